@@ -1,0 +1,36 @@
+// Package collector defines how a source of link state hands over what it
+// knows. Its sub-packages are the built-in sources.
+package collector
+
+import (
+	"context"
+
+	"github.com/pcc-agent/pcc-agent/linkstate"
+)
+
+// Collector is a source of link state.
+type Collector interface {
+	// Run feeds the sink until the context ends. An error stops the agent.
+	Run(ctx context.Context, sink Sink) error
+}
+
+// Sink takes link state. Its methods are safe for concurrent use, never wait
+// for a PCE, and cost in proportion to what they are given.
+type Sink interface {
+	// Replace sets the whole content of some scopes of this router's own
+	// state, in one step. Objects should have the protocol Direct.
+	Replace(snapshots ...Snapshot)
+	// Learn stores and withdraws remote objects, each of which is a scope of
+	// its own. They reach only PCEs that agreed to the R flag.
+	Learn(objects []linkstate.Object, withdrawn []linkstate.Key)
+}
+
+// Snapshot is all that one scope holds. An empty one ends the scope.
+type Snapshot struct {
+	// Scope is any name that no other collector uses.
+	Scope string
+	// Interface lists the names of the interface described, if there is one,
+	// for policies that choose by interface.
+	Interface []string
+	Objects   []linkstate.Object
+}
