@@ -44,3 +44,6 @@ const (
 	UtilizedBandwidth   Type = 1120
 	PrefixSID           Type = 1158
 )
+
+// LossUnit is the percentage that one unit of Loss stands for (RFC 7471).
+const LossUnit = 0.000003

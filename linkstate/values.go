@@ -109,3 +109,29 @@ func (id Identity) Prefix() netip.Prefix {
 	addr, _ := netip.AddrFromSlice(raw)
 	return netip.PrefixFrom(addr, int(value[0]))
 }
+
+// Ends is what tells a link from those parallel to it. What is unknown is zero.
+type Ends struct {
+	// Local and Remote hold the IPv4 and then the IPv6 interface address.
+	Local, Remote     [2]netip.Addr
+	LocalID, RemoteID uint32
+}
+
+// Ends reads a link's ends. Link IDs may stand among its attributes instead.
+func (o Object) Ends() Ends {
+	d := o.Key.Identity().Descriptors
+	e := Ends{
+		Local:  [2]netip.Addr{d.Addr(InterfaceV4), d.Addr(InterfaceV6)},
+		Remote: [2]netip.Addr{d.Addr(NeighborV4), d.Addr(NeighborV6)},
+	}
+	if ids := append(d.Uints(LinkIDs), o.Attrs.Uints(LinkIDs)...); len(ids) >= 2 {
+		e.LocalID, e.RemoteID = ids[0], ids[1]
+	}
+	return e
+}
+
+// IsPseudonode says whether node descriptors name a LAN rather than a router.
+func (t TLVs) IsPseudonode() bool {
+	id, _ := t.Get(RouterID)
+	return len(id) == 8 || len(id) == 7 && id[6] != 0
+}

@@ -1,0 +1,118 @@
+// Package agent runs one pcc-agent. A program can embed it to add collectors.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/sirupsen/logrus"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/collector/kernel"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/netif"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/reporter"
+)
+
+// Options are the flags of "pcc-agent run". All may be left out.
+type Options struct {
+	ConfigFile string
+	// PCEs are added to those in the file, each as HOST[:PORT].
+	PCEs []string
+	// RouterID overrides the file's.
+	RouterID netip.Addr
+	// Socket is the path of the admin socket.
+	Socket string
+	// Collectors run beside the built-in ones.
+	Collectors []collector.Collector
+	// Log replaces the logger that the [log] table would set up.
+	Log *logrus.Logger
+}
+
+func (o Options) load() (*config.Agent, error) {
+	return config.LoadAgent(o.ConfigFile, o.PCEs, o.RouterID)
+}
+
+// agent is the state of one Run.
+type agent struct {
+	options Options
+	log     *logrus.Logger
+	db      *reporter.Reporter
+	kernel  *kernel.Collector
+	// dial is sock.Dialer.Dial, but for tests on a fake network.
+	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
+
+	mu     sync.Mutex
+	config *config.Agent
+	peers  []*peer
+}
+
+// Run runs an agent until ctx ends, and returns once everything has stopped.
+func Run(ctx context.Context, options Options) error {
+	c, err := options.load()
+	if err != nil {
+		return err
+	}
+	system, noSpeeds := netif.Open()
+	defer system.Close()
+	a := newAgent(options, c, system)
+	if noSpeeds != nil {
+		a.log.WithError(noSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
+	}
+	listener, err := admin.Listen(ctx, "pcc-agent", options.Socket)
+	if err != nil {
+		return err
+	}
+	a.log.WithField("socket", listener.Addr().String()).Info("pcc-agent started")
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return admin.Serve(ctx, listener, a.commands()) })
+	tasks.Go(func() error { return a.run(ctx) })
+	return tasks.Wait()
+}
+
+func newAgent(options Options, c *config.Agent, system netif.System) *agent {
+	a := &agent{options: options, log: cmp.Or(options.Log, logrus.New()), db: reporter.New(), dial: sock.Dialer.Dial, config: c}
+	if options.Log == nil {
+		logging.Configure(a.log, c.Log)
+	}
+	a.kernel = kernel.New(system, logrus.NewEntry(a.log), c.Node, c.Links)
+	for _, pce := range c.PCEs {
+		a.peers = append(a.peers, newPeer(a, pce))
+	}
+	return a
+}
+
+func (a *agent) run(ctx context.Context) error {
+	if len(a.peers) == 0 {
+		a.log.Warn("no PCE is configured, so nothing is reported; use --pce or [[pce]]")
+	}
+	tasks, ctx := errgroup.WithContext(ctx)
+	for _, c := range append([]collector.Collector{a.kernel}, a.options.Collectors...) {
+		tasks.Go(func() error {
+			if err := c.Run(ctx, a.db); !errors.Is(err, context.Canceled) {
+				return err
+			}
+			return nil
+		})
+	}
+	// Sessions wait for the first snapshot, so that a sync is never a partial one.
+	select {
+	case <-a.kernel.Ready():
+		for _, p := range a.peers {
+			tasks.Go(func() error {
+				p.run(ctx, cmp.Or(a.config.Node.SpeakerID, a.kernel.RouterID().String()))
+				return nil
+			})
+		}
+	case <-ctx.Done():
+	}
+	return tasks.Wait()
+}

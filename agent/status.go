@@ -1,0 +1,71 @@
+package agent
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/pcep/client"
+	"github.com/pcc-agent/pcc-agent/reporter"
+)
+
+func (a *agent) commands() http.Handler {
+	mux := http.NewServeMux()
+	admin.Show(mux, admin.Sessions, a.sessions)
+	admin.Show(mux, admin.Interfaces, a.kernel.Interfaces)
+	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return topology(a.db, f) })
+	return mux
+}
+
+func (a *agent) sessions() view.Sessions {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	list := view.Sessions{}
+	for _, p := range a.peers {
+		list = append(list, p.status())
+	}
+	return list
+}
+
+// totals returns the feed's stats, its counters running on from past sessions.
+func (p *peer) totals() reporter.Stats {
+	if p.feed == nil {
+		return p.earlier
+	}
+	stats := p.feed.Stats()
+	stats.Reports += p.earlier.Reports
+	stats.Merged += p.earlier.Merged
+	stats.Dropped += p.earlier.Dropped
+	return stats
+}
+
+func (p *peer) status() view.Session {
+	status := p.client.Status()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	stats := p.totals()
+	v := view.Session{
+		Name: p.config.Name, Address: p.config.Address, State: string(status.State), Since: view.SecondsOf(time.Since(status.Since)),
+		Capabilities: p.terms.names(), Why: p.terms.why, Sync: "none", SyncTime: view.SecondsOf(stats.SyncTime),
+		Nodes: stats.Nodes, Links: stats.Links, Prefixes: stats.Prefixes, Reports: stats.Reports, Merged: stats.Merged,
+		Dropped: stats.Dropped, Pending: stats.Pending, HeldBack: stats.HeldBack,
+		Established: status.Sessions, LastError: view.ErrorText(p.lastError),
+	}
+	v.Sent, v.Received = p.counters.ByName(p.dialect)
+	switch {
+	case status.State == "":
+		v.State, v.Since, v.Why = "waiting", 0, "waiting for a router ID: add an address or set node.router_id"
+	case status.State == client.Retrying:
+		v.NextRetry = new(view.SecondsOf(time.Until(status.NextRetry)))
+	case p.session != nil:
+		v.SetOpens(p.session.Local(), p.session.Peer())
+	case status.State == client.Up: // Up, but its terms are not yet or no longer known.
+		v.State = string(client.Opening)
+	}
+	if p.feed != nil {
+		v.Sync = view.SyncState(stats.Synced)
+	}
+	return v
+}

@@ -1,0 +1,61 @@
+package agent
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/pcc-agent/pcc-agent/pcep"
+	"github.com/pcc-agent/pcc-agent/pcep/session"
+	"github.com/pcc-agent/pcc-agent/reporter"
+)
+
+// terms are what the two Opens allow on a session.
+type terms struct {
+	form           pcep.Form
+	report, remote bool
+	// why says why no reports are sent.
+	why string
+}
+
+// capabilities returns the TLVs of our Open.
+func (p *peer) capabilities() (tlvs pcep.TLVs) {
+	if form, ok := p.config.Form(); ok {
+		tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Remote))
+	}
+	return tlvs
+}
+
+func (p *peer) negotiate(s *session.Session) (t terms) {
+	var wanted bool
+	t.form, wanted = p.config.Form()
+	advertised, remote := p.dialect.Capability(s.Peer(), t.form)
+	if assumed := p.config.AssumeCapability; !advertised {
+		advertised, remote = assumed != "none", assumed == "remote"
+	}
+	switch {
+	case s.Echoed():
+		t.why = "the PCE echoed our Open, so its capabilities prove nothing: it gets no link state, path requests or notifications"
+	case !wanted:
+		t.why = `no link state is sent, as report = "none"`
+	case !advertised:
+		t.why = fmt.Sprintf(`no link state is sent, as the PCE did not advertise the %v capability; to send anyway, set assume_capability = "local"`, t.form)
+	default:
+		t.report, t.remote = true, remote && p.config.Remote
+	}
+	return t
+}
+
+func (t terms) names() []string {
+	names := []string{}
+	if t.report {
+		names = append(names, strings.ToLower(t.form.String()))
+	}
+	if t.remote {
+		names = append(names, "remote")
+	}
+	return names
+}
+
+func (p *peer) policy(t terms) reporter.Policy {
+	return reporter.Policy{Form: t.form, Dialect: p.dialect, Remote: t.remote}
+}

@@ -1,0 +1,31 @@
+// Command pcc-agent reports a Linux router's link state to its PCEs.
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pcc-agent/pcc-agent/agent"
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/cli"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+)
+
+func main() {
+	p := cli.New("pcc-agent", "Report a Linux router's link state to its PCEs")
+	var options agent.Options
+	p.Daemon(func(cmd *cobra.Command) {
+		cmd.Flags().StringSliceVar(&options.PCEs, "pce", nil, "report to the PCE at `HOST[:PORT]`; may be repeated")
+		cli.Flag(cmd, &options.RouterID, "router-id", "ADDR", "this router's ID (default: a loopback address)", config.ParseAddr)
+	}, func(ctx context.Context, file string) error {
+		options.ConfigFile, options.Socket = file, p.Client.Socket
+		return agent.Run(ctx, options)
+	}, func(file string) (fmt.Stringer, error) {
+		return config.LoadAgent(file, options.PCEs, options.RouterID)
+	})
+	p.ShowTopology("local, bgp")
+	p.Show.AddCommand(cli.Ask(p, admin.Interfaces, "interfaces", "Interfaces, their neighbors, and why one has no link", &admin.None{}))
+	p.Main()
+}

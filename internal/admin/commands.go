@@ -1,0 +1,10 @@
+package admin
+
+import "github.com/pcc-agent/pcc-agent/internal/view"
+
+// The commands of both programs.
+const (
+	Sessions   Command[None, view.Sessions]        = "sessions"
+	Interfaces Command[None, view.Interfaces]      = "interfaces"
+	Topology   Command[view.Filter, view.Topology] = "topology"
+)

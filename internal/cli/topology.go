@@ -1,0 +1,16 @@
+package cli
+
+import (
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+)
+
+// ShowTopology adds "show topology". What a source is differs by program.
+func (p *Program) ShowTopology(sources string) {
+	var filter view.Filter
+	cmd := Ask(p, admin.Topology, "topology", "Nodes, links and prefixes", &filter)
+	cmd.Flags().StringVar(&filter.Node, "node", "", "only what touches the node with this `NAME` or ID")
+	cmd.Flags().StringVar(&filter.Source, "source", "", "only what came from `SOURCE`: "+sources+", or a protocol (direct, isis, isis-l2, ospf, ...)")
+	Choice(cmd, &filter.Kind, "kind", "only objects of this kind", map[string]string{"node": "node", "link": "link", "prefix": "prefix"})
+	p.Show.AddCommand(cmd)
+}

@@ -1,0 +1,217 @@
+// Package kernel collects this router's node, links and prefixes from netlink.
+package kernel
+
+import (
+	"context"
+	"net/netip"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/netif"
+)
+
+const (
+	// relistPause lets the storm pass that overflowed or interrupted us.
+	relistPause = 50 * time.Millisecond
+	// maxBatch bounds the events folded into one snapshot, and so its delay.
+	maxBatch = 256
+)
+
+// Collector follows the interfaces of one network namespace.
+type Collector struct {
+	system netif.System
+	log    *logrus.Entry
+	once   logging.Once
+	ready  chan struct{}
+	wake   chan struct{}
+
+	mu       sync.Mutex
+	node     config.Node
+	config   config.Links
+	routerID netip.Addr
+	table
+}
+
+// New returns a collector that has read nothing yet.
+func New(system netif.System, log *logrus.Entry, node config.Node, links config.Links) *Collector {
+	c := &Collector{system: system, log: log, ready: make(chan struct{}), wake: make(chan struct{}, 1), table: newTable()}
+	c.Configure(node, links)
+	return c
+}
+
+// Configure applies new settings. Only the objects that they change are reported.
+func (c *Collector) Configure(node config.Node, links config.Links) {
+	c.mu.Lock()
+	c.node, c.config = node, links
+	if node.RouterID.IsValid() {
+		c.routerID = node.RouterID
+	}
+	c.touchAll()
+	c.mu.Unlock()
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Ready is closed once there is a router ID and the sink has a whole snapshot.
+func (c *Collector) Ready() <-chan struct{} { return c.ready }
+
+// RouterID returns the router ID, or the zero Addr while there is none.
+func (c *Collector) RouterID() netip.Addr {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.routerID
+}
+
+// Run implements collector.Collector.
+func (c *Collector) Run(ctx context.Context, sink collector.Sink) error {
+	for ctx.Err() == nil {
+		if err := c.watch(ctx, sink); err != nil {
+			return err
+		}
+		select {
+		case <-time.After(relistPause):
+		case <-ctx.Done():
+		}
+	}
+	return nil
+}
+
+// watch subscribes, lists and follows events. It returns nil to start over.
+func (c *Collector) watch(ctx context.Context, sink collector.Sink) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	events, err := c.system.Watch(ctx)
+	if err != nil {
+		return err
+	}
+	if err := c.list(); err != nil {
+		c.log.WithError(err).Log(c.once.Level("list"), "cannot list the interfaces; keeping what is known and trying again")
+		return nil
+	}
+	for {
+		c.publish(sink)
+		select {
+		case event, open := <-events:
+			if !open {
+				if ctx.Err() == nil {
+					c.log.Log(c.once.Level("overflow"), "netlink events were lost; listing the interfaces again")
+				}
+				return nil
+			}
+			c.applyBatch(event, events)
+		case <-c.wake:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (c *Collector) list() error {
+	links, err := c.system.Links()
+	if err != nil {
+		return err
+	}
+	addrs, err := c.system.Addrs()
+	if err != nil {
+		return err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	listed := map[int]bool{}
+	for _, link := range links {
+		listed[link.Index] = true
+		c.clearAddrs(c.applyLink(link))
+	}
+	for index := range c.ifaces {
+		if !listed[index] {
+			c.remove(index)
+		}
+	}
+	for _, addr := range addrs {
+		c.setAddr(addr, true)
+	}
+	return nil
+}
+
+func (c *Collector) applyBatch(event netif.Event, events <-chan netif.Event) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for n := 1; ; n++ {
+		switch {
+		case event.Addr != nil:
+			c.setAddr(*event.Addr, !event.Gone)
+		case event.Gone:
+			c.remove(event.Link.Index)
+		default:
+			c.applyLink(*event.Link)
+		}
+		if n == maxBatch || len(events) == 0 {
+			return
+		}
+		event = <-events
+	}
+}
+
+func (c *Collector) applyLink(link netif.Link) *iface {
+	i := c.setLink(link)
+	if link.Up {
+		i.speed = c.system.Speed(link.Index)
+	}
+	return i
+}
+
+// publish hands the sink a snapshot of each interface that has changed.
+func (c *Collector) publish(sink collector.Sink) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.routerID.IsValid() {
+		if c.routerID = c.chooseRouterID(); !c.routerID.IsValid() {
+			c.log.Log(c.once.Level("router ID"), "waiting for an address to use as the router ID; add one or set node.router_id")
+			return
+		}
+	}
+	var snapshots []collector.Snapshot
+	if c.nodeDirty {
+		snapshots = append(snapshots, c.nodeSnapshot())
+	}
+	var changes []func()
+	for index := range c.dirty {
+		snapshot := collector.Snapshot{Scope: "interface " + strconv.Itoa(index)}
+		if i := c.ifaces[index]; i != nil {
+			d := c.describe(i)
+			snapshot.Interface, snapshot.Objects = d.names, c.objects(i, d)
+			if summary := d.summary(); summary != i.logged {
+				i.logged = summary
+				changes = append(changes, func() { c.logChange(i, d) })
+			}
+		}
+		snapshots = append(snapshots, snapshot)
+	}
+	c.dirty, c.nodeDirty = map[int]bool{}, false
+	sink.Replace(snapshots...)
+	select {
+	case <-c.ready:
+		for _, log := range changes {
+			log()
+		}
+	default:
+		c.log.WithFields(logrus.Fields{"router_id": c.routerID, "interfaces": len(c.ifaces)}).Info("read the interfaces")
+		close(c.ready)
+	}
+}
+
+func (c *Collector) logChange(i *iface, d description) {
+	level := logrus.InfoLevel
+	if d.state == stateExcluded {
+		level = logrus.DebugLevel
+	}
+	c.log.WithFields(logrus.Fields{"interface": i.Names[0], "state": d.state, "links": len(d.ends)}).Log(level, "interface changed")
+}

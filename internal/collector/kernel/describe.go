@@ -1,0 +1,124 @@
+package kernel
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/netif"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/linkstate"
+)
+
+type state string
+
+const (
+	stateUp       state = "up"
+	stateDown     state = "down"
+	stateMember   state = "member"
+	stateExcluded state = "excluded"
+)
+
+// description is what we make of an interface. Reports and "show interfaces"
+// both come from it, so they cannot disagree.
+type description struct {
+	// names are those that filters match: its own and its VRF's.
+	names     []string
+	settings  config.Interface
+	state     state
+	bandwidth linkstate.Bandwidth
+	ends      []farEnd
+	why       string
+}
+
+func (d description) summary() string { return fmt.Sprint(d.names[0], d.state, len(d.ends)) }
+
+func (c *Collector) names(i *iface) []string {
+	if vrf := c.ifaces[i.Master]; vrf != nil && vrf.Type == netif.VRF {
+		return slices.Concat(i.Names, vrf.Names)
+	}
+	return i.Names
+}
+
+func (c *Collector) describe(i *iface) description {
+	d := description{names: c.names(i), settings: c.config.Settings(i.Names), state: stateUp}
+	if i.isLoopback() || i.Type == netif.VRF {
+		d.why = "loopback: prefixes only"
+	} else {
+		d.bandwidth = c.bandwidth(i, maxNesting)
+	}
+	switch master := c.aggregate(i); {
+	case master != nil:
+		d.state, d.why = stateMember, "part of "+master.Names[0]
+	case !c.config.Interfaces.Allows(d.names):
+		d.state, d.why = stateExcluded, "left out by [interfaces]"
+	case !i.Up:
+		d.state = stateDown
+	case d.why == "":
+		if d.ends = c.farEnds(i, d.settings); len(d.ends) == 0 {
+			d.why = "no link, as the far end is unknown: set remote_router_id, or use a /30, /31, /126 or /127"
+		}
+	}
+	return d
+}
+
+// bandwidth returns an interface's capacity, or 0 if it is unknown.
+func (c *Collector) bandwidth(i *iface, _ int) linkstate.Bandwidth {
+	return cmp.Or(c.config.Settings(i.Names).Bandwidth, i.speed)
+}
+
+// chooseRouterID prefers IPv4, then a loopback, then the highest address.
+func (c *Collector) chooseRouterID() netip.Addr {
+	for _, v4 := range []bool{true, false} {
+		reported := func(i *iface) bool { return i.Up && c.config.Interfaces.Allows(i.Names) }
+		if id := cmp.Or(c.highest(v4, (*iface).isLoopback), c.highest(v4, reported)); id.IsValid() {
+			return id
+		}
+	}
+	return netip.Addr{}
+}
+
+// highest returns the highest address of a family outside all VRFs.
+func (c *Collector) highest(v4 bool, on func(*iface) bool) (best netip.Addr) {
+	for _, i := range c.ifaces {
+		if !on(i) || i.Master != 0 || i.Type == netif.VRF {
+			continue
+		}
+		for _, a := range i.addrs {
+			if a.Local.Is4() == v4 && a.Local.IsGlobalUnicast() && best.Less(a.Local) {
+				best = a.Local
+			}
+		}
+	}
+	return best
+}
+
+// Interfaces answers "show interfaces".
+func (c *Collector) Interfaces() view.Interfaces {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	all := view.Interfaces{}
+	for _, i := range c.ifaces {
+		d := c.describe(i)
+		row := view.Interface{
+			Name: i.Names[0], Index: i.Index, State: string(d.state), Bandwidth: d.bandwidth, Why: d.why,
+			Addresses: []netip.Prefix{}, Neighbors: []view.Neighbor{},
+		}
+		if !c.routerID.IsValid() {
+			row.Why = "waiting for a router ID: add an address or set node.router_id"
+		}
+		for _, a := range i.addrs {
+			if a.Local.IsGlobalUnicast() {
+				row.Addresses = append(row.Addresses, netip.PrefixFrom(a.Local, a.Subnet.Bits()))
+			}
+		}
+		for _, end := range d.ends {
+			row.Neighbors = append(row.Neighbors, view.Neighbor{RouterID: end.routerID, Name: end.name, Via: string(end.via)})
+		}
+		all = append(all, row)
+	}
+	slices.SortFunc(all, func(a, b view.Interface) int { return a.Index - b.Index })
+	return all
+}

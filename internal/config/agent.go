@@ -1,0 +1,122 @@
+package config
+
+import (
+	"cmp"
+	"net/netip"
+	"os"
+	"slices"
+	"strconv"
+
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+const maxPCEs = 64
+
+// Agent is the config of pcc-agent.
+type Agent struct {
+	Node Node `toml:"node"`
+	Links
+	PCEs []PCE `toml:"pce"`
+	Log  Log   `toml:"log"`
+}
+
+// Node is the [node] table.
+type Node struct {
+	RouterID  netip.Addr `toml:"router_id"`
+	Name      string     `toml:"name"`
+	ASN       uint32     `toml:"asn"`
+	SpeakerID string     `toml:"speaker_id"`
+}
+
+// PCE is one [[pce]] table.
+type PCE struct {
+	Name             string     `toml:"name"`
+	Address          string     `toml:"address" port:"4189"`
+	SourceAddress    netip.Addr `toml:"source_address"`
+	SourcePort       uint16     `toml:"source_port"`
+	Report           string     `toml:"report" oneof:"ls te none"`
+	Remote           bool       `toml:"remote"`
+	AssumeCapability string     `toml:"assume_capability" oneof:"none local remote"`
+	Session
+}
+
+// LoadAgent reads a file, if one is named, and adds what the flags gave.
+func LoadAgent(file string, pces []string, routerID netip.Addr) (*Agent, error) {
+	c := new(Agent)
+	if err := load(file, c); err != nil {
+		return nil, err
+	}
+	c.Node.RouterID = cmp.Or(routerID, c.Node.RouterID)
+	if err := checkRouterID("--router-id", routerID); err != nil {
+		return nil, err
+	}
+	for _, text := range pces {
+		var p PCE
+		p.defaults()
+		var err error
+		if p.Address, err = ParseHostPort(text, strconv.Itoa(pcep.Port)); err != nil {
+			return nil, fault("--pce", "got %q, %v", text, err)
+		}
+		if err := p.check(); err != nil {
+			return nil, fault("--pce", "%s", err.Problem)
+		}
+		if !slices.ContainsFunc(c.PCEs, func(have PCE) bool { return have.Address == p.Address }) {
+			c.PCEs = append(c.PCEs, p)
+		}
+	}
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Agent) String() string { return format(c) }
+
+func (*Agent) defaults() {}
+
+func (c *Agent) check() *Error {
+	if len(c.PCEs) > maxPCEs {
+		return fault("pce", "got %d PCEs, want at most %d", len(c.PCEs), maxPCEs)
+	}
+	return cmp.Or(
+		unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
+		unique(c.PCEs, "pce", "name", func(p PCE) string { return p.Name }),
+	)
+}
+
+func (n *Node) defaults() { n.Name, _ = os.Hostname() }
+
+func (n *Node) check() *Error { return checkRouterID("router_id", n.RouterID) }
+
+func checkRouterID(key string, id netip.Addr) *Error {
+	if id.IsUnspecified() || id.IsMulticast() {
+		return fault(key, "got %q, want a unicast address", id)
+	}
+	return nil
+}
+
+func (p *PCE) defaults() { *p = PCE{Report: "ls", Remote: true, Session: defaultSession()} }
+
+func (p *PCE) check() *Error {
+	p.Name = cmp.Or(p.Name, p.Address)
+	if p.Profile == "onos" {
+		// ONOS never advertises the capability.
+		p.AssumeCapability = cmp.Or(p.AssumeCapability, "local")
+		if p.Report == "te" {
+			return fault("report", `got "te", want "ls" or "none" with the onos profile`)
+		}
+	}
+	p.AssumeCapability = cmp.Or(p.AssumeCapability, "none")
+	if to, err := netip.ParseAddrPort(p.Address); err == nil && p.SourceAddress.IsValid() && p.SourceAddress.Is4() != to.Addr().Is4() {
+		return fault("source_address", "got %q, want the same family as the address, %v", p.SourceAddress, to.Addr())
+	}
+	return cmp.Or(checkDialable("address", p.Address), p.checkSession())
+}
+
+// Form returns the form of report to send, if any.
+func (p *PCE) Form() (pcep.Form, bool) {
+	if p.Report == "te" {
+		return pcep.TE, true
+	}
+	return pcep.LS, p.Report == "ls"
+}

@@ -1,0 +1,76 @@
+// Package netif reads a network namespace's interfaces and addresses.
+package netif
+
+import (
+	"context"
+	"net"
+	"net/netip"
+
+	"github.com/pcc-agent/pcc-agent/linkstate"
+)
+
+// System is the kernel, as the collector sees it.
+type System interface {
+	// Watch subscribes to changes. The channel is closed when ctx ends or events
+	// were lost; the caller must then watch and list anew.
+	Watch(ctx context.Context) (<-chan Event, error)
+	// Links and Addrs return a whole listing or an error, never a part.
+	Links() ([]Link, error)
+	Addrs() ([]Addr, error)
+	// Speed returns 0 if the speed is unknown.
+	Speed(index int) linkstate.Bandwidth
+}
+
+// Event is a change to one link or one address.
+type Event struct {
+	Link *Link
+	Addr *Addr
+	Gone bool
+}
+
+// Type is a kind of interface that needs its own treatment.
+type Type uint8
+
+// The types.
+const (
+	Plain Type = iota
+	Loopback
+	Dummy
+	Bond
+	// Mirror is a bond in broadcast mode: its members add no capacity.
+	Mirror
+	Bridge
+	VLAN
+	VRF
+)
+
+// Link is an interface.
+type Link struct {
+	Index int
+	// Names holds the name and then the altnames.
+	Names []string
+	Type  Type
+	MAC   net.HardwareAddr
+	// Up means enabled and operational.
+	Up bool
+	// Master is the bond, bridge or VRF that the link is in.
+	Master int
+	// Parent is the interface that a VLAN runs on.
+	Parent int
+	// Standby marks a bond member that carries no traffic.
+	Standby bool
+	// TxBytes is the transmit counter, if HasCounter.
+	TxBytes    uint64
+	HasCounter bool
+}
+
+// Addr is an address on an interface.
+type Addr struct {
+	Index int
+	Local netip.Addr
+	// Subnet is the connected prefix: that of the peer, if there is one.
+	Subnet netip.Prefix
+	Peer   netip.Addr
+	// Tentative marks an IPv6 address that has not passed duplicate detection.
+	Tentative bool
+}

@@ -1,0 +1,142 @@
+package pce
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/ted"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/pcep"
+	"github.com/pcc-agent/pcc-agent/pcep/session"
+)
+
+var forms = []pcep.Form{pcep.LS, pcep.TE}
+
+func formName(f pcep.Form) string { return strings.ToLower(f.String()) }
+
+// pcc is one session. Its fields do not change once up is set.
+type pcc struct {
+	server  *Server
+	config  *config.Server
+	dialect *pcep.Dialect
+	addr    netip.Addr
+	// name is the Speaker Entity Identifier, or else the address.
+	name, speakerID string
+	log             *logrus.Entry
+	once            logging.Once
+	counters        session.Counters
+	lastError       atomic.Pointer[error]
+
+	up      atomic.Bool
+	since   time.Time
+	session *session.Session
+	terms   ted.Terms
+	source  *ted.Source
+}
+
+func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
+	p := &pcc{server: s, config: s.config.Load(), addr: sock.Addr(conn.RemoteAddr())}
+	p.dialect, p.log = p.config.Listener.Dialect(), s.log.WithField("address", conn.RemoteAddr().String())
+	defer s.registry.release(p)
+	c := p.config.Listener.SessionConfig(s.speakerID, p.capabilities()...)
+	c.Open.SessionID, c.Accept, c.Counters = uint8(s.sessionID.Add(1)), p.accept, &p.counters
+	var err error
+	if p.session, err = session.Open(ctx, conn, c); err != nil {
+		if ctx.Err() == nil {
+			p.log.WithError(err).Log(s.once.Level(p.addr.String()+logging.Topic(err)), "session did not come up")
+		}
+		return
+	}
+	if err := p.run(); ctx.Err() == nil {
+		p.log.WithError(err).Info("session down; dropped what the PCC reported")
+	}
+}
+
+func (p *pcc) capabilities() (tlvs pcep.TLVs) {
+	for _, form := range forms {
+		if slices.Contains(p.config.Listener.Reports, formName(form)) {
+			tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Listener.Remote))
+		}
+	}
+	return tlvs
+}
+
+func (p *pcc) accept(open pcep.Open) error {
+	const maxSpeakerID = 255
+	if p.speakerID = open.SpeakerID(); len(p.speakerID) > maxSpeakerID {
+		return pcep.ErrInvalidSpeakerID.Errorf("longer than %d bytes", maxSpeakerID)
+	}
+	p.name = cmp.Or(view.Safe(p.speakerID), p.addr.String())
+	p.log = p.log.WithField("pcc", p.name)
+	return p.server.registry.claim(p)
+}
+
+func (p *pcc) run() error {
+	p.terms = ted.Terms{Dialect: p.dialect, MaxObjects: p.config.Listener.MaxObjects}
+	for _, form := range forms {
+		ours, ourRemote := p.dialect.Capability(p.session.Local(), form)
+		theirs, theirRemote := p.dialect.Capability(p.session.Peer(), form)
+		p.terms.Agreed[form], p.terms.Remote[form] = ours && theirs, ourRemote && theirRemote
+	}
+	p.source, p.since = p.server.TED.Open(p.name, p.terms), time.Now()
+	p.up.Store(true)
+	p.log.WithField("capabilities", p.agreed()).Info("session up")
+
+	// The state goes the moment the session ends, not after the last goodbye.
+	dropped := make(chan struct{})
+	context.AfterFunc(p.session.Context(), func() {
+		defer close(dropped)
+		p.source.Close()
+		p.server.registry.release(p)
+	})
+	defer func() { <-dropped }()
+	return p.session.Run(func(m pcep.Message) error {
+		err := p.handle(m)
+		if sent, ok := errors.AsType[*pcep.Error](err); ok && !sent.Fatal {
+			p.note("sent PCErr", sent, sent.Code.String())
+		}
+		return err
+	})
+}
+
+// note logs a fault that the session survives, once for each topic.
+func (p *pcc) note(what string, err error, topic string) {
+	p.lastError.Store(&err)
+	p.log.WithError(err).Log(p.once.Level(topic), what)
+}
+
+func (p *pcc) handle(m pcep.Message) error {
+	if form, ok := p.dialect.FormOf(m.Type); ok {
+		return p.source.Receive(form, m)
+	}
+	switch m.Type {
+	case pcep.MsgError:
+		list, err := pcep.ParseErrors(m)
+		for _, e := range list {
+			if e.Code == p.dialect.ErrInternal {
+				return &session.PeerError{Code: e.Code}
+			}
+			p.note("received PCErr", &session.PeerError{Code: e.Code}, e.Error())
+		}
+		return err
+	case pcep.MsgNotification:
+		list, err := pcep.ParseNotifications(m)
+		for _, n := range list {
+			p.log.WithField("notification", n.Code.String()).Log(p.once.Level(n.Code.String()), "received PCNtf")
+		}
+		return err
+	}
+	return session.ErrUnknownMessage
+}

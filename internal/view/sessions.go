@@ -1,0 +1,96 @@
+package view
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// Sessions is the answer to "show sessions".
+type Sessions []Session
+
+// Session is one PCEP session, or at the agent the attempt to have one.
+type Session struct {
+	Name    string `json:"name"`
+	Address string `json:"address"`
+	State   string `json:"state"`
+	// Since is the time since the session came up or went down.
+	Since     Seconds `json:"since_seconds"`
+	SpeakerID string  `json:"peer_speaker_id,omitempty"`
+	// Keepalive and DeadTimer are ours and the Peer ones the peer's, in seconds.
+	Keepalive     uint8 `json:"keepalive"`
+	DeadTimer     uint8 `json:"dead_timer"`
+	PeerKeepalive uint8 `json:"peer_keepalive"`
+	PeerDeadTimer uint8 `json:"peer_dead_timer"`
+	// Capabilities lists what both sides agreed on.
+	Capabilities []string `json:"capabilities"`
+	// Why says why no reports, or not all, are sent.
+	Why string `json:"why,omitempty"`
+
+	// Sync is none, syncing or synced.
+	Sync     string  `json:"sync"`
+	SyncTime Seconds `json:"sync_seconds"`
+	Nodes    int     `json:"nodes"`
+	Links    int     `json:"links"`
+	Prefixes int     `json:"prefixes"`
+	Reports  uint64  `json:"reports"`
+	Merged   uint64  `json:"reports_merged"`
+	Dropped  uint64  `json:"reports_dropped"`
+	Pending  int     `json:"reports_pending"`
+	HeldBack int     `json:"held_back"`
+
+	Sent     map[string]uint64 `json:"messages_sent"`
+	Received map[string]uint64 `json:"messages_received"`
+	// Established counts the sessions that have come up with this PCE.
+	Established uint64   `json:"established,omitempty"`
+	LastError   string   `json:"last_error,omitempty"`
+	NextRetry   *Seconds `json:"next_retry_seconds,omitempty"`
+}
+
+// SyncState names the state of a synchronisation that has begun.
+func SyncState(done bool) string {
+	if done {
+		return "synced"
+	}
+	return "syncing"
+}
+
+// Text renders the sessions as a table with notes below it.
+func (list Sessions) Text() string {
+	if len(list) == 0 {
+		return "No sessions.\n"
+	}
+	rows := newTable("NAME", "ADDRESS", "STATE", "FOR", "CAPABILITIES", "SYNC", "NODES", "LINKS", "PREFIXES", "REPORTS", "MERGED", "DROPPED")
+	var notes strings.Builder
+	for _, s := range list {
+		sync := s.Sync
+		if sync == SyncState(true) {
+			sync += " in " + s.SyncTime.String()
+		}
+		rows.row(s.Name, s.Address, s.State, s.Since.String(), strings.Join(s.Capabilities, ","), sync, fmt.Sprint(s.Nodes),
+			fmt.Sprint(s.Links), fmt.Sprint(s.Prefixes), fmt.Sprint(s.Reports), fmt.Sprint(s.Merged), fmt.Sprint(s.Dropped))
+		notes.WriteString(note(s.Name, "", s.Why) +
+			note(s.Name, "objects held back by max_objects: ", text(s.HeldBack)) +
+			note(s.Name, "reports waiting: ", text(s.Pending)) +
+			note(s.Name, "last error: ", s.LastError) + note(s.Name, "next try in ", optional(s.NextRetry)) +
+			note(s.Name, "sent ", counts(s.Sent)) + note(s.Name, "received ", counts(s.Received)))
+	}
+	return rows.String() + "\n" + notes.String()
+}
+
+func counts(byName map[string]uint64) string {
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		parts = append(parts, fmt.Sprintf("%d %s", byName[name], name))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// SetOpens fills in what the two Opens said.
+func (s *Session) SetOpens(local, peer pcep.Open) {
+	s.Keepalive, s.DeadTimer = local.Keepalive, local.DeadTimer
+	s.PeerKeepalive, s.PeerDeadTimer, s.SpeakerID = peer.Keepalive, peer.DeadTimer, peer.SpeakerID()
+}
