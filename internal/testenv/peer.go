@@ -1,0 +1,140 @@
+package testenv
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// Keepalive is that message as hex.
+const Keepalive = "20020004"
+
+// Peer is the far end of a PCEP connection, driven by a test byte by byte.
+type Peer struct {
+	T testing.TB
+	net.Conn
+	// Seen holds every message read so far.
+	Seen [][]byte
+}
+
+// NewPeer wraps a connection, which is closed when the test ends.
+func NewPeer(t testing.TB, conn net.Conn) *Peer {
+	t.Cleanup(func() { _ = conn.Close() })
+	return &Peer{T: t, Conn: conn}
+}
+
+// Say sends bytes given as hex.
+func (p *Peer) Say(text string) {
+	p.T.Helper()
+	p.SayBytes(Hex(text))
+}
+
+// SayBytes sends bytes.
+func (p *Peer) SayBytes(b []byte) {
+	p.T.Helper()
+	if _, err := p.Write(b); err != nil {
+		p.T.Fatalf("send %x: %v", b, err)
+	}
+}
+
+// Send sends a message.
+func (p *Peer) Send(m pcep.Message) {
+	p.T.Helper()
+	b, err := m.MarshalBinary()
+	if err != nil {
+		p.T.Fatal(err)
+	}
+	p.SayBytes(b)
+}
+
+func (p *Peer) next() ([]byte, error) {
+	_ = p.SetReadDeadline(time.Now().Add(150 * time.Second))
+	b := make([]byte, 4)
+	if _, err := io.ReadFull(p, b); err != nil {
+		return nil, err
+	}
+	b = append(b, make([]byte, max(0, int(b[2])<<8+int(b[3])-4))...)
+	_, err := io.ReadFull(p, b[4:])
+	p.Seen = append(p.Seen, b)
+	return b, err
+}
+
+// Next returns the next message's bytes.
+func (p *Peer) Next() []byte {
+	p.T.Helper()
+	b, err := p.next()
+	if err != nil {
+		p.T.Fatalf("waiting for a message: %v", err)
+	}
+	return b
+}
+
+// Expect fails unless the next message is exactly this hex.
+func (p *Peer) Expect(text string) {
+	p.T.Helper()
+	if got, want := p.Next(), Hex(text); !bytes.Equal(got, want) {
+		p.T.Fatalf("got  %x\nwant %x", got, want)
+	}
+}
+
+// Await returns the next message but for keepalives, which must have this type.
+func (p *Peer) Await(typ pcep.MessageType) pcep.Message {
+	p.T.Helper()
+	for {
+		b := p.Next()
+		m, err := pcep.Parse(b)
+		if err == nil && m.Type == typ {
+			return m
+		}
+		if err != nil || m.Type != pcep.MsgKeepalive {
+			p.T.Fatalf("got %v %x (%v), want %v", m.Type, b, err, typ)
+		}
+	}
+}
+
+// AwaitError returns the next message's first error, which must have this code.
+func (p *Peer) AwaitError(code pcep.ErrorCode) *pcep.Error {
+	p.T.Helper()
+	list, err := pcep.ParseErrors(p.Await(pcep.MsgError))
+	if err != nil || list[0].Code != code {
+		p.T.Fatalf("got %v (%v), want %v", list, err, code)
+	}
+	return list[0]
+}
+
+// ExpectEnd fails unless the connection ends with nothing more sent.
+func (p *Peer) ExpectEnd() {
+	p.T.Helper()
+	if b, err := p.next(); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+		p.T.Fatalf("got %x (%v), want the end of the connection", b, err)
+	}
+	_ = p.Close()
+}
+
+// Handshake brings a session up with an Open that has these TLVs, and returns
+// the other side's Open.
+func (p *Peer) Handshake(tlvs ...pcep.TLV) pcep.Open {
+	p.T.Helper()
+	open, err := pcep.ParseOpen(p.Await(pcep.MsgOpen).Objects[0])
+	if err != nil {
+		p.T.Fatal(err)
+	}
+	p.Send(pcep.Open{TLVs: tlvs}.Message())
+	p.Expect(Keepalive)
+	p.Say(Keepalive)
+	return open
+}
+
+// Barrier returns once the other side has handled all that was sent, and fails
+// if it had anything to say. It uses up one of five unknown messages a minute.
+func (p *Peer) Barrier() {
+	p.T.Helper()
+	p.Say("20630004")
+	p.AwaitError(pcep.ErrNotCapable)
+}
