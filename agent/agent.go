@@ -61,11 +61,11 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	system, noSpeeds := netif.Open()
+	system := netif.Open()
 	defer system.Close()
 	a := newAgent(options, c, system)
-	if noSpeeds != nil {
-		a.log.WithError(noSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
+	if system.NoSpeeds != nil {
+		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
 	}
 	listener, err := admin.Listen(ctx, "pcc-agent", options.Socket)
 	if err != nil {

@@ -24,13 +24,15 @@ const (
 
 // Kernel is the System of this process's network namespace.
 type Kernel struct {
-	ethtool *ethtool.Client
+	// NoSpeeds says why all speeds are unknown, if they are.
+	NoSpeeds error
+	ethtool  *ethtool.Client
 }
 
-// Open always returns a usable Kernel. The error says why speeds will be unknown.
-func Open() (*Kernel, error) {
+// Open returns the Kernel.
+func Open() *Kernel {
 	client, err := ethtool.New()
-	return &Kernel{client}, err
+	return &Kernel{err, client}
 }
 
 // Close releases the Kernel.

@@ -2,6 +2,7 @@ package ted
 
 import (
 	"cmp"
+	"iter"
 	"net/netip"
 	"slices"
 	"strings"
@@ -17,7 +18,11 @@ type Topology struct {
 	Prefixes []*Prefix
 
 	version uint64
+	reports []*Report
 }
+
+// Reports yields all that the topology was built from.
+func (t *Topology) Reports() iter.Seq[*Report] { return slices.Values(t.reports) }
 
 // Report is one PCC's word on one object.
 type Report struct {
@@ -93,7 +98,7 @@ func join(all []Report) *Topology {
 	links, prefixes := reports[from(linkstate.Link):from(linkstate.PrefixV4)], reports[from(linkstate.PrefixV4):]
 
 	nodes := joinNodes(reports)
-	t := &Topology{Links: joinLinks(nodes, links), Prefixes: joinPrefixes(nodes, prefixes)}
+	t := &Topology{Links: joinLinks(nodes, links), Prefixes: joinPrefixes(nodes, prefixes), reports: reports}
 	t.Nodes = nodes.finish()
 	slices.SortStableFunc(t.Links, func(a, b *Link) int { return cmp.Or(a.From.Index-b.From.Index, a.To.Index-b.To.Index) })
 	for i, l := range t.Links {

@@ -188,13 +188,14 @@ func asDepths(_ linkstate.Type, value string) string {
 }
 
 func asSID(typ linkstate.Type, value string) string {
-	for _, sid := range alone(typ, value).SIDs(typ) {
-		if sid.IsIndex {
-			return fmt.Sprintf("index-%d", sid.Value)
-		}
-		return fmt.Sprint(sid.Value)
+	switch sids := alone(typ, value).SIDs(typ); {
+	case len(sids) == 0:
+		return ""
+	case sids[0].IsIndex:
+		return fmt.Sprintf("index-%d", sids[0].Value)
+	default:
+		return fmt.Sprint(sids[0].Value)
 	}
-	return ""
 }
 
 func asRanges(typ linkstate.Type, value string) string {

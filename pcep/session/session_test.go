@@ -153,7 +153,7 @@ func TestLastWordsSurviveUnreadInput(t *testing.T) {
 		t.Errorf("got %v, want a clean end", err)
 	}
 	_ = conn.Close()
-	<-ended
+	testenv.Contains(t, (<-ended).Error(), "sent PCErr")
 }
 
 func TestSendQueueIsBounded(t *testing.T) {

@@ -1,0 +1,209 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"net"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/linkstate"
+	"github.com/pcc-agent/pcc-agent/reporter"
+)
+
+// cable is an in-memory listener whose connections can be cut and stalled.
+type cable struct {
+	conns   chan net.Conn
+	closed  chan struct{}
+	stalled atomic.Bool
+	mu      sync.Mutex
+	ends    []net.Conn
+}
+
+func (c *cable) Accept() (net.Conn, error) {
+	select {
+	case conn := <-c.conns:
+		return conn, nil
+	case <-c.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (c *cable) Close() error { close(c.closed); return nil }
+func (*cable) Addr() net.Addr { return &net.TCPAddr{} }
+
+func (c *cable) dial(ctx context.Context) (net.Conn, error) {
+	agent, near := net.Pipe()
+	far, pce := net.Pipe()
+	select {
+	case c.conns <- pce:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.ends = append(c.ends, near, far)
+	carry := func(to, from net.Conn, stalls bool) {
+		for err := error(nil); err == nil; _, err = io.CopyN(to, from, 7) {
+			for stalls && c.stalled.Load() {
+				time.Sleep(time.Second)
+			}
+		}
+		_ = errors.Join(near.Close(), far.Close())
+	}
+	go carry(far, near, true)
+	go carry(near, far, false)
+	return agent, nil
+}
+
+func (c *cable) cut() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, end := range c.ends {
+		_ = end.Close()
+	}
+	c.ends = nil
+}
+
+// subject is one PCE of the test, with its own idea of what it should hold.
+type subject struct {
+	keys  string
+	wants func(reporter.Record) bool
+	cable *cable
+	pce   *pcetest.PCE
+}
+
+func subjects() []*subject {
+	return []*subject{
+		{keys: "", wants: func(reporter.Record) bool { return true }},
+		{keys: "report = 'te'", wants: func(r reporter.Record) bool { return r.Key.Kind() <= linkstate.Link }},
+		{keys: "remote = false", wants: func(r reporter.Record) bool { return !r.Remote }},
+	}
+}
+
+func mutate(random *rand.Rand, k *fakeKernel, db *reporter.Reporter) {
+	index, present := 2+random.IntN(6), random.IntN(4) > 0
+	switch random.IntN(4) {
+	case 0:
+		link := ethernet(index, fmt.Sprint([]string{"eth", "wan"}[random.IntN(2)], index))
+		link.Up = random.IntN(3) > 0
+		k.setLink(link, random.IntN(8) > 0)
+	case 1:
+		k.setAddr(index, []string{fmt.Sprintf("10.0.%d.0/31", index), fmt.Sprintf("2001:db8:%d::1/127", index), "10.9.0.1/24"}[random.IntN(3)], present)
+	default:
+		node := linkstate.TLVs("").WithUints(linkstate.RouterID, uint32(index))
+		id := linkstate.Identity{Kind: linkstate.Kind(1 + random.IntN(4)), Protocol: linkstate.OSPFv2, Local: node}
+		if id.Kind == linkstate.Link {
+			id.Remote = node
+		}
+		o := linkstate.Object{Key: id.Key()}
+		for range random.IntN(5) {
+			o.Attrs = o.Attrs.With(linkstate.Type(1099+random.IntN(3)), "abcde"[random.IntN(6):])
+		}
+		if present {
+			db.Learn([]linkstate.Object{o}, nil)
+		} else {
+			db.Learn(nil, []linkstate.Key{o.Key})
+		}
+	}
+}
+
+type held struct {
+	id    uint64
+	attrs linkstate.TLVs
+}
+
+func (s *subject) holds() map[linkstate.Key]held {
+	got, ted := map[linkstate.Key]held{}, s.pce.TED.Topology()
+	for r := range ted.Reports() {
+		got[r.Key] = held{r.ID, r.Attrs}
+	}
+	return got
+}
+
+func (s *subject) check(t *testing.T, records []reporter.Record) {
+	want := map[linkstate.Key]held{}
+	for _, r := range records {
+		if id := r.LSID; s.wants(r) {
+			if s.keys == "report = 'te'" {
+				id = uint64(r.TEID)
+			}
+			want[r.Key] = held{id, r.Attrs}
+		}
+	}
+	if got := s.holds(); !maps.Equal(got, want) {
+		t.Fatalf("the PCE with %q holds %d objects, want %d\n got %x\nwant %x", s.keys, len(got), len(want), got, want)
+	}
+}
+
+func everything(linkstate.Key) bool { return true }
+
+func localObjects(a *agent) map[linkstate.Key]linkstate.TLVs {
+	objects := map[linkstate.Key]linkstate.TLVs{}
+	for _, r := range a.db.Records(everything) {
+		if !r.Remote {
+			objects[r.Key] = r.Attrs
+		}
+	}
+	return objects
+}
+
+// After random changes, lost events, disconnects and stalls, each PCE holds
+// exactly its share of what the agent holds, and the agent what a new one would.
+func TestConvergence(t *testing.T) {
+	for seed := range uint64(25) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) { converge(t, rand.New(rand.NewPCG(seed, 0))) })
+		})
+	}
+}
+
+func converge(t *testing.T, random *rand.Rand) {
+	const base = r1 + "[[interface]]\nname = 'wan*'\nte_metric = 5\nsrlg = [1]\n"
+	k, pces, toml, cables := newFakeKernel(), subjects(), base, map[string]*cable{}
+	for i, s := range pces {
+		s.cable = &cable{conns: make(chan net.Conn), closed: make(chan struct{})}
+		s.pce, cables[fmt.Sprintf("pce%d:4189", i)] = pcetest.StartOn(t, s.cable, ""), s.cable
+		toml += fmt.Sprintf("[[pce]]\naddress = 'pce%d'\n%s\n", i, s.keys)
+	}
+	a := startAgent(t, k, toml, func(_ sock.Dialer, ctx context.Context, address string) (net.Conn, error) {
+		return cables[address].dial(ctx)
+	})
+	for range 3 {
+		for range 150 {
+			mutate(random, k, a.db)
+			switch cable := pces[random.IntN(len(pces))].cable; random.IntN(30) {
+			case 0:
+				cable.cut()
+			case 1, 2:
+				cable.stalled.Store(!cable.stalled.Load())
+			case 3, 4, 5, 6, 7:
+				time.Sleep(time.Duration(random.ExpFloat64() * float64(3*time.Second)))
+			case 8, 9, 10, 11, 12, 13, 14:
+				synctest.Wait()
+			}
+		}
+		for _, s := range pces {
+			s.cable.stalled.Store(false)
+		}
+		time.Sleep(5 * time.Minute)
+		synctest.Wait()
+		for _, s := range pces {
+			s.check(t, a.db.Records(everything))
+		}
+	}
+	fresh := startAgent(t, &fakeKernel{links: k.links, addrs: k.addrs}, base, nil)
+	time.Sleep(time.Minute)
+	if got, want := localObjects(a), localObjects(fresh); !maps.Equal(got, want) {
+		t.Errorf("the agent holds\n%x\nbut a new one\n%x", got, want)
+	}
+}

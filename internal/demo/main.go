@@ -1,0 +1,80 @@
+// Command demo shows the programs at work on a small network of namespaces.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+	"sync"
+	"syscall"
+
+	"github.com/pcc-agent/pcc-agent/internal/lab"
+)
+
+// runner stands in for a test, so that the lab cleans up on every way out.
+type runner struct {
+	mu       sync.Mutex
+	cleanups []func()
+	failed   bool
+}
+
+func (*runner) Helper()                         {}
+func (*runner) Logf(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
+func (r *runner) Failed() bool                  { return r.failed }
+
+func (r *runner) Cleanup(f func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.cleanups = append(r.cleanups, f)
+}
+
+func (r *runner) Errorf(format string, args ...any) {
+	r.failed = true
+	r.Logf(format, args...)
+}
+
+func (r *runner) Fatalf(format string, args ...any) {
+	r.Errorf(format, args...)
+	r.exit()
+}
+
+func (r *runner) exit() {
+	r.mu.Lock()
+	cleanups := r.cleanups
+	r.cleanups = nil
+	r.mu.Unlock()
+	for _, f := range slices.Backward(cleanups) {
+		f()
+	}
+	if r.failed {
+		os.Exit(1)
+	}
+	os.Exit(0)
+}
+
+func main() {
+	bin := flag.String("bin", "bin", "the folder with pcc-agent and pce")
+	flag.Parse()
+	r := new(runner)
+	if !lab.Entered() {
+		status, err := lab.Enter()
+		if err == nil {
+			os.Exit(status)
+		}
+		fmt.Printf("This system does not allow the four-router demo (%v).\n", err)
+	}
+	stop := make(chan os.Signal, 1)
+	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
+	go func() {
+		<-stop
+		r.exit()
+	}()
+	if lab.Entered() {
+		tour(newSquare(lab.New(r, *bin)))
+	} else {
+		reportThisHost(lab.OnLoopback(r, *bin))
+	}
+	r.exit()
+}
