@@ -14,6 +14,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/collector/bgpls"
 	"github.com/pcc-agent/pcc-agent/internal/collector/kernel"
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
@@ -47,6 +48,7 @@ type agent struct {
 	log     *logrus.Logger
 	db      *reporter.Reporter
 	kernel  *kernel.Collector
+	bgp     *bgpls.Collector
 	// dial is sock.Dialer.Dial, but for tests on a fake network.
 	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
@@ -56,6 +58,7 @@ type agent struct {
 }
 
 // Run runs an agent until ctx ends, and returns once everything has stopped.
+// GoBGP has global state, so run one agent at a time in a process.
 func Run(ctx context.Context, options Options) error {
 	c, err := options.load()
 	if err != nil {
@@ -84,6 +87,7 @@ func newAgent(options Options, c *config.Agent, system netif.System) *agent {
 		logging.Configure(a.log, c.Log)
 	}
 	a.kernel = kernel.New(system, logrus.NewEntry(a.log), c.Node, c.Links)
+	a.bgp = bgpls.New(a.db, logrus.NewEntry(a.log))
 	for _, pce := range c.PCEs {
 		a.peers = append(a.peers, newPeer(a, pce))
 	}
@@ -106,6 +110,8 @@ func (a *agent) run(ctx context.Context) error {
 	// Sessions wait for the first snapshot, so that a sync is never a partial one.
 	select {
 	case <-a.kernel.Ready():
+		defer a.bgp.Close()
+		tasks.Go(func() error { return a.bgp.Configure(ctx, a.config.BGP, a.kernel.RouterID()) })
 		for _, p := range a.peers {
 			tasks.Go(func() error {
 				p.run(ctx, cmp.Or(a.config.Node.SpeakerID, a.kernel.RouterID().String()))

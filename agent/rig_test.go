@@ -19,7 +19,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// GoBGP has no way to end its main loop.
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/osrg/gobgp/v3/pkg/server.(*BgpServer).Serve"))
+}
 
 // fakeKernel is a netif.System whose event buffer is small enough to overflow.
 type fakeKernel struct {

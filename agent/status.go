@@ -15,6 +15,7 @@ func (a *agent) commands() http.Handler {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, a.sessions)
 	admin.Show(mux, admin.Interfaces, a.kernel.Interfaces)
+	admin.Show(mux, admin.BGP, a.bgp.Neighbors)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return topology(a.db, f) })
 	return mux
 }

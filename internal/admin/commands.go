@@ -6,5 +6,6 @@ import "github.com/pcc-agent/pcc-agent/internal/view"
 const (
 	Sessions   Command[None, view.Sessions]        = "sessions"
 	Interfaces Command[None, view.Interfaces]      = "interfaces"
+	BGP        Command[None, view.BGP]             = "bgp"
 	Topology   Command[view.Filter, view.Topology] = "topology"
 )

@@ -17,6 +17,7 @@ type Agent struct {
 	Node Node `toml:"node"`
 	Links
 	PCEs []PCE `toml:"pce"`
+	BGP  BGP   `toml:"bgp"`
 	Log  Log   `toml:"log"`
 }
 
@@ -79,6 +80,7 @@ func (c *Agent) check() *Error {
 		return fault("pce", "got %d PCEs, want at most %d", len(c.PCEs), maxPCEs)
 	}
 	return cmp.Or(
+		c.BGP.checkWith(c.Node.ASN),
 		unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
 		unique(c.PCEs, "pce", "name", func(p PCE) string { return p.Name }),
 	)

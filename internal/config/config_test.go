@@ -111,7 +111,7 @@ func TestExamples(t *testing.T) {
 			}
 		}
 		for _, key := range allKeys(reflect.TypeOf(fresh())) {
-			if !regexp.MustCompile(`(?m)(^#?`+key+` = |[.\[]`+key+`\])`).MatchString(text) && !strings.HasPrefix(name, "pce") {
+			if !regexp.MustCompile(`(?m)(^#? ?`+key+` = |[.\[]`+key+`\])`).MatchString(text) && !strings.HasPrefix(name, "pce") {
 				t.Errorf("%s does not document %s", name, key)
 			}
 		}

@@ -125,14 +125,33 @@ func isIPv6(fd int) bool {
 	return family == unix.AF_INET6
 }
 
-func setTTL(fd, ttl int) error {
-	switch {
-	case ttl == 0:
-		return nil
-	case isIPv6(fd):
-		return unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, ttl)
+// SetTTL limits how far an accepted connection's packets go; 0 leaves the default.
+func SetTTL(conn net.Conn, ttl int) error {
+	raw, err := conn.(*net.TCPConn).SyscallConn()
+	if err != nil {
+		return err
 	}
-	return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TTL, ttl)
+	return control(raw, func(fd int) error { return setTTL(fd, ttl) })
+}
+
+func setTTL(fd, ttl int) (err error) {
+	if ttl == 0 {
+		return nil
+	}
+	if isIPv6(fd) { // It may carry IPv4 as well.
+		err = unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, ttl)
+	}
+	return errors.Join(err, unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TTL, ttl))
+}
+
+// CheckMD5 says whether the kernel can sign segments, so that a program which
+// only dials can refuse to start rather than fail at each attempt.
+func CheckMD5() error {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(setMD5(fd, Host(netip.AddrFrom4([4]byte{127, 0, 0, 1})), "probe", false), unix.Close(fd))
 }
 
 func setMD5(fd int, peers netip.Prefix, key string, remove bool) error {

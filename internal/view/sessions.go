@@ -78,7 +78,7 @@ func (list Sessions) Text() string {
 			note(s.Name, "last error: ", s.LastError) + note(s.Name, "next try in ", optional(s.NextRetry)) +
 			note(s.Name, "sent ", counts(s.Sent)) + note(s.Name, "received ", counts(s.Received)))
 	}
-	return rows.String() + "\n" + notes.String()
+	return rows.withNotes(notes.String())
 }
 
 func counts(byName map[string]uint64) string {

@@ -78,6 +78,13 @@ func (t *table) String() string {
 	return b.String()
 }
 
+func (t *table) withNotes(notes string) string {
+	if notes == "" {
+		return t.String()
+	}
+	return t.String() + "\n" + notes
+}
+
 // note formats a line of detail below a table, or nothing if text is empty.
 func note(subject, label, text string) string {
 	if text == "" {

@@ -1,0 +1,160 @@
+// Package bgpls collects remote link state from BGP-LS neighbours.
+package bgpls
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/task"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+)
+
+// Collector keeps the BGP sessions. With no neighbours it runs nothing.
+type Collector struct {
+	log  *logrus.Entry
+	once logging.Once
+	rib  rib
+
+	// These belong to whoever calls Configure and Close.
+	speaker   *speaker
+	listen    string
+	listener  *sock.Listener
+	accepting *task.Task
+	running   map[config.Neighbor]*task.Task
+
+	mu        sync.Mutex
+	neighbors []*neighbor
+}
+
+// New returns a collector with no neighbours.
+func New(sink collector.Sink, log *logrus.Entry) *Collector {
+	return &Collector{log: log, rib: rib{sink: sink}, running: map[config.Neighbor]*task.Task{}}
+}
+
+// Configure starts and stops sessions to match a config, and leaves the others
+// alone. If the listener or its keys cannot be set up, nothing changes.
+func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.Addr) error {
+	if err := c.setListener(ctx, bgp); err != nil {
+		return err
+	}
+	routerID := identifier(bgp.RouterID, nodeID)
+	restart := c.speaker != nil && (c.speaker.asn != bgp.ASN || c.speaker.routerID != routerID || len(bgp.Neighbors) == 0)
+	for wanted, running := range c.running {
+		if restart || !slices.Contains(bgp.Neighbors, wanted) {
+			running.Stop()
+			delete(c.running, wanted)
+		}
+	}
+	if restart {
+		c.speaker.stop()
+	}
+	if c.speaker == nil && len(bgp.Neighbors) > 0 {
+		c.speaker, restart = newSpeaker(c.log), true
+	}
+	if restart && len(bgp.Neighbors) > 0 {
+		if err := c.speaker.start(ctx, bgp.ASN, routerID); err != nil {
+			return err
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var neighbors []*neighbor
+	for _, wanted := range bgp.Neighbors {
+		if c.running[wanted] != nil {
+			neighbors = append(neighbors, c.neighbors[slices.IndexFunc(c.neighbors, func(n *neighbor) bool { return n.config == wanted })])
+			continue
+		}
+		n := &neighbor{
+			config: wanted, speaker: c.speaker, rib: &c.rib, table: c.rib.open(wanted.Endpoint()),
+			log: c.log.WithField("neighbor", wanted.Address.String()), inbound: make(chan net.Conn), since: time.Now(),
+		}
+		neighbors, c.running[wanted] = append(neighbors, n), task.Go(ctx, n.run)
+	}
+	c.neighbors = neighbors
+	return nil
+}
+
+// identifier returns the BGP identifier, which has 32 bits even on an IPv6-only router.
+func identifier(configured, nodeID netip.Addr) netip.Addr {
+	switch {
+	case configured.IsValid():
+		return configured
+	case nodeID.Is4():
+		return nodeID
+	}
+	const tenSlashEight = 10 << 24 // Some routers refuse identifiers that are no unicast address.
+	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, tenSlashEight|crc32.ChecksumIEEE(nodeID.AsSlice())>>8)))
+}
+
+func (c *Collector) setListener(ctx context.Context, bgp config.BGP) (err error) {
+	if len(bgp.Keys()) > 0 {
+		if err := sock.CheckMD5(); err != nil {
+			return err
+		}
+	}
+	if bgp.Listen == c.listen && c.listener != nil {
+		return c.listener.SetKeys(bgp.Keys())
+	}
+	var listener *sock.Listener
+	if bgp.Listen != "" {
+		if listener, err = sock.Listen(ctx, bgp.Listen, bgp.Keys()); err != nil {
+			return fmt.Errorf("bgp.listen: %w", err)
+		}
+	}
+	c.accepting.Stop()
+	if c.listen, c.listener, c.accepting = bgp.Listen, listener, nil; listener != nil {
+		c.accepting = task.Go(ctx, func(ctx context.Context) { sock.Serve(ctx, listener, c.accept) })
+	}
+	return nil
+}
+
+func (c *Collector) accept(conn net.Conn) {
+	from := sock.Addr(conn.RemoteAddr()).WithZone("")
+	var match *neighbor
+	c.mu.Lock()
+	for _, n := range c.neighbors {
+		if n.config.Address == from && (match == nil || n.config.Passive) {
+			match = n
+		}
+	}
+	c.mu.Unlock()
+	if match == nil {
+		c.log.WithField("address", from.String()).Log(c.once.Level(from.String()), "refused a BGP connection: not a neighbor")
+		_ = conn.Close()
+		return
+	}
+	select {
+	case match.inbound <- conn:
+	case <-time.After(time.Second): // It is being stopped.
+		_ = conn.Close()
+	}
+}
+
+// Close ends all sessions with a Cease, and waits for that.
+func (c *Collector) Close() {
+	_ = c.Configure(context.Background(), config.BGP{}, netip.Addr{}) // Stopping cannot fail.
+}
+
+// Neighbors answers "show bgp".
+func (c *Collector) Neighbors() view.BGP {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	list := view.BGP{}
+	for _, n := range c.neighbors {
+		list = append(list, n.status())
+	}
+	return list
+}

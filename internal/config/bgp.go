@@ -1,0 +1,123 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+)
+
+const maxNeighbors = 64
+
+// BGP is the [bgp] table.
+type BGP struct {
+	ASN       uint32     `toml:"asn"`
+	RouterID  netip.Addr `toml:"router_id"`
+	Listen    string     `toml:"listen" port:"179"`
+	Neighbors []Neighbor `toml:"neighbor"`
+}
+
+// Neighbor is one [[bgp.neighbor]] table.
+type Neighbor struct {
+	Address         netip.Addr    `toml:"address"`
+	Port            uint16        `toml:"port" range:"1 65535"`
+	ASN             uint32        `toml:"asn"`
+	Passive         bool          `toml:"passive"`
+	SourceAddress   netip.Addr    `toml:"source_address"`
+	Multihop        uint8         `toml:"multihop" range:"1 255"`
+	HoldTime        time.Duration `toml:"hold_time" range:"3s 65535s"`
+	GracefulRestart bool          `toml:"graceful_restart"`
+	StaleTime       time.Duration `toml:"stale_time" range:"1s 1h"`
+	MaxObjects      int           `toml:"max_objects" range:"1 100000000"`
+	AllowLoops      bool          `toml:"allow_loops"`
+	MD5
+}
+
+// Endpoint identifies the neighbour.
+func (n Neighbor) Endpoint() netip.AddrPort { return netip.AddrPortFrom(n.Address, n.Port) }
+
+// checkWith validates the table, given the AS of [node].
+func (b *BGP) checkWith(nodeASN uint32) *Error {
+	if len(b.Neighbors) > 0 {
+		b.ASN = cmp.Or(b.ASN, nodeASN)
+	}
+	switch {
+	case b.RouterID.Is6() || b.RouterID.IsUnspecified():
+		return fault("bgp.router_id", "got %q, want an IPv4 address", b.RouterID)
+	case len(b.Neighbors) > maxNeighbors:
+		return fault("bgp.neighbor", "got %d neighbors, want at most %d", len(b.Neighbors), maxNeighbors)
+	case len(b.Neighbors) > 0 && b.ASN == 0:
+		return fault("bgp.asn", "missing; want our AS number, here or in [node]")
+	}
+	keys := map[netip.Addr]Secret{}
+	for i := range b.Neighbors {
+		n := &b.Neighbors[i]
+		if n.ASN = cmp.Or(n.ASN, b.ASN); n.Passive && b.Listen == "" {
+			return fault(fmt.Sprintf("bgp.neighbor[%d].passive", i), "a passive neighbor needs bgp.listen")
+		}
+		if key, seen := keys[n.Address]; seen && key != n.key && b.Listen != "" {
+			return fault(fmt.Sprintf("bgp.neighbor[%d].md5_key", i), "neighbors at one address need the same key")
+		}
+		keys[n.Address] = n.key
+	}
+	return unique(b.Neighbors, "bgp.neighbor", "address", Neighbor.Endpoint)
+}
+
+// Keys returns the TCP-MD5 keys for the listener.
+func (b *BGP) Keys() sock.Keys {
+	keys := sock.Keys{}
+	for _, n := range b.Neighbors {
+		if n.key != "" {
+			keys[sock.Host(n.Address)] = n.Key()
+		}
+	}
+	return keys
+}
+
+func (n *Neighbor) defaults() {
+	*n = Neighbor{Port: 179, HoldTime: 90 * time.Second, GracefulRestart: true, StaleTime: 6 * time.Minute, MaxObjects: 2_000_000}
+}
+
+func (n *Neighbor) check() *Error {
+	switch {
+	case !n.Address.IsValid():
+		return fault("address", "missing; want the neighbor's IP address")
+	case n.SourceAddress.IsValid() && n.SourceAddress.Is4() != n.Address.Is4():
+		return fault("source_address", "got %q, want the same family as the address, %v", n.SourceAddress, n.Address)
+	}
+	return cmp.Or(checkRouterID("address", n.Address), n.loadKey())
+}
+
+// MD5 holds a TCP-MD5 key, given directly or in a file.
+type MD5 struct {
+	MD5Key     Secret `toml:"md5_key"`
+	MD5KeyFile Path   `toml:"md5_key_file"`
+	key        Secret
+}
+
+// Key returns the key, or "" for none.
+func (m MD5) Key() string { return string(m.key) }
+
+func (m *MD5) loadKey() *Error {
+	const maxKey = 80
+	name := "md5_key"
+	if m.key = m.MD5Key; m.MD5KeyFile != "" {
+		name = "md5_key_file"
+		data, err := readFile(string(m.MD5KeyFile))
+		switch m.key = Secret(strings.TrimRight(string(data), "\r\n")); {
+		case m.MD5Key != "":
+			return fault(name, "want md5_key or md5_key_file, not both")
+		case err != nil:
+			return fault(name, "%v", err)
+		case m.key == "":
+			return fault(name, "%s is empty", m.MD5KeyFile)
+		}
+	}
+	if len(m.key) > maxKey {
+		return fault(name, "want a key of at most %d bytes", maxKey)
+	}
+	return nil
+}
