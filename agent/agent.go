@@ -17,6 +17,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/collector/bgpls"
 	"github.com/pcc-agent/pcc-agent/internal/collector/kernel"
 	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/lldp"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -67,6 +68,7 @@ func Run(ctx context.Context, options Options) error {
 	system := netif.Open()
 	defer system.Close()
 	a := newAgent(options, c, system)
+	a.kernel.OpenLLDP = lldp.Open
 	if system.NoSpeeds != nil {
 		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
 	}

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,8 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -78,6 +81,8 @@ func (c *cable) cut() {
 type subject struct {
 	keys  string
 	wants func(reporter.Record) bool
+	// limit is the most that it may hold.
+	limit int
 	cable *cable
 	pce   *pcetest.PCE
 }
@@ -87,6 +92,12 @@ func subjects() []*subject {
 		{keys: "", wants: func(reporter.Record) bool { return true }},
 		{keys: "report = 'te'", wants: func(r reporter.Record) bool { return r.Key.Kind() <= linkstate.Link }},
 		{keys: "remote = false", wants: func(r reporter.Record) bool { return !r.Remote }},
+		{keys: "max_rate = 1\nlocal = false", wants: func(r reporter.Record) bool { return r.Remote }},
+		{keys: "max_objects = 9\nmax_rate = 3", limit: 9, wants: func(reporter.Record) bool { return true }},
+		{keys: "kinds = ['link']\ninterfaces.exclude = ['wan*']", wants: func(r reporter.Record) bool {
+			name, _ := r.Attrs.Get(linkstate.LinkName)
+			return r.Key.Kind() == linkstate.Link && !strings.HasPrefix(name, "wan")
+		}},
 	}
 }
 
@@ -140,7 +151,17 @@ func (s *subject) check(t *testing.T, records []reporter.Record) {
 			want[r.Key] = held{id, r.Attrs}
 		}
 	}
-	if got := s.holds(); !maps.Equal(got, want) {
+	got := s.holds()
+	if s.limit > 0 && len(want) > s.limit {
+		// Among objects of one rank the choice is free; between ranks it is not.
+		rank := func(r reporter.Record) int { return min(int(r.Key.Kind()), 3) + map[bool]int{true: 3}[r.Remote] }
+		absent := func(r reporter.Record) int { return map[bool]int{true: 1}[got[r.Key] == held{}] }
+		slices.SortFunc(records, func(a, b reporter.Record) int { return cmp.Or(rank(a)-rank(b), absent(a)-absent(b)) })
+		for _, r := range records[s.limit:] {
+			delete(want, r.Key)
+		}
+	}
+	if !maps.Equal(got, want) {
 		t.Fatalf("the PCE with %q holds %d objects, want %d\n got %x\nwant %x", s.keys, len(got), len(want), got, want)
 	}
 }
@@ -168,11 +189,11 @@ func TestConvergence(t *testing.T) {
 }
 
 func converge(t *testing.T, random *rand.Rand) {
-	const base = r1 + "[[interface]]\nname = 'wan*'\nte_metric = 5\nsrlg = [1]\n"
+	const base = r1 + "[damping]\nsuppress = 1.2\nreuse = 0.5\nhalf_life = '20s'\n[[interface]]\nname = 'wan*'\nte_metric = 5\nsrlg = [1]\n"
 	k, pces, toml, cables := newFakeKernel(), subjects(), base, map[string]*cable{}
 	for i, s := range pces {
 		s.cable = &cable{conns: make(chan net.Conn), closed: make(chan struct{})}
-		s.pce, cables[fmt.Sprintf("pce%d:4189", i)] = pcetest.StartOn(t, s.cable, ""), s.cable
+		s.pce, cables[fmt.Sprintf("pce%d:4189", i)] = pcetest.StartOn(t, s.cable, fmt.Sprint("server.max_objects = ", cmp.Or(s.limit, 1000))), s.cable
 		toml += fmt.Sprintf("[[pce]]\naddress = 'pce%d'\n%s\n", i, s.keys)
 	}
 	a := startAgent(t, k, toml, func(_ sock.Dialer, ctx context.Context, address string) (net.Conn, error) {

@@ -81,7 +81,7 @@ func (p *peer) serve(s *session.Session) error {
 	var tasks sync.WaitGroup
 	var feed *reporter.Feed
 	if t.report {
-		feed = p.agent.db.Open(p.policy(t))
+		feed = p.agent.db.Open(p.policy(s, t))
 		tasks.Go(func() { s.Close(feed.Run(s.Context(), s.Write)) })
 		tasks.Go(func() { p.afterSync(s, feed, level) })
 	}

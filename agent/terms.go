@@ -2,8 +2,12 @@ package agent
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 	"github.com/pcc-agent/pcc-agent/reporter"
@@ -13,6 +17,8 @@ import (
 type terms struct {
 	form           pcep.Form
 	report, remote bool
+	// asks says that the PCE can be sent PCReq and PCNtf.
+	asks bool
 	// why says why no reports are sent.
 	why string
 }
@@ -26,6 +32,7 @@ func (p *peer) capabilities() (tlvs pcep.TLVs) {
 }
 
 func (p *peer) negotiate(s *session.Session) (t terms) {
+	t.asks = !s.Echoed() && !p.dialect.IsONOS()
 	var wanted bool
 	t.form, wanted = p.config.Form()
 	advertised, remote := p.dialect.Capability(s.Peer(), t.form)
@@ -56,6 +63,27 @@ func (t terms) names() []string {
 	return names
 }
 
-func (p *peer) policy(t terms) reporter.Policy {
-	return reporter.Policy{Form: t.form, Dialect: p.dialect, Remote: t.remote}
+func (p *peer) policy(s *session.Session, t terms) reporter.Policy {
+	c := &p.config
+	policy := reporter.Policy{
+		Form: t.form, Dialect: p.dialect, Remote: t.remote, NoLocal: !c.Local, Kinds: []linkstate.Kind{},
+		Interface: c.Interfaces.Allows, MaxObjects: c.MaxObjects, MaxRate: c.MaxRate,
+	}
+	for kind := linkstate.Node; kind <= linkstate.PrefixV6; kind++ {
+		if slices.Contains(c.Kinds, kind.String()) {
+			policy.Kinds = append(policy.Kinds, kind)
+		}
+	}
+	policy.OnLimit = func(limit reporter.Limit, reached bool) {
+		key, code := "max_objects", p.dialect.NotifyAmountLimit
+		if limit == reporter.RateLimit {
+			key, code = "max_rate", p.dialect.NotifyRateLimit
+		}
+		if log := p.log.WithField("limit", key); !reached {
+			log.Log(max(logrus.InfoLevel, p.once.Level("below "+key)), "reports are no longer held back")
+		} else if log.Log(p.once.Level(key), "limit reached; holding reports back"); c.NotifyLimits && t.asks {
+			s.Send(pcep.Notification{Code: code}.Message())
+		}
+	}
+	return policy
 }

@@ -116,3 +116,17 @@ func TestWaitsForARouterIDAndThenKeepsIt(t *testing.T) {
 		})
 	}
 }
+
+func TestLimitIsNotifiedAndShown(t *testing.T) {
+	k, pce := newFakeKernel(), newScriptedPCE(t)
+	k.setLink(ethernet(2, "eth1"), true)
+	k.setAddr(2, "10.0.0.1/30", true)
+	a := startAgent(t, k, r1+pce.section("max_objects = 1\nnotify_limits = true"), nil)
+	peer := pce.accept()
+	peer.Handshake(lsLocal)
+	peer.Await(252)
+	peer.Await(252)
+	peer.Expect("2005000c 0c100008 0000fc01")
+	peer.Barrier()
+	testenv.Contains(t, a.sessions().Text(), "held back by max_objects: 2", "2 LSRpt, 1 Open, 1 PCErr, 1 PCNtf")
+}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -209,5 +210,54 @@ func TestONOSGetsOnlyWhatItTakes(t *testing.T) {
 		p.expect("")
 		set(r, "a", object(2, "l", 1092))
 		p.expect("-l +l:1092")
+	})
+}
+
+func TestAmountLimitKeepsTheMostUseful(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := New()
+		var alarms []bool
+		r.Learn([]linkstate.Object{object(1, "far")}, nil)
+		set(r, "a", object(3, "p"), object(1, "n"))
+		p := newTap(t, r, Policy{Remote: true, MaxObjects: 2, OnLimit: func(_ Limit, reached bool) { alarms = append(alarms, reached) }})
+		p.expect("S+n S+p ~end")
+		set(r, "b", object(2, "l"))
+		p.expect("-p +l")
+		r.Learn([]linkstate.Object{object(1, "far", 1026)}, nil)
+		if s := p.Stats(); s.HeldBack != 2 || s.Dropped != 1 {
+			t.Errorf("stats are %+v", s)
+		}
+		set(r, "a")
+		p.expect("-n +far:1026")
+		if !slices.Equal(alarms, []bool{true, false}) {
+			t.Errorf("alarms were %v", alarms)
+		}
+	})
+}
+
+func TestRateLimitDelaysAndMergesButNotALinkDown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := New()
+		var alarms []bool
+		set(r, "a", object(1, "n"))
+		set(r, "b", object(2, "l"))
+		set(r, "c", object(2, "m"))
+		p := newTap(t, r, Policy{MaxRate: 2, OnLimit: func(_ Limit, reached bool) { alarms = append(alarms, reached) }})
+		p.expect("S+n S+l")
+		time.Sleep(500 * time.Millisecond)
+		p.expect("S+m ~end")
+		for typ := range linkstate.Type(100) {
+			set(r, "b", object(2, "l", 2000+typ))
+			p.expect("")
+		}
+		set(r, "c")
+		p.expect("-m")
+		time.Sleep(time.Second)
+		p.expect("~l:2099")
+		time.Sleep(time.Second)
+		synctest.Wait()
+		if !slices.Equal(alarms, []bool{true, false}) || p.Stats().Merged != 99 {
+			t.Errorf("alarms were %v, stats are %+v", alarms, p.Stats())
+		}
 	})
 }

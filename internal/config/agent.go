@@ -38,6 +38,12 @@ type PCE struct {
 	Report           string     `toml:"report" oneof:"ls te none"`
 	Remote           bool       `toml:"remote"`
 	AssumeCapability string     `toml:"assume_capability" oneof:"none local remote"`
+	Local            bool       `toml:"local"`
+	Kinds            []string   `toml:"kinds" oneof:"node link prefix"`
+	Interfaces       Filter     `toml:"interfaces"`
+	MaxObjects       int        `toml:"max_objects" range:"0 100000000"`
+	MaxRate          int        `toml:"max_rate" range:"0 100000000"`
+	NotifyLimits     bool       `toml:"notify_limits"`
 	Session
 }
 
@@ -97,7 +103,10 @@ func checkRouterID(key string, id netip.Addr) *Error {
 	return nil
 }
 
-func (p *PCE) defaults() { *p = PCE{Report: "ls", Remote: true, Session: defaultSession()} }
+func (p *PCE) defaults() {
+	*p = PCE{Report: "ls", Remote: true, Local: true, Kinds: []string{"node", "link", "prefix"}, Session: defaultSession()}
+	p.Interfaces.defaults()
+}
 
 func (p *PCE) check() *Error {
 	p.Name = cmp.Or(p.Name, p.Address)

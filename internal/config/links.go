@@ -1,6 +1,7 @@
 package config
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -12,18 +13,77 @@ const maxSRLGs = 256
 
 // Links holds the tables that describe this router's interfaces.
 type Links struct {
-	Interfaces Interfaces  `toml:"interfaces"`
-	Overrides  []Interface `toml:"interface"`
+	Interfaces  Interfaces  `toml:"interfaces"`
+	Overrides   []Interface `toml:"interface"`
+	Utilization Utilization `toml:"utilization"`
+	Damping     Damping     `toml:"damping"`
 }
 
 // Interfaces is the [interfaces] table.
 type Interfaces struct {
 	Filter
+	LLDP         LLDPMode      `toml:"lldp" oneof:"off listen both"`
+	LLDPInterval time.Duration `toml:"lldp_interval" range:"1s 1h"`
+	MaxNeighbors int           `toml:"max_neighbors" range:"1 1024"`
 }
 
-func (i *Interfaces) defaults() { i.Filter = everything() }
+// LLDPMode says what the agent does with LLDP.
+type LLDPMode string
 
-func (*Interfaces) check() *Error { return nil }
+// The modes.
+const (
+	LLDPOff    LLDPMode = "off"
+	LLDPListen LLDPMode = "listen"
+	LLDPBoth   LLDPMode = "both"
+)
+
+func (i *Interfaces) defaults() {
+	*i = Interfaces{LLDP: LLDPListen, LLDPInterval: 30 * time.Second, MaxNeighbors: 32}
+	i.Filter.defaults()
+}
+
+// Utilization is the [utilization] table.
+type Utilization struct {
+	Enabled     bool                `toml:"enabled"`
+	Interval    time.Duration       `toml:"interval" range:"100ms 1h"`
+	Threshold   float64             `toml:"threshold" range:"0 100"`
+	Floor       linkstate.Bandwidth `toml:"floor" range:"0"`
+	MinInterval time.Duration       `toml:"min_interval" range:"0s 1h"`
+}
+
+func (u *Utilization) defaults() {
+	*u = Utilization{Enabled: true, Interval: 10 * time.Second, Threshold: 5, Floor: 100e3}
+}
+
+func (*Utilization) check() *Error { return nil }
+
+// Damping is the [damping] table.
+type Damping struct {
+	Enabled  bool          `toml:"enabled"`
+	HalfLife time.Duration `toml:"half_life" range:"100ms 1h"`
+	Suppress float64       `toml:"suppress" range:"0.5 1000"`
+	Reuse    float64       `toml:"reuse" range:"0.1 1000"`
+	MaxHold  time.Duration `toml:"max_hold" range:"100ms 24h"`
+}
+
+func (d *Damping) defaults() {
+	*d = Damping{Enabled: true, HalfLife: 10 * time.Second, Suppress: 4, Reuse: 2, MaxHold: time.Minute}
+}
+
+// Ceiling returns the penalty that takes MaxHold to decay to Reuse.
+func (d *Damping) Ceiling() float64 {
+	return d.Reuse * math.Exp2(float64(d.MaxHold)/float64(d.HalfLife))
+}
+
+func (d *Damping) check() *Error {
+	switch {
+	case d.Reuse >= d.Suppress:
+		return fault("reuse", "got %v, want less than suppress, %v", d.Reuse, d.Suppress)
+	case d.Ceiling() <= d.Suppress:
+		return fault("max_hold", "got %q, want more than the time that a penalty takes to decay from suppress to reuse", d.MaxHold)
+	}
+	return nil
+}
 
 // Filter chooses interfaces by name.
 type Filter struct {
@@ -31,10 +91,12 @@ type Filter struct {
 	Exclude []Glob `toml:"exclude"`
 }
 
-func everything() Filter { return Filter{Include: []Glob{"*"}, Exclude: []Glob{}} }
+func (f *Filter) defaults() { *f = Filter{Include: []Glob{"*"}, Exclude: []Glob{}} }
+
+func (*Filter) check() *Error { return nil }
 
 // Allows says whether an interface with these names is included and not excluded.
-func (f Filter) Allows(names []string) bool {
+func (f *Filter) Allows(names []string) bool {
 	matches := func(g Glob) bool { return g.Matches(names) }
 	return slices.ContainsFunc(f.Include, matches) && !slices.ContainsFunc(f.Exclude, matches)
 }

@@ -23,6 +23,9 @@ var noNamespaces error
 func TestMain(m *testing.M) { os.Exit(run(m)) }
 
 func run(m *testing.M) int {
+	if isVM() {
+		return runAsInit(m)
+	}
 	if lab.Entered() {
 		return m.Run()
 	}

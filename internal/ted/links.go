@@ -114,14 +114,17 @@ func farNode(nodes *nodeIndex, owners map[[2]netip.Addr]*Node, r *Report, ends l
 	if id.Protocol != linkstate.Direct || !routerID.IsValid() {
 		return nodes.of(id, id.Remote)
 	}
-	var facing, owner *Node
+	var facing, standIn *Node
 	for f, addr := range ends.Remote {
+		if addr.IsValid() {
+			facing = cmp.Or(facing, owners[[2]netip.Addr{addr, ends.Local[f]}])
+		}
 		if addr == routerID {
-			facing, owner = owners[[2]netip.Addr{addr, ends.Local[f]}], owners[[2]netip.Addr{addr}]
+			standIn = facing
 		}
 	}
 	asn, _ := id.Remote.Uint(linkstate.ASN)
-	if n := cmp.Or(facing, nodes.find(routerID, asn), nodes.find(routerID, 0), owner); n != nil {
+	if n := cmp.Or(standIn, nodes.find(routerID, asn), nodes.find(routerID, 0), facing, owners[[2]netip.Addr{routerID}]); n != nil {
 		return n
 	}
 	return nodes.of(id, id.Remote)

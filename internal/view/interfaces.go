@@ -2,7 +2,9 @@ package view
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
+	"strings"
 
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -15,9 +17,14 @@ type Interface struct {
 	Name  string `json:"name"`
 	Index int    `json:"index"`
 	// State is up, down, damped, member or excluded.
-	State     string              `json:"state"`
-	Addresses []netip.Prefix      `json:"addresses"`
-	Bandwidth linkstate.Bandwidth `json:"bandwidth_bps,omitempty"`
+	State     string               `json:"state"`
+	Addresses []netip.Prefix       `json:"addresses"`
+	Bandwidth linkstate.Bandwidth  `json:"bandwidth_bps,omitempty"`
+	Utilized  *linkstate.Bandwidth `json:"utilized_bps,omitempty"`
+	VRF       string               `json:"vrf,omitempty"`
+	// Penalty is that of flap damping, and HeldFor what is left of a hold.
+	Penalty float64 `json:"penalty,omitempty"`
+	HeldFor Seconds `json:"held_seconds,omitempty"`
 	// Neighbors has one entry for each link that is reported.
 	Neighbors []Neighbor `json:"neighbors"`
 	// Why says why there is no link, and what to set.
@@ -36,9 +43,23 @@ func (n Neighbor) String() string { return cmp.Or(n.Name, n.RouterID.String()) +
 
 // Text renders the interfaces as a table.
 func (all Interfaces) Text() string {
-	rows := newTable("INTERFACE", "STATE", "ADDRESSES", "BANDWIDTH", "NEIGHBORS", "NOTE")
+	rows := newTable("INTERFACE", "STATE", "ADDRESSES", "BANDWIDTH", "USED", "NEIGHBORS", "NOTE")
 	for _, i := range all {
-		rows.row(i.Name, i.State, list(i.Addresses), text(i.Bandwidth), list(i.Neighbors), i.Why)
+		used := optional(i.Utilized)
+		if i.Utilized != nil && i.Bandwidth > 0 {
+			used = Percent(100 * *i.Utilized / i.Bandwidth).String()
+		}
+		var notes []string
+		if i.VRF != "" {
+			notes = append(notes, "in VRF "+i.VRF)
+		}
+		if i.Why != "" {
+			notes = append(notes, i.Why)
+		}
+		if i.Penalty > 0 {
+			notes = append(notes, fmt.Sprintf("flap penalty %.1f", i.Penalty))
+		}
+		rows.row(i.Name, i.State, list(i.Addresses), text(i.Bandwidth), used, list(i.Neighbors), strings.Join(notes, "; "))
 	}
 	return rows.String()
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/lldp"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 )
@@ -25,22 +26,36 @@ const (
 
 // Collector follows the interfaces of one network namespace.
 type Collector struct {
-	system netif.System
-	log    *logrus.Entry
-	once   logging.Once
-	ready  chan struct{}
-	wake   chan struct{}
+	// OpenLLDP, if set before Run, enables LLDP.
+	OpenLLDP func() (*lldp.Socket, error)
+
+	system    netif.System
+	log       *logrus.Entry
+	once      logging.Once
+	ready     chan struct{}
+	wake      chan struct{}
+	receivers sync.WaitGroup
+	// sampler fires at each interval, and firstSampler soon after a link comes up.
+	sampler      *time.Ticker
+	firstSampler *time.Timer
 
 	mu       sync.Mutex
 	node     config.Node
 	config   config.Links
 	routerID netip.Addr
+	isReady  bool
+	// lldp is nil if it is not wanted or not allowed.
+	lldp           *lldp.Socket
+	lldpWanted     bool
+	awaitingSample bool
 	table
 }
 
 // New returns a collector that has read nothing yet.
 func New(system netif.System, log *logrus.Entry, node config.Node, links config.Links) *Collector {
 	c := &Collector{system: system, log: log, ready: make(chan struct{}), wake: make(chan struct{}, 1), table: newTable()}
+	c.sampler, c.firstSampler = time.NewTicker(time.Hour), time.NewTimer(time.Hour)
+	c.firstSampler.Stop()
 	c.Configure(node, links)
 	return c
 }
@@ -48,12 +63,19 @@ func New(system netif.System, log *logrus.Entry, node config.Node, links config.
 // Configure applies new settings. Only the objects that they change are reported.
 func (c *Collector) Configure(node config.Node, links config.Links) {
 	c.mu.Lock()
+	defer c.mu.Unlock()
 	c.node, c.config = node, links
+	if c.sampler.Stop(); links.Utilization.Enabled {
+		c.sampler.Reset(links.Utilization.Interval)
+	}
 	if node.RouterID.IsValid() {
 		c.routerID = node.RouterID
 	}
 	c.touchAll()
-	c.mu.Unlock()
+	c.signal()
+}
+
+func (c *Collector) signal() {
 	select {
 	case c.wake <- struct{}{}:
 	default:
@@ -72,6 +94,7 @@ func (c *Collector) RouterID() netip.Addr {
 
 // Run implements collector.Collector.
 func (c *Collector) Run(ctx context.Context, sink collector.Sink) error {
+	defer c.stop()
 	for ctx.Err() == nil {
 		if err := c.watch(ctx, sink); err != nil {
 			return err
@@ -82,6 +105,17 @@ func (c *Collector) Run(ctx context.Context, sink collector.Sink) error {
 		}
 	}
 	return nil
+}
+
+func (c *Collector) stop() {
+	c.mu.Lock()
+	c.closeLLDP()
+	for _, i := range c.ifaces {
+		i.stopTimer()
+	}
+	c.sampler.Stop()
+	c.mu.Unlock()
+	c.receivers.Wait()
 }
 
 // watch subscribes, lists and follows events. It returns nil to start over.
@@ -107,6 +141,10 @@ func (c *Collector) watch(ctx context.Context, sink collector.Sink) error {
 				return nil
 			}
 			c.applyBatch(event, events)
+		case <-c.sampler.C:
+			c.sample(false)
+		case <-c.firstSampler.C:
+			c.sample(true)
 		case <-c.wake:
 		case <-ctx.Done():
 			return nil
@@ -161,11 +199,32 @@ func (c *Collector) applyBatch(event netif.Event, events <-chan netif.Event) {
 }
 
 func (c *Collector) applyLink(link netif.Link) *iface {
-	i := c.setLink(link)
-	if link.Up {
+	wasUp := c.ifaces[link.Index] != nil && c.ifaces[link.Index].Up
+	i, now := c.setLink(link), time.Now()
+	switch {
+	case wasUp && !i.Up:
+		i.damper.flap(c.config.Damping, now)
+		i.meter, i.neighbors, i.announcer.sent = meter{}, nil, nil
+	case !wasUp && i.metered() && i.HasCounter && c.config.Utilization.Enabled:
+		i.meter = meter{bytes: i.TxBytes, at: now}
+		c.sampleSoon()
+	}
+	if i.metered() {
 		i.speed = c.system.Speed(link.Index)
 	}
 	return i
+}
+
+// schedule makes an interface dirty at a time, or never if that is zero.
+func (c *Collector) schedule(i *iface, at time.Time) {
+	if i.stopTimer(); !at.IsZero() {
+		i.timer = time.AfterFunc(time.Until(at), func() {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.dirty[i.Index] = true
+			c.signal()
+		})
+	}
 }
 
 // publish hands the sink a snapshot of each interface that has changed.
@@ -178,31 +237,34 @@ func (c *Collector) publish(sink collector.Sink) {
 			return
 		}
 	}
+	c.setLLDP()
 	var snapshots []collector.Snapshot
 	if c.nodeDirty {
 		snapshots = append(snapshots, c.nodeSnapshot())
 	}
-	var changes []func()
+	now, described := time.Now(), map[*iface]description{}
 	for index := range c.dirty {
 		snapshot := collector.Snapshot{Scope: "interface " + strconv.Itoa(index)}
 		if i := c.ifaces[index]; i != nil {
-			d := c.describe(i)
-			snapshot.Interface, snapshot.Objects = d.names, c.objects(i, d)
-			if summary := d.summary(); summary != i.logged {
-				i.logged = summary
-				changes = append(changes, func() { c.logChange(i, d) })
-			}
+			c.expire(i, now)
+			d := c.describe(i, now)
+			snapshot.Interface, snapshot.Objects, described[i] = d.names, c.objects(i, d), d
 		}
 		snapshots = append(snapshots, snapshot)
 	}
 	c.dirty, c.nodeDirty = map[int]bool{}, false
 	sink.Replace(snapshots...)
-	select {
-	case <-c.ready:
-		for _, log := range changes {
-			log()
+
+	// The reports are on their way; what follows can wait.
+	for i, d := range described {
+		c.schedule(i, earliest(earliest(c.expire(i, now), d.heldUntil), c.announce(i, now)))
+		if summary := d.summary(); summary != i.logged && c.isReady {
+			c.logChange(i, d)
 		}
-	default:
+		i.logged = d.summary()
+	}
+	if !c.isReady {
+		c.isReady = true
 		c.log.WithFields(logrus.Fields{"router_id": c.routerID, "interfaces": len(c.ifaces)}).Info("read the interfaces")
 		close(c.ready)
 	}
@@ -210,8 +272,11 @@ func (c *Collector) publish(sink collector.Sink) {
 
 func (c *Collector) logChange(i *iface, d description) {
 	level := logrus.InfoLevel
-	if d.state == stateExcluded {
+	switch {
+	case d.state == stateExcluded, !d.heldUntil.IsZero() && d.state != stateDamped:
 		level = logrus.DebugLevel
+	case d.state == stateDamped:
+		level = c.once.Level("damped " + i.Names[0])
 	}
 	c.log.WithFields(logrus.Fields{"interface": i.Names[0], "state": d.state, "links": len(d.ends)}).Log(level, "interface changed")
 }

@@ -3,8 +3,10 @@ package kernel
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
@@ -17,6 +19,7 @@ type state string
 const (
 	stateUp       state = "up"
 	stateDown     state = "down"
+	stateDamped   state = "damped"
 	stateMember   state = "member"
 	stateExcluded state = "excluded"
 )
@@ -29,6 +32,9 @@ type description struct {
 	settings  config.Interface
 	state     state
 	bandwidth linkstate.Bandwidth
+	load      *linkstate.Bandwidth
+	// heldUntil is set while damping holds the interface down.
+	heldUntil time.Time
 	ends      []farEnd
 	why       string
 }
@@ -42,13 +48,17 @@ func (c *Collector) names(i *iface) []string {
 	return i.Names
 }
 
-func (c *Collector) describe(i *iface) description {
+func (c *Collector) describe(i *iface, now time.Time) description {
 	d := description{names: c.names(i), settings: c.config.Settings(i.Names), state: stateUp}
 	if i.isLoopback() || i.Type == netif.VRF {
 		d.why = "loopback: prefixes only"
 	} else {
 		d.bandwidth = c.bandwidth(i, maxNesting)
 	}
+	if load, known := c.load(i); known {
+		d.load = &load
+	}
+	d.heldUntil = i.damper.update(c.config.Damping, now)
 	switch master := c.aggregate(i); {
 	case master != nil:
 		d.state, d.why = stateMember, "part of "+master.Names[0]
@@ -56,17 +66,17 @@ func (c *Collector) describe(i *iface) description {
 		d.state, d.why = stateExcluded, "left out by [interfaces]"
 	case !i.Up:
 		d.state = stateDown
+	case !d.heldUntil.IsZero():
+		d.state, d.why = stateDamped, fmt.Sprintf("flapping: held down for %v", view.SecondsOf(d.heldUntil.Sub(now)))
 	case d.why == "":
 		if d.ends = c.farEnds(i, d.settings); len(d.ends) == 0 {
-			d.why = "no link, as the far end is unknown: set remote_router_id, or use a /30, /31, /126 or /127"
+			d.why = "no link, as the far end is unknown: set remote_router_id, send LLDP from there, or use a /30, /31, /126 or /127"
+			if len(i.neighbors) > 0 {
+				d.why = "no link, as the LLDP neighbor gives no management address: set remote_router_id"
+			}
 		}
 	}
 	return d
-}
-
-// bandwidth returns an interface's capacity, or 0 if it is unknown.
-func (c *Collector) bandwidth(i *iface, _ int) linkstate.Bandwidth {
-	return cmp.Or(c.config.Settings(i.Names).Bandwidth, i.speed)
 }
 
 // chooseRouterID prefers IPv4, then a loopback, then the highest address.
@@ -99,12 +109,19 @@ func (c *Collector) highest(v4 bool, on func(*iface) bool) (best netip.Addr) {
 func (c *Collector) Interfaces() view.Interfaces {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	all := view.Interfaces{}
+	all, now := view.Interfaces{}, time.Now()
 	for _, i := range c.ifaces {
-		d := c.describe(i)
+		d := c.describe(i, now)
 		row := view.Interface{
 			Name: i.Names[0], Index: i.Index, State: string(d.state), Bandwidth: d.bandwidth, Why: d.why,
+			Utilized: d.load, Penalty: math.Round(10*i.damper.current(c.config.Damping, now)) / 10,
 			Addresses: []netip.Prefix{}, Neighbors: []view.Neighbor{},
+		}
+		if vrf := d.names[len(i.Names):]; len(vrf) > 0 {
+			row.VRF = vrf[0]
+		}
+		if !d.heldUntil.IsZero() {
+			row.HeldFor = view.SecondsOf(d.heldUntil.Sub(now))
 		}
 		if !c.routerID.IsValid() {
 			row.Why = "waiting for a router ID: add an address or set node.router_id"

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
@@ -13,6 +14,7 @@ type via string
 
 const (
 	viaConfig  via = "config"
+	viaLLDP    via = "lldp"
 	viaAddress via = "address"
 )
 
@@ -24,11 +26,24 @@ type farEnd struct {
 	linkstate.Ends
 }
 
-func (c *Collector) farEnds(i *iface, settings config.Interface) []farEnd {
-	if id := settings.RemoteRouterID; id.IsValid() {
-		return []farEnd{{routerID: id, via: viaConfig, Ends: c.ends(i, nil)}}
+func (c *Collector) farEnds(i *iface, settings config.Interface) (ends []farEnd) {
+	for _, n := range i.routers() {
+		end := farEnd{routerID: n.RouterID(), name: n.SystemName, via: viaLLDP, Ends: c.ends(i, n.Addrs)}
+		end.RemoteID = n.Index
+		ends = append(ends, end)
 	}
-	return c.standIns(i)
+	if id := settings.RemoteRouterID; id.IsValid() {
+		end := farEnd{routerID: id, Ends: c.ends(i, nil)}
+		if at := slices.IndexFunc(ends, func(e farEnd) bool { return e.routerID == id }); at >= 0 {
+			end = ends[at]
+		}
+		end.via = viaConfig
+		return []farEnd{end}
+	}
+	if len(ends) == 0 {
+		return c.standIns(i)
+	}
+	return ends
 }
 
 // standIns makes a far end of each point-to-point address. IPv6 makes its own

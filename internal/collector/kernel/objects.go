@@ -95,5 +95,14 @@ func (d description) attributes() (t linkstate.TLVs) {
 	if s.Delay != nil {
 		t = t.WithUints(linkstate.Delay, uint32(s.Delay.Microseconds()))
 	}
+	switch {
+	case d.load == nil:
+	case d.bandwidth == 0:
+		t = t.WithBandwidths(linkstate.UtilizedBandwidth, *d.load)
+	default: // RFC 7471, sections 4.5 to 4.7.
+		load := min(*d.load, d.bandwidth)
+		t = t.WithBandwidths(linkstate.ResidualBandwidth, d.bandwidth).WithBandwidths(linkstate.AvailableBandwidth, d.bandwidth-load).
+			WithBandwidths(linkstate.UtilizedBandwidth, load)
+	}
 	return t
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -26,13 +27,27 @@ type table struct {
 type iface struct {
 	netif.Link
 	// addrs is sorted, so that every run makes the same choices among them.
-	addrs []netif.Addr
-	speed linkstate.Bandwidth
+	addrs     []netif.Addr
+	speed     linkstate.Bandwidth
+	neighbors []neighbor
+	announcer announcer
+	meter     meter
+	damper    damper
+	// timer makes the interface dirty when the next of those is due.
+	timer *time.Timer
 	// logged is the summary last written to the log.
 	logged string
 }
 
 func (i *iface) isLoopback() bool { return i.Type == netif.Loopback || i.Type == netif.Dummy }
+
+func (i *iface) isBond() bool { return i.Type == netif.Bond || i.Type == netif.Mirror }
+
+func (i *iface) stopTimer() {
+	if i.timer != nil {
+		i.timer.Stop()
+	}
+}
 
 func newTable() table {
 	return table{ifaces: map[int]*iface{}, attached: map[int]map[int]bool{}, owners: map[netip.Addr]map[int]bool{}, dirty: map[int]bool{}}
@@ -65,9 +80,6 @@ func (t *table) setLink(link netif.Link) *iface {
 	setMember(t.attached, i.Master, i.Index, true)
 	setMember(t.attached, i.Parent, i.Index, true)
 	t.touch(i)
-	for index := range t.attached[i.Index] {
-		t.dirty[index] = true
-	}
 	return i
 }
 
@@ -79,6 +91,7 @@ func (t *table) detach(i *iface) {
 
 func (t *table) remove(index int) {
 	if i := t.ifaces[index]; i != nil {
+		i.stopTimer()
 		t.clearAddrs(i)
 		t.detach(i)
 		delete(t.ifaces, index)
@@ -117,8 +130,13 @@ func (t *table) setAddr(addr netif.Addr, present bool) {
 // borrowed says whether more than one interface has an address.
 func (t *table) borrowed(addr netip.Addr) bool { return len(t.owners[addr]) > 1 }
 
-// touch marks an interface, and those whose bandwidth follows from its own.
-func (t *table) touch(i *iface) { t.touchUpwards(i, maxNesting) }
+// touch marks an interface, its members, and those whose bandwidth follows from its own.
+func (t *table) touch(i *iface) {
+	t.touchUpwards(i, maxNesting)
+	for index := range t.attached[i.Index] {
+		t.dirty[index] = true
+	}
+}
 
 func (t *table) touchUpwards(i *iface, depth int) {
 	t.dirty[i.Index], t.nodeDirty = true, t.nodeDirty || i.isLoopback()
