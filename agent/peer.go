@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -27,15 +28,26 @@ type peer struct {
 	once     logging.Once
 	client   client.Client
 	counters session.Counters
+	// requests counts path requests by their outcome.
+	requests struct{ found, noPath, failed atomic.Uint64 }
 
 	mu sync.Mutex
-	// session, terms and feed are set while a session is up.
-	session *session.Session
-	terms   terms
-	feed    *reporter.Feed
+	// current is set while a session is up.
+	current *live
 	// earlier sums the counters of past sessions' feeds.
 	earlier   reporter.Stats
 	lastError error
+}
+
+// live is a session that is up.
+type live struct {
+	*session.Session
+	terms
+	// feed is nil if no link state is sent.
+	feed *reporter.Feed
+	// synced is closed once the PCE has been sent all our state.
+	synced    chan struct{}
+	requester requester
 }
 
 func newPeer(a *agent, c config.PCE) *peer {
@@ -78,46 +90,53 @@ func (p *peer) serve(s *session.Session) error {
 		p.log.Log(p.once.Level(t.why), t.why)
 	}
 
+	l := &live{Session: s, terms: t, synced: make(chan struct{}), requester: requester{session: s, pending: map[uint32]*call{}}}
 	var tasks sync.WaitGroup
-	var feed *reporter.Feed
 	if t.report {
-		feed = p.agent.db.Open(p.policy(s, t))
-		tasks.Go(func() { s.Close(feed.Run(s.Context(), s.Write)) })
-		tasks.Go(func() { p.afterSync(s, feed, level) })
+		l.feed = p.agent.db.Open(p.policy(s, t))
+		tasks.Go(func() { s.Close(l.feed.Run(s.Context(), s.Write)) })
 	}
+	tasks.Go(func() { p.synchronize(l, level) })
 	p.mu.Lock()
-	p.session, p.terms, p.feed = s, t, feed
+	p.current = l
 	p.mu.Unlock()
 
-	err := s.Run(func(m pcep.Message) error { return p.handle(s, m) })
+	err := s.Run(func(m pcep.Message) error { return p.handle(l, m) })
 	tasks.Wait()
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	total := p.totals()
-	p.earlier = reporter.Stats{Reports: total.Reports, Merged: total.Merged, Dropped: total.Dropped}
-	p.session, p.terms, p.feed = nil, terms{}, nil
+	p.earlier, p.current = reporter.Stats{Reports: total.Reports, Merged: total.Merged, Dropped: total.Dropped}, nil
 	return err
 }
 
-func (p *peer) afterSync(s *session.Session, feed *reporter.Feed, level logrus.Level) {
-	select {
-	case <-feed.Synced():
-		stats := feed.Stats()
+// synchronize waits for the link-state sync, and then lets the rest begin.
+func (p *peer) synchronize(l *live, level logrus.Level) {
+	defer close(l.synced)
+	if l.feed != nil {
+		select {
+		case <-l.feed.Synced():
+		case <-l.Context().Done():
+			return
+		}
+		stats := l.feed.Stats()
 		p.log.WithFields(logrus.Fields{
 			"nodes": stats.Nodes, "links": stats.Links, "prefixes": stats.Prefixes, "took": stats.SyncTime.Round(time.Microsecond).String(),
 		}).Log(level, "link state synchronized")
-	case <-s.Context().Done():
 	}
 }
 
-func (p *peer) handle(_ *session.Session, m pcep.Message) error {
+func (p *peer) handle(l *live, m pcep.Message) error {
 	switch m.Type {
+	case pcep.MsgReply:
+		return l.requester.receiveReplies(m)
 	case pcep.MsgError:
-		return p.receiveErrors(m)
+		return p.receiveErrors(l, m)
 	case pcep.MsgNotification:
 		list, err := pcep.ParseNotifications(m)
 		for _, n := range list {
+			l.requester.receiveNotification(n)
 			p.log.WithField("notification", n.Code.String()).Log(p.once.Level(n.Code.String()), "received PCNtf")
 		}
 		return err
@@ -125,7 +144,7 @@ func (p *peer) handle(_ *session.Session, m pcep.Message) error {
 	return session.ErrUnknownMessage
 }
 
-func (p *peer) receiveErrors(m pcep.Message) error {
+func (p *peer) receiveErrors(l *live, m pcep.Message) error {
 	list, err := pcep.ParseErrors(m)
 	for _, e := range list {
 		received, d := &session.PeerError{Code: e.Code}, p.dialect
@@ -133,6 +152,7 @@ func (p *peer) receiveErrors(m pcep.Message) error {
 		if e.Code == d.ErrCannotProcess || e.Code == d.ErrResourceLimit || e.Code == d.ErrNotNegotiated {
 			return received
 		}
+		l.requester.receiveError(e)
 		p.setError(received)
 		p.log.WithError(e).Log(p.once.Level(e.Error()), "received PCErr")
 	}

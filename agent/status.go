@@ -16,6 +16,7 @@ func (a *agent) commands() http.Handler {
 	admin.Show(mux, admin.Sessions, a.sessions)
 	admin.Show(mux, admin.Interfaces, a.kernel.Interfaces)
 	admin.Show(mux, admin.BGP, a.bgp.Neighbors)
+	admin.Path.Handle(mux, a.path)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return topology(a.db, f) })
 	return mux
 }
@@ -32,10 +33,10 @@ func (a *agent) sessions() view.Sessions {
 
 // totals returns the feed's stats, its counters running on from past sessions.
 func (p *peer) totals() reporter.Stats {
-	if p.feed == nil {
+	if p.current == nil || p.current.feed == nil {
 		return p.earlier
 	}
-	stats := p.feed.Stats()
+	stats := p.current.feed.Stats()
 	stats.Reports += p.earlier.Reports
 	stats.Merged += p.earlier.Merged
 	stats.Dropped += p.earlier.Dropped
@@ -49,7 +50,7 @@ func (p *peer) status() view.Session {
 	stats := p.totals()
 	v := view.Session{
 		Name: p.config.Name, Address: p.config.Address, State: string(status.State), Since: view.SecondsOf(time.Since(status.Since)),
-		Capabilities: p.terms.names(), Why: p.terms.why, Sync: "none", SyncTime: view.SecondsOf(stats.SyncTime),
+		Capabilities: []string{}, Sync: "none", SyncTime: view.SecondsOf(stats.SyncTime),
 		Nodes: stats.Nodes, Links: stats.Links, Prefixes: stats.Prefixes, Reports: stats.Reports, Merged: stats.Merged,
 		Dropped: stats.Dropped, Pending: stats.Pending, HeldBack: stats.HeldBack,
 		Established: status.Sessions, LastError: view.ErrorText(p.lastError),
@@ -60,13 +61,13 @@ func (p *peer) status() view.Session {
 		v.State, v.Since, v.Why = "waiting", 0, "waiting for a router ID: add an address or set node.router_id"
 	case status.State == client.Retrying:
 		v.NextRetry = new(view.SecondsOf(time.Until(status.NextRetry)))
-	case p.session != nil:
-		v.SetOpens(p.session.Local(), p.session.Peer())
+	case p.current != nil:
+		v.SetOpens(p.current.Local(), p.current.Peer())
+		if v.Capabilities, v.Why = p.current.names(), p.current.why; p.current.feed != nil {
+			v.Sync = view.SyncState(stats.Synced)
+		}
 	case status.State == client.Up: // Up, but its terms are not yet or no longer known.
 		v.State = string(client.Opening)
-	}
-	if p.feed != nil {
-		v.Sync = view.SyncState(stats.Synced)
 	}
 	return v
 }

@@ -27,6 +27,9 @@ type terms struct {
 func (p *peer) capabilities() (tlvs pcep.TLVs) {
 	if form, ok := p.config.Form(); ok {
 		tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Remote))
+		if !p.dialect.IsONOS() {
+			tlvs = append(tlvs, pcep.TLV{Type: p.dialect.HopNames})
+		}
 	}
 	return tlvs
 }

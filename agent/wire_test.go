@@ -34,7 +34,7 @@ delay = "2ms"
 admin_group = 0x1
 srlg = [7, 9]`+pce.section("report = 'te'"), nil)
 	peer := pce.accept()
-	peer.Expect("20010024 01100020 201e7801 fff10004 00000001 00180009 3139322e 302e322e 31000000")
+	peer.Expect("20010028 01100024 201e7801 fff10004 00000001 fffb0000 00180009 3139322e 302e322e 31000000")
 	peer.Say("20010014 01100010 20000000 fff10004 00000000" + testenv.Keepalive)
 	peer.Expect(testenv.Keepalive)
 	const local, gigabit = "fff30010 02000004 0000fde8 02030004 c0000201", "4cee6b28"

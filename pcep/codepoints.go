@@ -37,6 +37,9 @@ type Codepoints struct {
 	PrefixAttributes  TLVType `toml:"prefix_attributes"`
 	RealtimeSync      TLVType `toml:"realtime_sync"`
 	RealtimeSyncFlag  uint32  `toml:"realtime_sync_flag"`
+	// HopNames is this project's own. Empty in a PCC's Open, it asks for the same
+	// TLV in each reply's RP, holding the hops' node names parted by NUL.
+	HopNames TLVType `toml:"hop_names"`
 
 	ErrCannotProcess       ErrorCode `toml:"error_cannot_process"`
 	ErrInternal            ErrorCode `toml:"error_internal"`
@@ -63,7 +66,7 @@ func DefaultDialect() *Dialect {
 		LSMessage: 252, TEMessage: 253, LSClass: 248, TEClass: 249, LSCapability: 65520, TECapability: 65521,
 		RoutingUniverse: 65522, LocalNode: 65523, RemoteNode: 65524, LinkDescriptors: 65525,
 		PrefixDescriptors: 65526, NodeAttributes: 65527, LinkAttributes: 65528, PrefixAttributes: 65529,
-		RealtimeSync: 65530, RealtimeSyncFlag: 1 << 31,
+		RealtimeSync: 65530, RealtimeSyncFlag: 1 << 31, HopNames: 65531,
 		ErrCannotProcess: 252<<8 | 1, ErrInternal: 252<<8 | 5, ErrNotNegotiated: 19<<8 | 252,
 		ErrResourceLimit: 19<<8 | 4, ErrObjectMissing: 6<<8 | 252, ErrSpeakerIDMissing: 6<<8 | 253,
 		ErrRealtimeSyncMissing: 6<<8 | 254,
@@ -80,7 +83,7 @@ func (c Codepoints) Check() error {
 		return err
 	}
 	return distinct("TLV type", tlvNames, c.LSCapability, c.TECapability, c.RoutingUniverse, c.LocalNode, c.RemoteNode,
-		c.LinkDescriptors, c.PrefixDescriptors, c.NodeAttributes, c.LinkAttributes, c.PrefixAttributes, c.RealtimeSync)
+		c.LinkDescriptors, c.PrefixDescriptors, c.NodeAttributes, c.LinkAttributes, c.PrefixAttributes, c.RealtimeSync, c.HopNames)
 }
 
 func distinct[T ~uint8 | ~uint16](what string, registered map[T]string, list ...T) error {

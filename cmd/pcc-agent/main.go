@@ -28,5 +28,6 @@ func main() {
 	p.ShowTopology("local, bgp")
 	p.Show.AddCommand(cli.Ask(p, admin.Interfaces, "interfaces", "Interfaces, their neighbors, and why one has no link", &admin.None{}))
 	p.Show.AddCommand(cli.Ask(p, admin.BGP, "bgp", "BGP-LS neighbors", &admin.None{}))
+	p.AddCommand(pathCommand(p))
 	p.Main()
 }

@@ -27,20 +27,6 @@ func Flag[T any](cmd *cobra.Command, into *T, name, kind, usage string, parse fu
 	}}, name, usage)
 }
 
-// ListFlag adds a flag that may be repeated or hold several values with commas.
-func ListFlag[T any](cmd *cobra.Command, into *[]T, name, kind, usage string, parse func(string) (T, error)) {
-	cmd.Flags().Var(value{kind, func(text string) error {
-		for part := range strings.SplitSeq(text, ",") {
-			item, err := parse(part)
-			if err != nil {
-				return err
-			}
-			*into = append(*into, item)
-		}
-		return nil
-	}}, name, usage)
-}
-
 // Choice adds a flag that takes one of some words, in any case.
 func Choice[T any](cmd *cobra.Command, into *T, name, usage string, choices map[string]T) {
 	words := slices.Sorted(maps.Keys(choices))

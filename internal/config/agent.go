@@ -44,6 +44,7 @@ type PCE struct {
 	MaxObjects       int        `toml:"max_objects" range:"0 100000000"`
 	MaxRate          int        `toml:"max_rate" range:"0 100000000"`
 	NotifyLimits     bool       `toml:"notify_limits"`
+	Precedence       uint8      `toml:"precedence" range:"0 255"`
 	Session
 }
 
@@ -104,7 +105,7 @@ func checkRouterID(key string, id netip.Addr) *Error {
 }
 
 func (p *PCE) defaults() {
-	*p = PCE{Report: "ls", Remote: true, Local: true, Kinds: []string{"node", "link", "prefix"}, Session: defaultSession()}
+	*p = PCE{Report: "ls", Remote: true, Local: true, Precedence: 10, Kinds: []string{"node", "link", "prefix"}, Session: defaultSession()}
 	p.Interfaces.defaults()
 }
 

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"strconv"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -10,6 +11,7 @@ import (
 // Server is the config of pce.
 type Server struct {
 	Listener Listener `toml:"server"`
+	Paths    Paths    `toml:"paths"`
 	Log      Log      `toml:"log"`
 }
 
@@ -51,4 +53,37 @@ func (l *Listener) defaults() {
 func (l *Listener) check() *Error {
 	l.Listen = cmp.Or(l.Listen, "127.0.0.1:4189")
 	return l.checkSession()
+}
+
+// Paths is the [paths] table.
+type Paths struct {
+	ERO              string        `toml:"ero" oneof:"interface router-id"`
+	AllowUtilization bool          `toml:"allow_utilization"`
+	WorkLimit        int           `toml:"work_limit" range:"1000 1000000000"`
+	OverloadHigh     int           `toml:"overload_high" range:"1 100000"`
+	OverloadLow      *int          `toml:"overload_low" range:"0 100000"`
+	OverloadDuration time.Duration `toml:"overload_duration" range:"0s 1h"`
+	TEClasses        []TEClass     `toml:"te_class"`
+}
+
+// TEClass is one [[paths.te_class]] table.
+type TEClass struct {
+	ClassType uint8 `toml:"class_type" range:"0 7"`
+	Priority  uint8 `toml:"priority" range:"0 7"`
+}
+
+func (p *Paths) defaults() {
+	*p = Paths{ERO: "interface", AllowUtilization: true, WorkLimit: 20_000_000, OverloadHigh: 1000, OverloadDuration: 5 * time.Second}
+}
+
+func (p *Paths) check() *Error {
+	switch p.OverloadLow = cmp.Or(p.OverloadLow, new(p.OverloadHigh/2)); {
+	case *p.OverloadLow >= p.OverloadHigh:
+		return fault("overload_low", "got %d, want less than overload_high, %d", *p.OverloadLow, p.OverloadHigh)
+	case p.OverloadDuration%time.Second != 0:
+		return fault("overload_duration", "got %q, want whole seconds", p.OverloadDuration)
+	case len(p.TEClasses) > 8:
+		return fault("te_class", "got %d classes, want at most 8", len(p.TEClasses))
+	}
+	return nil
 }

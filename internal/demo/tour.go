@@ -38,8 +38,9 @@ func newSquare(l *lab.Lab) *square {
 	for n := 1; n <= 4; n++ {
 		s.agents[n] = s.routers[n].Agent(fmt.Sprintf(`
 node.name = "r%d"
-interfaces.exclude = ["mgmt0"]
-interface = [{name = "to-*", bandwidth = "100M", te_metric = 10}, {name = "to-r3", te_metric = 20}]
+interfaces = {exclude = ["mgmt0"], lldp = "both"}
+utilization.interval = "1s"
+interface = [{name = "to-*", bandwidth = "10M", te_metric = 10}, {name = "to-r3", te_metric = 20}]
 `, n), "--pce", lab.CoreAddr)
 	}
 	s.waitForLinks(8)
@@ -65,10 +66,32 @@ func show(p *lab.Process, command string) string {
 	return out
 }
 
+// path asks r1 for a path to r4, which must pass a node.
+func (s *square) path(flags, via string) {
+	if out := show(s.agents[1], strings.TrimSpace("path --to 192.0.2.4 "+flags)); !strings.Contains(out, " "+via+" ") {
+		s.Fatalf("the path does not pass %s", via)
+	}
+}
+
 func tour(s *square) {
 	fmt.Print(drawing)
 	show(s.agents[1], "show sessions")
 	show(s.pce, "show topology")
+
+	say("The best path from r1 to r4 is through r2.")
+	s.path("", "r2")
+
+	say("Loading the link from r2 to r4 with 8 of its 10 Mbit/s.")
+	stop := s.routers[2].Traffic(s.routers[4], "10.0.24.1", 8e6)
+	lab.Wait(s, "the load", func() error {
+		links := s.pce.Topology().Links
+		return lab.Expect(!slices.ContainsFunc(links, func(l view.Link) bool { return l.Utilization == nil }) &&
+			slices.ContainsFunc(links, func(l view.Link) bool { return *l.Utilization > 70 }), "not reported")
+	})
+	show(s.pce, "show topology --kind link --node r2")
+	s.path("--max-utilization 50", "r3")
+	s.path("--objective mup", "r3")
+	stop()
 
 	say("Cutting the link between r1 and r2.")
 	s.routers[1].SetUp("to-r2", false)

@@ -1,7 +1,6 @@
 package dissect
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -50,7 +49,7 @@ func (o *Object) explain(raw pcep.Object, d *pcep.Dialect) error {
 		}
 		return err
 	}
-	return nil
+	return o.explainPath(raw, d)
 }
 
 func (o *Object) tlvs(tlvs pcep.TLVs, d *pcep.Dialect) {
@@ -61,8 +60,11 @@ func (o *Object) tlvs(tlvs pcep.TLVs, d *pcep.Dialect) {
 				name, value = form.String()+"-CAPABILITY", "local"+flag(remote, " and remote (R)")
 			}
 		}
-		if tlv.Type == pcep.TLVSpeakerID {
+		switch tlv.Type {
+		case pcep.TLVSpeakerID:
 			value = string(tlv.Value)
+		case d.HopNames:
+			name, value = "HOP-NAMES", strings.ReplaceAll(string(tlv.Value), "\x00", " ")
 		}
 		o.add(name, value)
 	}
@@ -79,7 +81,7 @@ func (o *Object) report(raw pcep.Object, d *pcep.Dialect, form pcep.Form) error 
 	o.add("kind", r.Kind)
 	o.add("protocol", r.Protocol)
 	o.add("id", fmt.Sprintf("%#x%s", r.ID, flag(r.IsEndOfSync(), " (end of sync)")))
-	o.add("flags", cmp.Or(strings.TrimSpace(flag(r.Sync, "sync ")+flag(r.Remove, "remove")), "none"))
+	o.flags(flag(r.Sync, "sync"), flag(r.Remove, "remove"))
 	id := r.Key.Identity()
 	if id.Universe != 0 {
 		o.add("universe", id.Universe)

@@ -3,6 +3,7 @@ package pce
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
 	"net"
 	"net/netip"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -39,11 +41,12 @@ type pcc struct {
 	counters        session.Counters
 	lastError       atomic.Pointer[error]
 
-	up      atomic.Bool
-	since   time.Time
-	session *session.Session
-	terms   ted.Terms
-	source  *ted.Source
+	up       atomic.Bool
+	since    time.Time
+	session  *session.Session
+	terms    ted.Terms
+	source   *ted.Source
+	requests requests
 }
 
 func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
@@ -70,7 +73,11 @@ func (p *pcc) capabilities() (tlvs pcep.TLVs) {
 			tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Listener.Remote))
 		}
 	}
-	return tlvs
+	objectives := pcep.TLV{Type: pcep.TLVObjectiveList}
+	for _, code := range compute.Objectives {
+		objectives.Value = binary.BigEndian.AppendUint16(objectives.Value, uint16(code))
+	}
+	return append(tlvs, objectives)
 }
 
 func (p *pcc) accept(open pcep.Open) error {
@@ -102,6 +109,7 @@ func (p *pcc) run() error {
 		p.server.registry.release(p)
 	})
 	defer func() { <-dropped }()
+	defer p.cancelRequests(nil)
 	return p.session.Run(func(m pcep.Message) error {
 		err := p.handle(m)
 		if sent, ok := errors.AsType[*pcep.Error](err); ok && !sent.Fatal {
@@ -122,6 +130,8 @@ func (p *pcc) handle(m pcep.Message) error {
 		return p.source.Receive(form, m)
 	}
 	switch m.Type {
+	case pcep.MsgRequest:
+		return p.receiveRequests(m)
 	case pcep.MsgError:
 		list, err := pcep.ParseErrors(m)
 		for _, e := range list {
@@ -134,6 +144,10 @@ func (p *pcc) handle(m pcep.Message) error {
 	case pcep.MsgNotification:
 		list, err := pcep.ParseNotifications(m)
 		for _, n := range list {
+			if ids := pcep.RequestIDs(n.About); n.Code == pcep.NotifyPCCCancels && ids != nil {
+				p.cancelRequests(ids)
+				continue
+			}
 			p.log.WithField("notification", n.Code.String()).Log(p.once.Level(n.Code.String()), "received PCNtf")
 		}
 		return err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -30,18 +32,24 @@ type Server struct {
 	// TED holds what the PCCs have reported.
 	TED *ted.DB
 
-	log       *logrus.Logger
-	once      logging.Once
-	config    atomic.Pointer[config.Server]
-	speakerID string
-	sessionID atomic.Uint32
-	registry  registry
+	log          *logrus.Logger
+	once         logging.Once
+	config       atomic.Pointer[config.Server]
+	speakerID    string
+	sessionID    atomic.Uint32
+	registry     registry
+	queue        queue
+	requestStats requestStats
+
+	preparing sync.Mutex
+	prepared  *compute.Network
 }
 
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) *Server {
 	host, _ := os.Hostname()
 	s := &Server{TED: ted.New(), log: log, speakerID: cmp.Or(c.Listener.SpeakerID, fmt.Sprintf("pce-%s-%s", host, c.Listener.Listen))}
+	s.queue.ready = make(chan struct{}, 1)
 	s.config.Store(c)
 	return s
 }
@@ -76,6 +84,10 @@ func Run(ctx context.Context, options Options) error {
 // Serve takes sessions from l until ctx ends, then closes them and l.
 func (s *Server) Serve(ctx context.Context, l net.Listener) {
 	var sessions sync.WaitGroup
+	// One core stays free for sessions.
+	for range max(1, runtime.GOMAXPROCS(0)-1) {
+		sessions.Go(func() { s.queue.work(ctx, s.answer) })
+	}
 	sock.Serve(ctx, l, func(conn net.Conn) { sessions.Go(func() { s.serveConn(ctx, conn) }) })
 	sessions.Wait()
 }

@@ -139,3 +139,29 @@ func (c *Collector) Interfaces() view.Interfaces {
 	slices.SortFunc(all, func(a, b view.Interface) int { return a.Index - b.Index })
 	return all
 }
+
+// Address returns this router's best address in a family, or else the
+// unspecified one, which a PCE takes to mean the PCC itself.
+func (c *Collector) Address(v4 bool) netip.Addr {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.routerID.IsValid() && c.routerID.Is4() == v4 {
+		return c.routerID
+	}
+	return cmp.Or(c.highest(v4, (*iface).isLoopback), map[bool]netip.Addr{true: netip.IPv4Unspecified(), false: netip.IPv6Unspecified()}[v4])
+}
+
+// NeighborNames returns the names of LLDP neighbours by each of their addresses.
+func (c *Collector) NeighborNames() map[netip.Addr]string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	names := map[netip.Addr]string{}
+	for _, i := range c.ifaces {
+		for _, n := range i.neighbors {
+			for _, addr := range n.Addrs {
+				names[addr] = n.SystemName
+			}
+		}
+	}
+	return names
+}

@@ -1,0 +1,162 @@
+package compute
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// The sizes of one request.
+const (
+	maxIncludes = 32
+	maxExcludes = 256
+)
+
+// Objectives lists the objective functions that we compute.
+var Objectives = []pcep.ObjectiveCode{pcep.MCP, pcep.MLP, pcep.MBP, pcep.MCC, pcep.MPLP, pcep.MUP, pcep.MRUP}
+
+// Screen returns the error for a request that cannot be served. Otherwise it
+// takes out what is optional and unsupported or forbidden, and returns that.
+func Screen(policy *config.Paths, r *pcep.Request) (ignored pcep.Attributes, err *pcep.Error) {
+	if err := cmp.Or(r.Err, checkClass(policy, r)); err != nil {
+		return ignored, err
+	}
+	if r.Reoptimize && r.Recorded == nil && cmp.Or(r.Existing, r.Bandwidth, &pcep.Bandwidth{}).Rate != 0 {
+		return ignored, &pcep.Error{Code: pcep.ErrRROMissing}
+	}
+	return ScreenAttributes(policy, &r.Attributes)
+}
+
+// screening collects the verdict on a list of attributes.
+type screening struct{ err *pcep.Error }
+
+// drops says whether an object must go, and notes the error if it is mandatory.
+func (s *screening) drops(flags *pcep.Flags, why *pcep.Error) bool {
+	if why != nil && flags.Process {
+		s.err = cmp.Or(s.err, why)
+	}
+	flags.Ignored = why != nil
+	return why != nil
+}
+
+// ScreenAttributes is Screen for attributes alone.
+func ScreenAttributes(policy *config.Paths, a *pcep.Attributes) (ignored pcep.Attributes, _ *pcep.Error) {
+	var s screening
+	for _, o := range a.Other {
+		s.drops(&pcep.Flags{Process: o.Process}, o.Unsupported())
+	}
+	a.Other = nil
+	a.Metrics = slices.DeleteFunc(slices.Clone(a.Metrics), func(m pcep.Metric) bool {
+		if s.drops(&m.Flags, checkMetric(m)) {
+			ignored.Metrics = append(ignored.Metrics, m)
+		}
+		return m.Ignored
+	})
+	a.Utilizations = slices.DeleteFunc(slices.Clone(a.Utilizations), func(u pcep.Utilization) bool {
+		if s.drops(&u.Flags, checkUtilization(policy, u)) {
+			ignored.Utilizations = append(ignored.Utilizations, u)
+		}
+		return u.Ignored
+	})
+	if o := a.Objective; o != nil && s.drops(&o.Flags, checkObjective(policy, o.Code)) {
+		a.Objective, ignored.Objective = nil, o
+	}
+	if b := a.Bandwidth; b != nil && s.drops(&b.Flags, checkAmount("bandwidth", float64(b.Rate))) {
+		a.Bandwidth, ignored.Bandwidth = nil, b
+	}
+	if l := a.LSPA; l != nil && s.drops(&l.Flags, unless(l.Setup <= 7, pcep.ErrUnsupportedParameter, "setup priority above 7")) {
+		a.LSPA, ignored.LSPA = nil, l
+	}
+	if r := a.Include; r != nil && s.drops(&r.Flags, checkRoute(r, maxIncludes, pcep.HopAS)) {
+		a.Include, ignored.Include = nil, r
+	}
+	if r := a.Exclude; r != nil && s.drops(&r.Flags, checkRoute(r, maxExcludes, pcep.HopAS, pcep.HopSRLG)) {
+		a.Exclude, ignored.Exclude = nil, r
+	}
+	return ignored, s.err
+}
+
+// ScreenSet refuses what is mandatory for a whole set and more than least total cost.
+func ScreenSet(set pcep.SVEC) *pcep.Error {
+	a := set.Attributes
+	if slices.ContainsFunc(a.Metrics, func(m pcep.Metric) bool { return m.Process }) || a.Exclude != nil && a.Exclude.Process ||
+		a.Objective != nil && a.Objective.Process && a.Objective.Code != pcep.MCC {
+		return pcep.ErrUnsupportedParameter.Errorf("a constraint on a whole SVEC")
+	}
+	if at := slices.IndexFunc(a.Other, func(o pcep.Object) bool { return o.Process }); at >= 0 {
+		return a.Other[at].Unsupported()
+	}
+	return nil
+}
+
+func unless(ok bool, code pcep.ErrorCode, detail string) *pcep.Error {
+	if ok {
+		return nil
+	}
+	return &pcep.Error{Code: code, Detail: detail}
+}
+
+func checkAmount(what string, n float64) *pcep.Error {
+	return unless(n >= 0 && !math.IsInf(n, 0), pcep.ErrUnsupportedParameter, what+" is negative or not a number")
+}
+
+func checkMetric(m pcep.Metric) *pcep.Error {
+	const firstP2MP, lastP2MP = 15, 17
+	switch {
+	case m.Type >= firstP2MP && m.Type <= lastP2MP:
+		return pcep.ErrUnsupportedMetric.Errorf("%v", m.Type)
+	case !slices.Contains(metrics, m.Type):
+		return pcep.ErrUnsupportedParameter.Errorf("%v", m.Type)
+	case m.Bound:
+		return checkAmount("a bound", float64(m.Value))
+	}
+	return nil
+}
+
+func checkUtilization(policy *config.Paths, u pcep.Utilization) *pcep.Error {
+	return cmp.Or(
+		unless(policy.AllowUtilization, pcep.ErrConstraintNotAllowed, "paths.allow_utilization is off"),
+		unless(u.Type == pcep.LBU || u.Type == pcep.LRBU, pcep.ErrUnsupportedParameter, "unknown BU type"),
+		checkAmount("a utilization", float64(u.Percent)))
+}
+
+func checkObjective(policy *config.Paths, code pcep.ObjectiveCode) *pcep.Error {
+	return cmp.Or(
+		unless(slices.Contains(Objectives, code), pcep.ErrUnsupportedParameter, code.String()),
+		unless(policy.AllowUtilization || code != pcep.MUP && code != pcep.MRUP, pcep.ErrObjectiveNotAllowed, "paths.allow_utilization is off"))
+}
+
+func checkRoute(r *pcep.Route, limit int, alsoKnown ...pcep.HopType) *pcep.Error {
+	strange := func(h pcep.Hop) bool {
+		return !h.Prefix.IsValid() && (h.Body != nil || !slices.Contains(alsoKnown, h.Type))
+	}
+	return unless(len(r.Hops) <= limit && !slices.ContainsFunc(r.Hops, strange), pcep.ErrUnsupportedParameter, "too many or unknown subobjects")
+}
+
+// teClass returns the index into a link's unreserved bandwidths (RFC 5455).
+func teClass(policy *config.Paths, a *pcep.Attributes) (int, bool) {
+	want := config.TEClass{ClassType: cmp.Or(a.ClassType, &pcep.ClassType{}).Class, Priority: cmp.Or(a.LSPA, &pcep.LSPA{}).Setup & 7}
+	if len(policy.TEClasses) == 0 {
+		return int(want.Priority), true
+	}
+	at := slices.Index(policy.TEClasses, want)
+	return max(0, at), at >= 0
+}
+
+func checkClass(policy *config.Paths, r *pcep.Request) *pcep.Error {
+	_, configured := teClass(policy, &r.Attributes)
+	switch {
+	case r.ClassType == nil:
+		return nil
+	case r.ClassType.Class == 0:
+		return &pcep.Error{Code: pcep.ErrInvalidClassType}
+	case configured:
+		return nil
+	case slices.ContainsFunc(policy.TEClasses, func(c config.TEClass) bool { return c.ClassType == r.ClassType.Class }):
+		return &pcep.Error{Code: pcep.ErrNoTEClass}
+	}
+	return &pcep.Error{Code: pcep.ErrUnsupportedClassType}
+}
