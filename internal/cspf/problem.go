@@ -107,7 +107,7 @@ func (g *Graph) branchAndBound(p *Problem, root branch, budget *Budget) ([]Path,
 		if bans == nil {
 			return b.paths, nil
 		}
-		for _, ban := range bans {
+		for _, ban := range slices.Backward(bans) { // On a tie, the earlier query keeps its path.
 			next, err := g.apply(b, ban, budget)
 			if errors.Is(err, ErrNoPath) {
 				continue

@@ -87,3 +87,10 @@ func (q *queue) work(ctx context.Context, run func(*job)) {
 		}
 	}
 }
+
+// Queued returns the number of jobs that wait for a worker.
+func (s *Server) Queued() int {
+	s.queue.mu.Lock()
+	defer s.queue.mu.Unlock()
+	return s.queue.size
+}

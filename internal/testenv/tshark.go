@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -24,9 +25,11 @@ func Tshark(t testing.TB, messages ...[]byte) string {
 	}
 	out, err := exec.Command(Program(t, "tshark"), "-n", "-r", capture, "-O", "pcep").Output()
 	text := string(out)
-	if err != nil || strings.Count(text, "Path Computation Element communication Protocol") != len(messages) ||
-		strings.Contains(text, "Malformed") || strings.Contains(text, "Expert Info") {
+	if err != nil || strings.Count(text, "Path Computation Element communication Protocol") != len(messages) {
 		t.Fatalf("tshark (%v):\n%s", err, text)
+	}
+	if fault := regexp.MustCompile(`.*\n.*(Malformed|Expert Info).*`).FindString(text); fault != "" {
+		t.Fatalf("tshark says:\n%s", fault)
 	}
 	return strings.Join(strings.Fields(text), " ")
 }
@@ -36,7 +39,7 @@ func Contains(t testing.TB, text string, parts ...string) {
 	t.Helper()
 	for _, part := range parts {
 		if !strings.Contains(text, part) {
-			t.Fatalf("no %q in\n%.3000s", part, text)
+			t.Errorf("no %q in\n%.1500s", part, text)
 		}
 	}
 }

@@ -1,0 +1,7 @@
+package pce
+
+// PauseWorkers stops all computation until the function returned is called.
+func (s *Server) PauseWorkers() (resume func()) {
+	s.preparing.Lock()
+	return s.preparing.Unlock
+}
