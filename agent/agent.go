@@ -17,8 +17,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/collector/bgpls"
 	"github.com/pcc-agent/pcc-agent/internal/collector/kernel"
 	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/fib"
 	"github.com/pcc-agent/pcc-agent/internal/lldp"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/reporter"
@@ -50,6 +52,7 @@ type agent struct {
 	db      *reporter.Reporter
 	kernel  *kernel.Collector
 	bgp     *bgpls.Collector
+	lsps    *lsp.Manager
 	// dial is sock.Dialer.Dial, but for tests on a fake network.
 	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
@@ -67,7 +70,7 @@ func Run(ctx context.Context, options Options) error {
 	}
 	system := netif.Open()
 	defer system.Close()
-	a := newAgent(options, c, system)
+	a := newAgent(options, c, system, fib.Open)
 	a.kernel.OpenLLDP = lldp.Open
 	if system.NoSpeeds != nil {
 		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
@@ -83,12 +86,14 @@ func Run(ctx context.Context, options Options) error {
 	return tasks.Wait()
 }
 
-func newAgent(options Options, c *config.Agent, system netif.System) *agent {
+func newAgent(options Options, c *config.Agent, system netif.System, routes func(fib.Owner) (fib.Table, error)) *agent {
 	a := &agent{options: options, log: cmp.Or(options.Log, logrus.New()), db: reporter.New(), dial: sock.Dialer.Dial, config: c}
 	if options.Log == nil {
 		logging.Configure(a.log, c.Log)
 	}
 	a.kernel = kernel.New(system, logrus.NewEntry(a.log), c.Node, c.Links)
+	a.lsps = lsp.New(routes, logrus.NewEntry(a.log))
+	a.kernel.Label = a.lsps.Label
 	a.bgp = bgpls.New(a.db, logrus.NewEntry(a.log))
 	for _, pce := range c.PCEs {
 		a.peers = append(a.peers, newPeer(a, pce))
@@ -100,6 +105,10 @@ func (a *agent) run(ctx context.Context) error {
 	if len(a.peers) == 0 {
 		a.log.Warn("no PCE is configured, so nothing is reported; use --pce or [[pce]]")
 	}
+	if err := a.lsps.Start(ctx, a.config); err != nil {
+		return err
+	}
+	defer a.lsps.Close()
 	tasks, ctx := errgroup.WithContext(ctx)
 	for _, c := range append([]collector.Collector{a.kernel}, a.options.Collectors...) {
 		tasks.Go(func() error {
@@ -113,6 +122,11 @@ func (a *agent) run(ctx context.Context) error {
 	select {
 	case <-a.kernel.Ready():
 		defer a.bgp.Close()
+		a.lsps.Configure(a.config.LSPs, a.kernel.Address)
+		tasks.Go(func() error {
+			a.lsps.Run(ctx)
+			return nil
+		})
 		tasks.Go(func() error { return a.bgp.Configure(ctx, a.config.BGP, a.kernel.RouterID()) })
 		for _, p := range a.peers {
 			tasks.Go(func() error {

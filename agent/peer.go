@@ -2,6 +2,8 @@ package agent
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"sync"
@@ -12,6 +14,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
@@ -24,6 +27,7 @@ type peer struct {
 	agent    *agent
 	config   config.PCE
 	dialect  *pcep.Dialect
+	msd      int
 	log      *logrus.Entry
 	once     logging.Once
 	client   client.Client
@@ -48,17 +52,19 @@ type live struct {
 	// synced is closed once the PCE has been sent all our state.
 	synced    chan struct{}
 	requester requester
+	// lsps is set, once synced is closed, on a stateful session.
+	lsps *lsp.Peer
 }
 
 func newPeer(a *agent, c config.PCE) *peer {
-	return &peer{agent: a, config: c, dialect: c.Dialect(), log: a.log.WithField("pce", c.Name)}
+	return &peer{agent: a, config: c, msd: a.config.SR.MSD, dialect: c.Dialect(), log: a.log.WithField("pce", c.Name)}
 }
 
 func (p *peer) run(ctx context.Context, speakerID string) {
 	dialer := sock.Dialer{Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort)}
 	p.client.Dial = func(ctx context.Context) (net.Conn, error) { return p.agent.dial(dialer, ctx, p.config.Address) }
 	p.client.Session = p.config.SessionConfig(speakerID, p.capabilities()...)
-	p.client.Session.Counters = &p.counters
+	p.client.Session.Counters, p.client.Session.Accept = &p.counters, p.accept
 	p.client.Serve, p.client.OnFailure = p.serve, p.failed
 	p.client.Run(ctx)
 }
@@ -96,12 +102,17 @@ func (p *peer) serve(s *session.Session) error {
 		l.feed = p.agent.db.Open(p.policy(s, t))
 		tasks.Go(func() { s.Close(l.feed.Run(s.Context(), s.Write)) })
 	}
-	tasks.Go(func() { p.synchronize(l, level) })
+	tasks.Go(func() {
+		if p.synchronize(l, level); l.lsps != nil {
+			<-s.Context().Done() // The redelegation timer does not wait for our goodbye.
+			l.lsps.Detach()
+		}
+	})
 	p.mu.Lock()
 	p.current = l
 	p.mu.Unlock()
 
-	err := s.Run(func(m pcep.Message) error { return p.handle(l, m) })
+	err := s.Run(func(m pcep.Message) error { return p.noteSent(p.handle(l, m)) })
 	tasks.Wait()
 
 	p.mu.Lock()
@@ -125,12 +136,42 @@ func (p *peer) synchronize(l *live, level logrus.Level) {
 			"nodes": stats.Nodes, "links": stats.Links, "prefixes": stats.Prefixes, "took": stats.SyncTime.Round(time.Microsecond).String(),
 		}).Log(level, "link state synchronized")
 	}
+	if l.stateful.Enabled {
+		l.lsps = p.agent.lsps.Attach(lsp.Terms{
+			Name: p.config.Name, Precedence: p.config.Precedence, Stateful: l.stateful, Source: p.agent.kernel.Address, Send: l.Send,
+		})
+	}
+}
+
+// noteSent logs the PCErr that a session survives.
+func (p *peer) noteSent(err error) error {
+	if sent, ok := errors.AsType[*pcep.Error](err); ok && !sent.Fatal {
+		p.setError(fmt.Errorf("sent PCErr: %w", sent))
+		p.log.WithError(sent).Log(p.once.Level("sent "+sent.Code.String()), "sent PCErr")
+	}
+	return err
+}
+
+func (l *live) receiveLSPs(m pcep.Message) error {
+	switch {
+	case !l.stateful.Enabled && m.Type == pcep.MsgUpdate:
+		return pcep.ErrUpdateNotNegotiated.Fatalf("PCUpd needs stateful = true")
+	case !l.stateful.Enabled:
+		return pcep.ErrNotCapable.Errorf("PCInitiate needs stateful = true and accept_initiated = true")
+	}
+	// A PCE should not send these during the sync. If it does, they wait.
+	if <-l.synced; l.lsps == nil {
+		return nil
+	}
+	return l.lsps.Receive(m)
 }
 
 func (p *peer) handle(l *live, m pcep.Message) error {
 	switch m.Type {
 	case pcep.MsgReply:
 		return l.requester.receiveReplies(m)
+	case pcep.MsgUpdate, pcep.MsgInitiate:
+		return l.receiveLSPs(m)
 	case pcep.MsgError:
 		return p.receiveErrors(l, m)
 	case pcep.MsgNotification:
@@ -149,7 +190,7 @@ func (p *peer) receiveErrors(l *live, m pcep.Message) error {
 	for _, e := range list {
 		received, d := &session.PeerError{Code: e.Code}, p.dialect
 		// After these the PCE lacks part of our state, and only a new sync mends that.
-		if e.Code == d.ErrCannotProcess || e.Code == d.ErrResourceLimit || e.Code == d.ErrNotNegotiated {
+		if e.Code == d.ErrCannotProcess || e.Code == d.ErrResourceLimit || e.Code == d.ErrNotNegotiated || e.Code == pcep.ErrCannotProcessLSP {
 			return received
 		}
 		l.requester.receiveError(e)

@@ -12,6 +12,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/pcc-agent/pcc-agent/internal/fib"
+	"github.com/pcc-agent/pcc-agent/internal/fib/fibtest"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -32,10 +34,11 @@ type fakeKernel struct {
 	events chan netif.Event
 	// interrupted is the number of listings that will fail.
 	interrupted int
+	routes      *fibtest.Table
 }
 
 func newFakeKernel() *fakeKernel {
-	return &fakeKernel{links: map[int]netif.Link{}, addrs: map[netif.Addr]bool{}}
+	return &fakeKernel{links: map[int]netif.Link{}, addrs: map[netif.Addr]bool{}, routes: fibtest.New()}
 }
 
 func (k *fakeKernel) Watch(context.Context) (<-chan netif.Event, error) {
@@ -112,7 +115,7 @@ func startAgent(t testing.TB, k *fakeKernel, toml string, dial dialFunc) *agent 
 	if err != nil {
 		t.Fatal(err)
 	}
-	a := newAgent(options, c, k)
+	a := newAgent(options, c, k, func(fib.Owner) (fib.Table, error) { return k.routes, nil })
 	if dial != nil {
 		a.dial = dial
 	}

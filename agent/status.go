@@ -16,6 +16,7 @@ func (a *agent) commands() http.Handler {
 	admin.Show(mux, admin.Sessions, a.sessions)
 	admin.Show(mux, admin.Interfaces, a.kernel.Interfaces)
 	admin.Show(mux, admin.BGP, a.bgp.Neighbors)
+	admin.Show(mux, admin.LSPs, a.lsps.LSPs)
 	admin.Path.Handle(mux, a.path)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return topology(a.db, f) })
 	return mux

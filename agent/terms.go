@@ -7,6 +7,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
@@ -19,6 +20,8 @@ type terms struct {
 	report, remote bool
 	// asks says that the PCE can be sent PCReq and PCNtf.
 	asks bool
+	// stateful is the PCE's capabilities, with the flags that both sides set.
+	stateful pcep.Stateful
 	// why says why no reports are sent.
 	why string
 }
@@ -31,11 +34,44 @@ func (p *peer) capabilities() (tlvs pcep.TLVs) {
 			tlvs = append(tlvs, pcep.TLV{Type: p.dialect.HopNames})
 		}
 	}
+	if p.config.Stateful {
+		tlvs = append(tlvs, p.dialect.StatefulTLVs(p.stateful())...)
+	}
 	return tlvs
+}
+
+func (p *peer) stateful() pcep.Stateful {
+	s := pcep.Stateful{
+		Enabled: true, Flags: pcep.CanUpdate, Setups: []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6}, MSD: p.msd, MSDv6: p.msd, Policy: true,
+	}
+	if p.config.AcceptInitiated {
+		s.Flags |= pcep.CanInitiate
+	}
+	return s
+}
+
+// accept refuses a PCE's Open that a stateful session cannot work with (RFC 8408, section 5).
+func (p *peer) accept(open pcep.Open) error {
+	if !p.config.Stateful {
+		return nil
+	}
+	s, err := open.Stateful()
+	if err == nil && s.Setups != nil && !slices.ContainsFunc(p.stateful().Setups, s.Supports) {
+		return pcep.ErrMismatchedSetup.Fatalf("the PCE has %v, and no segment routing", s.Setups)
+	}
+	return err
 }
 
 func (p *peer) negotiate(s *session.Session) (t terms) {
 	t.asks = !s.Echoed() && !p.dialect.IsONOS()
+	if p.config.Stateful {
+		t.stateful, _ = s.Peer().Stateful() // accept has seen to the error.
+		t.stateful.Flags &= p.stateful().Flags
+		t.stateful.Policy = t.stateful.Policy && !s.Echoed()
+		if !t.stateful.Enabled {
+			p.log.Log(p.once.Level("stateless"), "no LSPs are reported, as the PCE did not advertise the stateful capability")
+		}
+	}
 	var wanted bool
 	t.form, wanted = p.config.Form()
 	advertised, remote := p.dialect.Capability(s.Peer(), t.form)
@@ -63,7 +99,7 @@ func (t terms) names() []string {
 	if t.remote {
 		names = append(names, "remote")
 	}
-	return names
+	return append(names, view.StatefulNames(t.stateful)...)
 }
 
 func (p *peer) policy(s *session.Session, t terms) reporter.Policy {

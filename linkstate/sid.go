@@ -33,6 +33,11 @@ func (t TLVs) SIDs(typ Type) (list []SID) {
 	return list
 }
 
+// WithAdjacencyLabel adds an Adj-SID that has the V and L flags of IS-IS.
+func (t TLVs) WithAdjacencyLabel(label uint32) TLVs {
+	return t.With(AdjacencySID, string([]byte{0x30, 0, 0, 0, byte(label >> 16), byte(label >> 8), byte(label)}))
+}
+
 // MaxLabel is the highest MPLS label.
 const MaxLabel = 1<<20 - 1
 

@@ -36,6 +36,7 @@ const (
 	LinkName            Type = 1098
 	AdjacencySID        Type = 1099
 	LANAdjacencySID     Type = 1100
+	EndXSID             Type = 1106
 	Delay               Type = 1114
 	DelayVariation      Type = 1116
 	Loss                Type = 1117

@@ -95,7 +95,7 @@ func parseReply(objects []Object) (r Reply, err error) {
 func (all Replies) Message() Message {
 	objects := setObjects(all.Sets)
 	for _, r := range all.List {
-		if objects = append(objects, r.RP.Object()); r.LSP != nil {
+		if objects = append(objects, r.Object()); r.LSP != nil {
 			objects = append(objects, *r.LSP)
 		}
 		if r.NoPath != nil {

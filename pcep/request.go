@@ -181,7 +181,7 @@ func parseRequest(objects []Object) (r Request, err error) {
 func (all Requests) Message() Message {
 	objects := setObjects(all.Sets)
 	for _, r := range all.List {
-		objects = append(objects, r.RP.Object(), r.object(Flags{Process: true}))
+		objects = append(objects, r.Object(), r.object(Flags{Process: true}))
 		if c := r.ClassType; c != nil {
 			objects = append(objects, c.object(ClassClassType, 1, words(uint32(c.Class))))
 		}

@@ -24,5 +24,6 @@ func main() {
 		return config.LoadServer(file, options.Listen)
 	})
 	p.ShowTopology("a PCC's name in show sessions")
+	addLSPCommands(p)
 	p.Main()
 }

@@ -11,5 +11,9 @@ const (
 	Interfaces Command[None, view.Interfaces]        = "interfaces"
 	BGP        Command[None, view.BGP]               = "bgp"
 	Path       Command[config.PathQuery, view.Paths] = "path"
+	LSPs       Command[None, view.LSPs]              = "lsps"
+	AddLSP     Command[config.NewLSP, view.LSPs]     = "lsp-add"
+	UpdateLSP  Command[config.LSPUpdate, view.LSPs]  = "lsp-update"
+	DeleteLSP  Command[config.LSPName, None]         = "lsp-delete"
 	Topology   Command[view.Filter, view.Topology]   = "topology"
 )

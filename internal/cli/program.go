@@ -51,6 +51,7 @@ func New(name, short string) *Program {
 	p.PersistentFlags().StringVar(&p.Client.Socket, "socket", "", "admin socket (default: one for this network namespace)")
 	p.Show = p.Group("show", "Show the state of the running "+name)
 	p.Show.AddCommand(Ask(p, admin.Sessions, "sessions", "PCEP sessions and their counters", &admin.None{}))
+	p.Show.AddCommand(Ask(p, admin.LSPs, "lsps", "LSPs, their paths, and why one is down", &admin.None{}))
 	p.AddCommand(versionCommand(name), decodeCommand())
 	return p
 }

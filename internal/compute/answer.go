@@ -25,6 +25,10 @@ type Job struct {
 	NamesTLV pcep.TLVType
 	// Booked is the bandwidth that LSPs hold, by link.
 	Booked []float64
+	// Head is the PCC's capabilities, which bound the length of an SR path.
+	Head pcep.Stateful
+	// Usable, if set, must pass every link.
+	Usable cspf.Test
 }
 
 func (j *Job) booked(link int32) float64 {
@@ -39,6 +43,8 @@ type Answer struct {
 	pcep.Replies
 	// CutShort says that the search reached the work limit.
 	CutShort bool
+	// Links holds each reply's path.
+	Links []cspf.Path
 }
 
 // solver tries a job with different sets of its constraints.
@@ -67,15 +73,25 @@ func (s *solver) impossible(constraints ...constraint) bool {
 }
 
 // Answer computes a job. Either all of its requests get a path or none does.
-func (n *Network) Answer(ctx context.Context, job *Job) (a Answer) {
+func (n *Network) Answer(ctx context.Context, job *Job) Answer {
+	a, fits := n.answer(ctx, job, false)
+	if !fits {
+		a, _ = n.answer(ctx, job, true)
+	}
+	return a
+}
+
+// answer also says whether the paths fit into the segments that the PCC can push.
+func (n *Network) answer(ctx context.Context, job *Job, plain bool) (a Answer, fits bool) {
 	queries, known := n.queries(job, &a.Replies)
 	if !known {
 		a.refuse(pcep.NoPath{})
-		return a
+		return a, true
 	}
 	s := &solver{Network: n, budget: cspf.Budget{Context: ctx, Steps: job.Policy.WorkLimit}}
 	var all []constraint
 	for _, q := range queries {
+		q.plain = plain && q.setup != pcep.SetupRSVP
 		s.base.Queries, all = append(s.base.Queries, q.base()), append(all, q.constraints()...)
 	}
 	all = append(job.diversity(), all...)
@@ -92,18 +108,22 @@ func (n *Network) Answer(ctx context.Context, job *Job) (a Answer) {
 		mandatory := slices.DeleteFunc(slices.Clone(all), func(c constraint) bool { return c.optional })
 		if len(mandatory) == len(all) || s.impossible(mandatory...) {
 			a.blame(s.culprits(mandatory))
-			return a
+			return a, true
 		}
 		paths, err = s.relax(all, mandatory, &a.Replies)
 	}
 	if a.CutShort = err != nil; paths == nil {
 		a.refuse(pcep.NoPath{Unavailable: true})
-		return a
+		return a, true
 	}
 	for i, q := range queries {
-		q.describe(paths[i], &a.List[i])
+		if q.describe(paths[i], &a.List[i]); q.setup != pcep.SetupRSVP && !q.describeSegments(paths[i], &a.List[i]) {
+			a.refuse(pcep.NoPath{})
+			return a, false
+		}
 	}
-	return a
+	a.Links = paths
+	return a, true
 }
 
 // queries finds each request's ends, and starts its reply.
@@ -111,11 +131,14 @@ func (n *Network) queries(job *Job, replies *pcep.Replies) (queries []*query, kn
 	known = true
 	for i := range job.List {
 		r := &job.List[i]
-		q := &query{Network: n, Request: r, job: job, index: i, from: n.homes[job.PCC], to: n.Node(r.Destination)}
+		q := &query{Network: n, Request: r, job: job, index: i, setup: r.TLVs.SetupType(), from: n.homes[job.PCC], to: n.Node(r.Destination)}
 		if !r.Source.IsUnspecified() {
 			q.from = n.Node(r.Source)
 		}
 		reply := pcep.Reply{RP: pcep.RP{ID: r.ID, Priority: r.Priority, Reoptimize: r.Reoptimize, Bidirectional: r.Bidirectional}, LSP: r.LSP}
+		if q.setup != pcep.SetupRSVP {
+			reply.TLVs = pcep.TLVs{q.setup.TLV()}
+		}
 		if i < len(job.Ignored) {
 			reply.Attributes = job.Ignored[i]
 		}
@@ -191,7 +214,7 @@ func (a *Answer) blame(culprits []constraint) {
 func (a *Answer) refuse(why pcep.NoPath) {
 	a.Sets = nil
 	for i := range a.List {
-		a.List[i].NoPath, a.List[i].Attributes = cmp.Or(a.List[i].NoPath, &why), pcep.Attributes{}
+		a.List[i].NoPath, a.List[i].Attributes, a.List[i].Paths = cmp.Or(a.List[i].NoPath, &why), pcep.Attributes{}, nil
 	}
 }
 
@@ -205,7 +228,7 @@ func (q *query) describe(path cspf.Path, reply *pcep.Reply) {
 			names = append(names, strings.ReplaceAll(l.To.Ref().String(), "\x00", ""))
 		}
 	}
-	if joined := strings.Join(names, "\x00"); q.job.NamesTLV != 0 && len(joined) <= maxNames {
+	if joined := strings.Join(names, "\x00"); q.job.NamesTLV != 0 && q.setup == pcep.SetupRSVP && len(joined) <= maxNames {
 		reply.TLVs = append(reply.TLVs, pcep.TLV{Type: q.job.NamesTLV, Value: []byte(joined)})
 	}
 	for _, m := range slices.Concat([]pcep.Metric{{Type: q.minimized()}}, q.Metrics, []pcep.Metric{{Type: pcep.MetricTE}}) {

@@ -30,6 +30,9 @@ type query struct {
 	class    int
 	// credit is what the LSP being re-optimised holds already, by link.
 	credit map[int32]float64
+	setup  pcep.SetupType
+	// plain asks for a path that needs one adjacency SID for each hop and no more.
+	plain bool
 }
 
 // slack lets a figure pass a bound that differs only by the wire's rounding.
@@ -114,6 +117,12 @@ func (q *query) base() cspf.Query {
 	if len(q.overloaded) > 0 {
 		base.Filters = append(base.Filters, func(i int32) bool { return q.links[i].From == q.from || !q.overloaded[q.links[i].From] })
 	}
+	if q.job.Usable != nil {
+		base.Filters = append(base.Filters, q.job.Usable)
+	}
+	if q.setup != pcep.SetupRSVP {
+		base.Filters = append(base.Filters, q.hasSID)
+	}
 	return base
 }
 
@@ -157,11 +166,16 @@ func (q *query) constraints() (list []constraint) {
 		return func(a *pcep.Attributes, f pcep.Flags) { m.Flags = f; a.Metrics = append(a.Metrics, m) }
 	}
 	for _, m := range q.Metrics {
-		if m.Bound {
+		if m.Bound && m.Type == pcep.MetricSIDDepth && q.setup != pcep.SetupRSVP {
+			continue // That is for depth to see to.
+		} else if m.Bound {
 			q.add(&list, m.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(m)) }, name(m))
 		} else if m.Type == goal.Type {
 			goal = m
 		}
+	}
+	if depth := (pcep.Metric{Flags: pcep.Flags{Process: true}, Type: pcep.MetricSIDDepth, Bound: true, Value: float32(q.depth())}); q.plain {
+		q.add(&list, depth.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(depth)) }, name(depth))
 	}
 	q.add(&list, goal.Flags, func(c *cspf.Query) { c.Cost = q.weights[goal.Type] }, name(goal))
 	return list

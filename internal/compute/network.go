@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"sync"
 
 	"github.com/pcc-agent/pcc-agent/internal/cspf"
 	"github.com/pcc-agent/pcc-agent/internal/ted"
@@ -31,8 +32,10 @@ type Network struct {
 	weights    map[pcep.MetricType]cspf.Weights
 	nodes      map[netip.Addr]*ted.Node
 	overloaded map[*ted.Node]bool
-	// homes gives the node that each PCC reported as its own.
-	homes map[string]*ted.Node
+	// homes gives the node that each PCC reported as its own, and named each node by its name.
+	homes, named map[string]*ted.Node
+	// sids is built when the first SR path needs it.
+	sids func() *sidIndex
 }
 
 // link holds a link's attributes as numbers. Rates are bits a second.
@@ -54,7 +57,10 @@ type link struct {
 
 // NewNetwork prepares a topology.
 func NewNetwork(t *ted.Topology) *Network {
-	n := &Network{Topology: t, weights: map[pcep.MetricType]cspf.Weights{}, nodes: map[netip.Addr]*ted.Node{}, homes: map[string]*ted.Node{}, overloaded: map[*ted.Node]bool{}}
+	n := &Network{
+		Topology: t, weights: map[pcep.MetricType]cspf.Weights{}, nodes: map[netip.Addr]*ted.Node{}, homes: map[string]*ted.Node{}, named: map[string]*ted.Node{},
+		overloaded: map[*ted.Node]bool{},
+	}
 	index := make([]int32, len(t.Links))
 	for _, l := range t.Links {
 		if l.Reverse != nil && l.From != l.To {
@@ -75,6 +81,7 @@ func NewNetwork(t *ted.Topology) *Network {
 		}
 	}
 	n.indexNodes()
+	n.sids = sync.OnceValue(n.indexSIDs)
 	return n
 }
 
@@ -153,7 +160,7 @@ func (n *Network) indexNodes() {
 		for _, id := range node.RouterIDs {
 			add(id, node)
 		}
-		if isOverloaded(node) {
+		if n.named[node.Name] = node; isOverloaded(node) {
 			n.overloaded[node] = true
 		}
 		for _, r := range node.Reports {

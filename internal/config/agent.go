@@ -18,6 +18,8 @@ type Agent struct {
 	Links
 	PCEs []PCE `toml:"pce"`
 	BGP  BGP   `toml:"bgp"`
+	SR   SR    `toml:"sr"`
+	LSPs []LSP `toml:"lsp"`
 	Log  Log   `toml:"log"`
 }
 
@@ -44,6 +46,8 @@ type PCE struct {
 	MaxObjects       int        `toml:"max_objects" range:"0 100000000"`
 	MaxRate          int        `toml:"max_rate" range:"0 100000000"`
 	NotifyLimits     bool       `toml:"notify_limits"`
+	Stateful         bool       `toml:"stateful"`
+	AcceptInitiated  bool       `toml:"accept_initiated"`
 	Precedence       uint8      `toml:"precedence" range:"0 255"`
 	Session
 }
@@ -90,6 +94,7 @@ func (c *Agent) check() *Error {
 		c.BGP.checkWith(c.Node.ASN),
 		unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
 		unique(c.PCEs, "pce", "name", func(p PCE) string { return p.Name }),
+		c.checkLSPs(),
 	)
 }
 
@@ -118,7 +123,9 @@ func (p *PCE) check() *Error {
 			return fault("report", `got "te", want "ls" or "none" with the onos profile`)
 		}
 	}
-	p.AssumeCapability = cmp.Or(p.AssumeCapability, "none")
+	if p.AssumeCapability = cmp.Or(p.AssumeCapability, "none"); p.AcceptInitiated && !p.Stateful {
+		return fault("accept_initiated", "got true, which needs stateful = true")
+	}
 	if to, err := netip.ParseAddrPort(p.Address); err == nil && p.SourceAddress.IsValid() && p.SourceAddress.Is4() != to.Addr().Is4() {
 		return fault("source_address", "got %q, want the same family as the address, %v", p.SourceAddress, to.Addr())
 	}

@@ -12,16 +12,20 @@ import (
 type Server struct {
 	Listener Listener `toml:"server"`
 	Paths    Paths    `toml:"paths"`
+	LSPs     LSPs     `toml:"lsps"`
+	Peers    []Peer   `toml:"peer"`
 	Log      Log      `toml:"log"`
 }
 
 // Listener is the [server] table.
 type Listener struct {
-	Listen     string   `toml:"listen" port:"4189"`
-	SpeakerID  string   `toml:"speaker_id"`
-	Reports    []string `toml:"reports" oneof:"ls te"`
-	Remote     bool     `toml:"remote"`
-	MaxObjects int      `toml:"max_objects" range:"1 100000000"`
+	Listen       string   `toml:"listen" port:"4189"`
+	SpeakerID    string   `toml:"speaker_id"`
+	Reports      []string `toml:"reports" oneof:"ls te"`
+	Remote       bool     `toml:"remote"`
+	Stateful     bool     `toml:"stateful"`
+	RealtimeSync bool     `toml:"realtime_sync"`
+	MaxObjects   int      `toml:"max_objects" range:"1 100000000"`
 	Session
 }
 
@@ -44,10 +48,18 @@ func (c *Server) String() string { return format(c) }
 
 func (*Server) defaults() {}
 
-func (*Server) check() *Error { return nil }
+func (c *Server) check() *Error {
+	switch {
+	case len(c.Peers) > maxPCEs:
+		return fault("peer", "got %d peers, want at most %d", len(c.Peers), maxPCEs)
+	case len(c.Peers) > 0 && !(c.Listener.Stateful && c.Listener.RealtimeSync):
+		return fault("peer", "needs server.stateful and server.realtime_sync, which are off")
+	}
+	return unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address })
+}
 
 func (l *Listener) defaults() {
-	*l = Listener{Reports: []string{"ls", "te"}, Remote: true, MaxObjects: 4_000_000, Session: defaultSession()}
+	*l = Listener{Reports: []string{"ls", "te"}, Remote: true, Stateful: true, RealtimeSync: true, MaxObjects: 4_000_000, Session: defaultSession()}
 }
 
 func (l *Listener) check() *Error {

@@ -49,7 +49,7 @@ func (o *Object) explain(raw pcep.Object, d *pcep.Dialect) error {
 		}
 		return err
 	}
-	return o.explainPath(raw, d)
+	return o.explainLSP(raw, d)
 }
 
 func (o *Object) tlvs(tlvs pcep.TLVs, d *pcep.Dialect) {
@@ -63,6 +63,8 @@ func (o *Object) tlvs(tlvs pcep.TLVs, d *pcep.Dialect) {
 		switch tlv.Type {
 		case pcep.TLVSpeakerID:
 			value = string(tlv.Value)
+		case d.RealtimeSync:
+			name = "REALTIME-SYNC"
 		case d.HopNames:
 			name, value = "HOP-NAMES", strings.ReplaceAll(string(tlv.Value), "\x00", " ")
 		}

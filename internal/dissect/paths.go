@@ -41,7 +41,7 @@ func (o *Object) explainPath(raw pcep.Object, d *pcep.Dialect) error {
 	case pcep.ClassERO, pcep.ClassRRO:
 		route, err := pcep.ParseRoute(raw)
 		for i := 0; err == nil && i < len(route.Hops); i++ {
-			o.add("hop", route.Hops[i].String()+flag(route.Hops[i].Loose, " (loose)"))
+			o.add("hop", hopText(route.Hops[i]))
 		}
 		return err
 	}

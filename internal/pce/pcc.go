@@ -17,6 +17,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/ted"
 	"github.com/pcc-agent/pcc-agent/internal/view"
@@ -28,7 +29,7 @@ var forms = []pcep.Form{pcep.LS, pcep.TE}
 
 func formName(f pcep.Form) string { return strings.ToLower(f.String()) }
 
-// pcc is one session. Its fields do not change once up is set.
+// pcc is one session, with a PCC or a peer PCE. Its fields do not change once up is set.
 type pcc struct {
 	server  *Server
 	config  *config.Server
@@ -47,16 +48,31 @@ type pcc struct {
 	terms    ted.Terms
 	source   *ted.Source
 	requests requests
+	// stateful is its capabilities, with the flags that both sides set.
+	stateful pcep.Stateful
+	// lsps is nil unless the session is stateful.
+	lsps reporter
+	// isPeer marks another PCE, and dialed one that we connected to.
+	isPeer, dialed bool
+}
+
+func (s *Server) newSession(conn net.Conn, dialed bool) *pcc {
+	p := &pcc{server: s, config: s.config.Load(), addr: sock.Addr(conn.RemoteAddr()), dialed: dialed}
+	p.dialect, p.log = p.config.Listener.Dialect(), s.log.WithField("address", conn.RemoteAddr().String())
+	return p
+}
+
+func (p *pcc) sessionConfig() session.Config {
+	c := p.config.Listener.SessionConfig(p.server.speakerID, p.capabilities()...)
+	c.Open.SessionID, c.Accept, c.Counters = uint8(p.server.sessionID.Add(1)), p.accept, &p.counters
+	return c
 }
 
 func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
-	p := &pcc{server: s, config: s.config.Load(), addr: sock.Addr(conn.RemoteAddr())}
-	p.dialect, p.log = p.config.Listener.Dialect(), s.log.WithField("address", conn.RemoteAddr().String())
+	p := s.newSession(conn, false)
 	defer s.registry.release(p)
-	c := p.config.Listener.SessionConfig(s.speakerID, p.capabilities()...)
-	c.Open.SessionID, c.Accept, c.Counters = uint8(s.sessionID.Add(1)), p.accept, &p.counters
 	var err error
-	if p.session, err = session.Open(ctx, conn, c); err != nil {
+	if p.session, err = session.Open(ctx, conn, p.sessionConfig()); err != nil {
 		if ctx.Err() == nil {
 			p.log.WithError(err).Log(s.once.Level(p.addr.String()+logging.Topic(err)), "session did not come up")
 		}
@@ -69,7 +85,7 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 
 func (p *pcc) capabilities() (tlvs pcep.TLVs) {
 	for _, form := range forms {
-		if slices.Contains(p.config.Listener.Reports, formName(form)) {
+		if slices.Contains(p.config.Listener.Reports, formName(form)) && !p.dialed {
 			tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Listener.Remote))
 		}
 	}
@@ -77,7 +93,7 @@ func (p *pcc) capabilities() (tlvs pcep.TLVs) {
 	for _, code := range compute.Objectives {
 		objectives.Value = binary.BigEndian.AppendUint16(objectives.Value, uint16(code))
 	}
-	return append(tlvs, objectives)
+	return append(append(tlvs, p.dialect.StatefulTLVs(p.ownStateful())...), objectives)
 }
 
 func (p *pcc) accept(open pcep.Open) error {
@@ -87,6 +103,9 @@ func (p *pcc) accept(open pcep.Open) error {
 	}
 	p.name = cmp.Or(view.Safe(p.speakerID), p.addr.String())
 	p.log = p.log.WithField("pcc", p.name)
+	if err := p.acceptStateful(open); err != nil {
+		return err
+	}
 	return p.server.registry.claim(p)
 }
 
@@ -98,6 +117,7 @@ func (p *pcc) run() error {
 		p.terms.Agreed[form], p.terms.Remote[form] = ours && theirs, ourRemote && theirRemote
 	}
 	p.source, p.since = p.server.TED.Open(p.name, p.terms), time.Now()
+	p.openLSPs()
 	p.up.Store(true)
 	p.log.WithField("capabilities", p.agreed()).Info("session up")
 
@@ -105,6 +125,9 @@ func (p *pcc) run() error {
 	dropped := make(chan struct{})
 	context.AfterFunc(p.session.Context(), func() {
 		defer close(dropped)
+		if p.lsps != nil {
+			p.lsps.Close()
+		}
 		p.source.Close()
 		p.server.registry.release(p)
 	})
@@ -132,11 +155,16 @@ func (p *pcc) handle(m pcep.Message) error {
 	switch m.Type {
 	case pcep.MsgRequest:
 		return p.receiveRequests(m)
+	case pcep.MsgReport, pcep.MsgUpdate:
+		return p.receiveLSPs(m)
 	case pcep.MsgError:
 		list, err := pcep.ParseErrors(m)
 		for _, e := range list {
 			if e.Code == p.dialect.ErrInternal {
 				return &session.PeerError{Code: e.Code}
+			}
+			if lsps, ok := p.lsps.(*lspdb.PCC); ok {
+				lsps.ReceiveError(e)
 			}
 			p.note("received PCErr", &session.PeerError{Code: e.Code}, e.Error())
 		}

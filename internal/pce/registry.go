@@ -62,6 +62,16 @@ func (r *registry) release(p *pcc) {
 	}
 }
 
+// find returns the session of this name, if it is up.
+func (r *registry) find(name string) *pcc {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if p := r.byName[name]; p != nil && p.up.Load() {
+		return p
+	}
+	return nil
+}
+
 // up returns the PCCs whose sessions are up, by name.
 func (r *registry) up() []*pcc {
 	r.mu.Lock()

@@ -54,7 +54,7 @@ func (j *job) has(id uint32) bool {
 }
 
 func (p *pcc) newJob() *job {
-	j := &job{pcc: p, Job: compute.Job{Policy: &p.server.config.Load().Paths, PCC: p.name}}
+	j := &job{pcc: p, Job: compute.Job{Policy: &p.server.config.Load().Paths, PCC: p.name, Head: p.stateful}}
 	if _, wanted := p.session.Peer().TLVs.Get(p.dialect.HopNames); wanted {
 		j.NamesTLV = p.dialect.HopNames
 	}
@@ -127,6 +127,7 @@ func (p *pcc) addRequest(r pcep.Request) *pcep.Error {
 		j = p.requests.open[at]
 	}
 	ignored, err := compute.Screen(j.Policy, &r)
+	err = cmp.Or(err, p.checkSetup(&r))
 	for _, set := range j.Sets {
 		err = cmp.Or(err, compute.ScreenSet(set))
 	}
@@ -203,7 +204,9 @@ func (s *Server) answer(j *job) {
 	if j.ctx.Err() != nil {
 		return
 	}
-	a := s.network().Answer(j.ctx, &j.Job)
+	n := s.network()
+	j.Booked = s.LSPs.Booked(n, j.PCC, &j.List[0])
+	a := n.Answer(j.ctx, &j.Job)
 	if j.ctx.Err() != nil {
 		return
 	}

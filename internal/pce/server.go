@@ -4,10 +4,12 @@ package pce
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"fmt"
 	"net"
 	"os"
 	"runtime"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -18,6 +20,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/ted"
 )
@@ -31,6 +34,8 @@ type Options struct {
 type Server struct {
 	// TED holds what the PCCs have reported.
 	TED *ted.DB
+	// LSPs holds the LSPs that they and peer PCEs have reported.
+	LSPs *lspdb.DB
 
 	log          *logrus.Logger
 	once         logging.Once
@@ -41,14 +46,19 @@ type Server struct {
 	queue        queue
 	requestStats requestStats
 
+	mu    sync.Mutex
+	peers []*peer
+
 	preparing sync.Mutex
 	prepared  *compute.Network
 }
 
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) *Server {
+	// Two PCEs in containers or namespaces may have one host name.
 	host, _ := os.Hostname()
-	s := &Server{TED: ted.New(), log: log, speakerID: cmp.Or(c.Listener.SpeakerID, fmt.Sprintf("pce-%s-%s", host, c.Listener.Listen))}
+	s := &Server{TED: ted.New(), log: log, speakerID: cmp.Or(c.Listener.SpeakerID, fmt.Sprintf("%s-%s", host, strings.ToLower(rand.Text()[:4])))}
+	s.LSPs = lspdb.New(log, s.config.Load, s.network)
 	s.queue.ready = make(chan struct{}, 1)
 	s.config.Store(c)
 	return s
@@ -88,6 +98,14 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) {
 	for range max(1, runtime.GOMAXPROCS(0)-1) {
 		sessions.Go(func() { s.queue.work(ctx, s.answer) })
 	}
+	sessions.Go(func() { s.LSPs.Run(ctx, s.TED.Changed()) })
+	s.mu.Lock()
+	for _, c := range s.config.Load().Peers {
+		d := s.startPeer(ctx, c)
+		s.peers = append(s.peers, d)
+		defer d.task.Stop()
+	}
+	s.mu.Unlock()
 	sock.Serve(ctx, l, func(conn net.Conn) { sessions.Go(func() { s.serveConn(ctx, conn) }) })
 	sessions.Wait()
 }

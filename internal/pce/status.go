@@ -14,6 +14,10 @@ import (
 func (s *Server) commands() http.Handler {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, s.Sessions)
+	admin.Show(mux, admin.LSPs, s.LSPs.LSPs)
+	admin.AddLSP.Handle(mux, s.LSPs.Add)
+	admin.UpdateLSP.Handle(mux, s.LSPs.Update)
+	admin.DeleteLSP.Handle(mux, s.LSPs.Delete)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return s.TED.Topology().View(f) })
 	return mux
 }
@@ -23,6 +27,13 @@ func (s *Server) Sessions() view.Sessions {
 	list := view.Sessions{}
 	for _, p := range s.registry.up() {
 		list = append(list, p.status())
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, d := range s.peers {
+		if !d.connected(s) {
+			list = append(list, d.status())
+		}
 	}
 	return list
 }
@@ -38,7 +49,10 @@ func (p *pcc) agreed() []string {
 	if p.terms.Remote[pcep.LS] || p.terms.Remote[pcep.TE] {
 		names = append(names, "remote")
 	}
-	return names
+	if p.isPeer {
+		return append(names, "realtime-sync")
+	}
+	return append(names, view.StatefulNames(p.stateful)...)
 }
 
 func (p *pcc) status() view.Session {
@@ -51,8 +65,8 @@ func (p *pcc) status() view.Session {
 	}
 	v.SetOpens(p.session.Local(), p.session.Peer())
 	v.Sent, v.Received = p.counters.ByName(p.dialect)
-	if p.terms.Agreed[pcep.LS] || p.terms.Agreed[pcep.TE] {
-		v.Sync = view.SyncState(stats.Synced)
+	if reports := p.terms.Agreed[pcep.LS] || p.terms.Agreed[pcep.TE]; reports || p.lsps != nil {
+		v.Sync = view.SyncState((!reports || stats.Synced) && (p.lsps == nil || p.lsps.Synced()))
 	}
 	if err := p.lastError.Load(); err != nil {
 		v.LastError = (*err).Error()

@@ -39,8 +39,8 @@ func router(protocol linkstate.Protocol, id, attrs linkstate.TLVs) Report {
 	return Report{Object: linkstate.Object{Key: linkstate.Identity{Kind: 1, Protocol: protocol, Local: id}.Key(), Attrs: attrs}}
 }
 
-func link(protocol linkstate.Protocol, from, to, descriptors, attrs linkstate.TLVs) Report {
-	id := linkstate.Identity{Kind: 2, Protocol: protocol, Local: from, Remote: to, Descriptors: descriptors}
+func link(from, to, descriptors, attrs linkstate.TLVs) Report {
+	id := linkstate.Identity{Kind: 2, Protocol: linkstate.Direct, Local: from, Remote: to, Descriptors: descriptors}
 	return Report{Object: linkstate.Object{Key: id.Key(), Attrs: attrs}}
 }
 
@@ -70,20 +70,20 @@ func TestHalvesAreJoined(t *testing.T) {
 		want    string
 	}{
 		"stand-ins": {[]Report{
-			link(4, a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"), ""), link(4, b, node("10.0.0.0"), between("10.0.0.1", "10.0.0.0"), ""),
+			link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"), ""), link(b, node("10.0.0.0"), between("10.0.0.1", "10.0.0.0"), ""),
 		}, "1.0.0.1>1.0.0.2[10.0.0.0|10.0.0.1] 1.0.0.2>1.0.0.1[10.0.0.1|10.0.0.0]"},
-		"one half": {[]Report{link(4, a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"), "")}, "1.0.0.1>10.0.0.1[10.0.0.0|none]"},
+		"one half": {[]Report{link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"), "")}, "1.0.0.1>10.0.0.1[10.0.0.0|none]"},
 		"parallel links with opposite halves missing": {[]Report{
-			link(4, a, b, between("10.0.0.0", "10.0.0.1"), ""), link(4, b, a, between("10.0.0.3", "10.0.0.2"), ""),
+			link(a, b, between("10.0.0.0", "10.0.0.1"), ""), link(b, a, between("10.0.0.3", "10.0.0.2"), ""),
 		}, "1.0.0.1>1.0.0.2[10.0.0.0|none] 1.0.0.2>1.0.0.1[10.0.0.3|none]"},
 		"parallel /24s, one half missing": {[]Report{
-			link(4, a, b, between("10.0.1.1", ""), ""), link(4, a, b, between("10.0.2.1", ""), ""), link(4, b, a, between("10.0.2.2", ""), ""),
+			link(a, b, between("10.0.1.1", ""), ""), link(a, b, between("10.0.2.1", ""), ""), link(b, a, between("10.0.2.2", ""), ""),
 		}, "1.0.0.1>1.0.0.2[10.0.1.1|none] 1.0.0.1>1.0.0.2[10.0.2.1|10.0.2.2] 1.0.0.2>1.0.0.1[10.0.2.2|10.0.2.1]"},
 		"parallel unnumbered": {[]Report{
-			link(4, a, b, attr(258, 1, 8), ""), link(4, a, b, attr(258, 2, 7), ""), link(4, b, a, attr(258, 7, 2), ""), link(4, b, a, attr(258, 8, 1), ""),
+			link(a, b, attr(258, 1, 8), ""), link(a, b, attr(258, 2, 7), ""), link(b, a, attr(258, 7, 2), ""), link(b, a, attr(258, 8, 1), ""),
 		}, "1.0.0.1>1.0.0.2[#1|#8] 1.0.0.1>1.0.0.2[#2|#7] 1.0.0.2>1.0.0.1[#7|#2] 1.0.0.2>1.0.0.1[#8|#1]"},
 		"each assumes its own AS": {[]Report{
-			link(4, inAS(1, "1.0.0.1"), inAS(1, "1.0.0.2"), attr(258, 1, 0), ""), link(4, inAS(2, "1.0.0.2"), inAS(2, "1.0.0.1"), attr(258, 2, 0), ""),
+			link(inAS(1, "1.0.0.1"), inAS(1, "1.0.0.2"), attr(258, 1, 0), ""), link(inAS(2, "1.0.0.2"), inAS(2, "1.0.0.1"), attr(258, 2, 0), ""),
 		}, "1.0.0.1>1.0.0.2[#1|#2] 1.0.0.2>1.0.0.1[#2|#1]"},
 	} {
 		if got := outline(join(c.reports)); got != c.want {

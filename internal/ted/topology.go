@@ -21,6 +21,9 @@ type Topology struct {
 	reports []*Report
 }
 
+// Version tells one topology of a database from another.
+func (t *Topology) Version() uint64 { return t.version }
+
 // Reports yields all that the topology was built from.
 func (t *Topology) Reports() iter.Seq[*Report] { return slices.Values(t.reports) }
 

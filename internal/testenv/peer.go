@@ -98,6 +98,31 @@ func (p *Peer) Await(typ pcep.MessageType) pcep.Message {
 	}
 }
 
+// AwaitState returns the next PCRpt, PCUpd or PCInitiate, which must be of one LSP.
+func (p *Peer) AwaitState(typ pcep.MessageType) pcep.State {
+	p.T.Helper()
+	states, err := pcep.ParseStates(p.Await(typ))
+	if err != nil || len(states) != 1 || states[0].Err != nil {
+		p.T.Fatalf("got %+v (%v)", states, err)
+	}
+	return states[0]
+}
+
+// Labels builds an SR-MPLS ERO.
+func Labels(labels ...uint32) *pcep.Route {
+	r := new(pcep.Route)
+	for _, label := range labels {
+		r.Hops = append(r.Hops, pcep.Segment{Setup: pcep.SetupSRMPLS, Label: label}.Hop())
+	}
+	return r
+}
+
+// Stateful builds the capabilities of a speaker that does SR-MPLS and SRv6.
+func Stateful(flags uint32, msd int, policy bool) pcep.TLVs {
+	setups := []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6}
+	return pcep.DefaultDialect().StatefulTLVs(pcep.Stateful{Enabled: true, Flags: flags, Setups: setups, MSD: msd, MSDv6: msd, Policy: policy})
+}
+
 // AwaitError returns the next message's first error, which must have this code.
 func (p *Peer) AwaitError(code pcep.ErrorCode) *pcep.Error {
 	p.T.Helper()

@@ -94,3 +94,14 @@ func (s *Session) SetOpens(local, peer pcep.Open) {
 	s.Keepalive, s.DeadTimer = local.Keepalive, local.DeadTimer
 	s.PeerKeepalive, s.PeerDeadTimer, s.SpeakerID = peer.Keepalive, peer.DeadTimer, peer.SpeakerID()
 }
+
+// StatefulNames names the stateful capabilities that two sides agreed on.
+func StatefulNames(s pcep.Stateful) (names []string) {
+	if s.Enabled {
+		names = append(names, "stateful")
+	}
+	if s.Enabled && s.Flags&pcep.CanInitiate != 0 {
+		names = append(names, "initiate")
+	}
+	return names
+}

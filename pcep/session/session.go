@@ -108,6 +108,9 @@ func (s *Session) Peer() pcep.Open { return s.peer }
 // RemoteAddr returns the peer's address.
 func (s *Session) RemoteAddr() net.Addr { return s.conn.RemoteAddr() }
 
+// LocalAddr returns our own address.
+func (s *Session) LocalAddr() net.Addr { return s.conn.LocalAddr() }
+
 // Context ends when the session does.
 func (s *Session) Context() context.Context { return s.ctx }
 

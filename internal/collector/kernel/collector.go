@@ -28,6 +28,9 @@ const (
 type Collector struct {
 	// OpenLLDP, if set before Run, enables LLDP.
 	OpenLLDP func() (*lldp.Socket, error)
+	// Label, if set before Run, is told each interface's neighbours and returns
+	// their adjacency labels, 0 for none.
+	Label func(index int, name string, neighbors []netip.Addr) []uint32
 
 	system    netif.System
 	log       *logrus.Entry
@@ -248,7 +251,9 @@ func (c *Collector) publish(sink collector.Sink) {
 		if i := c.ifaces[index]; i != nil {
 			c.expire(i, now)
 			d := c.describe(i, now)
-			snapshot.Interface, snapshot.Objects, described[i] = d.names, c.objects(i, d), d
+			snapshot.Interface, snapshot.Objects, described[i] = d.names, c.objects(i, d, c.labels(index, d)), d
+		} else {
+			c.labels(index, description{})
 		}
 		snapshots = append(snapshots, snapshot)
 	}

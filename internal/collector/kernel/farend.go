@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -23,13 +24,27 @@ type farEnd struct {
 	routerID netip.Addr
 	name     string
 	via      via
+	// linkLocal is the neighbour's address of that kind, if LLDP gave one.
+	linkLocal netip.Addr
 	linkstate.Ends
+}
+
+// gateway returns an address by which the neighbour can be reached on the link.
+// ARP answers for a loopback's address, but neighbour discovery does not.
+func (e farEnd) gateway() netip.Addr {
+	if e.routerID.Is4() {
+		return cmp.Or(e.Remote[0], e.Remote[1], e.routerID)
+	}
+	return cmp.Or(e.Remote[0], e.Remote[1], e.linkLocal)
 }
 
 func (c *Collector) farEnds(i *iface, settings config.Interface) (ends []farEnd) {
 	for _, n := range i.routers() {
 		end := farEnd{routerID: n.RouterID(), name: n.SystemName, via: viaLLDP, Ends: c.ends(i, n.Addrs)}
 		end.RemoteID = n.Index
+		if at := slices.IndexFunc(n.Addrs, netip.Addr.IsLinkLocalUnicast); at >= 0 {
+			end.linkLocal = n.Addrs[at]
+		}
 		ends = append(ends, end)
 	}
 	if id := settings.RemoteRouterID; id.IsValid() {

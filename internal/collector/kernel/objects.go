@@ -33,12 +33,16 @@ func (c *Collector) nodeSnapshot() collector.Snapshot {
 }
 
 // objects returns an interface's links and prefixes.
-func (c *Collector) objects(i *iface, d description) (objects []linkstate.Object) {
+func (c *Collector) objects(i *iface, d description, labels []uint32) (objects []linkstate.Object) {
 	if d.state != stateUp {
 		return nil
 	}
-	for _, end := range d.ends {
-		objects = append(objects, c.link(i, d, end))
+	for n, end := range d.ends {
+		link := c.link(i, d, end)
+		if labels != nil && labels[n] != 0 {
+			link.Attrs = link.Attrs.WithAdjacencyLabel(labels[n])
+		}
+		objects = append(objects, link)
 	}
 	for _, a := range i.addrs {
 		if !a.Local.IsGlobalUnicast() {
@@ -105,4 +109,17 @@ func (d description) attributes() (t linkstate.TLVs) {
 			WithBandwidths(linkstate.UtilizedBandwidth, load)
 	}
 	return t
+}
+
+// labels returns a label for each far end of an interface that is up.
+func (c *Collector) labels(index int, d description) []uint32 {
+	if c.Label == nil {
+		return nil
+	}
+	var name string
+	var gateways []netip.Addr
+	for _, end := range d.ends {
+		name, gateways = d.names[0], append(gateways, end.gateway())
+	}
+	return c.Label(index, name, gateways)
 }

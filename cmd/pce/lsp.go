@@ -1,0 +1,43 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/cli"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+)
+
+func addLSPCommands(p *cli.Program) {
+	var (
+		added   config.NewLSP
+		updated config.LSPUpdate
+		deleted config.LSPName
+	)
+	add := lspFlags(cli.Ask(p, admin.AddLSP, "add", "Have a PCC set up an LSP", &added), &added, "endpoint")
+	add.Example = "  pce lsp add --pcc r1 --name gold --endpoint 192.0.2.4 --max-utilization 70\n" +
+		"  pce lsp add --pcc r1 --name v6 --endpoint 2001:db8::4 --segments 2001:db8:3::1,2001:db8:4::1"
+	update := lspFlags(cli.Ask(p, admin.UpdateLSP, "update", "Give a delegated LSP segments or new constraints, or compute it anew", &updated), &updated)
+	remove := lspFlags(&cobra.Command{
+		Use: "delete", Short: "Have a PCC remove an LSP that a PCE set up", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, err := admin.DeleteLSP.Call(cmd.Context(), p.Client, deleted)
+			if err == nil {
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), "Deleted.")
+			}
+			return err
+		},
+	}, &deleted)
+	p.Group("lsp", "Set up, change and remove LSPs").AddCommand(add, update, remove)
+}
+
+func lspFlags[T any](cmd *cobra.Command, into *T, required ...string) *cobra.Command {
+	cmd.Flags().SortFlags = false
+	config.AddFlags(cmd.Flags(), into)
+	for _, name := range append(required, "pcc", "name") {
+		_ = cmd.MarkFlagRequired(name) // It fails only for a flag that does not exist.
+	}
+	return cmd
+}

@@ -1,0 +1,65 @@
+// Package fib writes SR-MPLS and SRv6 routes to the kernel.
+package fib
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+)
+
+// ErrForeign is wrapped where somebody else's route is in the way.
+var ErrForeign = errors.New("another program's route")
+
+// Key names a route: by its prefix, or else by its incoming label.
+type Key struct {
+	Prefix netip.Prefix
+	Label  uint32
+}
+
+func (k Key) String() string {
+	if k.Prefix.IsValid() {
+		return k.Prefix.String()
+	}
+	return fmt.Sprint("label ", k.Label)
+}
+
+// Route says where packets go, and with which segments, first hop first.
+type Route struct {
+	Link int
+	// Via is zero for SRv6, where the kernel looks the first SID up.
+	Via    netip.Addr
+	Labels []uint32
+	SIDs   []netip.Addr
+}
+
+// Equal says whether two routes forward alike.
+func (r Route) Equal(other Route) bool {
+	return r.Link == other.Link && r.Via == other.Via && slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
+}
+
+// Owner is what marks and places our routes.
+type Owner struct {
+	Protocol      uint8
+	Table, Metric uint32
+}
+
+// Table is the kernel's forwarding table, as the LSPs see it.
+type Table interface {
+	// List returns our routes. One whose link is down has a zero Route.
+	List() (map[Key]Route, error)
+	// Put adds a route, or replaces ours in one step.
+	Put(key Key, r Route, replace bool) error
+	Delete(Key) error
+	// Winner returns ErrForeign if the kernel prefers another route for the prefix.
+	Winner(netip.Prefix) error
+	// Lookup returns how the kernel would forward if our prefix routes were not
+	// there. A connected address has no Via.
+	Lookup(Key) (Route, error)
+	// AcceptLabels lets labels below limit in on an interface.
+	AcceptLabels(name string, limit uint32) error
+	// Watch calls changed when others change links or routes, until ctx ends.
+	Watch(ctx context.Context, changed func()) error
+	Close()
+}

@@ -1,0 +1,94 @@
+package pce
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/task"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/pcep"
+	"github.com/pcc-agent/pcc-agent/pcep/client"
+	"github.com/pcc-agent/pcc-agent/pcep/session"
+)
+
+// peer is our attempt to have a session with another PCE. If both sides list each
+// other, whichever connects first wins and the other waits.
+type peer struct {
+	config config.Peer
+	client client.Client
+	task   *task.Task
+	// name is the peer's, once an Open has told it.
+	name atomic.Pointer[string]
+}
+
+func (s *Server) startPeer(ctx context.Context, c config.Peer) *peer {
+	d := &peer{config: c}
+	log := s.log.WithField("peer", c.Address)
+	var once logging.Once
+	var p *pcc
+	d.client.Dial = func(ctx context.Context) (net.Conn, error) {
+		if d.connected(s) {
+			return nil, errConnected
+		}
+		conn, err := sock.Dialer{Source: netip.AddrPortFrom(c.SourceAddress, 0)}.Dial(ctx, c.Address)
+		if err == nil {
+			p = s.newSession(conn, true)
+			d.client.Session = p.sessionConfig()
+			d.client.Session.Accept = func(open pcep.Open) error {
+				if open.SpeakerID() == s.speakerID {
+					return pcep.ErrInvalidSpeakerID.Errorf("the peer is this PCE, or has its speaker_id")
+				}
+				defer func() { d.name.Store(&p.name) }()
+				return p.accept(open)
+			}
+		}
+		return conn, err
+	}
+	d.client.Serve = func(opened *session.Session) error {
+		p.session = opened
+		once.Reset()
+		return p.run()
+	}
+	d.client.OnFailure = func(status client.Status) {
+		if p != nil {
+			s.registry.release(p)
+		}
+		if err := status.LastError; !errors.Is(err, errConnected) && !d.connected(s) {
+			log.WithError(err).Log(once.Level(logging.Topic(err)), "no session with the peer")
+		}
+	}
+	d.task = task.Go(ctx, func(ctx context.Context) {
+		if d.client.Run(ctx); p != nil {
+			s.registry.release(p)
+		}
+	})
+	return d
+}
+
+var errConnected = errors.New("the peer has connected to us")
+
+func (d *peer) connected(s *Server) bool {
+	name := d.name.Load()
+	return name != nil && s.registry.find(*name) != nil
+}
+
+// status describes a peer that has no session.
+func (d *peer) status() view.Session {
+	status := d.client.Status()
+	v := view.Session{
+		Name: d.config.Address, Address: d.config.Address, State: string(client.Connecting), Capabilities: []string{}, Sync: "none",
+		Since: view.SecondsOf(time.Since(status.Since)), LastError: view.ErrorText(status.LastError),
+		Sent: map[string]uint64{}, Received: map[string]uint64{},
+	}
+	if status.State == client.Retrying {
+		v.State, v.NextRetry = string(status.State), new(view.SecondsOf(time.Until(status.NextRetry)))
+	}
+	return v
+}

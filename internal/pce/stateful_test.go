@@ -1,0 +1,217 @@
+package pce_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/lab"
+	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/linkstate"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+const both = pcep.CanUpdate | pcep.CanInitiate
+
+// square has two ways from r1 to r4, of 100 Mbit/s each: by r2 with the labels 12
+// and 24 plus 100, and at twice the cost by r3. Loads are those of the second hops.
+func square(byR2, byR3 linkstate.Bandwidth) *pcetest.Network {
+	n := new(pcetest.Network)
+	for i, ends := range [][2]int{{1, 2}, {2, 4}, {1, 3}, {3, 4}} {
+		attrs := func(a, b int, load linkstate.Bandwidth) linkstate.TLVs {
+			return pcetest.Load(100e6, load).WithUints(linkstate.TEMetric, uint32(10+i/2*10)).WithAdjacencyLabel(uint32(100 + 10*a + b))
+		}
+		n.Link(ends[0], ends[1], attrs(ends[0], ends[1], []linkstate.Bandwidth{byR2, byR2, byR3, byR3}[i]), attrs(ends[1], ends[0], 0))
+	}
+	return n
+}
+
+const endOfSync = "200a000c 20100008 00000000" // The old form, with no ERO.
+
+func connectPCC(p *pcetest.PCE, name string) *testenv.Peer {
+	peer := p.Connect(name, testenv.Stateful(both, 4, false)...)
+	peer.Say(endOfSync)
+	return peer
+}
+
+// report is of an LSP from r1 to r4.
+func report(id uint32, name string, delegate bool, rate linkstate.Bandwidth, labels ...uint32) pcep.State {
+	s := pcep.State{
+		SRP: &pcep.SRP{Setup: pcep.SetupSRMPLS}, ERO: testenv.Labels(labels...),
+		LSP: &pcep.LSP{ID: id, Name: name, Delegate: delegate, Admin: true, Source: pcetest.RouterID(1), Endpoint: pcetest.RouterID(4)},
+	}
+	if rate > 0 {
+		s.Bandwidth = &pcep.Bandwidth{Rate: rate}
+	}
+	if len(labels) > 0 {
+		s.LSP.Operation = pcep.Up
+	}
+	return s
+}
+
+func expectPath(peer *testenv.Peer, typ pcep.MessageType, want string) pcep.State {
+	peer.T.Helper()
+	s := peer.AwaitState(typ)
+	if got := fmt.Sprint(view.NewRoute(&s).Segments); got != want {
+		peer.T.Fatalf("%v of %q has %s, want %s", typ, s.LSP.Name, got, want)
+	}
+	return s
+}
+
+// applied is the report that answers an update.
+func applied(s, update pcep.State) pcep.State {
+	s.SRP, s.ERO, s.LSP = update.SRP, update.ERO, new(*s.LSP)
+	s.LSP.Operation = pcep.Up
+	return s
+}
+
+// obey waits for an update and answers it.
+func obey(pcc *testenv.Peer, s pcep.State, want string) {
+	pcc.T.Helper()
+	pcc.Send(applied(s, expectPath(pcc, pcep.MsgUpdate, want)).Message(pcep.MsgReport))
+}
+
+func waitForLSPs(t *testing.T, p *pcetest.PCE, want ...string) {
+	t.Helper()
+	lab.Wait(t, "the LSPs", func() error {
+		var got []string
+		for _, l := range p.LSPs.LSPs() {
+			got = append(got, strings.TrimSpace(fmt.Sprintf("%s %s %s %v %s %s", l.PCC, l.Name, l.State, l.HeardFrom, l.DelegatedTo, map[bool]string{true: "pending"}[l.Pending != nil])))
+		}
+		return lab.Expect(fmt.Sprint(got) == fmt.Sprint(want), "got %q, want %q", got, want)
+	})
+}
+
+// via asks for an SR path from r1 to r4.
+func via(pcc *testenv.Peer, rate linkstate.Bandwidth) string {
+	pcc.Send(pcep.Requests{List: []pcep.Request{{
+		RP: pcep.RP{ID: 1, TLVs: pcep.TLVs{pcep.SetupSRMPLS.TLV()}}, Endpoints: pcep.Endpoints{Source: pcetest.RouterID(1), Destination: pcetest.RouterID(4)},
+		Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Flags: pcep.Flags{Process: true}, Rate: rate}},
+	}}}.Message())
+	all, err := pcep.ParseReplies(pcc.Await(pcep.MsgReply))
+	if err != nil || all.List[0].Paths == nil || all.List[0].TLVs.SetupType() != pcep.SetupSRMPLS {
+		return "none"
+	}
+	return fmt.Sprint(view.NewRoute(&pcep.State{ERO: &pcep.Route{Hops: all.List[0].Paths[0].Hops}}).Segments)
+}
+
+func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {
+	p := pcetest.Start(t, "")
+	p.Feed(square(0, 0))
+	pcc := connectPCC(p, "r1")
+	a, b := report(1, "a", true, 60e6), report(2, "b", true, 60e6)
+	pcc.Send(a.Message(pcep.MsgReport))
+	// With NAIs, and the bandwidth of the report.
+	pcc.Expect("200b0054 21100014 00000000 00000001 001c0004 00000001 20100010 00001009 00110001 61000000" +
+		"07100024 24103001 00070000 0a000000 0a000001 24103001 0007c000 0a000100 0a000101 05100008 4ae4e1c0")
+	pcc.Send(b.Message(pcep.MsgReport))
+	obey(pcc, b, "[113 134]")
+	pcc.Send(report(3, "c", true, 60e6).Message(pcep.MsgReport))
+	if got := via(pcc, 60e6) + via(pcc, 40e6); got != "none[112 124]" {
+		t.Errorf("with both ways booked, got %s", got)
+	}
+	lab.Wait(t, "the reason", func() error {
+		text := p.LSPs.LSPs().Text()
+		return lab.Expect(strings.Contains(text, "r1 c: no path: the constraints cannot be met: bandwidth 60M"), "%s", text)
+	})
+	b.LSP.Remove = true
+	pcc.Send(b.Message(pcep.MsgReport))
+	expectPath(pcc, pcep.MsgUpdate, "[113 134]")
+	testenv.Contains(t, testenv.Tshark(t, pcc.Seen...), "SID/Label: 112", "Local IPv4 address: 10.0.0.0")
+	_ = pcc.Close()
+	waitForLSPs(t, p)
+}
+
+func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
+	p := pcetest.Start(t, "lsps.hold = '100ms'")
+	feed := p.Feed(square(0, 0))
+	load := func(byR2, byR3 linkstate.Bandwidth) {
+		for _, m := range square(byR2, byR3).Reports() {
+			feed.Send(m)
+		}
+	}
+	pcc, s := connectPCC(p, "r1"), report(1, "a", true, 0)
+	s.Utilizations = []pcep.Utilization{{Type: pcep.LBU, Percent: 70}}
+	pcc.Send(s.Message(pcep.MsgReport))
+	obey(pcc, s, "[112 124]")
+
+	// Its own 80 Mbit/s are over the bound wherever it goes: it tries once and stays.
+	load(80e6, 0)
+	obey(pcc, s, "[113 134]")
+	load(0, 80e6)
+	lab.Wait(t, "the LSP to stay", func() error {
+		l := p.LSPs.LSPs()[0]
+		return lab.Expect(strings.HasPrefix(l.Why, "staying") && l.Nodes[1] == "r3", "%+v", l)
+	})
+	// 40 and 40 would not fit on the cheaper way either, but 20 and 40 do.
+	load(40e6, 40e6)
+	lab.Wait(t, "the LSP to be content", func() error { return lab.Expect(p.LSPs.LSPs()[0].Why == "", "%+v", p.LSPs.LSPs()) })
+	pcc.Barrier()
+	load(20e6, 40e6)
+	obey(pcc, s, "[112 124]")
+
+	// With no way left, the path is taken away.
+	waitForLSPs(t, p, "r1 a up [r1] self")
+	_ = feed.Close()
+	expectPath(pcc, pcep.MsgUpdate, "[]")
+}
+
+func TestReportsAreChecked(t *testing.T) {
+	p := pcetest.Start(t, "lsps.max_per_pcc = 1")
+	pcc := connectPCC(p, "r1")
+	with := func(change func(*pcep.State)) pcep.State { s := report(1, "a", false, 0, 16); change(&s); return s }
+	for code, s := range map[pcep.ErrorCode]pcep.State{
+		pcep.ErrEROMissing: with(func(s *pcep.State) { s.ERO = nil }), pcep.ErrNameMissing: report(1, "", false, 0),
+		pcep.ErrSpeakerNotInitiator: with(func(s *pcep.State) { s.LSP.TLVs = pcep.TLVs{pcetest.SpeakerID("x")} }),
+		pcep.ErrEmptySRRecord:       with(func(s *pcep.State) { s.Recorded = &pcep.Route{Hops: []pcep.Hop{{Type: 36, Body: []byte{0, 12}}}} }),
+	} {
+		pcc.Send(s.Message(pcep.MsgReport))
+		pcc.AwaitError(code)
+	}
+	pcc.Say("200a0008 07100004")
+	pcc.AwaitError(pcep.ErrLSPMissing)
+	pcc.Send(report(1, "a", false, 0).Message(pcep.MsgReport))
+	pcc.Send(report(2, "b", false, 0).Message(pcep.MsgReport))
+	pcc.Expect("2005000c 0c100008 00000401")
+	pcc.Await(pcep.MsgClose)
+
+	pcc = p.Connect("stateless")
+	pcc.Say(endOfSync)
+	pcc.AwaitError(pcep.ErrReportNotNegotiated)
+	pcc = p.Dial("127.0.0.2")
+	pcc.Await(pcep.MsgOpen)
+	pcc.Send(pcep.Open{TLVs: testenv.Stateful(both, 0, false)}.Message())
+	pcc.AwaitError(pcep.ErrZeroMSD)
+}
+
+func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
+	p := pcetest.Start(t, "")
+	p.Feed(square(0, 0))
+	pcc := connectPCC(p, "r1")
+	pcc.Barrier()
+	outcome := make(chan error, 1)
+	add := func() pcep.State {
+		go func() {
+			_, err := p.LSPs.Add(t.Context(), config.NewLSP{LSPUpdate: config.LSPUpdate{LSPName: config.LSPName{PCC: "r1", Name: "a"}}, Endpoint: pcetest.RouterID(4)})
+			outcome <- err
+		}()
+		return pcc.AwaitState(pcep.MsgInitiate)
+	}
+	asked := add()
+	pcc.Send(asked.Refuse(&pcep.Error{Code: pcep.ErrInitiatedLimit}).Message())
+	testenv.Contains(t, fmt.Sprint(<-outcome), "limit of initiated LSPs reached")
+	waitForLSPs(t, p)
+	s := applied(report(9, "a", true, 0), add())
+	s.LSP.Create = true
+	if pcc.Send(s.Message(pcep.MsgReport)); <-outcome != nil {
+		t.Fatal("the report did not end the command")
+	}
+	s.LSP.Delegate = false
+	pcc.Send(s.Message(pcep.MsgReport))
+	pcc.AwaitError(pcep.ErrCannotRevoke)
+	_, err := p.LSPs.Delete(t.Context(), config.LSPName{PCC: "r1", Name: "a"})
+	testenv.Contains(t, fmt.Sprint(err), "not delegated to this PCE")
+}
