@@ -28,14 +28,14 @@ type terms struct {
 
 // capabilities returns the TLVs of our Open.
 func (p *peer) capabilities() (tlvs pcep.TLVs) {
+	if p.config.Stateful {
+		tlvs = p.dialect.StatefulTLVs(p.stateful())
+	}
 	if form, ok := p.config.Form(); ok {
 		tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Remote))
 		if !p.dialect.IsONOS() {
 			tlvs = append(tlvs, pcep.TLV{Type: p.dialect.HopNames})
 		}
-	}
-	if p.config.Stateful {
-		tlvs = append(tlvs, p.dialect.StatefulTLVs(p.stateful())...)
 	}
 	return tlvs
 }

@@ -83,17 +83,19 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	}
 }
 
-func (p *pcc) capabilities() (tlvs pcep.TLVs) {
+// capabilities puts the best known TLVs first: FRR stops reading at one that it does not know.
+func (p *pcc) capabilities() pcep.TLVs {
+	objectives := pcep.TLV{Type: pcep.TLVObjectiveList}
+	for _, code := range compute.Objectives {
+		objectives.Value = binary.BigEndian.AppendUint16(objectives.Value, uint16(code))
+	}
+	tlvs := append(pcep.TLVs{objectives}, p.dialect.StatefulTLVs(p.ownStateful())...)
 	for _, form := range forms {
 		if slices.Contains(p.config.Listener.Reports, formName(form)) && !p.dialed {
 			tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Listener.Remote))
 		}
 	}
-	objectives := pcep.TLV{Type: pcep.TLVObjectiveList}
-	for _, code := range compute.Objectives {
-		objectives.Value = binary.BigEndian.AppendUint16(objectives.Value, uint16(code))
-	}
-	return append(append(tlvs, p.dialect.StatefulTLVs(p.ownStateful())...), objectives)
+	return tlvs
 }
 
 func (p *pcc) accept(open pcep.Open) error {
