@@ -7,20 +7,22 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"os"
 	"sync"
 
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pcc-agent/pcc-agent/collector"
-	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/collector/bgpls"
 	"github.com/pcc-agent/pcc-agent/internal/collector/kernel"
 	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/fib"
 	"github.com/pcc-agent/pcc-agent/internal/lldp"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/metrics"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/reporter"
@@ -39,6 +41,8 @@ type Options struct {
 	Collectors []collector.Collector
 	// Log replaces the logger that the [log] table would set up.
 	Log *logrus.Logger
+	// Hangup delivers the signals that ask for a reload.
+	Hangup <-chan os.Signal
 }
 
 func (o Options) load() (*config.Agent, error) {
@@ -53,12 +57,21 @@ type agent struct {
 	kernel  *kernel.Collector
 	bgp     *bgpls.Collector
 	lsps    *lsp.Manager
+	daemon  daemon.Daemon
+	monitor *sock.Endpoint
 	// dial is sock.Dialer.Dial, but for tests on a fake network.
 	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
-	mu     sync.Mutex
-	config *config.Agent
-	peers  []*peer
+	// applying guards config, ctx and ready, and is held while a config is applied.
+	applying sync.Mutex
+	config   *config.Agent
+	// ctx is that of run, under which a reload starts things.
+	ctx context.Context
+	// ready says that the first snapshot has been taken.
+	ready bool
+
+	mu    sync.Mutex
+	peers []*peer
 }
 
 // Run runs an agent until ctx ends, and returns once everything has stopped.
@@ -75,15 +88,7 @@ func Run(ctx context.Context, options Options) error {
 	if system.NoSpeeds != nil {
 		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
 	}
-	listener, err := admin.Listen(ctx, "pcc-agent", options.Socket)
-	if err != nil {
-		return err
-	}
-	a.log.WithField("socket", listener.Addr().String()).Info("pcc-agent started")
-	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return admin.Serve(ctx, listener, a.commands()) })
-	tasks.Go(func() error { return a.run(ctx) })
-	return tasks.Wait()
+	return a.daemon.Run(ctx, a.run)
 }
 
 func newAgent(options Options, c *config.Agent, system netif.System, routes func(fib.Owner) (fib.Table, error)) *agent {
@@ -91,25 +96,21 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	if options.Log == nil {
 		logging.Configure(a.log, c.Log)
 	}
-	a.kernel = kernel.New(system, logrus.NewEntry(a.log), c.Node, c.Links)
-	a.lsps = lsp.New(routes, logrus.NewEntry(a.log))
+	log := logrus.NewEntry(a.log)
+	a.kernel, a.bgp, a.lsps = kernel.New(system, log, c.Node, c.Links), bgpls.New(a.db, log), lsp.New(routes, log)
 	a.kernel.Label = a.lsps.Label
-	a.bgp = bgpls.New(a.db, logrus.NewEntry(a.log))
-	for _, pce := range c.PCEs {
-		a.peers = append(a.peers, newPeer(a, pce))
-	}
+	a.daemon = daemon.Daemon{Name: "pcc-agent", Socket: options.Socket, Log: a.log, Commands: a.commands(), Reload: a.reload, Hangup: options.Hangup, Health: a.health}
+	a.monitor = a.daemon.Monitor(metrics.Collector{Prefix: "pcc_agent", Read: a.metrics})
 	return a
 }
 
-func (a *agent) run(ctx context.Context) error {
-	if len(a.peers) == 0 {
-		a.log.Warn("no PCE is configured, so nothing is reported; use --pce or [[pce]]")
-	}
-	if err := a.lsps.Start(ctx, a.config); err != nil {
+func (a *agent) run(ctx context.Context, started func(logrus.Fields)) error {
+	tasks, ctx := errgroup.WithContext(ctx)
+	defer a.stop()
+	if err := a.advance(func() { a.ctx = ctx }); err != nil {
 		return err
 	}
-	defer a.lsps.Close()
-	tasks, ctx := errgroup.WithContext(ctx)
+	started(nil)
 	for _, c := range append([]collector.Collector{a.kernel}, a.options.Collectors...) {
 		tasks.Go(func() error {
 			if err := c.Run(ctx, a.db); !errors.Is(err, context.Canceled) {
@@ -118,23 +119,44 @@ func (a *agent) run(ctx context.Context) error {
 			return nil
 		})
 	}
-	// Sessions wait for the first snapshot, so that a sync is never a partial one.
-	select {
-	case <-a.kernel.Ready():
-		defer a.bgp.Close()
-		a.lsps.Configure(a.config.LSPs, a.kernel.Address)
-		tasks.Go(func() error {
-			a.lsps.Run(ctx)
+	tasks.Go(func() error {
+		// Sessions wait for the first snapshot, so that a sync is never a partial one.
+		select {
+		case <-a.kernel.Ready():
+		case <-ctx.Done():
 			return nil
-		})
-		tasks.Go(func() error { return a.bgp.Configure(ctx, a.config.BGP, a.kernel.RouterID()) })
-		for _, p := range a.peers {
-			tasks.Go(func() error {
-				p.run(ctx, cmp.Or(a.config.Node.SpeakerID, a.kernel.RouterID().String()))
-				return nil
-			})
 		}
-	case <-ctx.Done():
-	}
+		err := a.advance(func() { a.ready = true })
+		if err == nil {
+			a.lsps.Run(ctx)
+		}
+		return err
+	})
 	return tasks.Wait()
+}
+
+// advance takes a step of the start, and applies as much of the config as it allows.
+func (a *agent) advance(step func()) error {
+	a.applying.Lock()
+	defer a.applying.Unlock()
+	step()
+	return a.apply(a.config)
+}
+
+func (a *agent) stop() {
+	a.applying.Lock()
+	defer a.applying.Unlock()
+	for _, p := range a.pces() {
+		p.task.Stop()
+	}
+	a.monitor.Close()
+	a.bgp.Close()
+	a.lsps.Close()
+}
+
+// pces returns the peers. The slice is never changed, only replaced.
+func (a *agent) pces() []*peer {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.peers
 }

@@ -29,9 +29,7 @@ func (a *agent) path(ctx context.Context, q config.PathQuery) (answer view.Paths
 		r := &all.List[i]
 		r.Source = cmp.Or(r.Source, a.kernel.Address(r.Destination.Is4()))
 	}
-	a.mu.Lock()
-	peers := slices.DeleteFunc(slices.Clone(a.peers), func(p *peer) bool { return q.PCE != "" && q.PCE != p.config.Name })
-	a.mu.Unlock()
+	peers := slices.DeleteFunc(slices.Clone(a.pces()), func(p *peer) bool { return q.PCE != "" && q.PCE != p.config.Name })
 	if len(peers) == 0 && q.PCE != "" {
 		return answer, admin.Usagef("--pce: no PCE is named %q; see show sessions", q.PCE)
 	}

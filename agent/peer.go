@@ -15,19 +15,30 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
+// settings is all that a session depends on: if it changes, the session starts anew.
+type settings struct {
+	config    config.PCE
+	speakerID string
+	msd       int
+}
+
 // peer is our permanent relation with one PCE.
 type peer struct {
-	agent    *agent
-	config   config.PCE
+	settings
+	agent       *agent
+	credentials *pceps.Credentials
+	// task is nil until there is a router ID. Whoever applies the config owns it.
+	task     *task.Task
 	dialect  *pcep.Dialect
-	msd      int
 	log      *logrus.Entry
 	once     logging.Once
 	client   client.Client
@@ -56,21 +67,26 @@ type live struct {
 	lsps *lsp.Peer
 }
 
-func newPeer(a *agent, c config.PCE) *peer {
-	return &peer{agent: a, config: c, msd: a.config.SR.MSD, dialect: c.Dialect(), log: a.log.WithField("pce", c.Name)}
+func newPeer(a *agent, s settings) (p *peer, err error) {
+	p = &peer{settings: s, agent: a, dialect: s.config.Dialect(), log: a.log.WithField("pce", s.config.Name)}
+	p.credentials, err = s.config.TLS.Credentials(p.log)
+	return p, err
 }
 
-func (p *peer) run(ctx context.Context, speakerID string) {
-	dialer := sock.Dialer{Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort)}
+func (p *peer) run(ctx context.Context) {
+	dialer := sock.Dialer{Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort), MD5Key: p.config.Key()}
 	p.client.Dial = func(ctx context.Context) (net.Conn, error) { return p.agent.dial(dialer, ctx, p.config.Address) }
-	p.client.Session = p.config.SessionConfig(speakerID, p.capabilities()...)
+	p.client.Session = p.config.SessionConfig(p.speakerID, p.capabilities()...)
 	p.client.Session.Counters, p.client.Session.Accept = &p.counters, p.accept
+	host, _, _ := net.SplitHostPort(p.config.Address)
+	p.client.Session.TLS = p.credentials.Client(host)
 	p.client.Serve, p.client.OnFailure = p.serve, p.failed
 	p.client.Run(ctx)
 }
 
 // failed logs the end of a stable session, and after that each new cause once.
 func (p *peer) failed(status client.Status) {
+	status.LastError = sock.Explain(status.LastError, p.config.Key() != "")
 	p.setError(status.LastError)
 	if status.Failures == 1 {
 		p.once.Reset()

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/sirupsen/logrus"
+
 	"go.uber.org/goleak"
 
 	"github.com/pcc-agent/pcc-agent/internal/fib"
@@ -120,7 +122,13 @@ func startAgent(t testing.TB, k *fakeKernel, toml string, dial dialFunc) *agent 
 		a.dial = dial
 	}
 	ended := make(chan error)
-	go func() { ended <- a.run(t.Context()) }()
+	started := make(chan struct{})
+	go func() { ended <- a.run(t.Context(), func(logrus.Fields) { close(started) }) }()
+	select {
+	case <-started:
+	case err := <-ended:
+		t.Fatal(err)
+	}
 	t.Cleanup(func() {
 		if err := <-ended; err != nil {
 			t.Error(err)

@@ -2,6 +2,8 @@ package agent
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -11,25 +13,49 @@ import (
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
-func (a *agent) commands() http.Handler {
+func (a *agent) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, a.sessions)
 	admin.Show(mux, admin.Interfaces, a.kernel.Interfaces)
 	admin.Show(mux, admin.BGP, a.bgp.Neighbors)
 	admin.Show(mux, admin.LSPs, a.lsps.LSPs)
+	admin.ClearSession.Handle(mux, a.clear)
 	admin.Path.Handle(mux, a.path)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return topology(a.db, f) })
 	return mux
 }
 
 func (a *agent) sessions() view.Sessions {
-	a.mu.Lock()
-	defer a.mu.Unlock()
 	list := view.Sessions{}
-	for _, p := range a.peers {
+	for _, p := range a.pces() {
 		list = append(list, p.status())
 	}
 	return list
+}
+
+func (a *agent) clear(_ context.Context, name string) (admin.None, error) {
+	var names []string
+	for _, p := range a.pces() {
+		if names = append(names, p.config.Name); p.config.Name == name || p.config.Address == name {
+			p.client.Reset(errors.New("cleared by the operator"))
+			return admin.None{}, nil
+		}
+	}
+	return admin.None{}, admin.Usagef("no PCE is named %q; there are %q", name, names)
+}
+
+// health calls the agent ready once some PCE has all that it is to get.
+func (a *agent) health() view.Health {
+	sessions, up := a.sessions(), 0
+	for _, s := range sessions {
+		if s.State == string(client.Up) && s.Sync != view.SyncState(false) {
+			up++
+		}
+	}
+	if !a.kernel.RouterID().IsValid() {
+		return view.Health{Status: "waiting for a router ID"}
+	}
+	return view.Health{Ready: up > 0, Status: fmt.Sprintf("%d of %d PCEs up, %d LSPs", up, len(sessions), a.lsps.Len())}
 }
 
 // totals returns the feed's stats, its counters running on from past sessions.
@@ -63,9 +89,9 @@ func (p *peer) status() view.Session {
 	case status.State == client.Retrying:
 		v.NextRetry = new(view.SecondsOf(time.Until(status.NextRetry)))
 	case p.current != nil:
-		v.SetOpens(p.current.Local(), p.current.Peer())
-		if v.Capabilities, v.Why = p.current.names(), p.current.why; p.current.feed != nil {
-			v.Sync = view.SyncState(stats.Synced)
+		v.Describe(p.current.Session)
+		if v.Capabilities, v.Why = p.current.names(), p.current.why; p.current.feed != nil || p.current.stateful.Enabled {
+			v.Sync = view.SyncState(stats.Synced || p.current.feed == nil)
 		}
 	case status.State == client.Up: // Up, but its terms are not yet or no longer known.
 		v.State = string(client.Opening)

@@ -9,6 +9,7 @@ type ErrorCode uint16
 const (
 	ErrInvalidOpen          ErrorCode = 1<<8 | 1
 	ErrOpenWait             ErrorCode = 1<<8 | 2
+	ErrNonNegotiable        ErrorCode = 1<<8 | 3
 	ErrNegotiable           ErrorCode = 1<<8 | 4
 	ErrStillUnacceptable    ErrorCode = 1<<8 | 5
 	ErrProposalUnacceptable ErrorCode = 1<<8 | 6
@@ -36,7 +37,6 @@ const (
 	ErrInvalidSpeakerID     ErrorCode = 20<<8 | 7
 	ErrLateStartTLS         ErrorCode = 25<<8 | 1
 	ErrNotStartTLS          ErrorCode = 25<<8 | 2
-	ErrTLSRequired          ErrorCode = 25<<8 | 3
 	ErrTLSUnavailable       ErrorCode = 25<<8 | 4
 	ErrStartTLSWait         ErrorCode = 25<<8 | 5
 )

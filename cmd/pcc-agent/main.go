@@ -20,7 +20,7 @@ func main() {
 		cmd.Flags().StringSliceVar(&options.PCEs, "pce", nil, "report to the PCE at `HOST[:PORT]`; may be repeated")
 		cli.Flag(cmd, &options.RouterID, "router-id", "ADDR", "this router's ID (default: a loopback address)", config.ParseAddr)
 	}, func(ctx context.Context, file string) error {
-		options.ConfigFile, options.Socket = file, p.Client.Socket
+		options.ConfigFile, options.Socket, options.Hangup = file, p.Client.Socket, p.Hangup
 		return agent.Run(ctx, options)
 	}, func(file string) (fmt.Stringer, error) {
 		return config.LoadAgent(file, options.PCEs, options.RouterID)

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-
 	"github.com/spf13/cobra"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
@@ -24,10 +22,7 @@ func addLSPCommands(p *cli.Program) {
 		Use: "delete", Short: "Have a PCC remove an LSP that a PCE set up", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			_, err := admin.DeleteLSP.Call(cmd.Context(), p.Client, deleted)
-			if err == nil {
-				_, err = fmt.Fprintln(cmd.OutOrStdout(), "Deleted.")
-			}
-			return err
+			return cli.Done(cmd, "Deleted.", err)
 		},
 	}, &deleted)
 	p.Group("lsp", "Set up, change and remove LSPs").AddCommand(add, update, remove)

@@ -18,7 +18,7 @@ func main() {
 	p.Daemon(func(cmd *cobra.Command) {
 		cmd.Flags().StringVar(&options.Listen, "listen", "", "take sessions on `HOST[:PORT]` (default 127.0.0.1:4189)")
 	}, func(ctx context.Context, file string) error {
-		options.ConfigFile, options.Socket = file, p.Client.Socket
+		options.ConfigFile, options.Socket, options.Hangup = file, p.Client.Socket, p.Hangup
 		return pce.Run(ctx, options)
 	}, func(file string) (fmt.Stringer, error) {
 		return config.LoadServer(file, options.Listen)

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"golang.org/x/net/netutil"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
 )
 
 const (
@@ -48,8 +50,9 @@ func (c Command[Request, Answer]) Handle(mux *http.ServeMux, serve func(context.
 			return
 		}
 		answer, err := serve(r.Context(), request)
+		_, badConfig := errors.AsType[*config.Error](err)
 		switch _, usage := errors.AsType[UsageError](err); {
-		case usage:
+		case usage, badConfig:
 			http.Error(w, err.Error(), http.StatusBadRequest)
 		case err != nil:
 			http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -111,14 +114,11 @@ func (c Command[Request, Answer]) Call(ctx context.Context, to Client, request R
 }
 
 // Serve answers HTTP on l, with bounds on connections and waits, until ctx ends.
-func Serve(ctx context.Context, l net.Listener, handler http.Handler) error {
+func Serve(ctx context.Context, l net.Listener, handler http.Handler) {
 	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: patience, WriteTimeout: 15 * time.Minute,
+		Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: patience, WriteTimeout: 15 * time.Minute, ReadTimeout: 15 * time.Minute,
 		MaxHeaderBytes: 16 << 10, BaseContext: func(net.Listener) context.Context { return ctx },
 	}
 	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
-	if err := server.Serve(netutil.LimitListener(l, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	_ = server.Serve(netutil.LimitListener(l, maxConnections)) // It retries all that can pass.
 }

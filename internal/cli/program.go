@@ -33,6 +33,8 @@ type Program struct {
 	Client admin.Client
 	// Show is the parent of the show commands.
 	Show *cobra.Command
+	// Hangup delivers SIGHUP to the daemon.
+	Hangup chan os.Signal
 
 	configFile string
 	// started says that the command line was valid.
@@ -41,7 +43,7 @@ type Program struct {
 
 // New returns a program with the commands that need no help from its main.
 func New(name, short string) *Program {
-	p := &Program{Client: admin.Client{Program: name}}
+	p := &Program{Client: admin.Client{Program: name}, Hangup: make(chan os.Signal, 1)}
 	p.Command = &cobra.Command{Use: name, Short: short, Version: Version(), SilenceErrors: true, SilenceUsage: true}
 	p.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
@@ -53,6 +55,7 @@ func New(name, short string) *Program {
 	p.Show.AddCommand(Ask(p, admin.Sessions, "sessions", "PCEP sessions and their counters", &admin.None{}))
 	p.Show.AddCommand(Ask(p, admin.LSPs, "lsps", "LSPs, their paths, and why one is down", &admin.None{}))
 	p.AddCommand(versionCommand(name), decodeCommand())
+	p.addControl()
 	return p
 }
 
@@ -75,7 +78,10 @@ func (p *Program) Group(name, short string) *cobra.Command {
 // Daemon adds "run", which is also the default, and "check". Both take --config
 // and the flags that addFlags defines.
 func (p *Program) Daemon(addFlags func(*cobra.Command), run func(ctx context.Context, file string) error, load func(file string) (fmt.Stringer, error)) {
-	p.RunE = func(cmd *cobra.Command, _ []string) error { return run(cmd.Context(), p.file()) }
+	p.RunE = func(cmd *cobra.Command, _ []string) error {
+		signal.Notify(p.Hangup, syscall.SIGHUP)
+		return run(cmd.Context(), p.file())
+	}
 	runCommand := &cobra.Command{Use: "run", Short: "Run until stopped (the default command)", Args: cobra.NoArgs, RunE: p.RunE}
 	check := &cobra.Command{
 		Use: "check", Short: "Validate a config and print it with its defaults, secrets hidden", Args: cobra.NoArgs,

@@ -16,11 +16,12 @@ const maxPCEs = 64
 type Agent struct {
 	Node Node `toml:"node"`
 	Links
-	PCEs []PCE `toml:"pce"`
-	BGP  BGP   `toml:"bgp"`
-	SR   SR    `toml:"sr"`
-	LSPs []LSP `toml:"lsp"`
-	Log  Log   `toml:"log"`
+	PCEs    []PCE   `toml:"pce"`
+	BGP     BGP     `toml:"bgp"`
+	SR      SR      `toml:"sr"`
+	LSPs    []LSP   `toml:"lsp"`
+	Metrics Metrics `toml:"metrics"`
+	Log     Log     `toml:"log"`
 }
 
 // Node is the [node] table.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -89,35 +88,4 @@ func (n *Neighbor) check() *Error {
 		return fault("source_address", "got %q, want the same family as the address, %v", n.SourceAddress, n.Address)
 	}
 	return cmp.Or(checkRouterID("address", n.Address), n.loadKey())
-}
-
-// MD5 holds a TCP-MD5 key, given directly or in a file.
-type MD5 struct {
-	MD5Key     Secret `toml:"md5_key"`
-	MD5KeyFile Path   `toml:"md5_key_file"`
-	key        Secret
-}
-
-// Key returns the key, or "" for none.
-func (m MD5) Key() string { return string(m.key) }
-
-func (m *MD5) loadKey() *Error {
-	const maxKey = 80
-	name := "md5_key"
-	if m.key = m.MD5Key; m.MD5KeyFile != "" {
-		name = "md5_key_file"
-		data, err := readFile(string(m.MD5KeyFile))
-		switch m.key = Secret(strings.TrimRight(string(data), "\r\n")); {
-		case m.MD5Key != "":
-			return fault(name, "want md5_key or md5_key_file, not both")
-		case err != nil:
-			return fault(name, "%v", err)
-		case m.key == "":
-			return fault(name, "%s is empty", m.MD5KeyFile)
-		}
-	}
-	if len(m.key) > maxKey {
-		return fault(name, "want a key of at most %d bytes", maxKey)
-	}
-	return nil
 }

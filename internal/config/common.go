@@ -19,15 +19,22 @@ type Log struct {
 func (l *Log) defaults()   { *l = Log{Level: "info", Format: "auto"} }
 func (*Log) check() *Error { return nil }
 
+// Metrics is the [metrics] table.
+type Metrics struct {
+	Listen string `toml:"listen" port:"9189"`
+}
+
 // Session holds the keys that both ends of a PCEP session have.
 type Session struct {
-	Profile      string          `toml:"profile" oneof:"default onos"`
-	Keepalive    time.Duration   `toml:"keepalive" range:"0s 255s"`
-	DeadTimer    *time.Duration  `toml:"dead_timer" range:"0s 255s"`
-	MinKeepalive time.Duration   `toml:"min_keepalive" range:"0s 255s"`
-	MaxKeepalive time.Duration   `toml:"max_keepalive" range:"1s 255s"`
-	WriteTimeout time.Duration   `toml:"write_timeout" range:"100ms 1h"`
-	Codepoints   pcep.Codepoints `toml:"codepoints"`
+	Profile      string         `toml:"profile" oneof:"default onos"`
+	Keepalive    time.Duration  `toml:"keepalive" range:"0s 255s"`
+	DeadTimer    *time.Duration `toml:"dead_timer" range:"0s 255s"`
+	MinKeepalive time.Duration  `toml:"min_keepalive" range:"0s 255s"`
+	MaxKeepalive time.Duration  `toml:"max_keepalive" range:"1s 255s"`
+	WriteTimeout time.Duration  `toml:"write_timeout" range:"100ms 1h"`
+	MD5
+	TLS        *TLS            `toml:"tls"`
+	Codepoints pcep.Codepoints `toml:"codepoints"`
 }
 
 func defaultSession() Session {
@@ -53,7 +60,7 @@ func (s *Session) checkSession() *Error {
 	if err := s.Dialect().Check(); err != nil {
 		return fault("codepoints", "%v", err)
 	}
-	return nil
+	return s.loadKey()
 }
 
 // Dialect returns the profile with the code points that override it.

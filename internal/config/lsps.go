@@ -209,8 +209,9 @@ func (*LSPs) check() *Error { return nil }
 type Peer struct {
 	Address       string     `toml:"address" port:"4189"`
 	SourceAddress netip.Addr `toml:"source_address"`
+	MD5
 }
 
 func (*Peer) defaults() {}
 
-func (p *Peer) check() *Error { return checkDialable("address", p.Address) }
+func (p *Peer) check() *Error { return cmp.Or(checkDialable("address", p.Address), p.loadKey()) }

@@ -48,7 +48,7 @@ func unset(field reflect.StructField, v reflect.Value) bool {
 	switch v.Kind() {
 	case reflect.Bool:
 		return false
-	case reflect.String, reflect.Slice, reflect.Struct:
+	case reflect.String, reflect.Slice, reflect.Struct, reflect.Array:
 		return v.IsZero()
 	}
 	return v.IsZero() && !strings.HasPrefix(field.Tag.Get("range"), "0")
@@ -72,7 +72,7 @@ func formatValue(v reflect.Value) string {
 		return fmt.Sprint(v.Uint())
 	case v.CanFloat():
 		return formatFloat(v.Float())
-	case v.Kind() == reflect.String || v.Kind() == reflect.Struct:
+	case v.Kind() == reflect.String || v.Kind() == reflect.Struct || v.Kind() == reflect.Array:
 		return quote(fmt.Sprint(v.Interface()))
 	}
 	return fmt.Sprint(v.Interface())

@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"net/netip"
 	"strconv"
 	"time"
 
@@ -14,7 +15,15 @@ type Server struct {
 	Paths    Paths    `toml:"paths"`
 	LSPs     LSPs     `toml:"lsps"`
 	Peers    []Peer   `toml:"peer"`
+	PCCs     []PCC    `toml:"pcc"`
+	Metrics  Metrics  `toml:"metrics"`
+	Web      Web      `toml:"web"`
 	Log      Log      `toml:"log"`
+}
+
+// Web is the [web] table.
+type Web struct {
+	Listen string `toml:"listen" port:"8189"`
 }
 
 // Listener is the [server] table.
@@ -26,6 +35,8 @@ type Listener struct {
 	Stateful     bool     `toml:"stateful"`
 	RealtimeSync bool     `toml:"realtime_sync"`
 	MaxObjects   int      `toml:"max_objects" range:"1 100000000"`
+	MaxSessions  int      `toml:"max_sessions" range:"1 1000000"`
+	MaxHalfOpen  int      `toml:"max_half_open" range:"1 1000000"`
 	Session
 }
 
@@ -55,11 +66,15 @@ func (c *Server) check() *Error {
 	case len(c.Peers) > 0 && !(c.Listener.Stateful && c.Listener.RealtimeSync):
 		return fault("peer", "needs server.stateful and server.realtime_sync, which are off")
 	}
-	return unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address })
+	return cmp.Or(unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
+		unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }))
 }
 
 func (l *Listener) defaults() {
-	*l = Listener{Reports: []string{"ls", "te"}, Remote: true, Stateful: true, RealtimeSync: true, MaxObjects: 4_000_000, Session: defaultSession()}
+	*l = Listener{
+		Reports: []string{"ls", "te"}, Remote: true, Stateful: true, RealtimeSync: true, MaxObjects: 4_000_000,
+		MaxSessions: 10_000, MaxHalfOpen: 2048, Session: defaultSession(),
+	}
 }
 
 func (l *Listener) check() *Error {

@@ -8,23 +8,7 @@ import (
 	"unicode"
 
 	"github.com/sirupsen/logrus"
-
-	"github.com/pcc-agent/pcc-agent/internal/config"
 )
-
-// Configure applies the [log] table. It may be called again on reload.
-func Configure(log *logrus.Logger, c config.Log) {
-	if level, err := logrus.ParseLevel(c.Level); err == nil {
-		log.SetLevel(level)
-	}
-	const stamp = "2006-01-02T15:04:05.000Z07:00"
-	if c.Format == "json" {
-		log.SetFormatter(&logrus.JSONFormatter{TimestampFormat: stamp})
-		return
-	}
-	// The coloured form prints messages unquoted, so a peer could forge a line.
-	log.SetFormatter(&logrus.TextFormatter{DisableColors: true, TimestampFormat: stamp})
-}
 
 const (
 	quietPeriod = 10 * time.Minute

@@ -5,6 +5,7 @@ package lsp
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"net/netip"
 	"reflect"
@@ -61,9 +62,13 @@ func New(open func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manager {
 func (m *Manager) Start(ctx context.Context, c *config.Agent) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	before := m.config
+	if m.table != nil && ownerOf(c.SR) != ownerOf(before) {
+		return errors.New("sr.route_protocol, route_table and route_metric can change only with a restart")
+	}
 	m.config, m.asn = c.SR, c.Node.ASN
 	if m.table == nil && c.UsesRoutes() {
-		table, err := m.open(fib.Owner{Protocol: c.SR.RouteProtocol, Table: c.SR.RouteTable, Metric: c.SR.RouteMetric})
+		table, err := m.open(ownerOf(c.SR))
 		if err != nil {
 			return err
 		}
@@ -77,12 +82,16 @@ func (m *Manager) Start(ctx context.Context, c *config.Agent) error {
 			}
 		})
 	}
-	if m.labeling.Store(c.SR.AdjacencyLabels); !c.SR.AdjacencyLabels {
+	if m.labeling.Store(c.SR.AdjacencyLabels); !c.SR.AdjacencyLabels || c.SR.FirstLabel != before.FirstLabel || c.SR.LabelCount != before.LabelCount {
 		for link := range m.adjacencies {
 			m.setAdjacencies(link, nil)
 		}
 	}
 	return nil
+}
+
+func ownerOf(c config.SR) fib.Owner {
+	return fib.Owner{Protocol: c.RouteProtocol, Table: c.RouteTable, Metric: c.RouteMetric}
 }
 
 func (m *Manager) signal() {
@@ -102,11 +111,11 @@ func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr
 	for i := range tables {
 		c := &tables[i]
 		l := m.byName[c.Name]
-		if wanted[c.Name] = true; l != nil && reflect.DeepEqual(l.config, c) {
+		if wanted[c.Name] = true; l != nil && reflect.DeepEqual(l.config, c) && l.source == sources[c.Endpoint.Is4()] {
 			continue
 		}
 		// An LSP may not change its policy (RFC 9862, section 4.1), so it is made anew.
-		if l != nil && (l.config == nil || l.config.Endpoint != c.Endpoint || l.config.Color != c.Color) {
+		if l != nil && (l.config == nil || l.config.Endpoint != c.Endpoint || l.config.Color != c.Color || l.source != sources[c.Endpoint.Is4()]) {
 			m.forget(l, nil, pcep.SRP{})
 			l, dropped = nil, append(dropped, l)
 		}
@@ -189,6 +198,13 @@ func (m *Manager) forget(l *lsp, asker *Peer, srp pcep.SRP) {
 
 func (m *Manager) sorted() []*lsp {
 	return slices.SortedFunc(maps.Values(m.byID), func(a, b *lsp) int { return cmp.Compare(a.id, b.id) })
+}
+
+// Len returns the number of LSPs.
+func (m *Manager) Len() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return len(m.byID)
 }
 
 // LSPs answers "show lsps".

@@ -34,9 +34,7 @@ type DB struct {
 	// relayed holds our own PLSP-IDs, which only peers see.
 	relayed          map[uint32]*entry
 	lastSRP, lastRef uint32
-	// version grows with every change to an LSP.
-	version uint64
-	ledger  ledger
+	ledger           ledger
 	// entered holds when an LSP last moved onto each link, for as long as that matters.
 	entered map[compute.LinkName]time.Time
 }
@@ -86,18 +84,10 @@ func New(log *logrus.Logger, config func() *config.Server, network func() *compu
 }
 
 func (db *DB) changed() {
-	db.version++
 	select {
 	case db.wake <- struct{}{}:
 	default:
 	}
-}
-
-// Version grows with every change.
-func (db *DB) Version() uint64 {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	return db.version
 }
 
 func (db *DB) head(name string) *head {

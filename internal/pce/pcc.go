@@ -15,7 +15,6 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/compute"
-	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -32,7 +31,7 @@ func formName(f pcep.Form) string { return strings.ToLower(f.String()) }
 // pcc is one session, with a PCC or a peer PCE. Its fields do not change once up is set.
 type pcc struct {
 	server  *Server
-	config  *config.Server
+	config  *settings
 	dialect *pcep.Dialect
 	addr    netip.Addr
 	// name is the Speaker Entity Identifier, or else the address.
@@ -57,13 +56,13 @@ type pcc struct {
 }
 
 func (s *Server) newSession(conn net.Conn, dialed bool) *pcc {
-	p := &pcc{server: s, config: s.config.Load(), addr: sock.Addr(conn.RemoteAddr()), dialed: dialed}
+	p := &pcc{server: s, config: s.settings.Load(), addr: sock.Addr(conn.RemoteAddr()), dialed: dialed}
 	p.dialect, p.log = p.config.Listener.Dialect(), s.log.WithField("address", conn.RemoteAddr().String())
 	return p
 }
 
 func (p *pcc) sessionConfig() session.Config {
-	c := p.config.Listener.SessionConfig(p.server.speakerID, p.capabilities()...)
+	c := p.config.Listener.SessionConfig(p.config.speakerID, p.capabilities()...)
 	c.Open.SessionID, c.Accept, c.Counters = uint8(p.server.sessionID.Add(1)), p.accept, &p.counters
 	return c
 }
@@ -71,8 +70,15 @@ func (p *pcc) sessionConfig() session.Config {
 func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	p := s.newSession(conn, false)
 	defer s.registry.release(p)
+	leave, crowded := s.gate.enter(conn, p.config.Listener.MaxHalfOpen)
+	if crowded {
+		s.log.Log(s.once.Level("half-open"), "more connections than server.max_half_open are not yet sessions; closing the oldest")
+	}
+	c := p.sessionConfig()
+	c.TLS = p.config.credentials.Server()
 	var err error
-	if p.session, err = session.Open(ctx, conn, p.sessionConfig()); err != nil {
+	p.session, err = session.Open(ctx, conn, c)
+	if leave(); err != nil {
 		if ctx.Err() == nil {
 			p.log.WithError(err).Log(s.once.Level(p.addr.String()+logging.Topic(err)), "session did not come up")
 		}
@@ -108,7 +114,7 @@ func (p *pcc) accept(open pcep.Open) error {
 	if err := p.acceptStateful(open); err != nil {
 		return err
 	}
-	return p.server.registry.claim(p)
+	return p.server.registry.claim(p, p.server.settings.Load().Listener.MaxSessions)
 }
 
 func (p *pcc) run() error {
@@ -121,6 +127,7 @@ func (p *pcc) run() error {
 	p.source, p.since = p.server.TED.Open(p.name, p.terms), time.Now()
 	p.openLSPs()
 	p.up.Store(true)
+	p.checkCurrent()
 	p.log.WithField("capabilities", p.agreed()).Info("session up")
 
 	// The state goes the moment the session ends, not after the last goodbye.
@@ -131,7 +138,7 @@ func (p *pcc) run() error {
 			p.lsps.Close()
 		}
 		p.source.Close()
-		p.server.registry.release(p)
+		p.server.retire(p)
 	})
 	defer func() { <-dropped }()
 	defer p.cancelRequests(nil)

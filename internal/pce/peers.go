@@ -1,6 +1,7 @@
 package pce
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -21,15 +22,17 @@ import (
 // peer is our attempt to have a session with another PCE. If both sides list each
 // other, whichever connects first wins and the other waits.
 type peer struct {
-	config config.Peer
-	client client.Client
-	task   *task.Task
+	config   config.Peer
+	settings *settings
+	client   client.Client
+	task     *task.Task
 	// name is the peer's, once an Open has told it.
 	name atomic.Pointer[string]
 }
 
-func (s *Server) startPeer(ctx context.Context, c config.Peer) *peer {
-	d := &peer{config: c}
+func (s *Server) startPeer(ctx context.Context, settings *settings, c config.Peer) *peer {
+	d, key := &peer{config: c, settings: settings}, cmp.Or(c.Key(), settings.Listener.Key())
+	host, _, _ := net.SplitHostPort(c.Address)
 	log := s.log.WithField("peer", c.Address)
 	var once logging.Once
 	var p *pcc
@@ -37,12 +40,13 @@ func (s *Server) startPeer(ctx context.Context, c config.Peer) *peer {
 		if d.connected(s) {
 			return nil, errConnected
 		}
-		conn, err := sock.Dialer{Source: netip.AddrPortFrom(c.SourceAddress, 0)}.Dial(ctx, c.Address)
+		conn, err := sock.Dialer{Source: netip.AddrPortFrom(c.SourceAddress, 0), MD5Key: key}.Dial(ctx, c.Address)
 		if err == nil {
 			p = s.newSession(conn, true)
 			d.client.Session = p.sessionConfig()
+			d.client.Session.TLS = p.config.credentials.Client(host)
 			d.client.Session.Accept = func(open pcep.Open) error {
-				if open.SpeakerID() == s.speakerID {
+				if open.SpeakerID() == p.config.speakerID {
 					return pcep.ErrInvalidSpeakerID.Errorf("the peer is this PCE, or has its speaker_id")
 				}
 				defer func() { d.name.Store(&p.name) }()
@@ -60,7 +64,7 @@ func (s *Server) startPeer(ctx context.Context, c config.Peer) *peer {
 		if p != nil {
 			s.registry.release(p)
 		}
-		if err := status.LastError; !errors.Is(err, errConnected) && !d.connected(s) {
+		if err := sock.Explain(status.LastError, key != ""); !errors.Is(err, errConnected) && !d.connected(s) {
 			log.WithError(err).Log(once.Level(logging.Topic(err)), "no session with the peer")
 		}
 	}

@@ -19,7 +19,7 @@ type registry struct {
 }
 
 // claim registers a PCC, or returns the error for a second session.
-func (r *registry) claim(p *pcc) error {
+func (r *registry) claim(p *pcc, limit int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	rival := r.byName[p.name]
@@ -28,6 +28,10 @@ func (r *registry) claim(p *pcc) error {
 			rival = other
 		}
 		break // One without an identifier is alone at its address.
+	}
+	if rival == nil && len(r.byName) >= limit && !p.dialed {
+		p.server.gate.overLimit.Add(1)
+		return pcep.ErrNonNegotiable.Errorf("there are server.max_sessions, %d, already", limit)
 	}
 	if rival == nil {
 		if r.byName == nil {

@@ -54,7 +54,7 @@ func (j *job) has(id uint32) bool {
 }
 
 func (p *pcc) newJob() *job {
-	j := &job{pcc: p, Job: compute.Job{Policy: &p.server.config.Load().Paths, PCC: p.name, Head: p.stateful}}
+	j := &job{pcc: p, Job: compute.Job{Policy: &p.server.settings.Load().Paths, PCC: p.name, Head: p.stateful}}
 	if _, wanted := p.session.Peer().TLVs.Get(p.dialect.HopNames); wanted {
 		j.NamesTLV = p.dialect.HopNames
 	}

@@ -2,10 +2,8 @@
 package pce
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
-	"fmt"
 	"net"
 	"os"
 	"runtime"
@@ -14,20 +12,24 @@ import (
 	"sync/atomic"
 
 	"github.com/sirupsen/logrus"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/metrics"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/ted"
+	"github.com/pcc-agent/pcc-agent/internal/web"
 )
 
 // Options are the flags of "pce run".
 type Options struct {
 	ConfigFile, Listen, Socket string
+	// Hangup delivers the signals that ask for a reload.
+	Hangup <-chan os.Signal
 }
 
 // Server is one PCE.
@@ -37,14 +39,19 @@ type Server struct {
 	// LSPs holds the LSPs that they and peer PCEs have reported.
 	LSPs *lspdb.DB
 
-	log          *logrus.Logger
-	once         logging.Once
-	config       atomic.Pointer[config.Server]
-	speakerID    string
+	log      *logrus.Logger
+	once     logging.Once
+	settings atomic.Pointer[settings]
+	// defaultID is the speaker ID where the config gives none.
+	defaultID    string
 	sessionID    atomic.Uint32
 	registry     registry
+	gate         gate
 	queue        queue
 	requestStats requestStats
+	past         totals
+	// running counts the sessions and the workers.
+	running sync.WaitGroup
 
 	mu    sync.Mutex
 	peers []*peer
@@ -54,58 +61,76 @@ type Server struct {
 }
 
 // New returns a PCE with no sessions.
-func New(c *config.Server, log *logrus.Logger) *Server {
+func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	// Two PCEs in containers or namespaces may have one host name.
 	host, _ := os.Hostname()
-	s := &Server{TED: ted.New(), log: log, speakerID: cmp.Or(c.Listener.SpeakerID, fmt.Sprintf("%s-%s", host, strings.ToLower(rand.Text()[:4])))}
-	s.LSPs = lspdb.New(log, s.config.Load, s.network)
+	s := &Server{TED: ted.New(), log: log, defaultID: host + "-" + strings.ToLower(rand.Text()[:4])}
+	s.LSPs = lspdb.New(log, func() *config.Server { return s.settings.Load().Server }, s.network)
 	s.queue.ready = make(chan struct{}, 1)
-	s.config.Store(c)
-	return s
+	first, err := s.prepare(c)
+	s.settings.Store(first)
+	return s, err
 }
 
 // Run runs a PCE until ctx ends, and returns once everything has stopped.
 func Run(ctx context.Context, options Options) error {
-	c, err := config.LoadServer(options.ConfigFile, options.Listen)
+	load := func() (*config.Server, error) { return config.LoadServer(options.ConfigFile, options.Listen) }
+	c, err := load()
 	if err != nil {
 		return err
 	}
-	s := New(c, logrus.New())
-	logging.Configure(s.log, c.Log)
-	listener, err := sock.Listen(ctx, c.Listener.Listen, nil)
+	s, err := New(c, logrus.New())
 	if err != nil {
 		return err
 	}
-	defer listener.Close()
-	commands, err := admin.Listen(ctx, "pce", options.Socket)
-	if err != nil {
-		return err
-	}
-	s.log.WithFields(logrus.Fields{"listen": listener.Addr().String(), "socket": commands.Addr().String()}).Info("pce started")
-	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return admin.Serve(ctx, commands, s.commands()) })
-	tasks.Go(func() error {
-		s.Serve(ctx, listener)
+	d := &daemon.Daemon{Name: "pce", Socket: options.Socket, Log: s.log, Commands: s.commands(), Hangup: options.Hangup, Health: s.health}
+	return d.Run(ctx, func(ctx context.Context, started func(logrus.Fields)) error {
+		ctx, cancel := context.WithCancel(ctx)
+		page := web.Handler(web.Source{Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
+		l := &listeners{
+			Server: s, ctx: ctx, monitor: d.Monitor(metrics.Collector{Prefix: "pce", Read: s.metrics}),
+			pcep: sock.Endpoint{Serve: func(accepting context.Context, l net.Listener) { s.acceptFrom(accepting, ctx, l) }},
+			web:  sock.Endpoint{Serve: func(ctx context.Context, l net.Listener) { admin.Serve(ctx, l, page) }},
+		}
+		defer l.close()
+		defer cancel()
+		if err := l.apply(s.settings.Load()); err != nil {
+			return err
+		}
+		s.startWorkers(ctx)
+		d.Reload = func() error { return l.reload(load) }
+		started(logrus.Fields{"listen": l.pcep.Addr()})
+		<-ctx.Done()
 		return nil
 	})
-	return tasks.Wait()
 }
 
 // Serve takes sessions from l until ctx ends, then closes them and l.
 func (s *Server) Serve(ctx context.Context, l net.Listener) {
-	var sessions sync.WaitGroup
+	s.startWorkers(ctx)
+	s.setPeers(ctx, s.settings.Load())
+	s.acceptFrom(ctx, ctx, l)
+	s.setPeers(ctx, nil)
+	s.running.Wait()
+}
+
+func (s *Server) startWorkers(ctx context.Context) {
 	// One core stays free for sessions.
 	for range max(1, runtime.GOMAXPROCS(0)-1) {
-		sessions.Go(func() { s.queue.work(ctx, s.answer) })
+		s.running.Go(func() { s.queue.work(ctx, s.answer) })
 	}
-	sessions.Go(func() { s.LSPs.Run(ctx, s.TED.Changed()) })
-	s.mu.Lock()
-	for _, c := range s.config.Load().Peers {
-		d := s.startPeer(ctx, c)
-		s.peers = append(s.peers, d)
-		defer d.task.Stop()
-	}
-	s.mu.Unlock()
-	sock.Serve(ctx, l, func(conn net.Conn) { sessions.Go(func() { s.serveConn(ctx, conn) }) })
-	sessions.Wait()
+	s.running.Go(func() { s.LSPs.Run(ctx, s.TED.Changed()) })
+}
+
+// acceptFrom takes connections until accepting ends. Their sessions last until ctx does.
+func (s *Server) acceptFrom(accepting, ctx context.Context, l net.Listener) {
+	sock.Serve(accepting, l, func(conn net.Conn) {
+		if from := sock.Addr(conn.RemoteAddr()); !s.settings.Load().Allows(from) {
+			s.gate.notAllowed.Add(1)
+			s.log.WithField("address", from.String()).Log(s.once.Level("allow "+from.String()), "refused a connection: no [[pcc]] has the address")
+			_ = conn.Close()
+			return
+		}
+		s.running.Go(func() { s.serveConn(ctx, conn) })
+	})
 }

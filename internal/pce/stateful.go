@@ -56,7 +56,7 @@ func (p *pcc) openLSPs() {
 		Stateful: p.stateful, Dialect: p.dialect, Send: p.session.Send,
 	}
 	if p.isPeer {
-		terms.Identity = p.server.speakerID
+		terms.Identity = p.config.speakerID
 		p.lsps = p.server.LSPs.OpenPeer(terms)
 	} else if p.stateful.Enabled {
 		p.lsps = p.server.LSPs.OpenPCC(terms)

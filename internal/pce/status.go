@@ -2,6 +2,8 @@ package pce
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
@@ -11,13 +13,14 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-func (s *Server) commands() http.Handler {
+func (s *Server) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, s.Sessions)
 	admin.Show(mux, admin.LSPs, s.LSPs.LSPs)
 	admin.AddLSP.Handle(mux, s.LSPs.Add)
 	admin.UpdateLSP.Handle(mux, s.LSPs.Update)
 	admin.DeleteLSP.Handle(mux, s.LSPs.Delete)
+	admin.ClearSession.Handle(mux, s.clear)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return s.TED.Topology().View(f) })
 	return mux
 }
@@ -28,14 +31,33 @@ func (s *Server) Sessions() view.Sessions {
 	for _, p := range s.registry.up() {
 		list = append(list, p.status())
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, d := range s.peers {
+	for _, d := range s.dialing() {
 		if !d.connected(s) {
 			list = append(list, d.status())
 		}
 	}
 	return list
+}
+
+func (s *Server) clear(_ context.Context, name string) (admin.None, error) {
+	cleared := errors.New("cleared by the operator")
+	if p := s.registry.find(name); p != nil {
+		p.session.Close(cleared)
+		return admin.None{}, nil
+	}
+	for _, d := range s.dialing() {
+		if d.config.Address == name {
+			d.client.Reset(cleared)
+			return admin.None{}, nil
+		}
+	}
+	return admin.None{}, admin.Usagef("no session is named %q; see show sessions", name)
+}
+
+// health calls the PCE ready as soon as it listens: it cannot know which PCCs are to come.
+func (s *Server) health() view.Health {
+	up, down, pending := s.LSPs.Len()
+	return view.Health{Ready: true, Status: fmt.Sprintf("%d sessions, %d LSPs", len(s.registry.up()), up+down+pending)}
 }
 
 // agreed names the capabilities that both sides advertised.
@@ -63,7 +85,7 @@ func (p *pcc) status() view.Session {
 		Nodes: stats.Held[linkstate.Node], Links: stats.Held[linkstate.Link],
 		Prefixes: stats.Held[linkstate.PrefixV4] + stats.Held[linkstate.PrefixV6], Reports: stats.Reports, Dropped: stats.Dropped,
 	}
-	v.SetOpens(p.session.Local(), p.session.Peer())
+	v.Describe(p.session)
 	v.Sent, v.Received = p.counters.ByName(p.dialect)
 	if reports := p.terms.Agreed[pcep.LS] || p.terms.Agreed[pcep.TE]; reports || p.lsps != nil {
 		v.Sync = view.SyncState((!reports || stats.Synced) && (p.lsps == nil || p.lsps.Synced()))

@@ -45,6 +45,17 @@ func (d Dialer) Dial(ctx context.Context, address string) (net.Conn, error) {
 // Keys maps peers' prefixes to their TCP-MD5 keys.
 type Keys map[netip.Prefix]string
 
+// For returns the key of the longest prefix that has an address.
+func (keys Keys) For(addr netip.Addr) string {
+	var best netip.Prefix
+	for prefix := range keys {
+		if prefix.Contains(addr.WithZone("")) && prefix.Bits() > best.Bits() {
+			best = prefix
+		}
+	}
+	return keys[best]
+}
+
 // Listener is a TCP listener whose TCP-MD5 keys can change.
 type Listener struct {
 	*net.TCPListener
@@ -174,4 +185,13 @@ func setMD5(fd int, peers netip.Prefix, key string, remove bool) error {
 		return fmt.Errorf("set TCP-MD5 key for %v: %w", peers, err)
 	}
 	return nil
+}
+
+// Explain adds the likely cause to a dial that timed out: a segment with a wrong
+// TCP-MD5 signature, or none, is dropped in silence.
+func Explain(err error, signed bool) error {
+	if failed, ok := errors.AsType[*net.OpError](err); ok && failed.Op == "dial" && failed.Timeout() {
+		return fmt.Errorf("%w (%s)", err, map[bool]string{true: "is the MD5 key the same there?", false: "is it unreachable, or does it want an MD5 key?"}[signed])
+	}
+	return err
 }

@@ -1,10 +1,16 @@
 package view
 
 import (
+	"crypto/sha256"
+	"crypto/tls"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/pceps"
+	"github.com/pcc-agent/pcc-agent/pcep/session"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -25,6 +31,8 @@ type Session struct {
 	DeadTimer     uint8 `json:"dead_timer"`
 	PeerKeepalive uint8 `json:"peer_keepalive"`
 	PeerDeadTimer uint8 `json:"peer_dead_timer"`
+	// TLS describes the peer's certificate, on a session that has TLS.
+	TLS *TLS `json:"tls,omitempty"`
 	// Capabilities lists what both sides agreed on.
 	Capabilities []string `json:"capabilities"`
 	// Why says why no reports, or not all, are sent.
@@ -75,7 +83,7 @@ func (list Sessions) Text() string {
 		notes.WriteString(note(s.Name, "", s.Why) +
 			note(s.Name, "objects held back by max_objects: ", text(s.HeldBack)) +
 			note(s.Name, "reports waiting: ", text(s.Pending)) +
-			note(s.Name, "last error: ", s.LastError) + note(s.Name, "next try in ", optional(s.NextRetry)) +
+			note(s.Name, "", optional(s.TLS)) + note(s.Name, "last error: ", s.LastError) + note(s.Name, "next try in ", optional(s.NextRetry)) +
 			note(s.Name, "sent ", counts(s.Sent)) + note(s.Name, "received ", counts(s.Received)))
 	}
 	return rows.withNotes(notes.String())
@@ -89,10 +97,29 @@ func counts(byName map[string]uint64) string {
 	return strings.Join(parts, ", ")
 }
 
-// SetOpens fills in what the two Opens said.
-func (s *Session) SetOpens(local, peer pcep.Open) {
+// TLS is how a session is secured, and who the peer has proved to be.
+type TLS struct {
+	Version     string    `json:"version"`
+	Subject     string    `json:"subject"`
+	Issuer      string    `json:"issuer"`
+	Names       []string  `json:"names"`
+	Fingerprint string    `json:"fingerprint"`
+	Expires     time.Time `json:"expires"`
+}
+
+func (t TLS) String() string {
+	return fmt.Sprintf("%s with %s, whose certificate holds until %s", t.Version, list(t.Names), t.Expires.Format(time.DateOnly))
+}
+
+// Describe fills in what the two sides said when the session began.
+func (s *Session) Describe(up *session.Session) {
+	local, peer := up.Local(), up.Peer()
 	s.Keepalive, s.DeadTimer = local.Keepalive, local.DeadTimer
 	s.PeerKeepalive, s.PeerDeadTimer, s.SpeakerID = peer.Keepalive, peer.DeadTimer, peer.SpeakerID()
+	if state := up.TLS(); state != nil {
+		leaf := state.PeerCertificates[0]
+		s.TLS = &TLS{tls.VersionName(state.Version), leaf.Subject.String(), leaf.Issuer.String(), pceps.Names(leaf), fmt.Sprintf("%x", sha256.Sum256(leaf.Raw)), leaf.NotAfter}
+	}
 }
 
 // StatefulNames names the stateful capabilities that two sides agreed on.

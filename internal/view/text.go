@@ -33,8 +33,14 @@ func WriteJSON[T any](w io.Writer, value T) error {
 	if err := encoder.Encode(value); err != nil {
 		return err
 	}
+	_, err := io.WriteString(w, SafeJSON(b.String()))
+	return err
+}
+
+// SafeJSON escapes the unprintable characters that JSON lets stand.
+func SafeJSON(text string) string {
 	var out strings.Builder
-	for _, r := range b.String() {
+	for _, r := range text {
 		if r == '\n' || unicode.IsPrint(r) {
 			out.WriteRune(r)
 			continue
@@ -43,8 +49,7 @@ func WriteJSON[T any](w io.Writer, value T) error {
 			fmt.Fprintf(&out, `\u%04x`, unit)
 		}
 	}
-	_, err := io.WriteString(w, out.String())
-	return err
+	return out.String()
 }
 
 // table aligns rows under headings.

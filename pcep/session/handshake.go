@@ -43,6 +43,10 @@ func (h *handshake) await(expired pcep.ErrorCode) (state, error) {
 		h.localOK = true
 	case m.Type == pcep.MsgError:
 		err = h.receiveError(m)
+	case m.Type == pcep.MsgStartTLS && h.config.TLS == nil && !h.remoteOK && !h.openRetry:
+		err = pcep.ErrTLSUnavailable.Errorf("the peer asks for TLS, which is not configured here")
+	case m.Type == pcep.MsgStartTLS:
+		err = &pcep.Error{Code: pcep.ErrLateStartTLS}
 	case m.Type == pcep.MsgClose:
 		err = h.receiveClose(m)
 	default:

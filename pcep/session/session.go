@@ -8,6 +8,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -38,6 +39,9 @@ type Config struct {
 	WriteTimeout time.Duration
 	// Accept, if set, may refuse the peer's Open, best with a *pcep.Error.
 	Accept func(peer pcep.Open) error
+	// TLS, if set, makes the session one of PCEPS (RFC 8253). It wraps the
+	// connection with tls.Client at the PCC, and with tls.Server at the PCE.
+	TLS func(net.Conn) *tls.Conn
 	// Counters, if set, counts messages. Sessions may share one.
 	Counters *Counters
 }
@@ -66,12 +70,16 @@ type Session struct {
 
 // Open brings a session up. It owns conn from here on, also on failure. After
 // a success the caller must call Run. Ending ctx closes the session.
-func Open(ctx context.Context, conn net.Conn, config Config) (*Session, error) {
+func Open(ctx context.Context, conn net.Conn, config Config) (_ *Session, err error) {
+	if config.Counters = cmp.Or(config.Counters, new(Counters)); config.TLS != nil {
+		if conn, err = startTLS(ctx, conn, config); err != nil {
+			return nil, err
+		}
+	}
 	s := start(ctx, conn, config)
 	s.Send(s.local.Message())
 	h := &handshake{Session: s}
 	for next := h.openWait; next != nil; {
-		var err error
 		if next, err = next(); err != nil {
 			return nil, s.finish(err)
 		}
@@ -81,14 +89,8 @@ func Open(ctx context.Context, conn net.Conn, config Config) (*Session, error) {
 	return s, nil
 }
 
-// Refuse answers a connection with a PCErr and closes it.
-func Refuse(ctx context.Context, conn net.Conn, why *pcep.Error) {
-	_ = start(ctx, conn, Config{}).finish(why) // finish only hands back why
-}
-
 func start(ctx context.Context, conn net.Conn, config Config) *Session {
 	config.WriteTimeout = cmp.Or(config.WriteTimeout, defaultWriteTimeout)
-	config.Counters = cmp.Or(config.Counters, new(Counters))
 	s := &Session{config: config, conn: conn, reader: bufio.NewReader(conn), local: config.Open, out: newOutbox()}
 	if s.local.Keepalive == 0 {
 		s.local.DeadTimer = 0

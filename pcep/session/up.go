@@ -59,6 +59,8 @@ func (s *Session) dispatch(m pcep.Message, handle Handler) error {
 		return nil
 	case pcep.MsgOpen:
 		return pcep.ErrSecondSession.Errorf("Open on an established session")
+	case pcep.MsgStartTLS:
+		return &pcep.Error{Code: pcep.ErrLateStartTLS, Fatal: true}
 	case pcep.MsgError:
 		if list, err := pcep.ParseErrors(m); err == nil {
 			s.peerError = &PeerError{list[0].Code}

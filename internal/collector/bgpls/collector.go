@@ -29,11 +29,9 @@ type Collector struct {
 	rib  rib
 
 	// These belong to whoever calls Configure and Close.
-	speaker   *speaker
-	listen    string
-	listener  *sock.Listener
-	accepting *task.Task
-	running   map[config.Neighbor]*task.Task
+	speaker  *speaker
+	endpoint sock.Endpoint
+	running  map[config.Neighbor]*task.Task
 
 	mu        sync.Mutex
 	neighbors []*neighbor
@@ -41,15 +39,14 @@ type Collector struct {
 
 // New returns a collector with no neighbours.
 func New(sink collector.Sink, log *logrus.Entry) *Collector {
-	return &Collector{log: log, rib: rib{sink: sink}, running: map[config.Neighbor]*task.Task{}}
+	c := &Collector{log: log, rib: rib{sink: sink}, running: map[config.Neighbor]*task.Task{}}
+	c.endpoint.Serve = func(ctx context.Context, l net.Listener) { sock.Serve(ctx, l, c.accept) }
+	return c
 }
 
 // Configure starts and stops sessions to match a config, and leaves the others
-// alone. If the listener or its keys cannot be set up, nothing changes.
+// alone.
 func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.Addr) error {
-	if err := c.setListener(ctx, bgp); err != nil {
-		return err
-	}
 	routerID := identifier(bgp.RouterID, nodeID)
 	restart := c.speaker != nil && (c.speaker.asn != bgp.ASN || c.speaker.routerID != routerID || len(bgp.Neighbors) == 0)
 	for wanted, running := range c.running {
@@ -99,24 +96,15 @@ func identifier(configured, nodeID netip.Addr) netip.Addr {
 	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, tenSlashEight|crc32.ChecksumIEEE(nodeID.AsSlice())>>8)))
 }
 
-func (c *Collector) setListener(ctx context.Context, bgp config.BGP) (err error) {
+// Listen applies the listener and its keys. It needs no router ID.
+func (c *Collector) Listen(ctx context.Context, bgp config.BGP) error {
 	if len(bgp.Keys()) > 0 {
 		if err := sock.CheckMD5(); err != nil {
 			return err
 		}
 	}
-	if bgp.Listen == c.listen && c.listener != nil {
-		return c.listener.SetKeys(bgp.Keys())
-	}
-	var listener *sock.Listener
-	if bgp.Listen != "" {
-		if listener, err = sock.Listen(ctx, bgp.Listen, bgp.Keys()); err != nil {
-			return fmt.Errorf("bgp.listen: %w", err)
-		}
-	}
-	c.accepting.Stop()
-	if c.listen, c.listener, c.accepting = bgp.Listen, listener, nil; listener != nil {
-		c.accepting = task.Go(ctx, func(ctx context.Context) { sock.Serve(ctx, listener, c.accept) })
+	if err := c.endpoint.Set(ctx, bgp.Listen, bgp.Keys()); err != nil {
+		return fmt.Errorf("bgp.listen: %w", err)
 	}
 	return nil
 }
@@ -145,6 +133,7 @@ func (c *Collector) accept(conn net.Conn) {
 
 // Close ends all sessions with a Cease, and waits for that.
 func (c *Collector) Close() {
+	c.endpoint.Close()
 	_ = c.Configure(context.Background(), config.BGP{}, netip.Addr{}) // Stopping cannot fail.
 }
 

@@ -55,9 +55,13 @@ func StartOn(t testing.TB, l net.Listener, toml string) *PCE {
 	if err != nil {
 		t.Fatal(err)
 	}
+	server, err := pce.New(c, testenv.Quiet())
+	if err != nil {
+		t.Fatal(err)
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	p := &PCE{Server: pce.New(c, testenv.Quiet()), Address: l.Addr().String(), t: t, Stop: func() { cancel(); running.Wait() }}
+	p := &PCE{Server: server, Address: l.Addr().String(), t: t, Stop: func() { cancel(); running.Wait() }}
 	running.Go(func() { p.Serve(ctx, l) })
 	t.Cleanup(p.Stop)
 	return p

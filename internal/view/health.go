@@ -1,0 +1,12 @@
+package view
+
+// Health is the answer to "health".
+type Health struct {
+	Ready  bool   `json:"ready"`
+	Status string `json:"status"`
+}
+
+// Text renders it as one line.
+func (h Health) Text() string {
+	return note(map[bool]string{true: "ready", false: "not ready"}[h.Ready], "", h.Status)
+}
