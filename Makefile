@@ -1,34 +1,99 @@
 GO      ?= go
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
-LDFLAGS := -s -w -X github.com/pcc-agent/pcc-agent/internal/cli.version=$(VERSION)
-BUILD   := CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
-LINT    := .cache/golangci-lint-v2.15.0/golangci-lint
+PREFIX  ?= /usr/local
+ARCHES  ?= amd64 arm64
+DIST    ?= dist
 
-.PHONY: build demo test lint fuzz clean
+LDFLAGS  := -s -w -X github.com/pcc-agent/pcc-agent/internal/cli.version=$(VERSION)
+BUILD    := CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
+LINT     := .cache/golangci-lint-v2.15.0/golangci-lint
+NFPM     := .cache/nfpm-v2.48.0/nfpm
+PROGRAMS := pcc-agent pce
+
+example.pcc-agent     := config.toml.example
+example.pce           := pce.toml.example
+description.pcc-agent := PCEP client that reports link state and installs LSPs
+description.pce       := Path computation element that takes topology over PCEP
+
+# A package's version must start with a digit and have no hyphen.
+PACKAGE_VERSION := $(subst -,.,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0+$(VERSION)))
+
+.PHONY: build demo lab test lint fuzz bench soak completions install uninstall package clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
 
-demo: build
+demo lab: build
 	$(BUILD) -o bin/ ./internal/demo
-	bin/demo -bin $(CURDIR)/bin
+	bin/demo -bin $(CURDIR)/bin $(if $(filter lab,$@),-stay $(if $(WEB),-web $(WEB)))
 
 # RACE=1 adds the race detector, which needs a C compiler.
 test:
-	$(if $(RACE),,CGO_ENABLED=0) $(GO) test $(if $(RACE),-race) -count=1 -timeout 15m $(TESTFLAGS) ./...
+	$(if $(RACE),,CGO_ENABLED=0) $(GO) test $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) ./...
 
 lint: $(LINT)
 	$(GO) vet ./...
 	$(LINT) run
-
-$(LINT):
-	GOBIN=$(CURDIR)/$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(patsubst .cache/golangci-lint-%,%,$(@D))
 
 FUZZTIME ?= 1m
 fuzz:
 	@set -e; grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
 		echo "$$name"; $(GO) test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")"; \
 	done
+
+BENCH ?= .
+bench:
+	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h ./internal/e2e
+	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/compute ./internal/collector/bgpls
+
+FAULTS ?= 1000
+SEED   ?= 1
+soak:
+	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 ./internal/e2e -run '^TestFaultCampaign$$' -faults $(FAULTS) -seed $(SEED)
+
+completions: build
+	mkdir -p bin/completions
+	set -e; for p in $(PROGRAMS); do for shell in bash zsh fish; do bin/$$p completion $$shell >bin/completions/$$p.$$shell; done; done
+
+# It builds only if that has not been done, so that "make && sudo make install" needs no Go as root.
+install: $(PROGRAMS:%=install-%)
+install-%: | bin/pcc-agent
+	install -D -m 755 bin/$* $(DESTDIR)$(PREFIX)/bin/$*
+	install -d $(addprefix $(DESTDIR)$(PREFIX)/,lib/systemd/system share/bash-completion/completions share/zsh/site-functions share/fish/vendor_completions.d)
+	sed 's|/usr/bin/|$(PREFIX)/bin/|' deploy/systemd/$*.service >$(DESTDIR)$(PREFIX)/lib/systemd/system/$*.service
+	install -D -m 644 deploy/systemd/$*.sysusers $(DESTDIR)$(PREFIX)/lib/sysusers.d/$*.conf
+	install -D -m 644 $(example.$*) $(DESTDIR)$(PREFIX)/share/$*/config.toml.example
+	bin/$* completion bash >$(DESTDIR)$(PREFIX)/share/bash-completion/completions/$*
+	bin/$* completion zsh >$(DESTDIR)$(PREFIX)/share/zsh/site-functions/_$*
+	bin/$* completion fish >$(DESTDIR)$(PREFIX)/share/fish/vendor_completions.d/$*.fish
+	if [ -n "$(DESTDIR)" ] || [ -w /etc ]; then [ -e $(DESTDIR)/etc/$*/config.toml ] || install -D -m 644 $(example.$*) $(DESTDIR)/etc/$*/config.toml; fi
+	if [ -z "$(DESTDIR)" ] && [ -w /etc ]; then sed 's/@NAME@/$*/' deploy/package/postinstall | sh; fi
+
+bin/pcc-agent: go.mod $(shell find . -name '*.go' -not -path './.cache/*') $(wildcard internal/web/page/*)
+	$(BUILD) -o bin/ ./cmd/...
+	touch $@
+
+# The configs stay.
+uninstall:
+	rm -rf $(foreach p,$(PROGRAMS),$(addprefix $(DESTDIR)$(PREFIX)/,bin/$p lib/systemd/system/$p.service lib/sysusers.d/$p.conf share/$p \
+		share/bash-completion/completions/$p share/zsh/site-functions/_$p share/fish/vendor_completions.d/$p.fish))
+
+package: $(ARCHES:%=package-%)
+package-%: completions $(NFPM)
+	GOOS=linux GOARCH=$* $(BUILD) -o bin/$*/ ./cmd/...
+	mkdir -p $(DIST)
+	set -e; $(foreach p,$(PROGRAMS), \
+		for file in nfpm.yaml postinstall preremove; do \
+			sed 's|@NAME@|$p|g; s|@ARCH@|$*|; s|@VERSION@|$(PACKAGE_VERSION)|; s|@BIN@|bin/$*|; s|@EXAMPLE@|$(example.$p)|; s|@DESCRIPTION@|$(description.$p)|' \
+				deploy/package/$$file >bin/$*/$p.$$file; \
+		done; \
+		for format in deb rpm; do $(NFPM) package --config bin/$*/$p.nfpm.yaml --packager $$format --target $(DIST)/; done;)
+
+$(LINT):
+	GOBIN=$(CURDIR)/$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(patsubst .cache/golangci-lint-%,%,$(@D))
+
+$(NFPM):
+	GOBIN=$(CURDIR)/$(@D) $(GO) install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(patsubst .cache/nfpm-%,%,$(@D))
 
 clean:
 	rm -rf bin dist .cache

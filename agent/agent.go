@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"time"
 
 	"github.com/sirupsen/logrus"
 	"golang.org/x/sync/errgroup"
@@ -127,8 +128,17 @@ func (a *agent) run(ctx context.Context, started func(logrus.Fields)) error {
 			return nil
 		}
 		err := a.advance(func() { a.ready = true })
-		if err == nil {
+		tasks.Go(func() error {
 			a.lsps.Run(ctx)
+			return nil
+		})
+		for err == nil && ctx.Err() == nil {
+			select {
+			case <-a.bgp.Broken():
+				time.Sleep(time.Second) // Whatever ran out may be back by then.
+				err = a.advance(func() {})
+			case <-ctx.Done():
+			}
 		}
 		return err
 	})

@@ -150,7 +150,7 @@ func TestEveryRefusal(t *testing.T) {
 	}
 	policy := func(color uint32) func(*pcep.State) {
 		return func(s *pcep.State) {
-			s.Policy = &pcep.Policy{PolicyID: pcep.PolicyID{Headend: r4, Endpoint: r4, Color: color}}
+			s.Policy = &pcep.Policy{PolicyID: pcep.PolicyID{Headend: netip.MustParseAddr("192.0.2.1"), Endpoint: r4, Color: color}}
 		}
 	}
 	removal := func(s *pcep.State) { s.SRP.Remove, s.ERO = true, nil }
@@ -375,4 +375,29 @@ func TestOtherPCEsMessages(t *testing.T) {
 			}
 		})
 	}
+}
+
+// A PCE echoes the association, also where we had no address to put in it.
+func TestOurOwnAssociationIsTakenBack(t *testing.T) {
+	r := newLSPRig(t, newFakeKernel(), "[[lsp]]\nname = 'v6'\nendpoint = '2001:db8::4'\n")
+	east, sync := connect(r.east, true)
+	east.Send(initiation("made", r4).Message(pcep.MsgInitiate))
+	for i, s := range []pcep.State{sync[0], expectReport(east, "made down [] srp7 D C")} {
+		asked := update(s.LSP.ID)
+		asked.Policy = s.Policy
+		east.Send(asked.Message(pcep.MsgUpdate))
+		expectReport(east, []string{"v6 down [] srp7 D", "made down [] srp7 D C"}[i])
+	}
+}
+
+func TestAnAdjacencyThatHasGoneIsNotReachedByAGateway(t *testing.T) {
+	k := newFakeKernel()
+	k.routes.Meddle(func(_, theirs map[fib.Key]fib.Route) {
+		theirs[fib.Key{Prefix: netip.MustParsePrefix("10.0.0.1/32")}] = fib.Route{Link: 1, Via: r4}
+	})
+	east, _ := connect(newLSPRig(t, k, lspA).east, true)
+	s := update(1)
+	s.ERO.Hops = []pcep.Hop{pcep.Segment{Setup: pcep.SetupSRMPLS, Label: 16, Local: r4, Remote: netip.MustParseAddr("10.0.0.1")}.Hop()}
+	east.Send(s.Message(pcep.MsgUpdate))
+	expectReport(east, "a down [16] srp7 D unacceptable parameters")
 }

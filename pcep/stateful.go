@@ -26,6 +26,8 @@ type Stateful struct {
 	// ListsPolicy says that the SR Policy association is in the ASSOC-Type-List,
 	// and Policy that the SRPOLICY-CAPABILITY TLV is there as well.
 	ListsPolicy, Policy bool
+	// Stateless offers PCReq and PCRep for SR Policies. It is written, not read.
+	Stateless bool
 }
 
 const (
@@ -87,7 +89,7 @@ func (o Open) Stateful() (s Stateful, _ error) {
 	v6, hasV6 := sub.Get(tlvSRv6Capability)
 	for v6 = v6[min(4, len(v6)):]; len(v6) >= 2; v6 = v6[2:] {
 		if v6[0] == msdEncapsulate {
-			s.MSDv6 = int(v6[1])
+			s.MSDv6 = max(1, int(v6[1])) // One SID needs no SRH.
 		}
 	}
 	switch {
@@ -126,7 +128,7 @@ func (d *Dialect) StatefulTLVs(s Stateful) (tlvs TLVs) {
 		list = list[:len(list)-padded(last)+last]
 	}
 	if tlvs = append(tlvs, TLV{tlvSetupCapability, list}); s.Policy {
-		tlvs = append(tlvs, TLV{tlvAssociationTypes, []byte{0, associationPolicy}}, Uint32TLV(tlvPolicyCapability, 0))
+		tlvs = append(tlvs, TLV{tlvAssociationTypes, []byte{0, associationPolicy}}, Uint32TLV(tlvPolicyCapability, bit[uint32](s.Stateless, 0x10)))
 	}
 	return tlvs
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -131,7 +132,7 @@ func (n *Network) queries(job *Job, replies *pcep.Replies) (queries []*query, kn
 	known = true
 	for i := range job.List {
 		r := &job.List[i]
-		q := &query{Network: n, Request: r, job: job, index: i, setup: r.TLVs.SetupType(), from: n.homes[job.PCC], to: n.Node(r.Destination)}
+		q := &query{Network: n, Request: r, job: job, index: i, setup: r.TLVs.SetupType(), from: n.Head(job.PCC, netip.Addr{}), to: n.Node(r.Destination)}
 		if !r.Source.IsUnspecified() {
 			q.from = n.Node(r.Source)
 		}
@@ -251,6 +252,9 @@ func (q *query) describe(path cspf.Path, reply *pcep.Reply) {
 	}
 	if reply.SupplyObjective = q.SupplyObjective; q.SupplyObjective {
 		p.Objective = &pcep.Objective{Code: q.objective()}
+		if len(q.job.Sets) > 0 && q.objective() == pcep.MCP {
+			p.Objective.Code = pcep.MCC
+		}
 	}
 	reply.Paths = []pcep.Path{p}
 }

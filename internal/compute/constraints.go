@@ -117,6 +117,10 @@ func (q *query) base() cspf.Query {
 	if len(q.overloaded) > 0 {
 		base.Filters = append(base.Filters, func(i int32) bool { return q.links[i].From == q.from || !q.overloaded[q.links[i].From] })
 	}
+	// One wire may be a link in each topology, so a path keeps to one.
+	if v6 := q.hasV6 && (q.Destination.Is6() || q.setup == pcep.SetupSRv6 || !q.hasPlain); q.multi && (v6 || q.hasPlain) {
+		base.Filters = append(base.Filters, func(i int32) bool { return v6 && q.links[i].v6 || !v6 && q.links[i].plain })
+	}
 	if q.job.Usable != nil {
 		base.Filters = append(base.Filters, q.job.Usable)
 	}
@@ -172,12 +176,18 @@ func (q *query) constraints() (list []constraint) {
 			q.add(&list, m.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(m)) }, name(m))
 		} else if m.Type == goal.Type {
 			goal = m
+		} else if m.Process && m.Computed { // Its total can be given only if every link reports it.
+			q.add(&list, m.Flags, filtering(func(i int32) bool { return q.weights[m.Type][i] < inf }), name(m))
 		}
 	}
 	if depth := (pcep.Metric{Flags: pcep.Flags{Process: true}, Type: pcep.MetricSIDDepth, Bound: true, Value: float32(q.depth())}); q.plain {
 		q.add(&list, depth.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(depth)) }, name(depth))
 	}
-	q.add(&list, goal.Flags, func(c *cspf.Query) { c.Cost = q.weights[goal.Type] }, name(goal))
+	named := name(goal)
+	if q.objective() == pcep.MPLP {
+		goal.Flags, named = q.Objective.Flags, func(a *pcep.Attributes, f pcep.Flags) { a.Objective = &pcep.Objective{Flags: f, Code: pcep.MPLP} }
+	}
+	q.add(&list, goal.Flags, func(c *cspf.Query) { c.Cost = q.weights[goal.Type] }, named)
 	return list
 }
 

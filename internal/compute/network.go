@@ -34,6 +34,8 @@ type Network struct {
 	overloaded map[*ted.Node]bool
 	// homes gives the node that each PCC reported as its own, and named each node by its name.
 	homes, named map[string]*ted.Node
+	// multi says that there are links of other topologies than the standard one.
+	multi, hasPlain, hasV6 bool
 	// sids is built when the first SR path needs it.
 	sids func() *sidIndex
 }
@@ -44,7 +46,9 @@ type link struct {
 	reverse int32
 	// virtual marks a link out of a pseudonode. It costs nothing and meets every
 	// constraint: the link into the pseudonode stands for the whole crossing.
-	virtual              bool
+	virtual bool
+	// plain and v6 say whether it is in the standard and in the IPv6 topology (RFC 5120).
+	plain, v6, other     bool
 	adminGroup           uint32
 	protected            bool
 	srlgs                []uint32
@@ -71,6 +75,7 @@ func NewNetwork(t *ted.Topology) *Network {
 	for i := range n.links {
 		l := &n.links[i]
 		l.reverse = index[l.Reverse.Index]
+		n.hasPlain, n.hasV6, n.multi = n.hasPlain || l.plain, n.hasV6 || l.v6 && l.other, n.multi || l.other
 		edges[i] = cspf.Link{From: int32(l.From.Index), To: int32(l.To.Index), Reverse: l.reverse, SRLGs: l.srlgs}
 	}
 	n.graph = cspf.NewGraph(len(t.Nodes), edges)
@@ -106,6 +111,13 @@ func newLink(t *ted.Link) link {
 		if l.unreserved[class] = l.reservable; class < len(unreserved) {
 			l.unreserved[class] = float64(unreserved[class])
 		}
+	}
+	for _, r := range t.Reports {
+		id := r.Key.Identity()
+		topology, _ := id.Descriptors.Uint(linkstate.MultiTopology)
+		topology &= 0xfff
+		l.plain, l.v6 = l.plain || topology == 0, l.v6 || topology == 2 || id.Protocol == linkstate.Direct
+		l.other = l.other || topology != 0
 	}
 	l.adminGroup, _ = t.Attrs.Uint(linkstate.AdminGroup)
 	const sharedOrBetter = 0x3c // RFC 5307, section 1.2.
@@ -164,8 +176,14 @@ func (n *Network) indexNodes() {
 			n.overloaded[node] = true
 		}
 		for _, r := range node.Reports {
-			if r.Key.Identity().Protocol == linkstate.Direct {
+			// An agent may also relay other routers' Direct nodes, and then only its name tells.
+			other, seen := n.homes[r.Source]
+			switch {
+			case r.Key.Identity().Protocol != linkstate.Direct, other == node, other != nil && slices.Contains(other.Names(), r.Source):
+			case !seen || slices.Contains(node.Names(), r.Source):
 				n.homes[r.Source] = node
+			default:
+				n.homes[r.Source] = nil
 			}
 		}
 	}

@@ -82,8 +82,12 @@ func ScreenAttributes(policy *config.Paths, a *pcep.Attributes) (ignored pcep.At
 // ScreenSet refuses what is mandatory for a whole set and more than least total cost.
 func ScreenSet(set pcep.SVEC) *pcep.Error {
 	a := set.Attributes
-	if slices.ContainsFunc(a.Metrics, func(m pcep.Metric) bool { return m.Process }) || a.Exclude != nil && a.Exclude.Process ||
-		a.Objective != nil && a.Objective.Process && a.Objective.Code != pcep.MCC {
+	if a.Objective != nil && a.Objective.Code == pcep.MCC {
+		a.Objective = nil
+	}
+	a.Other = nil
+	objects := pcep.Requests{Sets: []pcep.SVEC{{Attributes: a}}}.Message().Objects
+	if a = set.Attributes; slices.ContainsFunc(objects, func(o pcep.Object) bool { return o.Process }) {
 		return pcep.ErrUnsupportedParameter.Errorf("a constraint on a whole SVEC")
 	}
 	if at := slices.IndexFunc(a.Other, func(o pcep.Object) bool { return o.Process }); at >= 0 {

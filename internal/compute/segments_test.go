@@ -79,3 +79,20 @@ func TestSegmentsTakeThePathExactly(t *testing.T) {
 		}
 	}
 }
+
+func TestOneWireInTwoTopologiesIsNoDiversePair(t *testing.T) {
+	n := new(pcetest.Network)
+	for side := range 2 {
+		link := linkstate.Identity{Kind: linkstate.Link, Protocol: linkstate.Direct, Local: n.Node(1 + side), Remote: n.Node(2 - side)}
+		link.Descriptors = link.Descriptors.WithAddr(linkstate.InterfaceV4, 0, pcetest.Interface(0, side))
+		n.Add(link, "")
+		link.Descriptors = pcetest.Attr(linkstate.InterfaceV6, 0x20010db8, 0, 0, uint32(side)).With(linkstate.MultiTopology, "\x00\x02")
+		n.Add(link, "")
+	}
+	network := compute.NewNetwork(n.Topology())
+	for flags, want := range map[string]bool{"": true, "--diverse link": false, "--objective mplp --best-effort": true} {
+		if a := network.Answer(t.Context(), job(t, "--from 10.255.0.1 --to 10.255.0.2 "+flags)); (a.Links != nil) != want {
+			t.Errorf("%q gave %v", flags, a.Links)
+		}
+	}
+}

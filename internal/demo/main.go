@@ -56,24 +56,35 @@ func (r *runner) exit() {
 
 func main() {
 	bin := flag.String("bin", "bin", "the folder with pcc-agent and pce")
+	stay := flag.Bool("stay", false, "keep the network up, with the map, until interrupted")
+	web := flag.String("web", "127.0.0.1:8189", "where the map is served")
 	flag.Parse()
 	r := new(runner)
 	if !lab.Entered() {
-		status, err := lab.Enter()
+		var shared []*os.File
+		if *stay {
+			shared = append(shared, listenForMap(r, *web))
+		}
+		status, err := lab.Enter(shared...)
 		if err == nil {
 			os.Exit(status)
+		} else if *stay {
+			r.Fatalf("%v", err)
 		}
 		fmt.Printf("This system does not allow the four-router demo (%v).\n", err)
 	}
 	stop := make(chan os.Signal, 1)
-	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
+	signal.Notify(stop, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	go func() {
 		<-stop
 		r.exit()
 	}()
-	if lab.Entered() {
-		tour(newSquare(lab.New(r, *bin)))
-	} else {
+	switch {
+	case *stay:
+		keepUp(lab.New(r, *bin))
+	case lab.Entered():
+		tour(newSquare(lab.New(r, *bin), "", nil))
+	default:
 		reportThisHost(lab.OnLoopback(r, *bin))
 	}
 	r.exit()

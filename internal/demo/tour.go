@@ -24,8 +24,9 @@ type square struct {
 	agents  [5]*lab.Process
 }
 
-func newSquare(l *lab.Lab) *square {
-	s := &square{Lab: l, pce: l.Core.PCE("", "--listen", lab.CoreAddr)}
+// newSquare takes the PCE's config, and what to add to each agent's.
+func newSquare(l *lab.Lab, pce string, more func(n int) string) *square {
+	s := &square{Lab: l, pce: l.Core.PCE(pce, "--listen", lab.CoreAddr)}
 	for n := 1; n <= 4; n++ {
 		s.routers[n] = l.Router(fmt.Sprint("r", n), fmt.Sprintf("192.0.2.%d/32", n))
 	}
@@ -36,12 +37,16 @@ func newSquare(l *lab.Lab) *square {
 		lab.Wire(end(0), end(1))
 	}
 	for n := 1; n <= 4; n++ {
+		tables := fmt.Sprintf("[[pce]]\naddress = %q\n", lab.CoreAddr)
+		if more != nil {
+			tables = more(n)
+		}
 		s.agents[n] = s.routers[n].Agent(fmt.Sprintf(`
 node.name = "r%d"
 interfaces = {exclude = ["mgmt0"], lldp = "both"}
 utilization.interval = "1s"
 interface = [{name = "to-*", bandwidth = "10M", te_metric = 10}, {name = "to-r3", te_metric = 20}]
-`, n), "--pce", lab.CoreAddr)
+`, n) + tables)
 	}
 	s.waitForLinks(8)
 	return s

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,7 +16,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/testenv"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
-	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // startFRR runs zebra and pathd as a PCC of the core. trafficEng goes inside
@@ -72,17 +70,7 @@ func TestFRRAsAStatefulPCC(t *testing.T) {
 	head := linkstate.Identity{Kind: linkstate.PrefixV4, Protocol: linkstate.Direct, Local: n.Node(1)}
 	head.Descriptors = head.Descriptors.WithPrefix(sock.Host(frr.MgmtAddr))
 	n.Add(head, "")
-	var conn net.Conn
-	l.Core.Do(func() (err error) {
-		conn, err = net.Dial("tcp", "127.0.0.1:4189")
-		return err
-	})
-	feed := testenv.NewPeer(t, conn)
-	feed.Handshake(pcep.DefaultDialect().CapabilityTLV(pcep.LS, true))
-	for _, m := range n.Reports() {
-		feed.Send(m)
-	}
-	feed.Barrier()
+	feedPCE(t, l.Core, "127.0.0.1:4189", "igp", n)
 
 	_, pathd := startFRR(t, frr, `
   segment-list fixed

@@ -45,8 +45,8 @@ func runAsInit(m *testing.M) int {
 }
 
 // inVM says whether the test is inside the virtual machine. Outside, it first
-// runs the test there.
-func inVM(t *testing.T) bool {
+// runs the test there, with more variables in its environment.
+func inVM(t *testing.T, environment ...string) bool {
 	if isVM() {
 		return true
 	}
@@ -63,7 +63,7 @@ func inVM(t *testing.T) bool {
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, qemu, "-nic", "none", "-nographic", "-no-reboot", "-m", "1536", "-kernel", kernels[0], "-initrd", initramfs,
-		"-append", fmt.Sprintf("console=ttyS0 quiet panic=-1 %s=1 -- -test.v -test.run=^%s$", vmVariable, t.Name()))
+		"-append", fmt.Sprintf("console=ttyS0 quiet panic=-1 %s=1 %s -- -test.v -test.run=^%s$", vmVariable, strings.Join(environment, " "), t.Name()))
 	out, err := cmd.CombinedOutput()
 	if _, log, _ := bytes.Cut(out, []byte("=== RUN")); err != nil || !bytes.Contains(log, []byte("--- PASS: "+t.Name())) {
 		t.Fatalf("in the virtual machine (%v):\n%s", err, bytes.ReplaceAll(out, []byte("\x1b"), nil))
@@ -73,7 +73,7 @@ func inVM(t *testing.T) bool {
 
 var vmPrograms = sync.OnceValues(func() (string, error) {
 	dir := filepath.Join(os.Getenv(binVariable), "vm")
-	for _, args := range [][]string{{"build", "-o", dir + "/", "../../cmd/..."}, {"test", "-c", "-o", dir + "/init", "."}} {
+	for _, args := range [][]string{{"build", "-trimpath", "-o", dir + "/", "../../cmd/..."}, {"test", "-c", "-trimpath", "-ldflags=-s -w", "-o", dir + "/init", "."}} {
 		cmd := exec.Command("go", args...)
 		cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "GOARCH=amd64")
 		if out, err := cmd.CombinedOutput(); err != nil {
@@ -82,6 +82,15 @@ var vmPrograms = sync.OnceValues(func() (string, error) {
 	}
 	return dir, nil
 })
+
+// plainPrograms returns the folder of a static build without the race detector.
+func plainPrograms(t *testing.T) string {
+	dir, err := vmPrograms()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
 
 // buildInitramfs writes a cpio archive in the "newc" format.
 func buildInitramfs(t *testing.T, kernel string) []byte {
@@ -96,10 +105,15 @@ func buildInitramfs(t *testing.T, kernel string) []byte {
 	for _, dir := range []string{"proc", "dev", "tmp", "bin", "modules"} {
 		add(dir, unix.S_IFDIR|0o777, "")
 	}
-	programs, err := vmPrograms()
-	if err != nil {
-		t.Fatal(err)
-	}
+	programs := plainPrograms(t)
+	_ = fs.WalkDir(os.DirFS(testenv.Root()), "deploy", func(path string, d fs.DirEntry, err error) error {
+		if d.IsDir() {
+			add(path, unix.S_IFDIR|0o755, "")
+		} else {
+			add(path, unix.S_IFREG|0o644, testenv.Read(t, filepath.Join(testenv.Root(), path)))
+		}
+		return err
+	})
 	for _, name := range []string{"init", "bin/pcc-agent", "bin/pce"} {
 		add(name, unix.S_IFREG|0o755, testenv.Read(t, filepath.Join(programs, filepath.Base(name))))
 	}

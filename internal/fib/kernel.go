@@ -62,9 +62,13 @@ func (k *kernel) execute(typ, flags int, header unix.RtMsg, attrs ...*nl.RtAttr)
 	return found, err
 }
 
+// dump lists a protocol's routes, or for 0 all those of our table.
 func (k *kernel) dump(family, protocol uint8) ([]entry, error) {
 	return netif.Dump(func() ([]entry, error) {
-		return k.execute(unix.RTM_GETROUTE, unix.NLM_F_DUMP, unix.RtMsg{Family: family, Protocol: protocol})
+		if protocol != 0 {
+			return k.execute(unix.RTM_GETROUTE, unix.NLM_F_DUMP, unix.RtMsg{Family: family, Protocol: protocol})
+		}
+		return k.execute(unix.RTM_GETROUTE, unix.NLM_F_DUMP, unix.RtMsg{Family: family}, nl.NewRtAttr(unix.RTA_TABLE, nl.Uint32Attr(k.Table)))
 	})
 }
 
@@ -92,7 +96,7 @@ func (k *kernel) Put(key Key, r Route, replace bool) error {
 	flags := unix.NLM_F_ACK | unix.NLM_F_CREATE | unix.NLM_F_EXCL
 	if replace {
 		// The kernel would replace whoever's route has our metric, so look first.
-		if e, err := k.get(key); err == nil && e.Key == key && e.Protocol != k.Protocol && (!key.Prefix.IsValid() || e.Metric == k.Metric) {
+		if e, found := k.preferred(key); found && e.Protocol != k.Protocol && (!key.Prefix.IsValid() || e.Metric == k.Metric) {
 			return fmt.Errorf("%w has taken the place of ours for %v", ErrForeign, key)
 		}
 		flags ^= unix.NLM_F_EXCL | unix.NLM_F_REPLACE
@@ -142,8 +146,36 @@ func (k *kernel) get(key Key) (entry, error) {
 	return found[0], nil
 }
 
+// preferred returns the best route in our table for exactly this key. A lookup
+// finds that unless a longer prefix is in the way, and only then is the table read.
+func (k *kernel) preferred(key Key) (best entry, found bool) {
+	probes := []Key{key}
+	if b := key.Prefix.Addr().AsSlice(); b != nil && !key.Prefix.IsSingleIP() {
+		for bit := key.Prefix.Bits(); bit < 8*len(b); bit += 2 { // An address well inside.
+			b[bit/8] |= 0x80 >> (bit % 8)
+		}
+		inside, _ := netip.AddrFromSlice(b)
+		probes = append(probes, Key{Prefix: netip.PrefixFrom(inside, inside.BitLen())})
+	}
+	for _, probe := range probes {
+		if e, err := k.get(probe); !key.Prefix.IsValid() || err == nil && e.Key == key && e.Table == k.Table {
+			return e, err == nil
+		}
+	}
+	all, _ := k.dump(family(key.Prefix.Addr()), 0)
+	for _, e := range all {
+		if e.Key == key && e.Table == k.Table && (!found || e.Metric < best.Metric) {
+			best, found = e, true
+		}
+	}
+	return best, found
+}
+
 func (k *kernel) Winner(prefix netip.Prefix) error {
-	if e, err := k.get(Key{Prefix: prefix}); err == nil && k.Table == unix.RT_TABLE_MAIN && e.Prefix == prefix && !k.owns(e) {
+	if k.Table != unix.RT_TABLE_MAIN { // The operator's rules decide there.
+		return nil
+	}
+	if e, found := k.preferred(Key{Prefix: prefix}); found && !k.owns(e) {
 		return fmt.Errorf("%w for %v is preferred (protocol %v, metric %d); see sr.route_metric", ErrForeign, prefix, netlink.RouteProtocol(e.Protocol), e.Metric)
 	}
 	return nil

@@ -19,13 +19,14 @@ const enteredVariable = "PCC_LAB_ENTERED"
 func Entered() bool { return os.Getenv(enteredVariable) != "" }
 
 // Enter runs this program again as root of a new network namespace, and returns
-// its exit status. The error says why the system does not allow that.
-func Enter() (status int, err error) {
+// its exit status. The error says why the system does not allow that. The files
+// are passed on as descriptors 3 and up.
+func Enter(files ...*os.File) (status int, err error) {
 	if err := again("probe").Run(); err != nil {
 		return 0, fmt.Errorf("cannot make network namespaces: %w", err)
 	}
 	cmd := again("yes")
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = os.Stdin, os.Stdout, os.Stderr, files
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
 	if err := cmd.Start(); err != nil {

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"errors"
+	"net"
 	"net/netip"
 	"os"
 	"runtime"
@@ -171,4 +172,13 @@ func Wire(a, b End) {
 	a.Host.Add(link, strings.Fields(a.Addrs)...)
 	b.Host.AddAddrs(b.Name, strings.Fields(b.Addrs)...)
 	b.Host.SetUp(b.Name, true)
+}
+
+// Dial opens a TCP connection from inside the namespace.
+func (h *Host) Dial(address string) (conn net.Conn, err error) {
+	err = h.Try(func() (err error) {
+		conn, err = net.DialTimeout("tcp", address, Patience)
+		return err
+	})
+	return conn, err
 }

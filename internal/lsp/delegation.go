@@ -115,6 +115,9 @@ func (m *Manager) prefers(l *lsp, p *Peer) bool {
 
 func (m *Manager) delegate(l *lsp, to string) {
 	m.log.WithField("lsp", l.name).WithField("pce", to).Debug("delegated")
+	if l.owner != "" {
+		l.orphaned = time.Time{}
+	}
 	l.owner, l.delegated, l.updated = to, time.Now(), false
 }
 

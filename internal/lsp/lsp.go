@@ -1,6 +1,7 @@
 package lsp
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -43,6 +44,9 @@ func (l *lsp) configure(c *config.LSP, asn uint32) {
 		PolicyID:   pcep.PolicyID{Headend: l.source, Endpoint: l.endpoint, Color: c.Color},
 		PathID:     pcep.PathID{Origin: pcep.OriginConfig, ASN: asn, Originator: l.source, Discriminator: l.id},
 		Preference: c.Preference, PathName: l.name,
+	}
+	if l.source.IsUnspecified() { // On the wire, "::" and "0.0.0.0" are one originator.
+		l.policy.Originator = netip.IPv4Unspecified()
 	}
 	if !keepPath {
 		l.revert()
@@ -90,6 +94,14 @@ func (m *Manager) report(l *lsp, asker *Peer, srp pcep.SRP) {
 		}
 		p.send(l, s)
 	}
+}
+
+// answer reports an LSP that is not as the request would have it, in the
+// request's setup type as RFC 8408, section 5 demands.
+func (p *Peer) answer(l *lsp, srp pcep.SRP, code pcep.LSPError) {
+	s := l.state()
+	s.SRP, s.LSP.Error = &srp, cmp.Or(code, s.LSP.Error)
+	p.send(l, s)
 }
 
 // flush sends the reports that are due.

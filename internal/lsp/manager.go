@@ -111,11 +111,11 @@ func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr
 	for i := range tables {
 		c := &tables[i]
 		l := m.byName[c.Name]
-		if wanted[c.Name] = true; l != nil && reflect.DeepEqual(l.config, c) && l.source == sources[c.Endpoint.Is4()] {
+		if wanted[c.Name] = true; l != nil && reflect.DeepEqual(l.config, c) && l.source == sources[c.Endpoint.Is4()] && l.policy.ASN == m.asn {
 			continue
 		}
 		// An LSP may not change its policy (RFC 9862, section 4.1), so it is made anew.
-		if l != nil && (l.config == nil || l.config.Endpoint != c.Endpoint || l.config.Color != c.Color || l.source != sources[c.Endpoint.Is4()]) {
+		if l != nil && (l.config == nil || l.config.Endpoint != c.Endpoint || l.config.Color != c.Color || l.policy.ASN != m.asn || l.source != sources[c.Endpoint.Is4()]) {
 			m.forget(l, nil, pcep.SRP{})
 			l, dropped = nil, append(dropped, l)
 		}

@@ -135,9 +135,11 @@ func (p *Peer) update(s *pcep.State) *pcep.Error {
 	confirms := !l.updated && segments == nil && s.Policy == nil && reflect.ValueOf(s.Attributes).IsZero()
 	if l.updated, l.orphaned = true, (time.Time{}); !confirms && !m.change(l, s, segments) {
 		// The old path works and the new one does not, so the old one stays.
-		answer := l.state()
-		answer.SRP.ID, answer.SRP.Setup, answer.LSP.Error = s.SRP.ID, s.SRP.Setup, pcep.LSPUnacceptable
-		p.send(l, answer)
+		p.answer(l, *s.SRP, pcep.LSPUnacceptable)
+		return nil
+	}
+	if l.setup != s.SRP.Setup {
+		p.answer(l, *s.SRP, 0)
 		return nil
 	}
 	m.report(l, p, *s.SRP)
@@ -149,7 +151,7 @@ func (l *lsp) checkPolicy(given *pcep.Policy) *pcep.Error {
 	if given == nil || l.policy == nil {
 		return nil
 	}
-	if given.Color != l.policy.Color || given.Endpoint != l.policy.Endpoint {
+	if given.Color != l.policy.Color || given.Endpoint != l.policy.Endpoint || given.Headend != l.policy.Headend && !l.policy.Headend.IsUnspecified() {
 		return pcep.ErrPolicyMismatch.Errorf("%q has color %d to %v", l.name, l.policy.Color, l.policy.Endpoint)
 	}
 	if given.PathID != l.policy.PathID {
@@ -172,13 +174,29 @@ func (m *Manager) change(l *lsp, s *pcep.State, segments []pcep.Segment) bool {
 	case s.Bandwidth != nil: // The other constraints are the operator's.
 		next.attributes.Bandwidth = s.Bandwidth
 	}
-	if _, err := m.resolve(&next); err != nil && l.up && segments != nil && !next.disabled {
-		m.log.WithError(err).WithField("lsp", l.name).Log(m.once.Level("update "+l.name), "keeping the old path, as the new one cannot be used")
-		return false
+	before, careful := *l, l.up && segments != nil && !next.disabled
+	_, err := m.resolve(&next)
+	if err == nil || !careful {
+		*l, m.trying = next, careful
+		m.steer(l, l.steer)
+		if m.trying = false; !careful || l.code != pcep.LSPInternal {
+			m.retract(l, before)
+			return true
+		}
+		err, *l = errors.New(l.why), before
+		m.steer(l, l.steer)
 	}
-	*l = next
-	m.steer(l, l.steer)
-	return true
+	m.log.WithError(err).WithField("lsp", l.name).Log(m.once.Level("update "+l.name), "keeping the old path, as the new one cannot be used")
+	return false
+}
+
+// retract takes an LSP from the PCEs that do not know its new setup type.
+func (m *Manager) retract(l *lsp, before lsp) {
+	for _, p := range m.peers {
+		if before.gone = true; !p.carries(l.setup) {
+			p.send(&before, before.state())
+		}
+	}
 }
 
 func (p *Peer) create(s *pcep.State, sources map[bool]netip.Addr) *pcep.Error {
@@ -218,7 +236,7 @@ func (p *Peer) create(s *pcep.State, sources map[bool]netip.Addr) *pcep.Error {
 	if l.policy == nil && s.Color != 0 {
 		l.policy = &pcep.Policy{
 			PolicyID: pcep.PolicyID{Headend: source, Endpoint: endpoint, Color: s.Color},
-			PathID:   pcep.PathID{Origin: pcep.OriginPCEP, Discriminator: l.id}, Preference: pcep.DefaultPreference,
+			PathID:   pcep.PathID{Origin: pcep.OriginPCEP, Originator: netip.IPv4Unspecified(), Discriminator: l.id}, Preference: pcep.DefaultPreference,
 		}
 	}
 	m.initiated++

@@ -30,6 +30,8 @@ type routes struct {
 	steering    map[netip.Prefix][]*lsp
 	adjacencies map[int]map[adjacencyKey]uint32
 	labels      map[uint32]fib.Route
+	// trying keeps a route whose replacement fails, so that an update can be undone.
+	trying bool
 }
 
 func newRoutes() routes {
@@ -197,7 +199,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	if len(candidates) == 0 {
 		delete(m.steering, prefix)
 	}
-	if winner == nil && (len(candidates) == 0 || !m.leftovers[key]) {
+	if winner == nil && !m.trying && (len(candidates) == 0 || !m.leftovers[key]) {
 		m.remove(key)
 	}
 }
@@ -254,13 +256,14 @@ func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 	if c := m.config; !toward.IsValid() || c.AdjacencyLabels && first.Label-c.FirstLabel < c.LabelCount {
 		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
 	}
-	if r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)}); err != nil {
+	switch r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)}); {
+	case err != nil:
 		return fib.Route{}, err
+	case !first.Local.IsValid():
+		return fib.Route{Link: r.Link, Via: cmp.Or(r.Via, toward), Labels: []uint32{first.Label}}, nil
+	case r.Via.IsValid() && r.Via != toward:
+		return fib.Route{}, fmt.Errorf("the first segment is an adjacency to %v, which is not a neighbor", toward)
 	}
 	// An adjacency SID of this router is spent by choosing the next hop.
-	if r.Labels = []uint32{first.Label}; first.Local.IsValid() && !r.Via.IsValid() {
-		r.Labels = nil
-	}
-	r.Via, r.SIDs = cmp.Or(r.Via, toward), nil
-	return r, nil
+	return fib.Route{Link: r.Link, Via: toward}, nil
 }

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -128,8 +129,8 @@ func wish(r *config.Route) pcep.Attributes {
 
 // Add answers "pce lsp add".
 func (db *DB) Add(ctx context.Context, c config.NewLSP) (view.LSPs, error) {
-	if err := c.Check(); err != nil || c.Name == "" || !c.Endpoint.IsGlobalUnicast() {
-		return nil, admin.UsageError{Err: cmp.Or(err, errors.New("want a --name and a unicast --endpoint"))}
+	if err := c.Check(); err != nil || c.Name == "" || strings.ContainsFunc(c.Name, func(r rune) bool { return r < ' ' || r > '~' }) || !c.Endpoint.IsGlobalUnicast() {
+		return nil, admin.UsageError{Err: cmp.Or(err, errors.New("want a --name in printable ASCII, and a unicast --endpoint"))}
 	}
 	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
 		p, err := db.findPCC(n, c.PCC)
@@ -205,10 +206,16 @@ func (db *DB) Update(ctx context.Context, c config.LSPUpdate) (view.LSPs, error)
 		if err != nil {
 			return nil, nil, err
 		}
-		if e.pinned, e.fled, e.why = len(c.Segments) > 0, nil, ""; e.intent != nil || !reflect.ValueOf(c.Constraints).IsZero() {
-			e.intent = &o.attributes
+		if o.attributes.Bandwidth == nil && e.state.Rate() > 0 { // A PCC may keep what an update leaves out.
+			o.attributes.Bandwidth = &pcep.Bandwidth{}
 		}
-		return e, db.update(e, hops, o.attributes, o.setup), nil
+		done := db.update(e, hops, o.attributes, o.setup)
+		e.pending.accepted = func() {
+			if e.pinned, e.fled, e.why = len(c.Segments) > 0, nil, ""; e.intent != nil || !reflect.ValueOf(c.Constraints).IsZero() {
+				e.intent = &o.attributes
+			}
+		}
+		return e, done, nil
 	})
 }
 

@@ -6,16 +6,13 @@ import (
 	"errors"
 	"maps"
 	"math"
-	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/cspf"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -121,28 +118,6 @@ func (db *DB) pass(ctx context.Context) (again bool) {
 	return again
 }
 
-// situation is a copy of what deciding on one LSP needs, as that is done without the lock.
-type situation struct {
-	*compute.Network
-	job     compute.Job
-	path    cspf.Path
-	whole   bool
-	hasPath bool
-	// urgent says that a gap in the path is a failure, and not a TED still filling.
-	urgent, rested bool
-	// barred holds the links that the LSP has fled, and whether each has settled since.
-	barred map[compute.LinkName]bool
-}
-
-// decision is what to do with an LSP. The zero value leaves it alone.
-type decision struct {
-	// move says to send hops, which may be none.
-	move bool
-	hops []pcep.Hop
-	fled []compute.LinkName
-	why  string
-}
-
 // review brings one LSP up to date. It says whether it is waiting for time to pass.
 func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting bool) {
 	db.placing.Lock()
@@ -161,6 +136,12 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 		return waiting
 	}
 	log := db.log.WithFields(logrus.Fields{"pcc": e.head.name, "lsp": e.name, "why": d.why})
+	switch {
+	case d.move && sameHops(&pcep.State{ERO: &pcep.Route{Hops: d.hops}}, &e.state.State):
+		d, e.retry = decision{why: "its path cannot be told apart from a parallel one"}, time.Now()
+	case d.move && d.hops == nil && s.whole && db.inFlux(s.path):
+		return true
+	}
 	if !d.move {
 		if e.why != d.why && d.why != "" {
 			log.Log(db.once.Level(e.head.name+e.name), "LSP cannot be placed")
@@ -181,6 +162,16 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	}
 	e.sent = &e.pending.State
 	return true
+}
+
+// inFlux says whether an unanswered update holds bandwidth on a path, which it may soon free.
+func (db *DB) inFlux(path cspf.Path) bool {
+	for e, share := range db.ledger.shares {
+		if e.pending != nil && slices.ContainsFunc(path, func(link int32) bool { return share[link] > 0 }) {
+			return true
+		}
+	}
+	return false
 }
 
 func (e *entry) attributes() pcep.Attributes {
@@ -232,112 +223,6 @@ func (db *DB) situation(n *compute.Network, e *entry) *situation {
 		s.barred[name] = time.Since(db.entered[name]) < c.LSPs.Hold
 	}
 	return s
-}
-
-// job builds the request for an LSP's path.
-func (db *DB) job(n *compute.Network, e *entry, from, to netip.Addr, a pcep.Attributes, setup pcep.SetupType) (compute.Job, error) {
-	r := pcep.Request{RP: pcep.RP{ID: 1, TLVs: pcep.TLVs{setup.TLV()}}, Endpoints: pcep.Endpoints{Source: from, Destination: to}, Attributes: a}
-	if head := n.Head(e.head.name, from); head != nil && head.RouterID().IsValid() {
-		r.Source = head.RouterID()
-	}
-	// What a PCC reports is what it wants, whatever the P flags say.
-	mandatory(&r.Attributes)
-	policy := &db.config().Paths
-	if _, err := compute.ScreenAttributes(policy, &r.Attributes); err != nil {
-		return compute.Job{}, err
-	}
-	return compute.Job{Requests: pcep.Requests{List: []pcep.Request{r}}, Policy: policy, PCC: e.head.name, Head: e.head.session.Stateful, Booked: db.booked(n, e)}, nil
-}
-
-func mandatory(a *pcep.Attributes) {
-	must := pcep.Flags{Process: true}
-	a.Utilizations = slices.Clone(a.Utilizations)
-	for i := range a.Utilizations {
-		a.Utilizations[i].Flags = must
-	}
-	if a.Bandwidth != nil {
-		a.Bandwidth = &pcep.Bandwidth{Flags: must, Rate: a.Bandwidth.Rate}
-	}
-	if a.LSPA != nil {
-		a.LSPA = new(*a.LSPA)
-		a.LSPA.Flags = must
-	}
-	if a.Objective != nil {
-		a.Objective = new(*a.Objective)
-	}
-}
-
-// decide is the re-optimisation. The PCE cannot tell an LSP's own traffic from the
-// rest, so it could chase that traffic from link to link. It does not, because a
-// link that the LSP has fled is taken again only if it would stay within the
-// bounds with all that the LSP can be carrying, and only by one LSP at a time.
-// Every other move for load adds to the links fled, of which there are only so many.
-func (s *situation) decide(ctx context.Context) decision {
-	r := &s.job.List[0]
-	if !s.whole || !s.Meets(ctx, s.job, s.path) {
-		return s.repair(ctx)
-	}
-	d := decision{why: "a cheaper path is free"}
-	for _, link := range s.path {
-		if !s.Within(link, r.Utilizations, 0) {
-			d.fled, d.why = append(d.fled, s.Name(link)), "a link is over the utilization bound"
-		}
-	}
-	// The objectives that look at load would follow every change in it.
-	byCost := r.Objective == nil || r.Objective.Code == pcep.MCP || r.Objective.Code == pcep.MPLP
-	if !s.rested || d.fled == nil && !byCost {
-		return decision{}
-	}
-	a := s.search(ctx, s.Carried(s.path))
-	switch {
-	case a.Links == nil && d.fled != nil:
-		return decision{why: "staying on a link that is over the utilization bound, as no other path would be within it"}
-	case a.Links == nil, d.fled == nil && s.Cost(r, a.Links[0]) >= s.Cost(r, s.path):
-		return decision{}
-	}
-	d.move, d.hops = true, a.List[0].Paths[0].Hops
-	return d
-}
-
-// search computes a path that takes no fled link without room for own more traffic.
-func (s *situation) search(ctx context.Context, own float64) compute.Answer {
-	job := s.job
-	job.Usable = func(link int32) bool {
-		unsettled, fled := s.barred[s.Name(link)]
-		return !fled || slices.Contains(s.path, link) || !unsettled && !math.IsInf(own, 0) && s.Within(link, job.List[0].Utilizations, own)
-	}
-	if len(s.barred) == 0 {
-		job.Usable = nil
-	}
-	return s.Answer(ctx, &job)
-}
-
-// repair finds a path for an LSP that has none that works.
-func (s *situation) repair(ctx context.Context) decision {
-	if !s.urgent {
-		return decision{}
-	}
-	a := s.search(ctx, math.Inf(1))
-	if a.Links == nil && len(s.barred) > 0 {
-		a = s.Answer(ctx, &s.job)
-	}
-	switch {
-	case a.Links == nil:
-		return decision{move: s.hasPath, why: noPath(a)}
-	case len(a.Links[0]) == 0:
-		return decision{why: "no path: the LSP ends where it starts"}
-	case s.hasPath:
-		return decision{move: true, hops: a.List[0].Paths[0].Hops, why: "its path has failed, or no longer meets the constraints"}
-	}
-	return decision{move: true, hops: a.List[0].Paths[0].Hops, why: "it has no path"}
-}
-
-func noPath(a compute.Answer) string {
-	p := view.NewPath(pcep.Endpoints{}, a.List[0], nil)
-	if why := a.List[0].NoPath; *why == (pcep.NoPath{}) {
-		p.Reason += " over links that have SIDs"
-	}
-	return strings.TrimSuffix("no path: "+p.Reason+": "+strings.Join(p.Failed, "; "), ": ")
 }
 
 // update sends a delegated LSP a path.

@@ -73,6 +73,8 @@ type pending struct {
 	from  *Peer
 	done  chan error
 	until time.Time
+	// accepted, if set, is called if the PCC takes it.
+	accepted func()
 }
 
 // New returns an empty database.
@@ -123,6 +125,9 @@ func (db *DB) tidy(e *entry) {
 
 // finish ends what is pending.
 func (e *entry) finish(outcome error) {
+	if e.pending != nil && e.pending.accepted != nil && outcome == nil {
+		e.pending.accepted()
+	}
 	if e.pending != nil && e.pending.done != nil {
 		e.pending.done <- outcome
 	}

@@ -107,6 +107,25 @@ func (db *DB) booked(n *compute.Network, except *entry) []float64 {
 	return total
 }
 
+// credited is booked for an LSP's own search. What RSVP has reserved for it is
+// missing from the routers' figures, and is given back.
+func (db *DB) credited(n *compute.Network, e *entry) []float64 {
+	total := db.booked(n, e)
+	if e.state.LSP == nil || e.state.SRP.Setup != pcep.SetupRSVP || !e.isUp() {
+		return total
+	}
+	if total == nil {
+		total = make([]float64, n.Size())
+	}
+	path, _ := e.state.follow(n, e.head.name)
+	for _, link := range path {
+		if n.Reserves(link) {
+			total[link] -= float64(e.state.Rate())
+		}
+	}
+	return total
+}
+
 // Booked returns what LSPs hold on each link, for a PCC's path request. If that is
 // for one of its LSPs, what that one holds is left out.
 func (db *DB) Booked(n *compute.Network, pcc string, r *pcep.Request) []float64 {

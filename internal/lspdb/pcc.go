@@ -127,10 +127,14 @@ func (p *PCC) check(s *pcep.State, e *entry) *pcep.Error {
 		return pcep.ErrNameMissing.Errorf("in the first report of PLSP-ID %d", s.LSP.ID)
 	case s.SRP.Setup == pcep.SetupRSVP && len(s.Hops()) > 0 && !s.LSP.Source.IsValid():
 		return pcep.ErrIdentifiersMissing.Fatalf("%q", s.LSP.Name)
+	case len(s.Hops()) > 0 && s.Hops()[0].Setup() == pcep.SetupSRv6 && !p.Supports(pcep.SetupSRv6):
+		return &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
 	case answers && len(s.Hops()) > 0 && s.SRP.Setup != e.pending.SRP.Setup:
 		return pcep.ErrMismatchedSetup.Fatalf("%v in answer to %v", s.SRP.Setup, e.pending.SRP.Setup)
 	case e != nil && e.direct && e.state.Policy != nil && s.Policy != nil && e.state.Policy.PolicyID != s.Policy.PolicyID:
 		return pcep.ErrPolicyMismatch.Errorf("%q", e.name)
+	case e != nil && e.direct && e.state.Policy != nil && s.Policy != nil && e.state.Policy.PathID != s.Policy.PathID:
+		return pcep.ErrCandidatePathInvalid.Errorf("%q", e.name)
 	}
 	return nil
 }
@@ -176,7 +180,9 @@ func (p *PCC) apply(s pcep.State) error {
 // record stores a PCC's report, and passes it on to peers if the LSP is ours to control.
 func (db *DB) record(e *entry, s pcep.State, delegated bool) {
 	before := e.state
-	s.LSP.Name, s.LSP.TLVs = e.name, nil
+	if s.LSP.Name, s.LSP.TLVs = e.name, nil; len(s.Hops()) > 0 {
+		s.SRP.Setup = s.Hops()[0].Setup() // An answer repeats the request's type, whatever came of it.
+	}
 	if before.LSP != nil && !s.LSP.Source.IsValid() {
 		s.LSP.Source, s.LSP.Endpoint = before.LSP.Source, before.LSP.Endpoint
 	}

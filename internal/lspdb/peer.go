@@ -188,7 +188,7 @@ func (p *Peer) identify(lsp *pcep.LSP, pcc string, id uint32) lspName {
 
 // hold books a peer's update as sticky resources.
 func (p *Peer) hold(e *entry, s pcep.State) {
-	if e.pending != nil && e.pending.from == nil {
+	if e.delegated || e.pending != nil && e.pending.from == nil {
 		return // The PCC has moved the delegation to us, and will refuse the peer.
 	}
 	if s.LSP.ID == 0 {

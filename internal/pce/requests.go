@@ -29,10 +29,12 @@ type job struct {
 	// missing lists the requests that have yet to arrive.
 	missing []uint32
 	timer   *time.Timer
-	// failed says that one of them was refused.
-	failed bool
-	ctx    context.Context
-	cancel context.CancelFunc
+	// lost lists those that were refused.
+	lost []uint32
+	// failed says that one of them was refused, and refused that the PCC has been told.
+	failed, refused bool
+	ctx             context.Context
+	cancel          context.CancelFunc
 }
 
 // requests is the jobs of one PCC that have no answer yet.
@@ -81,11 +83,14 @@ func (p *pcc) receiveRequests(m pcep.Message) error {
 		}
 	}
 	p.requests.open = slices.DeleteFunc(p.requests.open, func(j *job) bool {
+		// A set that has failed stays, to refuse those of its requests that are still to come.
 		if len(j.missing) == 0 || j.failed {
-			j.timer.Stop()
 			errs = append(errs, p.complete(j))
 		}
-		return len(j.missing) == 0 || j.failed
+		if len(j.missing) == 0 {
+			j.timer.Stop()
+		}
+		return len(j.missing) == 0
 	})
 	return errors.Join(errs...)
 }
@@ -100,7 +105,7 @@ func (p *pcc) openSet(set pcep.SVEC) {
 		}
 		other.timer.Stop()
 		j.Sets, j.List, j.Ignored = append(j.Sets, other.Sets...), append(j.List, other.List...), append(j.Ignored, other.Ignored...)
-		j.missing = append(j.missing, other.missing...)
+		j.missing, j.failed = append(j.missing, other.missing...), j.failed || other.failed
 		return true
 	})
 	for _, id := range set.Requests {
@@ -108,13 +113,15 @@ func (p *pcc) openSet(set pcep.SVEC) {
 			j.missing = append(j.missing, id)
 		}
 	}
-	j.failed = len(j.missing)+len(j.List) > config.MaxSet || len(j.Sets) > config.MaxSet
+	j.failed = j.failed || len(j.missing)+len(j.List) > config.MaxSet || len(j.Sets) > config.MaxSet
 	j.timer = time.AfterFunc(syncTimer, func() {
 		p.requests.mu.Lock()
 		defer p.requests.mu.Unlock()
 		if at := slices.Index(p.requests.open, j); at >= 0 {
 			p.requests.open = slices.Delete(p.requests.open, at, at+1)
-			p.session.Send(j.incomplete().Message())
+			if !j.refused {
+				p.session.Send(j.incomplete().Message())
+			}
 		}
 	})
 	p.requests.open = append(p.requests.open, j)
@@ -131,20 +138,21 @@ func (p *pcc) addRequest(r pcep.Request) *pcep.Error {
 	for _, set := range j.Sets {
 		err = cmp.Or(err, compute.ScreenSet(set))
 	}
-	if err != nil {
-		j.failed = true
+	if j.missing = slices.DeleteFunc(j.missing, func(id uint32) bool { return id == r.ID }); err != nil {
+		j.failed, j.lost = true, append(j.lost, r.ID)
 		p.server.requestStats.refused.Add(1)
 		return err
 	}
 	j.List, j.Ignored = append(j.List, r), append(j.Ignored, ignored)
-	if j.missing = slices.DeleteFunc(j.missing, func(id uint32) bool { return id == r.ID }); at < 0 {
+	if at < 0 {
 		p.submit(j)
 	}
 	return nil
 }
 
 func (p *pcc) complete(j *job) error {
-	if j.failed {
+	if j.failed && (!j.refused || len(j.List) > 0) {
+		defer func() { j.refused, j.List = true, nil }()
 		return j.incomplete()
 	}
 	if len(j.List) > 0 {
@@ -156,7 +164,7 @@ func (p *pcc) complete(j *job) error {
 // incomplete cancels a set, as RFC 5440, section 7.13.3 says.
 func (j *job) incomplete() *pcep.Error {
 	err := (&pcep.Error{Code: pcep.ErrSyncRequestMissing}).With(j.rps()...)
-	for _, id := range j.missing {
+	for _, id := range slices.Concat(j.lost, j.missing) {
 		err.TLVs = append(err.TLVs, pcep.Uint32TLV(tlvRequestMissing, id))
 	}
 	return err
@@ -178,17 +186,26 @@ func (p *pcc) submit(j *job) {
 // cancelRequests drops each job that has one of the requests, or all for nil.
 func (p *pcc) cancelRequests(ids []uint32) {
 	named := func(j *job) bool { return ids == nil || slices.ContainsFunc(ids, j.has) }
+	// The rest of a set goes with it, and the PCC must not be left waiting for those.
+	tell := func(j *job) {
+		rest := slices.DeleteFunc(j.rps(), func(rp pcep.Object) bool { return slices.Contains(ids, pcep.RequestIDs([]pcep.Object{rp})[0]) })
+		if ids != nil && len(rest) > 0 {
+			p.session.Send(pcep.Notification{Code: pcep.NotifyPCECancels, About: rest}.Message())
+		}
+	}
 	p.requests.mu.Lock()
 	defer p.requests.mu.Unlock()
 	p.requests.open = slices.DeleteFunc(p.requests.open, func(j *job) bool {
 		if named(j) {
 			j.timer.Stop()
+			tell(j)
 		}
 		return named(j)
 	})
 	for j := range p.requests.live {
-		if named(j) {
+		if named(j) && j.ctx.Err() == nil {
 			j.cancel()
+			tell(j)
 		}
 	}
 }

@@ -95,6 +95,21 @@ func TestSetMaySpanMessagesAndFailsAsAWhole(t *testing.T) {
 	pcc.Say(message(3, diversePair, rp(1), ends, rp(2)))
 	pcc.AwaitError(pcep.ErrEndpointsMissing)
 	pcc.Expect(message(6, aboutRP(1), "0d100010 00000700 00030004 00000002"))
+
+	// A request that comes after its set has failed is not computed alone.
+	pcc.Say(message(3, diversePair, rp(2)))
+	pcc.AwaitError(pcep.ErrEndpointsMissing)
+	pcc.AwaitError(pcep.ErrSyncRequestMissing)
+	pcc.Say(message(3, rp(1), ends))
+	pcc.AwaitError(pcep.ErrSyncRequestMissing)
+
+	// Cancelling one request cancels the rest of its set, and the PCC is told.
+	pcc.Say(message(3, diversePair, rp(1), ends))
+	pcc.Say(message(5, aboutRP(2), "0c100008 00000101"))
+	pcc.Expect(message(5, aboutRP(1), "0c100008 00000102"))
+
+	pcc.Say(message(3, diversePair, "2312000c 00000001 42480000", rp(1), ends))
+	pcc.AwaitError(pcep.ErrUnsupportedParameter)
 }
 
 func TestOverloadPriorityAndCancellation(t *testing.T) {

@@ -21,7 +21,7 @@ type reporter interface {
 
 func (p *pcc) ownStateful() pcep.Stateful {
 	c := &p.config.Listener
-	s := pcep.Stateful{Enabled: c.Stateful, Flags: pcep.CanUpdate | pcep.CanInitiate, Setups: setups, MSD: pcep.Unlimited, MSDv6: pcep.Unlimited, Policy: c.Stateful}
+	s := pcep.Stateful{Enabled: c.Stateful, Flags: pcep.CanUpdate | pcep.CanInitiate, Setups: setups, MSD: pcep.Unlimited, MSDv6: pcep.Unlimited, Policy: c.Stateful, Stateless: true}
 	if c.RealtimeSync {
 		s.Flags |= p.dialect.RealtimeSyncFlag
 	}

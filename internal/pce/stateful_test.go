@@ -215,3 +215,30 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	_, err := p.LSPs.Delete(t.Context(), config.LSPName{PCC: "r1", Name: "a"})
 	testenv.Contains(t, fmt.Sprint(err), "not delegated to this PCE")
 }
+
+func TestOneOfTwoLSPsLeavesAnOverbookedPath(t *testing.T) {
+	p := pcetest.Start(t, "")
+	p.Feed(square(0, 0))
+	pcc := p.Connect("r1", testenv.Stateful(both, 4, false)...)
+	a := report(1, "a", true, 60e6, 112, 124)
+	pcc.Send(a.Message(pcep.MsgReport))
+	pcc.Send(report(2, "b", true, 60e6, 112, 124).Message(pcep.MsgReport))
+	pcc.Say(endOfSync)
+	obey(pcc, a, "[113 134]")
+	waitForLSPs(t, p, "r1 a up [r1] self", "r1 b up [r1] self")
+	pcc.Barrier()
+}
+
+func TestPathsThatLookAlikeAreNotSentForEver(t *testing.T) {
+	p, n := pcetest.Start(t, ""), new(pcetest.Network)
+	for i, capacity := range []linkstate.Bandwidth{10e6, 100e6} {
+		attrs := pcetest.Load(capacity, 0).WithUints(linkstate.TEMetric, uint32(i+1)).WithAdjacencyLabel(114)
+		n.Link(1, 4, attrs, attrs)
+	}
+	p.Feed(n)
+	pcc, s := connectPCC(p, "r1"), report(1, "a", true, 60e6)
+	pcc.Send(s.Message(pcep.MsgReport))
+	obey(pcc, s, "[114]")
+	lab.Wait(t, "the reason", func() error { return lab.Expect(strings.Contains(p.LSPs.LSPs().Text(), "parallel"), "none") })
+	pcc.Barrier()
+}

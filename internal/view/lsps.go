@@ -24,7 +24,9 @@ type LSP struct {
 	Setup    string     `json:"setup"`
 	Endpoint netip.Addr `json:"endpoint,omitzero"`
 	Color    uint32     `json:"color,omitempty"`
-	State    string     `json:"state"`
+	// CandidatePath is that of the SR Policy association, if there is one.
+	CandidatePath *CandidatePath `json:"candidate_path,omitempty"`
+	State         string         `json:"state"`
 	// DelegatedTo names a PCE. A PCE calls itself "self".
 	DelegatedTo string `json:"delegated_to,omitempty"`
 	Route
@@ -35,6 +37,15 @@ type LSP struct {
 	// HeardFrom lists who told a PCE of the LSP: its PCC, and peer PCEs.
 	HeardFrom []string `json:"heard_from,omitempty"`
 	Why       string   `json:"why,omitempty"`
+}
+
+// CandidatePath identifies and ranks an LSP within its SR Policy.
+type CandidatePath struct {
+	Preference    uint32     `json:"preference"`
+	Origin        uint8      `json:"protocol_origin"`
+	ASN           uint32     `json:"originator_asn"`
+	Originator    netip.Addr `json:"originator"`
+	Discriminator uint32     `json:"discriminator"`
 }
 
 // Route is an LSP's path and the bandwidth that it holds.
@@ -67,6 +78,9 @@ func NewLSP(s *pcep.State) LSP {
 	}
 	if s.LSP.Create {
 		l.Origin = "pce"
+	}
+	if p := s.Policy; p != nil {
+		l.CandidatePath = &CandidatePath{p.Preference, p.Origin, p.ASN, p.Originator, p.Discriminator}
 	}
 	rest := s.Attributes
 	rest.Bandwidth, rest.Existing = nil, nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -76,6 +77,11 @@ func (h *handshake) receiveOpen(m pcep.Message) error {
 	peer, err := pcep.ParseOpen(opens[0])
 	if err != nil {
 		return err
+	}
+	if at := slices.IndexFunc(peer.TLVs, func(t pcep.TLV) bool { return t.Type == pcep.TLVObjectiveList }); at >= 0 {
+		if _, again := peer.TLVs[at+1:].Get(pcep.TLVObjectiveList); again { // RFC 5541, section 2.2.
+			return pcep.ErrInvalidOpen.Errorf("two OF-LIST TLVs")
+		}
 	}
 	if proposal, ok := h.acceptable(peer); !ok {
 		if h.openRetry {

@@ -24,9 +24,10 @@ import (
 
 // Collector keeps the BGP sessions. With no neighbours it runs nothing.
 type Collector struct {
-	log  *logrus.Entry
-	once logging.Once
-	rib  rib
+	log    *logrus.Entry
+	once   logging.Once
+	rib    rib
+	broken chan struct{}
 
 	// These belong to whoever calls Configure and Close.
 	speaker  *speaker
@@ -39,7 +40,7 @@ type Collector struct {
 
 // New returns a collector with no neighbours.
 func New(sink collector.Sink, log *logrus.Entry) *Collector {
-	c := &Collector{log: log, rib: rib{sink: sink}, running: map[config.Neighbor]*task.Task{}}
+	c := &Collector{log: log, rib: rib{sink: sink}, broken: make(chan struct{}, 1), running: map[config.Neighbor]*task.Task{}}
 	c.endpoint.Serve = func(ctx context.Context, l net.Listener) { sock.Serve(ctx, l, c.accept) }
 	return c
 }
@@ -48,7 +49,7 @@ func New(sink collector.Sink, log *logrus.Entry) *Collector {
 // alone.
 func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.Addr) error {
 	routerID := identifier(bgp.RouterID, nodeID)
-	restart := c.speaker != nil && (c.speaker.asn != bgp.ASN || c.speaker.routerID != routerID || len(bgp.Neighbors) == 0)
+	restart := c.speaker != nil && (c.speaker.deaf.Swap(false) || c.speaker.asn != bgp.ASN || c.speaker.routerID != routerID || len(bgp.Neighbors) == 0)
 	for wanted, running := range c.running {
 		if restart || !slices.Contains(bgp.Neighbors, wanted) {
 			running.Stop()
@@ -59,7 +60,7 @@ func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.
 		c.speaker.stop()
 	}
 	if c.speaker == nil && len(bgp.Neighbors) > 0 {
-		c.speaker, restart = newSpeaker(c.log), true
+		c.speaker, restart = newSpeaker(c.log, c.broken), true
 	}
 	if restart && len(bgp.Neighbors) > 0 {
 		if err := c.speaker.start(ctx, bgp.ASN, routerID); err != nil {
@@ -83,6 +84,9 @@ func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.
 	c.neighbors = neighbors
 	return nil
 }
+
+// Broken signals that GoBGP needs a new start, which the next Configure gives it.
+func (c *Collector) Broken() <-chan struct{} { return c.broken }
 
 // identifier returns the BGP identifier, which has 32 bits even on an IPv6-only router.
 func identifier(configured, nodeID netip.Addr) netip.Addr {

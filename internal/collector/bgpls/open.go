@@ -3,6 +3,7 @@ package bgpls
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
@@ -28,7 +29,7 @@ func parseOpen(m message) (o open, err error) {
 			err = notify(2, 0, "malformed OPEN")
 		}
 	}()
-	parsed, err := bgp.ParseBGPMessage(m[:len(m):len(m)])
+	parsed, err := bgp.ParseBGPMessage(withKnownCapabilities(m))
 	if err != nil {
 		return o, notify(2, 0, fmt.Sprintf("malformed OPEN: %v", err))
 	}
@@ -73,4 +74,36 @@ func (o *open) setRestart(c *bgp.CapGracefulRestart) {
 			o.restartTime, o.preserved = time.Duration(c.Time)*time.Second, t.Flags&forwardingState != 0
 		}
 	}
+}
+
+// withKnownCapabilities takes out the capabilities that we have no use for, as
+// GoBGP drops all that follow one that it cannot parse. It leaves faults to GoBGP.
+func withKnownCapabilities(m message) []byte {
+	const parametersAt, capabilities = 29, 2
+	cut := func(b []byte) (item, rest []byte) {
+		if len(b) < 2 || len(b) < 2+int(b[1]) {
+			return nil, nil
+		}
+		return b[:2+int(b[1])], b[2+int(b[1]):]
+	}
+	if len(m) < parametersAt || len(m) != parametersAt+int(m[parametersAt-1]) {
+		return slices.Clip(m)
+	}
+	out := slices.Clone(m[:parametersAt])
+	for parameter, rest := []byte(nil), []byte(m[parametersAt:]); len(rest) > 0; {
+		if parameter, rest = cut(rest); parameter == nil || parameter[0] != capabilities {
+			return slices.Clip(m)
+		}
+		var kept []byte
+		for one, more := cut(parameter[2:]); one != nil; one, more = cut(more) {
+			if code := bgp.BGPCapabilityCode(one[0]); code == bgp.BGP_CAP_MULTIPROTOCOL || code == bgp.BGP_CAP_GRACEFUL_RESTART || code == bgp.BGP_CAP_FOUR_OCTET_AS_NUMBER {
+				kept = append(kept, one...)
+			}
+		}
+		if kept != nil {
+			out = append(append(out, capabilities, byte(len(kept))), kept...)
+		}
+	}
+	out[16], out[17], out[parametersAt-1] = byte(len(out)>>8), byte(len(out)), byte(len(out)-parametersAt)
+	return slices.Clip(out)
 }

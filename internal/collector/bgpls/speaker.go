@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
@@ -27,10 +28,21 @@ type speaker struct {
 	address  netip.AddrPort
 	asn      uint32
 	routerID netip.Addr
+	// spare holds peers' addresses to use again, as GoBGP never forgets one.
+	spare chan netip.Addr
+	// deaf says that GoBGP has stopped accepting, which it does after one failure.
+	deaf atomic.Bool
 }
 
-func newSpeaker(log *logrus.Entry) *speaker {
-	s := &speaker{server: server.NewBgpServer(server.LoggerOption(logger{log.WithField("component", "gobgp")}))}
+func newSpeaker(log *logrus.Entry, broken chan<- struct{}) *speaker {
+	s := &speaker{spare: make(chan netip.Addr, 256)}
+	s.server = server.NewBgpServer(server.LoggerOption(logger{log.WithField("component", "gobgp"), func() {
+		s.deaf.Store(true)
+		select {
+		case broken <- struct{}{}:
+		default:
+		}
+	}}))
 	go s.server.Serve() // GoBGP has no way to end this, so one serves for all restarts.
 	return s
 }
@@ -63,14 +75,23 @@ func (s *speaker) stop() {
 	}
 }
 
+func (s *speaker) takeAddress() netip.Addr {
+	select {
+	case from := <-s.spare:
+		return from
+	default:
+	}
+	raw := [4]byte{127}
+	_, _ = rand.Read(raw[1:])
+	raw[3] = raw[3]&^1 | 2 // Neither 127.0.0.1 nor the broadcast address.
+	return netip.AddrFrom4(raw)
+}
+
 // connect makes GoBGP a peer for one connection and connects to it as that peer.
 // A new peer avoids GoBGP's five seconds of idling after a session. Its address
 // is random, and is all that GoBGP admits, which keeps other local users out.
 func (s *speaker) connect(ctx context.Context, n config.Neighbor) (_ net.Conn, release func(), err error) {
-	raw := [4]byte{127}
-	_, _ = rand.Read(raw[1:])
-	raw[3] = raw[3]&^1 | 2 // Neither 127.0.0.1 nor the broadcast address.
-	from := netip.AddrFrom4(raw)
+	from := s.takeAddress()
 	hold := uint64(n.HoldTime / time.Second)
 	err = s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: &api.Peer{
 		Conf:            &api.PeerConf{NeighborAddress: from.String(), PeerAsn: n.ASN},
@@ -89,6 +110,10 @@ func (s *speaker) connect(ctx context.Context, n config.Neighbor) (_ net.Conn, r
 	release = func() {
 		defer s.peers.Done()
 		_ = s.server.DeletePeer(context.Background(), &api.DeletePeerRequest{Address: from.String()}) // It was just added.
+		select {
+		case s.spare <- from:
+		default:
+		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
@@ -107,9 +132,16 @@ func (s *speaker) connect(ctx context.Context, n config.Neighbor) (_ net.Conn, r
 
 // logger sends GoBGP's log through ours. Below errors it is all debug: it speaks
 // of loopback stand-ins, and we log the same events with the real neighbour.
-type logger struct{ entry *logrus.Entry }
+type logger struct {
+	entry *logrus.Entry
+	deaf  func()
+}
 
 func (l logger) log(level logrus.Level, message string, fields gobgplog.Fields) {
+	if message == "Failed to AcceptTCP" {
+		level = logrus.ErrorLevel
+		l.deaf()
+	}
 	l.entry.WithFields(logrus.Fields(fields)).Log(level, message)
 }
 

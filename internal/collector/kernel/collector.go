@@ -126,10 +126,13 @@ func (c *Collector) watch(ctx context.Context, sink collector.Sink) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	events, err := c.system.Watch(ctx)
-	if err != nil {
+	if err != nil && !c.isReady {
 		return err
 	}
-	if err := c.list(); err != nil {
+	if err == nil {
+		err = c.list()
+	}
+	if err != nil {
 		c.log.WithError(err).Log(c.once.Level("list"), "cannot list the interfaces; keeping what is known and trying again")
 		return nil
 	}
