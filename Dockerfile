@@ -1,4 +1,4 @@
-# Any image with Go 1.26 on its PATH will do. The result holds only the two programs.
+# Any image with Go 1.26 in /usr/local/go will do. The result holds only the two programs.
 ARG GO_IMAGE=golang:1.26
 FROM ${GO_IMAGE} AS build
 ARG VERSION=container
@@ -6,7 +6,7 @@ ENV CGO_ENABLED=0 GOFLAGS="-trimpath '-ldflags=-s -w -X github.com/pcc-agent/pcc
 WORKDIR /out/run
 WORKDIR /src
 COPY . .
-RUN ["go", "build", "-o", "/out/bin/", "./cmd/..."]
+RUN ["/usr/local/go/bin/go", "build", "-o", "/out/bin/", "./cmd/..."]
 
 FROM scratch AS base
 COPY --from=build /out/ /

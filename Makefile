@@ -49,7 +49,7 @@ bench:
 FAULTS ?= 1000
 SEED   ?= 1
 soak:
-	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 ./internal/e2e -run '^TestFaultCampaign$$' -faults $(FAULTS) -seed $(SEED)
+	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 -parallel 4 ./internal/e2e -run '^TestFaultCampaign$$' -faults $(FAULTS) -seed $(SEED)
 
 completions: build
 	mkdir -p bin/completions

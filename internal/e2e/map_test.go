@@ -27,15 +27,13 @@ import (
 
 var screenshots = flag.String("screenshots", "", "save pictures of the map in this folder")
 
+var endOfSync = pcep.Message{Type: pcep.DefaultDialect().LSMessage, Objects: []pcep.Object{pcep.DefaultDialect().ReportObject(pcep.LS, pcep.Report{Kind: linkstate.Node})}}
+
 // feedPCE reports a made-up network.
 func feedPCE(t testing.TB, h *lab.Host, address, name string, n *pcetest.Network, more ...pcep.TLV) *testenv.Peer {
 	peer := testenv.NewPeer(t, dialIn(h, address))
 	peer.Handshake(append(more, pcep.DefaultDialect().CapabilityTLV(pcep.LS, true), pcetest.SpeakerID(name))...)
-	for _, m := range n.Reports() {
-		peer.Send(m)
-	}
-	d := pcep.DefaultDialect()
-	peer.Send(pcep.Message{Type: d.LSMessage, Objects: []pcep.Object{d.ReportObject(pcep.LS, pcep.Report{Kind: linkstate.Node})}})
+	peer.SayBytes(testenv.Stream(append(n.Reports(), endOfSync)...))
 	peer.Barrier()
 	return peer
 }
@@ -67,7 +65,7 @@ func browse(t *testing.T, l *lab.Lab) browser {
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), append(options, chromedp.WSURLReadTimeout(2*lab.Patience))...)
 	ctx, cancel := chromedp.NewContext(allocator)
 	t.Cleanup(func() { cancel(); stop() })
-	l.Must(chromedp.Do(ctx, chromedp.EmulateViewport(1280, 720), chromedp.Navigate("http://"+relay.Addr().String())))
+	l.Must(chromedp.Do(ctx, chromedp.EmulateViewport(1280, 640), chromedp.Navigate("http://"+relay.Addr().String())))
 	return browser{t, ctx}
 }
 

@@ -97,7 +97,9 @@ func TestJournal(t *testing.T) {
 		return lab.Expect(err == nil && mine != its && strings.HasPrefix(string(name), "systemd"), "%v: %s", err, journald.Log())
 	})
 	agent := h.Daemon("pcc-agent", agentConfig(h, ""))
-	agent.Args = inside(append([]string{testenv.Program(t, "systemd-cat"), "--identifier=pcc-agent"}, agent.Args...)...)
+	// As systemd does, this connects standard error to the journal and says so in a variable.
+	const announce = `JOURNAL_STREAM=$(stat -Lc %d:%i /proc/self/fd/2) exec "$@"`
+	agent.Args = inside(append([]string{testenv.Program(t, "systemd-cat"), "--identifier=pcc-agent", "/bin/sh", "-c", announce, "sh"}, agent.Args...)...)
 	waitForSession(agent.Start(), "the sync", synced)
 	pce.Stop(syscall.SIGKILL)
 	for matches, want := range map[string]string{

@@ -84,7 +84,7 @@ var vmPrograms = sync.OnceValues(func() (string, error) {
 })
 
 // plainPrograms returns the folder of a static build without the race detector.
-func plainPrograms(t *testing.T) string {
+func plainPrograms(t testing.TB) string {
 	dir, err := vmPrograms()
 	if err != nil {
 		t.Fatal(err)

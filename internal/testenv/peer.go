@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"iter"
 	"net"
 	"os"
 	"testing"
@@ -162,4 +163,29 @@ func (p *Peer) Barrier() {
 	p.T.Helper()
 	p.Say("20630004")
 	p.AwaitError(pcep.ErrNotCapable)
+}
+
+// Stream encodes messages one after another.
+func Stream(messages ...pcep.Message) (stream []byte) {
+	for _, m := range messages {
+		b, _ := m.MarshalBinary()
+		stream = append(stream, b...)
+	}
+	return stream
+}
+
+// Messages yields those of a stream, up to its first fault.
+func Messages(stream []byte) iter.Seq[pcep.Message] {
+	return func(yield func(pcep.Message) bool) {
+		for rest := stream; ; {
+			n, err := pcep.MessageLen(rest)
+			if err != nil || n > len(rest) {
+				return
+			}
+			if m, err := pcep.Parse(rest[:n]); err != nil || !yield(m) {
+				return
+			}
+			rest = rest[n:]
+		}
+	}
 }

@@ -115,6 +115,12 @@ func normalize(part []graph.Node, links [][2]int64, at []r2.Vec) (size r2.Vec) {
 	for _, l := range links {
 		length += r2.Norm(r2.Sub(at[l[0]], at[l[1]])) / float64(len(links))
 	}
+	// The first node by name goes to the left, where people look for it.
+	if at[part[0].ID()].X > at[part[len(part)-1].ID()].X {
+		for _, node := range part {
+			at[node.ID()].X *= -1
+		}
+	}
 	low := at[part[0].ID()]
 	for _, node := range part {
 		low = r2.Vec{X: min(low.X, at[node.ID()].X), Y: min(low.Y, at[node.ID()].Y)}

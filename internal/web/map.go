@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -116,7 +117,8 @@ func detail(words ...string) string {
 
 func (s *server) draw() drawing {
 	d := drawing{Nodes: []node{}, Links: []link{}, LSPs: []lsp{}, Sessions: []session{}}
-	if t := s.Network().Topology; len(t.Nodes) > maxNodes || len(t.Links) > maxLinks {
+	network := s.Network()
+	if t := network.Topology; len(t.Nodes) > maxNodes || len(t.Links) > maxLinks {
 		d.Notice = fmt.Sprintf("%d nodes and %d links are too many to draw; the limits are %d and %d.", len(t.Nodes), len(t.Links), maxNodes, maxLinks)
 	} else {
 		s.atlas.drawTopology(t, &d)
@@ -124,7 +126,11 @@ func (s *server) draw() drawing {
 	sessions, lsps := s.Sessions(), 0
 	for _, v := range sessions[:min(len(sessions), maxRows)] {
 		state := map[bool]string{true: v.Sync, false: v.State}[v.Sync == view.SyncState(false)]
-		d.Sessions = append(d.Sessions, session{view.Safe(v.Name), state, detail(v.Address, strings.Join(v.Capabilities, " "), v.LastError)})
+		name := v.Name
+		if home := network.Head(v.Name, netip.Addr{}); home != nil && home.Name != "" && home.Name != name {
+			name = home.Name + " (" + name + ")"
+		}
+		d.Sessions = append(d.Sessions, session{view.Safe(name), state, detail(v.Address, strings.Join(v.Capabilities, ", "), v.LastError)})
 	}
 	s.LSPs.Each(func(v view.LSP, n *compute.Network, path []int32) {
 		if lsps++; lsps > maxRows {

@@ -4,13 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// maxQueued bounds the bytes that Send holds for a peer that does not read.
+// maxQueued bounds the memory that Send holds for a peer that does not read.
 const maxQueued = 16 << 20
 
 // outbox is the sending half of a session.
@@ -69,12 +70,14 @@ func (o *outbox) untilKeepalive() (time.Duration, bool) {
 // ends the session, as does a queue of more than 16 MiB.
 func (s *Session) Send(m pcep.Message) {
 	b, err := m.MarshalBinary()
+	const overhead = 64 // Of a place in the queue, which is most of what a small message costs.
+	b = slices.Clone(b)
 	s.out.change(func() {
-		if err == nil && s.out.queued+len(b) > maxQueued {
+		if err == nil && s.out.queued+len(b)+overhead > maxQueued {
 			err = errors.New("the peer is not reading: the send queue is full")
 		}
 		if err == nil && s.ctx.Err() == nil {
-			s.out.queue, s.out.queued = append(s.out.queue, b), s.out.queued+len(b)
+			s.out.queue, s.out.queued = append(s.out.queue, b), s.out.queued+len(b)+overhead
 		}
 	})
 	if err != nil {

@@ -30,12 +30,15 @@ function build() {
   const wires = new Map();
   for (const link of data.links) wires.set(pairOf(link), (wires.get(pairOf(link)) ?? new Set()).add(link.wire));
   halves.clear();
+  for (const node of data.nodes) node.angles = [];
   for (const link of data.links) {
+    const from = nodes.get(link.from), to = nodes.get(link.to);
+    from.angles.push(Math.atan2(to.y - from.y, to.x - from.x));
     const parallel = [...wires.get(pairOf(link))];
     const line = make("line", $("links"), link.state === "down" ? "down" : `${link.state} ${tone(link.load)}`);
     line.dataset.tip = link.detail;
     halves.set(link.id, {
-      line, from: nodes.get(link.from), to: nodes.get(link.to),
+      line, from, to,
       lane: (parallel.indexOf(link.wire) - (parallel.length - 1) / 2) * (link.from < link.to ? 1 : -1),
       label: link.load > 0 ? make("text", $("loads"), "", link.load + "%") : null,
     });
@@ -43,9 +46,19 @@ function build() {
   for (const node of data.nodes) {
     node.element = make("g", $("nodes"), [node.pseudo && "pseudo", node.silent && "silent", (sought(node.name) || sought(node.id)) && "found"].filter(Boolean).join(" "));
     make("circle", node.element).dataset.tip = node.name === node.id ? node.name : `${node.name} · ${node.id}`;
-    make("text", node.element, "", node.name);
+    const angle = freeAngle(node.angles), x = Math.cos(angle), y = Math.sin(angle);
+    const { style } = make("text", node.element, x > 0.5 ? "right" : x < -0.5 ? "left" : "", node.name);
+    style.setProperty("--x", x);
+    style.setProperty("--y", y);
   }
   position();
+}
+
+// freeAngle returns the middle of the widest gap between a node's links, where its name goes.
+function freeAngle(angles) {
+  angles.sort((a, b) => a - b);
+  const gaps = angles.map((angle, i) => (angles[i + 1] ?? angles[0] + 2 * Math.PI) - angle), widest = Math.max(...gaps);
+  return angles.length ? angles[gaps.indexOf(widest)] + widest / 2 : Math.PI / 2;
 }
 
 // along returns the point a share of the way down a link, in its lane.
@@ -62,6 +75,7 @@ function span(line, half, share) {
 
 function position() {
   map.classList.toggle("far", camera.scale < 60);
+  map.classList.toggle("near", camera.scale >= 130);
   map.style.setProperty("--dot", Math.max(1.5, Math.min(13, camera.scale / 8)) + "px");
   map.style.setProperty("--line", Math.max(1.5, Math.min(5, camera.scale / 16)) + "px");
   for (const half of halves.values()) {
@@ -88,7 +102,7 @@ function fit(nodes = data.nodes) {
   if (!nodes.length) return;
   const { width, height } = map.getBoundingClientRect();
   const [[left, right], [top, bottom]] = ["x", "y"].map(axis => [Math.min, Math.max].map(pick => pick(...nodes.map(node => node[axis]))));
-  camera.scale = Math.max(0.5, Math.min((width - 120) / (right - left), (height - 150) / (bottom - top), nodes.length < data.nodes.length ? 90 : 320));
+  camera.scale = Math.max(0.5, Math.min((width - 170) / (right - left), (height - 150) / (bottom - top), nodes.length < data.nodes.length ? 130 : 320));
   camera.left = (width - (left + right) * camera.scale) / 2;
   camera.top = (height - 40 - (top + bottom) * camera.scale) / 2;
 }
