@@ -94,7 +94,7 @@ func (k Key) Identity() Identity {
 	remote := keyHeaderLen + int(p[10])<<8 + int(p[11])
 	rest := remote + int(p[12])<<8 + int(p[13])
 	return Identity{
-		Kind: Kind(p[0]), Protocol: Protocol(p[1]), Universe: be(p[2:10]),
+		Kind: Kind(p[0]), Protocol: Protocol(p[1]), Universe: binary.BigEndian.Uint64([]byte(p[2:10])),
 		Local: TLVs(p[keyHeaderLen:remote]), Remote: TLVs(p[remote:rest]), Descriptors: TLVs(p[rest:]),
 	}
 }
@@ -105,6 +105,14 @@ func (k Key) Kind() Kind {
 		return 0
 	}
 	return Kind(k.packed[0])
+}
+
+// Protocol returns where the object was first learned.
+func (k Key) Protocol() Protocol {
+	if len(k.packed) < keyHeaderLen {
+		return 0
+	}
+	return Protocol(k.packed[1])
 }
 
 // Compare orders keys: nodes, then links, then prefixes.

@@ -14,10 +14,10 @@ func (d *Dialect) NewBatch(f Form) *Batch {
 }
 
 // Add appends all of the reports, or none if the message has no room for them.
-func (b *Batch) Add(reports ...Report) bool {
+func (b *Batch) Add(reports ...*Report) bool {
 	size := len(b.buf)
-	for i := range reports {
-		b.buf = b.dialect.appendReport(b.buf, b.form, &reports[i])
+	for _, r := range reports {
+		b.buf = b.dialect.appendReport(b.buf, b.form, r)
 	}
 	if len(b.buf) > b.dialect.maxMessageLen() {
 		b.buf = b.buf[:size]

@@ -89,7 +89,7 @@ func TestReports(t *testing.T) {
 	} {
 		both(t, c.hex, c.report, func(r pcep.Report) pcep.Message {
 			batch := d.NewBatch(c.form)
-			batch.Add(r)
+			batch.Add(&r)
 			return parse(t, batch.Flush())
 		}, func(m pcep.Message) (pcep.Report, error) { return d.ParseReport(c.form, m.Objects[0]) })
 	}
@@ -98,7 +98,7 @@ func TestReports(t *testing.T) {
 func TestBatchStopsAtTheLimit(t *testing.T) {
 	for d, want := range map[*pcep.Dialect]int{pcep.DefaultDialect(): 65524, pcep.ONOSDialect(): 32756} {
 		batch := d.NewBatch(pcep.LS)
-		for batch.Add(pcep.Report{ID: 1, Kind: 1, Remove: true}) {
+		for batch.Add(&pcep.Report{ID: 1, Kind: 1, Remove: true}) {
 			continue
 		}
 		if n, b := batch.Len(), batch.Flush(); len(b) != want || len(parse(t, b).Objects) != n {

@@ -199,8 +199,12 @@ func (d *Dialect) appendContainer(b []byte, container TLVType, sub linkstate.TLV
 	}
 	b = wire.AppendUint32(b, uint32(container)<<16)
 	start, copied, end := len(b), 0, 0
-	for _, value := range sub.All() {
-		if end += HeaderLen + len(value); len(value)%4 != 0 {
+	for end+HeaderLen <= len(sub) { // This is most of a sync's work, so it does without TLVs.All.
+		next := end + HeaderLen + int(sub[end+2])<<8 + int(sub[end+3])
+		if next > len(sub) {
+			break
+		}
+		if end = next; (end-copied)%4 != 0 {
 			b, copied = pad(append(b, sub[copied:end]...)), end
 		}
 	}

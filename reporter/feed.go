@@ -78,7 +78,7 @@ func (r *Reporter) Open(policy Policy) *Feed {
 		}
 		f.quota.balance(func(_ *entry, do func()) { do() })
 	}
-	f.snapshot = make([]item, 0, len(r.entries))
+	f.snapshot = make([]item, 0, len(r.lsIDs.used))
 	for _, stage := range r.ordered {
 		for _, e := range stage {
 			if v := f.view(e); v.present {
@@ -172,7 +172,7 @@ func (f *Feed) owe(e *entry, before view) {
 // queueOf orders reports: removals of prefixes, links and nodes, then additions
 // and updates of nodes, links and prefixes; at each step, local objects first.
 func queueOf(d *debt, now view) int {
-	stage := stageOf(d.entry.key.Kind())
+	stage := stageOf(d.entry.kind)
 	step, remote := stages+stage, now.remote
 	if !now.present {
 		step, remote = stages-1-stage, d.held.remote

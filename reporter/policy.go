@@ -48,7 +48,7 @@ type view struct {
 
 // wanted applies the filters of a policy, but not its limits.
 func (p *Policy) wanted(e *entry) (v view) {
-	if p.Kinds != nil && !slices.Contains(p.Kinds, e.key.Kind()) {
+	if p.Kinds != nil && !slices.Contains(p.Kinds, e.kind) || p.Form == pcep.TE && e.kind > linkstate.Link {
 		return view{}
 	}
 	if p.Remote && e.isLearned {
@@ -60,7 +60,7 @@ func (p *Policy) wanted(e *entry) (v view) {
 			break
 		}
 	}
-	if v.present {
+	if v.present && p.Dialect.IsONOS() {
 		v.attrs, v.present = p.Dialect.Carry(p.Form, linkstate.Object{Key: e.key, Attrs: v.attrs})
 	}
 	if !v.present {

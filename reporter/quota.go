@@ -44,7 +44,7 @@ func (q *quota) leave(s *seat) {
 
 // update records whether the policy wants an entry. Call balance afterwards.
 func (q *quota) update(e *entry, wanted view) {
-	rank := stageOf(e.key.Kind())
+	rank := stageOf(e.kind)
 	if wanted.remote {
 		rank += stages
 	}

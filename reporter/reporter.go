@@ -17,8 +17,7 @@ import (
 // Reporter is the agent's link-state database. It is a collector.Sink.
 type Reporter struct {
 	// mu guards the database, and the state of every feed.
-	mu      sync.Mutex
-	entries map[linkstate.Key]*entry
+	mu sync.Mutex
 	// ordered holds nodes, links and prefixes apart, for syncing in that order.
 	ordered [stages][]*entry
 	scopes  map[string][]*entry
@@ -49,6 +48,8 @@ type entry struct {
 	// learned holds the remote version, if isLearned. A local claim hides it.
 	learned   linkstate.TLVs
 	isLearned bool
+	// kind is the key's, kept here so that a snapshot need not fetch every key.
+	kind linkstate.Kind
 	// owed counts the feeds that have a report of it pending.
 	owed uint16
 }
@@ -63,7 +64,7 @@ func (e *entry) exists() bool { return e.isLearned || len(e.claims) > 0 }
 
 // New returns an empty database.
 func New() *Reporter {
-	return &Reporter{entries: map[linkstate.Key]*entry{}, scopes: map[string][]*entry{}, hash: linkstate.Key.Hash}
+	return &Reporter{lsIDs: newIDs[uint64](), teIDs: newIDs[uint32](), scopes: map[string][]*entry{}, hash: linkstate.Key.Hash}
 }
 
 // Replace implements collector.Sink.
@@ -110,7 +111,7 @@ func (r *Reporter) Learn(objects []linkstate.Object, withdrawn []linkstate.Key) 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, key := range withdrawn {
-		if e := r.entries[key]; e != nil {
+		if e := r.lsIDs.find(key, r.hash(key)); e != nil {
 			r.change(e, func() { e.learned, e.isLearned = "", false })
 		}
 	}
@@ -124,16 +125,17 @@ func (r *Reporter) Learn(objects []linkstate.Object, withdrawn []linkstate.Key) 
 // entry finds or makes the entry for a key. It is nil if the key names no
 // node, link or prefix.
 func (r *Reporter) entry(key linkstate.Key) *entry {
-	e := r.entries[key]
+	hash := r.hash(key)
+	e := r.lsIDs.find(key, hash)
 	if kind := key.Kind(); e != nil || kind < linkstate.Node || kind > linkstate.PrefixV6 {
 		return e
 	}
-	hash, list := r.hash(key), &r.ordered[stageOf(key.Kind())]
-	e = &entry{key: key, lsID: r.lsIDs.take(key, hash), index: int32(len(*list))}
-	if key.Kind() <= linkstate.Link {
-		e.teID = r.teIDs.take(key, uint32(hash))
+	list := &r.ordered[stageOf(key.Kind())]
+	e = &entry{key: key, kind: key.Kind(), index: int32(len(*list))}
+	if e.lsID = r.lsIDs.take(e, hash); key.Kind() <= linkstate.Link {
+		e.teID = r.teIDs.take(e, uint32(hash))
 	}
-	r.entries[key], *list = e, append(*list, e)
+	*list = append(*list, e)
 	return e
 }
 
@@ -156,10 +158,9 @@ func (r *Reporter) release(e *entry) {
 	if e.owed--; e.owed > 0 || e.exists() {
 		return
 	}
-	delete(r.entries, e.key)
 	r.lsIDs.free(e.key, e.lsID)
 	r.teIDs.free(e.key, e.teID)
-	list := &r.ordered[stageOf(e.key.Kind())]
+	list := &r.ordered[stageOf(e.kind)]
 	last := len(*list) - 1
 	(*list)[e.index], (*list)[last].index = (*list)[last], e.index
 	(*list)[last] = nil

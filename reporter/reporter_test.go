@@ -130,8 +130,8 @@ func TestStalledPCECostsLittleAndDelaysNobody(t *testing.T) {
 				t.Fatal("the fast PCE was held up")
 			}
 		}
-		if len(r.entries) != 2 || slow.Stats().Pending != 2 {
-			t.Errorf("%d entries and %d pending", len(r.entries), slow.Stats().Pending)
+		if len(slices.Concat(r.ordered[:]...)) != 2 || slow.Stats().Pending != 2 {
+			t.Errorf("%d entries and %d pending", len(slices.Concat(r.ordered[:]...)), slow.Stats().Pending)
 		}
 		slow.expect("S+l ~end ~l:2999 +999")
 	})

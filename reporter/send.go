@@ -77,7 +77,7 @@ func (s *sender) sync(ctx context.Context) error {
 		}
 	}
 	s.snapshot = nil
-	s.batch.Add(pcep.EndOfSync())
+	s.batch.Add(new(pcep.EndOfSync()))
 	if err := s.write(s.batch.Flush()); err != nil {
 		return err
 	}
@@ -109,30 +109,31 @@ func (s *sender) fillChanges(allowance int) (more bool, err error) {
 
 // add puts into the batch what takes the PCE from one view to another.
 func (s *sender) add(e *entry, held, now view, sync bool) (fits bool, err error) {
-	id := e.key.Identity()
-	base := pcep.Report{ID: e.lsID, Kind: id.Kind, Protocol: id.Protocol, Sync: sync}
+	r := pcep.Report{ID: e.lsID, Kind: e.kind, Protocol: e.key.Protocol(), Sync: sync}
 	if s.policy.Form == pcep.TE {
-		base.ID = uint64(e.teID)
+		r.ID = uint64(e.teID)
 	}
-	first, removal, update := base, base, base
-	first.Key, first.Attrs, removal.Remove = e.key, now.attrs, true
 	change := 0
 	switch {
 	case !held.present:
-		fits, change = s.batch.Add(first), 1
+		r.Key, r.Attrs = e.key, now.attrs
+		fits, change = s.batch.Add(&r), 1
 	case !now.present:
-		fits, change = s.batch.Add(removal), -1
+		r.Remove = true
+		fits, change = s.batch.Add(&r), -1
 	default:
-		if update.Attrs = held.attrs.Diff(now.attrs); s.policy.Dialect.IsONOS() && removesAny(update.Attrs) {
-			fits = s.batch.Add(removal, first)
+		if r.Attrs = held.attrs.Diff(now.attrs); s.policy.Dialect.IsONOS() && removesAny(r.Attrs) {
+			anew := r
+			r.Attrs, r.Remove, anew.Key, anew.Attrs = "", true, e.key, now.attrs
+			fits = s.batch.Add(&r, &anew)
 		} else {
-			fits = s.batch.Add(update)
+			fits = s.batch.Add(&r)
 		}
 	}
 	if fits {
-		s.held[stageOf(id.Kind)] += change
+		s.held[stageOf(r.Kind)] += change
 	} else if s.batch.Len() == 0 {
-		err = s.policy.Dialect.ErrInternal.Fatalf("%v %#x does not fit in a message", id.Kind, base.ID)
+		err = s.policy.Dialect.ErrInternal.Fatalf("%v %#x does not fit in a message", r.Kind, r.ID)
 	}
 	return fits, err
 }

@@ -179,7 +179,7 @@ func (n *Network) indexNodes() {
 			// An agent may also relay other routers' Direct nodes, and then only its name tells.
 			other, seen := n.homes[r.Source]
 			switch {
-			case r.Key.Identity().Protocol != linkstate.Direct, other == node, other != nil && slices.Contains(other.Names(), r.Source):
+			case r.Key.Protocol() != linkstate.Direct, other == node, other != nil && slices.Contains(other.Names(), r.Source):
 			case !seen || slices.Contains(node.Names(), r.Source):
 				n.homes[r.Source] = node
 			default:

@@ -62,7 +62,7 @@ func (n *Network) indexSIDs() *sidIndex {
 }
 
 func (l *link) inIGP() bool {
-	return slices.ContainsFunc(l.Reports, func(r *ted.Report) bool { return r.Key.Identity().Protocol != linkstate.Direct })
+	return slices.ContainsFunc(l.Reports, func(r *ted.Report) bool { return r.Key.Protocol() != linkstate.Direct })
 }
 
 // labelOf maps an index into a node's SRGB.

@@ -39,7 +39,7 @@ func medianMS(n int, measure func(i int) time.Duration) float64 {
 
 func BenchmarkMillion(b *testing.B) {
 	run := func(n int) (seconds, peak float64) {
-		ms := medianMS(3, func(int) time.Duration {
+		ms := medianMS(7, func(int) time.Duration {
 			r := load(newLab(b), n)
 			r.agent.Stop(syscall.SIGKILL)
 			r.pce.Stop(syscall.SIGKILL)
@@ -55,7 +55,7 @@ func BenchmarkMillion(b *testing.B) {
 }
 
 func BenchmarkResync(b *testing.B) {
-	const n, rounds = 100_000, 9
+	const n, rounds = 100_000, 41
 	l := newLab(b)
 	h := l.Router("r1", "192.0.2.1/32")
 	listener, buffer := listenIn(h, "127.0.0.1:4189"), make([]byte, 1<<16)
@@ -96,6 +96,7 @@ func BenchmarkResync(b *testing.B) {
 		return time.Since(start)
 	}
 	ours := medianMS(rounds, func(int) time.Duration {
+		lab.Ask(agent, admin.ClearSession, "127.0.0.1:4189") // That skips the backoff.
 		l.Must(first.Close())
 		first = resync()
 		start := time.Now()

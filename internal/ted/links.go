@@ -75,7 +75,7 @@ func findTwin(known map[port][]*Link, own []port, r *Report) *Link {
 	for _, p := range own {
 		for _, l := range known[p] {
 			// Link IDs are compared only within one protocol: each may number its own way.
-			sameProtocol := l.Reports[0].Key.Identity().Protocol == r.Key.Identity().Protocol
+			sameProtocol := l.Reports[0].Key.Identity().Protocol == r.Key.Protocol()
 			if !differ(l.Local, ends.Local) && !differ(l.Remote, ends.Remote) &&
 				(!sameProtocol || l.LocalID == ends.LocalID || l.LocalID == 0 || ends.LocalID == 0) {
 				return l

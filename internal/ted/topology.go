@@ -35,7 +35,7 @@ type Report struct {
 	ID     uint64
 }
 
-func (r *Report) direct() bool { return r.Key.Identity().Protocol == linkstate.Direct }
+func (r *Report) direct() bool { return r.Key.Protocol() == linkstate.Direct }
 
 // Merged is the reports of one thing and the attributes that result.
 type Merged struct {

@@ -51,7 +51,7 @@ func (t *Topology) View(f view.Filter) (view.Topology, error) {
 }
 
 func choose[T any](all []T, f view.Filter, kind linkstate.Kind, look func(T) (*Merged, bool)) (chosen []T) {
-	fromSource := func(r *Report) bool { return f.HasSource(r.Source, r.Key.Identity().Protocol) }
+	fromSource := func(r *Report) bool { return f.HasSource(r.Source, r.Key.Protocol()) }
 	for _, item := range all {
 		if m, named := look(item); named && f.HasKind(kind) && slices.ContainsFunc(m.Reports, fromSource) {
 			chosen = append(chosen, item)

@@ -24,10 +24,10 @@ import (
 
 // Collector keeps the BGP sessions. With no neighbours it runs nothing.
 type Collector struct {
-	log    *logrus.Entry
-	once   logging.Once
-	rib    rib
-	broken chan struct{}
+	log                *logrus.Entry
+	once               logging.Once
+	rib                rib
+	broken, configured chan struct{}
 
 	// These belong to whoever calls Configure and Close.
 	speaker  *speaker
@@ -40,8 +40,14 @@ type Collector struct {
 
 // New returns a collector with no neighbours.
 func New(sink collector.Sink, log *logrus.Entry) *Collector {
-	c := &Collector{log: log, rib: rib{sink: sink}, broken: make(chan struct{}, 1), running: map[config.Neighbor]*task.Task{}}
-	c.endpoint.Serve = func(ctx context.Context, l net.Listener) { sock.Serve(ctx, l, c.accept) }
+	c := &Collector{log: log, rib: rib{sink: sink}, broken: make(chan struct{}, 1), configured: make(chan struct{}), running: map[config.Neighbor]*task.Task{}}
+	c.endpoint.Serve = func(ctx context.Context, l net.Listener) {
+		select { // Until the neighbours are known, connections wait in the backlog.
+		case <-c.configured:
+		case <-ctx.Done():
+		}
+		sock.Serve(ctx, l, c.accept)
+	}
 	return c
 }
 
@@ -82,6 +88,11 @@ func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.
 		neighbors, c.running[wanted] = append(neighbors, n), task.Go(ctx, n.run)
 	}
 	c.neighbors = neighbors
+	select {
+	case <-c.configured:
+	default:
+		close(c.configured)
+	}
 	return nil
 }
 
