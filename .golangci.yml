@@ -14,6 +14,8 @@ linters:
         - (*os.File).Close
         - (net.Conn).Close
         - (net.Listener).Close
+        - (*net.conn).Close
+        - (*net.UDPConn).Close
         - (*net.TCPListener).Close
         - (*github.com/vishvananda/netns.NsHandle).Close
         - os.RemoveAll

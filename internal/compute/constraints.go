@@ -170,13 +170,13 @@ func (q *query) constraints() (list []constraint) {
 		return func(a *pcep.Attributes, f pcep.Flags) { m.Flags = f; a.Metrics = append(a.Metrics, m) }
 	}
 	for _, m := range q.Metrics {
-		if m.Bound && m.Type == pcep.MetricSIDDepth && q.setup != pcep.SetupRSVP {
-			continue // That is for depth to see to.
-		} else if m.Bound {
+		switch {
+		case m.Bound && m.Type == pcep.MetricSIDDepth && q.setup != pcep.SetupRSVP: // That is for depth to see to.
+		case m.Bound:
 			q.add(&list, m.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(m)) }, name(m))
-		} else if m.Type == goal.Type {
+		case m.Type == goal.Type:
 			goal = m
-		} else if m.Process && m.Computed { // Its total can be given only if every link reports it.
+		case m.Process && m.Computed: // Its total can be given only if every link reports it.
 			q.add(&list, m.Flags, filtering(func(i int32) bool { return q.weights[m.Type][i] < inf }), name(m))
 		}
 	}

@@ -63,7 +63,7 @@ func (c *Server) check() *Error {
 	switch {
 	case len(c.Peers) > maxPCEs:
 		return fault("peer", "got %d peers, want at most %d", len(c.Peers), maxPCEs)
-	case len(c.Peers) > 0 && !(c.Listener.Stateful && c.Listener.RealtimeSync):
+	case len(c.Peers) > 0 && (!c.Listener.Stateful || !c.Listener.RealtimeSync):
 		return fault("peer", "needs server.stateful and server.realtime_sync, which are off")
 	}
 	return cmp.Or(unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),

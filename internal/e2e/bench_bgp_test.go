@@ -44,9 +44,8 @@ func usageOf(p *lab.Process) (u usage) {
 const passiveNeighbor = "[bgp]\nasn = 65000\nlisten = '127.0.0.1'\n[[bgp.neighbor]]\naddress = '127.0.0.1'\npassive = true\n"
 
 // feed connects to the BGP speaker in a host as its router.
-func feed(h *lab.Host, o bgptest.Open) *bgptest.Router {
-	o.ID = 0xc0000263
-	router := bgptest.NewRouter(h, dialIn(h, "127.0.0.1:179"), nil).Handshake(o)
+func feed(h *lab.Host) *bgptest.Router {
+	router := bgptest.NewRouter(h, dialIn(h, "127.0.0.1:179"), nil).Handshake(bgptest.Open{ID: 0xc0000263})
 	h.Must(router.SetReadDeadline(time.Time{}))
 	go func() { _, _ = io.Copy(io.Discard, router) }()
 	return router
@@ -67,7 +66,7 @@ func load(l *lab.Lab, n int) loaded {
 	updates := bgptest.Network(n)
 	r := loaded{pce: startPCE(l, ""), agent: startAgent(h, passiveNeighbor)}
 	waitForSession(r.pce, "the first sync", synced)
-	r.router = feed(h, bgptest.Open{})
+	r.router = feed(h)
 	start := time.Now()
 	r.router.Send(updates, bgptest.Withdraw())
 	waitClosely(l, func() bool { return remoteObjects(r.pce.Sessions()[0]) == n })
@@ -97,7 +96,7 @@ func BenchmarkBGPToPCE(b *testing.B) {
 		return out
 	}
 	lab.Wait(b, "gobgpd", func() error { return lab.Expect(strings.Contains(gobgp("neighbor"), "Active"), "not ready") })
-	feed(h, bgptest.Open{}).Send(bgptest.Network(n), bgptest.Withdraw())
+	feed(h).Send(bgptest.Network(n), bgptest.Withdraw())
 	// Asking gobgpd costs it CPU, so first let it come to rest.
 	var theirs usage
 	for last := (usage{cpu: -time.Second}); theirs.cpu-last.cpu > 20*time.Millisecond; time.Sleep(500 * time.Millisecond) {

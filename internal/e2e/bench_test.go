@@ -60,7 +60,7 @@ func BenchmarkResync(b *testing.B) {
 	h := l.Router("r1", "192.0.2.1/32")
 	listener, buffer := listenIn(h, "127.0.0.1:4189"), make([]byte, 1<<16)
 	agent := h.Agent("interfaces.exclude = ['mgmt0']\n"+passiveNeighbor, "--pce", "127.0.0.1")
-	feed(h, bgptest.Open{}).Send(bgptest.Network(n), bgptest.Withdraw())
+	feed(h).Send(bgptest.Network(n), bgptest.Withdraw())
 	waitForBGP(agent, func(v view.BGPNeighbor) bool { return v.Nodes+v.Links+v.Prefixes == n })
 	// resync returns a session whose sync starts with the next keepalive.
 	resync := func() *testenv.Peer {
@@ -206,7 +206,7 @@ func BenchmarkOneChange(b *testing.B) {
 		agent := startAgent(h, passiveNeighbor)
 		defer agent.Stop(syscall.SIGKILL)
 		await(l, stamps, func(s stamp) bool { return s.Synced })
-		router := feed(h, bgptest.Open{})
+		router := feed(h)
 		router.Send(bgptest.Network(n), bgptest.Withdraw())
 		last := await(l, stamps, func(s stamp) bool {
 			return s.Held[linkstate.Node]+s.Held[linkstate.Link]+s.Held[linkstate.PrefixV4] == n+2
@@ -302,8 +302,10 @@ func BenchmarkManyPCCs(b *testing.B) {
 			conn := dialIn(l.Core, "127.0.0.1:4189")
 			pccs.Go(func() {
 				_, err := conn.Write(script)
-				for got, more, n := []byte(nil), make([]byte, 512), 0; err == nil && !bytes.HasSuffix(got, testenv.Hex("0d100008 00000200")); got = append(got, more[:n]...) {
-					n, err = conn.Read(more)
+				for got, more := []byte(nil), make([]byte, 512); err == nil && !bytes.HasSuffix(got, testenv.Hex("0d100008 00000200")); {
+					var read int
+					read, err = conn.Read(more)
+					got = append(got, more[:read]...)
 				}
 			})
 		}

@@ -204,7 +204,7 @@ func (c *campaign) connectBGP() {
 		return
 	}
 	waitForBGP(c.programs[0], func(n view.BGPNeighbor) bool { return n.State == "listening" })
-	c.bgp = feed(c.hosts[0], bgptest.Open{})
+	c.bgp = feed(c.hosts[0])
 	for node, name := range c.announced {
 		c.bgp.Send(announcement(node, name))
 	}

@@ -51,7 +51,7 @@ func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 		pce.WaitLog(why)
 	}
 	agent := start(l.Core.Daemon("pcc-agent", passiveNeighbor+"max_objects = 50000"))
-	for router, i, err := feed(l.Core, bgptest.Open{}), uint32(0), error(nil); err == nil; i++ {
+	for router, i, err := feed(l.Core), uint32(0), error(nil); err == nil; i++ {
 		_, err = router.Write(bgptest.Announce(nil, bgptest.Node(i)))
 	}
 	agent.WaitLog("max_objects")

@@ -140,7 +140,7 @@ func TestWholeJobWithoutRoot(t *testing.T) {
 		t.Error("the link has no speed")
 	}
 	waitForLSP(pce, "x", upBy("r2"))
-	feed(r[0], bgptest.Open{}).Send(bgptest.Announce(nil, bgptest.Node(9)))
+	feed(r[0]).Send(bgptest.Announce(nil, bgptest.Node(9)))
 	waitForSession(pce, "a node from BGP", func(s view.Session) bool { return s.Nodes == 2 })
 
 	stranger := r[0].Command(l.Bin+"/pcc-agent", "--socket", agent.Client.Socket, "reload")

@@ -82,7 +82,7 @@ func (p *Peer) path(s *pcep.State) ([]pcep.Segment, *pcep.Error) {
 		return nil, pcep.ErrUnsupportedSetup.Fatalf("%v", setup)
 	case cmp.Or(s.Err, err) != nil:
 		return nil, cmp.Or(s.Err, err)
-	case (setup == pcep.SetupSRv6 || len(segments) > 0 && segments[0].Setup == pcep.SetupSRv6) && !(setup == pcep.SetupSRv6 && p.carries(setup)):
+	case setup == pcep.SetupSRv6 && !p.carries(setup), setup != pcep.SetupSRv6 && len(segments) > 0 && segments[0].Setup == pcep.SetupSRv6:
 		return nil, &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
 	case len(s.ERO.Hops) > 0 && (segments == nil || segments[0].Setup != setup):
 		return nil, map[pcep.SetupType]pcep.ErrorCode{pcep.SetupSRMPLS: pcep.ErrMixedSR, pcep.SetupSRv6: pcep.ErrMixedSRv6}[setup].Errorf("the ERO is not %v", setup)

@@ -124,7 +124,7 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	defer db.placing.Unlock()
 	db.mu.Lock()
 	s, report := db.situation(n, e), e.state.LSP
-	waiting = s == nil && time.Since(e.retry) < db.config().LSPs.Hold || s != nil && !(s.rested && s.urgent)
+	waiting = s == nil && time.Since(e.retry) < db.config().LSPs.Hold || s != nil && (!s.rested || !s.urgent)
 	db.mu.Unlock()
 	if s == nil {
 		return waiting

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-// Pass is exported for the fuzz target, which cannot be in this package.
+// Pass reviews every LSP once.
 func (db *DB) Pass(t *testing.T) { db.pass(t.Context()) }
 
 // Empty says whether nothing but peers' sticky updates is left.

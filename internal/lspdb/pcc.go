@@ -76,16 +76,19 @@ func (p *PCC) Synced() bool {
 }
 
 // Receive takes a PCRpt. Its errors are for a session.Handler.
-func (p *PCC) Receive(m pcep.Message) error {
+func (p *PCC) Receive(m pcep.Message) error { return p.db.receive(m, &p.closed, p.apply) }
+
+// receive applies each part of a message under the lock, unless its session has closed.
+func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error) error {
 	states, err := pcep.ParseStates(m)
 	if err != nil {
 		return err
 	}
-	p.db.mu.Lock()
-	defer p.db.mu.Unlock()
+	db.mu.Lock()
+	defer db.mu.Unlock()
 	var errs []error
-	for i := 0; i < len(states) && !p.closed; i++ {
-		err := p.apply(states[i])
+	for i := 0; i < len(states) && !*closed; i++ {
+		err := apply(states[i])
 		if refusal, ok := errors.AsType[*pcep.Error](err); ok {
 			err = states[i].Refuse(refusal)
 		}

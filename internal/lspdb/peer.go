@@ -2,7 +2,6 @@ package lspdb
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -108,21 +107,7 @@ func (db *DB) withdraw(e *entry, srp uint32) {
 
 // Receive takes a PCRpt or a PCUpd. Its errors are for a session.Handler.
 func (p *Peer) Receive(m pcep.Message) error {
-	states, err := pcep.ParseStates(m)
-	if err != nil {
-		return err
-	}
-	p.db.mu.Lock()
-	defer p.db.mu.Unlock()
-	var errs []error
-	for i := 0; i < len(states) && !p.closed; i++ {
-		err := p.apply(states[i], m.Type == pcep.MsgUpdate)
-		if refusal, ok := errors.AsType[*pcep.Error](err); ok {
-			err = states[i].Refuse(refusal)
-		}
-		errs = append(errs, err)
-	}
-	return errors.Join(errs...)
+	return p.db.receive(m, &p.closed, func(s pcep.State) error { return p.apply(s, m.Type == pcep.MsgUpdate) })
 }
 
 func (p *Peer) apply(s pcep.State, update bool) error {

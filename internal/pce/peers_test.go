@@ -77,12 +77,12 @@ func TestLoadBalanced(t *testing.T) {
 	third := connectPeer(pces[1], "pce3")
 	lsp1, lsp2 := report(1, "lsp1", true, 60e6), report(1, "lsp2", true, 60e6)
 	pccs[0][0].Send(lsp1.Message(pcep.MsgReport))
-	lsp1 = applied(lsp1, expectPath(pccs[0][0], pcep.MsgUpdate, "[112 124]"))
+	lsp1 = applied(lsp1, expectUpdate(pccs[0][0], "[112 124]"))
 	waitForLSPs(t, pces[1], "pcc1 lsp1 down [pce1] pce1 pending")
 
 	// What is only pending at the first PCE already sends the second the other way.
 	pccs[1][1].Send(lsp2.Message(pcep.MsgReport))
-	lsp2 = applied(lsp2, expectPath(pccs[1][1], pcep.MsgUpdate, "[113 134]"))
+	lsp2 = applied(lsp2, expectUpdate(pccs[1][1], "[113 134]"))
 	for i, s := range []pcep.State{lsp1, lsp2} {
 		pccs[i][i].Send(s.Message(pcep.MsgReport))
 		s.LSP.Delegate, s.SRP = false, &pcep.SRP{Setup: pcep.SetupSRMPLS}
@@ -126,7 +126,7 @@ func TestBackupHoldsStickyResourcesAndFinishesTheJob(t *testing.T) {
 		t.Errorf("with 70M held for the dead primary, got %s", got)
 	}
 	pcc.Send(report(2, "a", true, 0).Message(pcep.MsgReport))
-	if s := expectPath(pcc, pcep.MsgUpdate, "[113 134]"); s.Rate() != 70e6 {
+	if s := expectUpdate(pcc, "[113 134]"); s.Rate() != 70e6 {
 		t.Errorf("got %v", s.Rate())
 	}
 }

@@ -43,7 +43,7 @@ func (c *settings) sameSession(before *settings, addr netip.Addr) bool {
 
 // checkCurrent ends a session that the config in force would not have allowed as it is.
 func (p *pcc) checkCurrent() {
-	if now := p.server.settings.Load(); now != p.config && !p.dialed && !(now.Allows(p.addr) && now.sameSession(p.config, p.addr)) {
+	if now := p.server.settings.Load(); now != p.config && !p.dialed && (!now.Allows(p.addr) || !now.sameSession(p.config, p.addr)) {
 		p.session.Close(errors.New("a reload changed the session's settings"))
 	}
 }

@@ -52,11 +52,11 @@ func report(id uint32, name string, delegate bool, rate linkstate.Bandwidth, lab
 	return s
 }
 
-func expectPath(peer *testenv.Peer, typ pcep.MessageType, want string) pcep.State {
+func expectUpdate(peer *testenv.Peer, want string) pcep.State {
 	peer.T.Helper()
-	s := peer.AwaitState(typ)
+	s := peer.AwaitState(pcep.MsgUpdate)
 	if got := fmt.Sprint(view.NewRoute(&s).Segments); got != want {
-		peer.T.Fatalf("%v of %q has %s, want %s", typ, s.LSP.Name, got, want)
+		peer.T.Fatalf("%q gets %s, want %s", s.LSP.Name, got, want)
 	}
 	return s
 }
@@ -71,7 +71,7 @@ func applied(s, update pcep.State) pcep.State {
 // obey waits for an update and answers it.
 func obey(pcc *testenv.Peer, s pcep.State, want string) {
 	pcc.T.Helper()
-	pcc.Send(applied(s, expectPath(pcc, pcep.MsgUpdate, want)).Message(pcep.MsgReport))
+	pcc.Send(applied(s, expectUpdate(pcc, want)).Message(pcep.MsgReport))
 }
 
 func waitForLSPs(t *testing.T, p *pcetest.PCE, want ...string) {
@@ -119,7 +119,7 @@ func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {
 	})
 	b.LSP.Remove = true
 	pcc.Send(b.Message(pcep.MsgReport))
-	expectPath(pcc, pcep.MsgUpdate, "[113 134]")
+	expectUpdate(pcc, "[113 134]")
 	testenv.Contains(t, testenv.Tshark(t, pcc.Seen...), "SID/Label: 112", "Local IPv4 address: 10.0.0.0")
 	_ = pcc.Close()
 	waitForLSPs(t, p)
@@ -156,7 +156,7 @@ func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
 	// With no way left, the path is taken away.
 	waitForLSPs(t, p, "r1 a up [r1] self")
 	_ = feed.Close()
-	expectPath(pcc, pcep.MsgUpdate, "[]")
+	expectUpdate(pcc, "[]")
 }
 
 func TestReportsAreChecked(t *testing.T) {

@@ -39,9 +39,9 @@ func router(protocol linkstate.Protocol, id, attrs linkstate.TLVs) Report {
 	return Report{Object: linkstate.Object{Key: linkstate.Identity{Kind: 1, Protocol: protocol, Local: id}.Key(), Attrs: attrs}}
 }
 
-func link(from, to, descriptors, attrs linkstate.TLVs) Report {
+func link(from, to, descriptors linkstate.TLVs) Report {
 	id := linkstate.Identity{Kind: 2, Protocol: linkstate.Direct, Local: from, Remote: to, Descriptors: descriptors}
-	return Report{Object: linkstate.Object{Key: id.Key(), Attrs: attrs}}
+	return Report{Object: linkstate.Object{Key: id.Key()}}
 }
 
 // outline gives each link as "from>to[local|reverse's local]".
@@ -70,20 +70,20 @@ func TestHalvesAreJoined(t *testing.T) {
 		want    string
 	}{
 		"stand-ins": {[]Report{
-			link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"), ""), link(b, node("10.0.0.0"), between("10.0.0.1", "10.0.0.0"), ""),
+			link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1")), link(b, node("10.0.0.0"), between("10.0.0.1", "10.0.0.0")),
 		}, "1.0.0.1>1.0.0.2[10.0.0.0|10.0.0.1] 1.0.0.2>1.0.0.1[10.0.0.1|10.0.0.0]"},
-		"one half": {[]Report{link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"), "")}, "1.0.0.1>10.0.0.1[10.0.0.0|none]"},
+		"one half": {[]Report{link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"))}, "1.0.0.1>10.0.0.1[10.0.0.0|none]"},
 		"parallel links with opposite halves missing": {[]Report{
-			link(a, b, between("10.0.0.0", "10.0.0.1"), ""), link(b, a, between("10.0.0.3", "10.0.0.2"), ""),
+			link(a, b, between("10.0.0.0", "10.0.0.1")), link(b, a, between("10.0.0.3", "10.0.0.2")),
 		}, "1.0.0.1>1.0.0.2[10.0.0.0|none] 1.0.0.2>1.0.0.1[10.0.0.3|none]"},
 		"parallel /24s, one half missing": {[]Report{
-			link(a, b, between("10.0.1.1", ""), ""), link(a, b, between("10.0.2.1", ""), ""), link(b, a, between("10.0.2.2", ""), ""),
+			link(a, b, between("10.0.1.1", "")), link(a, b, between("10.0.2.1", "")), link(b, a, between("10.0.2.2", "")),
 		}, "1.0.0.1>1.0.0.2[10.0.1.1|none] 1.0.0.1>1.0.0.2[10.0.2.1|10.0.2.2] 1.0.0.2>1.0.0.1[10.0.2.2|10.0.2.1]"},
 		"parallel unnumbered": {[]Report{
-			link(a, b, attr(258, 1, 8), ""), link(a, b, attr(258, 2, 7), ""), link(b, a, attr(258, 7, 2), ""), link(b, a, attr(258, 8, 1), ""),
+			link(a, b, attr(258, 1, 8)), link(a, b, attr(258, 2, 7)), link(b, a, attr(258, 7, 2)), link(b, a, attr(258, 8, 1)),
 		}, "1.0.0.1>1.0.0.2[#1|#8] 1.0.0.1>1.0.0.2[#2|#7] 1.0.0.2>1.0.0.1[#7|#2] 1.0.0.2>1.0.0.1[#8|#1]"},
 		"each assumes its own AS": {[]Report{
-			link(inAS(1, "1.0.0.1"), inAS(1, "1.0.0.2"), attr(258, 1, 0), ""), link(inAS(2, "1.0.0.2"), inAS(2, "1.0.0.1"), attr(258, 2, 0), ""),
+			link(inAS(1, "1.0.0.1"), inAS(1, "1.0.0.2"), attr(258, 1, 0)), link(inAS(2, "1.0.0.2"), inAS(2, "1.0.0.1"), attr(258, 2, 0)),
 		}, "1.0.0.1>1.0.0.2[#1|#2] 1.0.0.2>1.0.0.1[#2|#1]"},
 	} {
 		if got := outline(join(c.reports)); got != c.want {

@@ -140,7 +140,7 @@ func (s *server) draw() drawing {
 		if len(v.Nodes) > 0 {
 			head = v.Nodes[0]
 		}
-		row := lsp{view.Safe(head + ": " + v.Name), v.State, detail(v.Route.String(), v.Why), []string{}}
+		row := lsp{view.Safe(head + ": " + v.Name), v.State, detail(v.String(), v.Why), []string{}}
 		for _, i := range path {
 			row.Links = append(row.Links, linkID(n.Link(i)))
 		}

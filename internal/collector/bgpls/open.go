@@ -90,7 +90,8 @@ func withKnownCapabilities(m message) []byte {
 		return slices.Clip(m)
 	}
 	out := slices.Clone(m[:parametersAt])
-	for parameter, rest := []byte(nil), []byte(m[parametersAt:]); len(rest) > 0; {
+	for rest := []byte(m[parametersAt:]); len(rest) > 0; {
+		var parameter []byte
 		if parameter, rest = cut(rest); parameter == nil || parameter[0] != capabilities {
 			return slices.Clip(m)
 		}

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/pcc-agent/pcc-agent/internal/collector/bgpls/bgptest"
 	b "github.com/pcc-agent/pcc-agent/internal/collector/bgpls/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/testenv"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -116,7 +115,7 @@ func FuzzOpen(f *testing.F) {
 }
 
 func TestACapabilityThatGoBGPCannotParseHidesNoOther(t *testing.T) {
-	o, err := parseOpen(bgptest.Message(1, testenv.Hex("04 fde8 005a c0000201 13 0211 4b03312e30 010440040047 41040000fde8")))
+	o, err := parseOpen(b.Message(1, testenv.Hex("04 fde8 005a c0000201 13 0211 4b03312e30 010440040047 41040000fde8")))
 	if err != nil || !o.fourOctet {
 		t.Errorf("got %+v, %v", o, err)
 	}
