@@ -5,7 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/pcep"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/view"
@@ -36,7 +40,9 @@ func (a *agent) sessions() view.Sessions {
 func (a *agent) clear(_ context.Context, name string) (admin.None, error) {
 	var names []string
 	for _, p := range a.pces() {
-		if names = append(names, p.config.Name); p.config.Name == name || p.config.Address == name {
+		// The address may be written as it was given, without the default port.
+		address, _ := config.ParseHostPort(name, strconv.Itoa(pcep.Port))
+		if names = append(names, p.config.Name); p.config.Name == name || p.config.Address == address {
 			p.client.Reset(errors.New("cleared by the operator"))
 			return admin.None{}, nil
 		}

@@ -84,9 +84,18 @@ func (p *Program) Daemon(addFlags func(*cobra.Command), run func(ctx context.Con
 	}
 	runCommand := &cobra.Command{Use: "run", Short: "Run until stopped (the default command)", Args: cobra.NoArgs, RunE: p.RunE}
 	check := &cobra.Command{
-		Use: "check", Short: "Validate a config and print it with its defaults, secrets hidden", Args: cobra.NoArgs,
+		Use: "check", Short: "Validate a config and print it with its defaults, secrets hidden",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("name the file with --config %s", args[0])
+			}
+			return nil
+		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			c, err := load(p.file())
+			if err == nil && p.file() == "" {
+				cmd.PrintErrf("# There is no %s and no --config, so these are the defaults.\n", p.defaultFile())
+			}
 			if err == nil {
 				_, err = fmt.Fprint(cmd.OutOrStdout(), c)
 			}

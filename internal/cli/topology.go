@@ -17,10 +17,12 @@ func (p *Program) ShowTopology(sources string) {
 	cmd.Flags().StringVar(&filter.Source, "source", "", "only what came from `SOURCE`: "+sources+", or a protocol (direct, isis, isis-l2, ospf, ...)")
 	Choice(cmd, &filter.Kind, "kind", "only objects of this kind", map[string]string{"node": "node", "link": "link", "prefix": "prefix"})
 	asDOT, asText := cmd.Flags().Bool("dot", false, "write nodes and links for Graphviz"), cmd.RunE
-	cmd.MarkFlagsMutuallyExclusive("dot", "json")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if !*asDOT {
 			return asText(cmd, args)
+		}
+		if cmd.Flags().Changed("json") {
+			return admin.Usagef("want --dot or --json, not both")
 		}
 		topology, err := admin.Topology.Call(cmd.Context(), p.Client, filter)
 		if err == nil {

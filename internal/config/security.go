@@ -1,6 +1,7 @@
 package config
 
 import (
+	"bytes"
 	"cmp"
 	"maps"
 	"net/netip"
@@ -69,6 +70,11 @@ func (t *TLS) check() *Error {
 			if file != "" && file != t.CertFile && strings.Contains(err.Error(), string(file)) {
 				key = name
 			}
+		}
+		if secret, _ := readFile(string(t.KeyFile)); bytes.Contains(secret, []byte("ENCRYPTED")) {
+			return fault("key_file", "the key is encrypted; want one without a passphrase")
+		} else if strings.Contains(err.Error(), "private key") {
+			key = "key_file"
 		}
 		return fault(key, "%v", err)
 	}

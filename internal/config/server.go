@@ -11,14 +11,19 @@ import (
 
 // Server is the config of pce.
 type Server struct {
-	Listener Listener `toml:"server"`
-	Paths    Paths    `toml:"paths"`
-	LSPs     LSPs     `toml:"lsps"`
-	Peers    []Peer   `toml:"peer"`
-	PCCs     []PCC    `toml:"pcc"`
-	Metrics  Metrics  `toml:"metrics"`
-	Web      Web      `toml:"web"`
-	Log      Log      `toml:"log"`
+	Listener Listener      `toml:"server"`
+	Paths    Paths         `toml:"paths"`
+	LSPs     LSPs          `toml:"lsps"`
+	Peers    []Peer        `toml:"peer"`
+	PCCs     []PCC         `toml:"pcc"`
+	Metrics  ServerMetrics `toml:"metrics"`
+	Web      Web           `toml:"web"`
+	Log      Log           `toml:"log"`
+}
+
+// ServerMetrics is the PCE's [metrics] table. Its port leaves the agent's free.
+type ServerMetrics struct {
+	Listen string `toml:"listen" port:"9190"`
 }
 
 // Web is the [web] table.

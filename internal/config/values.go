@@ -193,7 +193,7 @@ func ParseHostPort(text, defaultPort string) (string, error) {
 	}
 	_, notAddr := netip.ParseAddr(host)
 	if _, err := strconv.ParseUint(port, 10, 16); err != nil || text == "" || notAddr != nil && host != "" && !hostName.MatchString(host) {
-		return "", fmt.Errorf(`want HOST or HOST:PORT, such as "192.0.2.1", "[2001:db8::1]:%s" or a name, with a port up to 65535`, defaultPort)
+		return "", fmt.Errorf(`want HOST or HOST:PORT, such as "192.0.2.1", "[2001:db8::1]:%s" or a name, with a port up to 65535; to listen on every address, ":%[1]s"`, defaultPort)
 	}
 	return net.JoinHostPort(host, port), nil
 }

@@ -27,7 +27,7 @@ Type here, and watch the map:
   r1 path --to 192.0.2.4 --max-utilization 50
   r1 show lsps       run a command at an agent
 %s
-Ctrl-C removes everything.
+quit or Ctrl-C removes everything.
 `
 
 // listenForMap opens the map's port outside the lab, where a browser can reach it.
@@ -60,7 +60,13 @@ func keepUp(l *lab.Lab) {
 	fmt.Printf(suggestions, outside.Addr(), map[bool]string{true: "\nThis kernel has no MPLS, so there are no LSPs. Try: sudo modprobe -a mpls_router mpls_iptunnel\n"}[noMPLS != nil])
 	loads := map[string]func(){}
 	for in := bufio.NewScanner(os.Stdin); prompt() && in.Scan(); {
-		if words := strings.Fields(in.Text()); len(words) > 0 {
+		switch words := strings.Fields(in.Text()); {
+		case len(words) == 0:
+		case words[0] == "quit", words[0] == "exit":
+			return
+		case words[0] == "help":
+			fmt.Printf(suggestions, outside.Addr(), "")
+		default:
 			fmt.Print(s.obey(words, loads))
 		}
 	}
@@ -79,8 +85,11 @@ func number(name string) int {
 
 func (s *square) obey(words []string, loads map[string]func()) string {
 	if p := map[bool]*lab.Process{true: s.pce, false: s.agents[number(words[0])]}[words[0] == "pce"]; p != nil {
-		if len(words) == 1 || words[1] == "run" || strings.HasPrefix(words[1], "-") {
+		switch {
+		case len(words) == 1 || words[1] == "run" || strings.HasPrefix(words[1], "-"):
 			words = []string{"", "--help"}
+		case words[1] == "check":
+			words = append(words, "--config", p.Config)
 		}
 		out, _ := p.CLI(words[1:]...)
 		return out
@@ -94,7 +103,7 @@ func (s *square) obey(words []string, loads map[string]func()) string {
 	case words[0] == "cut", words[0] == "mend":
 		s.routers[a].SetUp("to-"+words[2], words[0] == "mend")
 	case words[0] != "load" || err != nil || rate > 100e6:
-		return "Want cut, mend, or load with a rate of up to 100M.\n"
+		return "Want cut, mend, or load with a rate and its unit, such as 8M, up to 100M.\n"
 	default:
 		if stop := loads[words[1]+words[2]]; stop != nil {
 			stop()

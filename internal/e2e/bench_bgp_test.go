@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/collector/bgpls/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/lab"
 	"github.com/pcc-agent/pcc-agent/internal/testenv"
@@ -87,6 +88,9 @@ func BenchmarkBGPToPCE(b *testing.B) {
 	const n = 100_000
 	l := newLab(b)
 	ours := load(l, n)
+	start := time.Now()
+	lab.Ask(ours.pce, admin.Topology, view.Filter{Node: "r1"})
+	b.ReportMetric(time.Since(start).Seconds(), "join-s")
 	ours.agent.Stop(syscall.SIGKILL)
 
 	h := l.Host("gobgpd")

@@ -64,7 +64,7 @@ func newCampaign(l *lab.Lab, number int) *campaign {
 		c.programs = append(c.programs, h.Agent(c.agentConfig(i)))
 	}
 	c.programs = append(c.programs,
-		startPCE(l, "metrics.listen = '127.0.0.1'\npeer = [{address = '127.0.0.1:4190'}]\n[server]\n"+quickTimers),
+		startPCE(l, "metrics.listen = '127.0.0.1:9189'\npeer = [{address = '127.0.0.1:4190'}]\n[server]\n"+quickTimers),
 		l.Core.PCE("metrics.listen = '127.0.0.1:9190'\n[server]\n"+quickTimers, "--listen", ":4190"))
 	c.spared = []*lab.Process{c.programs[(number+1)%routerCount], c.programs[routerCount+number%2]}
 	go forward(listenIn(l.Core, lab.CoreAddr+":4191"), func() (net.Conn, error) {

@@ -153,7 +153,7 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 	theirs := &netlink.Route{Dst: prefix("198.51.100.0/24"), Priority: 10, Gw: net.ParseIP("10.0.12.1"), Protocol: unix.RTPROT_STATIC}
 	l.Must(d.r[0].Netlink.RouteReplace(theirs))
 	waitForLSP(d.agents[0], "gold", func(l view.LSP) bool { return l.State == "down" && strings.Contains(l.Why, "another program's route") })
-	waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "down" && l.Why == "preempted" })
+	waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "down" && strings.Contains(l.Why, "preempted") })
 	if d.agents[0].Stop(syscall.SIGTERM); len(ourRoutes(d.r[0])) != 0 {
 		t.Errorf("left behind: %v", ourRoutes(d.r[0]))
 	}

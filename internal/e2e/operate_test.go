@@ -71,7 +71,7 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 	mustSay(agent, "clear session north", 2, `no PCE is named "north"`)
 	mustSay(agent, "clear session east", 0)
 	sessions(2)
-	mustSay(east, "clear session 192.0.2.1", 0)
+	mustSay(east, "clear session r1", 0)
 	sessions(3)
 
 	rewrite(east, "paths.ero = 'router-id'\nweb.listen = '127.0.0.1'\n[[pcc]]\naddress = '198.18.0.0/16'")
@@ -140,7 +140,7 @@ func TestMetricsAndHealth(t *testing.T) {
 	mustSay(agent, "path --to 192.0.2.99", 1)
 	scrape := func(h *lab.Host, parts ...string) {
 		t.Helper()
-		_, body := get(h, "http://127.0.0.1:9189/metrics")
+		_, body := get(h, "http://127.0.0.1:"+map[bool]string{false: "9189", true: "9190"}[h == l.Core]+"/metrics")
 		testenv.Contains(t, body, parts...)
 		if problems, err := promlint.New(strings.NewReader(body)).Lint(); err != nil || len(problems) > 0 {
 			t.Errorf("%v %v", err, problems)

@@ -39,6 +39,7 @@ func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 
 		if err == nil {
 			now[key] = labels[i]
 		} else {
+			m.unlabeled = err
 			m.log.WithError(err).WithField("interface", name).Log(m.once.Level("label"), "the link gets no adjacency label")
 		}
 	}

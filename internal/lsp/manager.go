@@ -216,7 +216,9 @@ func (m *Manager) LSPs() view.LSPs {
 		row := view.NewLSP(new(l.state()))
 		switch row.DelegatedTo, row.Steer, row.Why = l.owner, l.steer, l.why; {
 		case l.owner != "" && len(l.segments) == 0:
-			row.Why = "no path from " + l.owner + " yet"
+			if row.Why = "no path from " + l.owner + " yet"; m.unlabeled != nil && len(m.labels) == 0 {
+				row.Why += ", and no link has a label: " + m.unlabeled.Error()
+			}
 		case len(l.segments) == 0:
 			row.Why = "no path, and no PCE to delegate to: that needs a session with stateful = true"
 		case l.owner == "" && l.fromPCE && l.up:

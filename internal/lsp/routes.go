@@ -30,6 +30,8 @@ type routes struct {
 	steering    map[netip.Prefix][]*lsp
 	adjacencies map[int]map[adjacencyKey]uint32
 	labels      map[uint32]fib.Route
+	// unlabeled is why a link last got no label.
+	unlabeled error
 	// trying keeps a route whose replacement fails, so that an update can be undone.
 	trying bool
 }

@@ -33,8 +33,10 @@ func (db *DB) findPCC(n *compute.Network, name string) (*PCC, error) {
 		}
 	}
 	switch {
-	case len(found) != 1:
-		return nil, fmt.Errorf("%d stateful PCCs go by %q; see show sessions", len(found), name)
+	case len(found) == 0:
+		return nil, fmt.Errorf("%q has no stateful session with this PCE; see show sessions, and on an agent set stateful = true", name)
+	case len(found) > 1:
+		return nil, fmt.Errorf("%d PCCs go by %q; use a name from show sessions", len(found), name)
 	case !found[0].synced:
 		return nil, fmt.Errorf("%s is still synchronizing", name)
 	}

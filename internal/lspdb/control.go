@@ -144,7 +144,11 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	}
 	if !d.move {
 		if e.why != d.why && d.why != "" {
-			log.Log(db.once.Level(e.head.name+e.name), "LSP cannot be placed")
+			level := logrus.InfoLevel // While the TED fills, this is to be expected.
+			if time.Since(e.head.session.opened) >= db.config().LSPs.Hold {
+				level = db.once.Level(e.head.name + e.name)
+			}
+			log.Log(level, "LSP cannot be placed")
 		}
 		e.why = d.why
 		return waiting

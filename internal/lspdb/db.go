@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 
@@ -206,7 +207,15 @@ func (e *entry) view(n *compute.Network) view.LSP {
 		return v
 	}
 	row := view.NewLSP(&e.latest().State)
-	row.PCC, row.Name, row.Route, row.Why = e.head.name, e.name, describe(&e.state), cmp.Or(e.why, row.Why)
+	row.PCC, row.Name, row.Route = e.head.name, e.name, describe(&e.state)
+	switch {
+	case e.why != "":
+		row.Why = e.why
+	case row.Why != "":
+		row.Why = "the PCC says " + strconv.Quote(row.Why) + "; an agent's own show lsps says more"
+	case len(row.Segments) == 0 && e.pending == nil:
+		row.Why = "no path yet"
+	}
 	if e.state.LSP == nil {
 		row.State, row.Origin = "pending", "pce"
 	}

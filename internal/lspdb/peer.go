@@ -176,7 +176,7 @@ func (p *Peer) hold(e *entry, s pcep.State) {
 	if e.delegated || e.pending != nil && e.pending.from == nil {
 		return // The PCC has moved the delegation to us, and will refuse the peer.
 	}
-	if s.LSP.ID == 0 {
+	if s.LSP.ID == 0 || minimizes(&s) {
 		e.pinned = len(s.Hops()) > 0 && !minimizes(&s)
 	}
 	e.pending = &pending{route: route{State: s, source: cmp.Or(s.LSP.Source, e.state.source)}, from: p, until: time.Now().Add(p.db.config().LSPs.StickyTime)}

@@ -79,7 +79,8 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	var err error
 	p.session, err = session.Open(ctx, conn, c)
 	if leave(); err != nil {
-		if ctx.Err() == nil {
+		// Two peers that list each other both dial, and one of the two must lose.
+		if sent, _ := errors.AsType[*pcep.Error](err); ctx.Err() == nil && (!p.isPeer || sent == nil || sent.Code != pcep.ErrSecondSession) {
 			p.log.WithError(err).Log(s.once.Level(p.addr.String()+logging.Topic(err)), "session did not come up")
 		}
 		return
@@ -110,8 +111,8 @@ func (p *pcc) accept(open pcep.Open) error {
 		return pcep.ErrInvalidSpeakerID.Errorf("longer than %d bytes", maxSpeakerID)
 	}
 	p.name = cmp.Or(view.Safe(p.speakerID), p.addr.String())
-	p.log = p.log.WithField("pcc", p.name)
-	if err := p.acceptStateful(open); err != nil {
+	err := p.acceptStateful(open)
+	if p.log = p.log.WithField(map[bool]string{false: "pcc", true: "peer"}[p.isPeer], p.name); err != nil {
 		return err
 	}
 	return p.server.registry.claim(p, p.server.settings.Load().Listener.MaxSessions)

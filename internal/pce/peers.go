@@ -33,7 +33,7 @@ type peer struct {
 func (s *Server) startPeer(ctx context.Context, settings *settings, c config.Peer) *peer {
 	d, key := &peer{config: c, settings: settings}, cmp.Or(c.Key(), settings.Listener.Key())
 	host, _, _ := net.SplitHostPort(c.Address)
-	log := s.log.WithField("peer", c.Address)
+	log := s.log.WithField("address", c.Address)
 	var once logging.Once
 	var p *pcc
 	d.client.Dial = func(ctx context.Context) (net.Conn, error) {
@@ -65,7 +65,7 @@ func (s *Server) startPeer(ctx context.Context, settings *settings, c config.Pee
 			s.registry.release(p)
 		}
 		if err := sock.Explain(status.LastError, key != ""); !errors.Is(err, errConnected) && !d.connected(s) {
-			log.WithError(err).Log(once.Level(logging.Topic(err)), "no session with the peer")
+			log.WithField("peer", *cmp.Or(d.name.Load(), &c.Address)).WithError(err).Log(once.Level(logging.Topic(err)), "no session with the peer")
 		}
 	}
 	d.task = task.Go(ctx, func(ctx context.Context) {

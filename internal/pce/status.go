@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
@@ -45,13 +47,22 @@ func (s *Server) clear(_ context.Context, name string) (admin.None, error) {
 		p.session.Close(cleared)
 		return admin.None{}, nil
 	}
+	n := s.network()
+	named := slices.DeleteFunc(s.registry.up(), func(p *pcc) bool {
+		home := n.Head(p.name, netip.Addr{})
+		return p.addr.String() != name && (home == nil || home.Name != name)
+	})
+	if len(named) == 1 {
+		named[0].session.Close(cleared)
+		return admin.None{}, nil
+	}
 	for _, d := range s.dialing() {
 		if d.config.Address == name {
 			d.client.Reset(cleared)
 			return admin.None{}, nil
 		}
 	}
-	return admin.None{}, admin.Usagef("no session is named %q; see show sessions", name)
+	return admin.None{}, admin.Usagef("no single session goes by %q; see show sessions", name)
 }
 
 // health calls the PCE ready as soon as it listens: it cannot know which PCCs are to come.

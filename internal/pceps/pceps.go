@@ -2,6 +2,7 @@
 package pceps
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
@@ -21,8 +22,9 @@ type Fingerprint [sha256.Size]byte
 
 func (f Fingerprint) String() string { return hex.EncodeToString(f[:]) }
 
-// UnmarshalText reads hex in any case, with or without colons.
+// UnmarshalText reads hex in any case, with or without colons, or OpenSSL's whole line.
 func (f *Fingerprint) UnmarshalText(text []byte) error {
+	text = bytes.TrimSpace(text[bytes.IndexByte(text, '=')+1:])
 	b, err := hex.DecodeString(strings.TrimPrefix(strings.ReplaceAll(strings.ToLower(string(text)), ":", ""), "sha256"))
 	if err != nil || len(b) != len(f) {
 		return errors.New("want a SHA-256 fingerprint: 64 hex digits, with or without colons")

@@ -116,7 +116,7 @@ func (all LSPs) Text() string {
 			rows.row(append(cells, list(l.Steer))...)
 		}
 		subject := strings.TrimSpace(l.PCC + " " + l.Name)
-		notes.WriteString(note(subject, "", l.Why) + note(subject, "pending: ", optional(l.Pending)) + note(subject, "", strings.Join(l.Constraints, "; ")))
+		notes.WriteString(note(subject, "", l.Why) + note(subject, "pending: ", optional(l.Pending)) + note(subject, "constraints: ", strings.Join(l.Constraints, "; ")))
 	}
 	return rows.withNotes(notes.String())
 }
