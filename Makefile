@@ -18,7 +18,7 @@ description.pce       := Path computation element that takes topology over PCEP
 # A package's version must start with a digit and have no hyphen.
 PACKAGE_VERSION := $(subst -,.,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0+$(VERSION)))
 
-.PHONY: build demo lab test lint fuzz bench soak completions install uninstall package clean
+.PHONY: build demo lab test lint fuzz bench soak completions install uninstall package tools clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -88,6 +88,8 @@ package-%: completions $(NFPM)
 				deploy/package/$$file >bin/$*/$p.$$file; \
 		done; \
 		for format in deb rpm; do $(NFPM) package --config bin/$*/$p.nfpm.yaml --packager $$format --target $(DIST)/; done;)
+
+tools: $(LINT) $(NFPM)
 
 $(LINT):
 	GOBIN=$(CURDIR)/$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(patsubst .cache/golangci-lint-%,%,$(@D))

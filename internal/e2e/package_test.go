@@ -65,7 +65,7 @@ func TestPackages(t *testing.T) {
 	rpm, dpkg := testenv.Program(t, "rpm"), testenv.Program(t, "dpkg")
 	nfpm, _ := filepath.Glob(testenv.Root() + "/.cache/nfpm-*/nfpm")
 	if len(nfpm) == 0 {
-		testenv.Skip(t, "nfpm is not in .cache: run make package")
+		testenv.Skip(t, "nfpm is not in .cache: run make tools")
 	}
 	source, root := clone(t), t.TempDir()
 	shell(t, "make -C %s package VERSION=v1.2.3 NFPM=%s", source, nfpm[0])
