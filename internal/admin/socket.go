@@ -69,7 +69,7 @@ func dial(ctx context.Context, program, path string) (net.Conn, error) {
 			return conn, nil
 		}
 		if errors.Is(err, fs.ErrPermission) {
-			failure = fmt.Errorf("%s is closed to this user: run the command as root", dir)
+			failure = fmt.Errorf("%s is not running in this network namespace as this user, and %s is closed to it: try as root", program, dir)
 		}
 	}
 	return nil, failure

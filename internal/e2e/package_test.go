@@ -44,7 +44,7 @@ func mustReport(l *lab.Lab, command ...string) {
 func clone(t *testing.T) string {
 	testenv.Program(t, "make")
 	dir := t.TempDir()
-	shell(t, "tar -c --exclude=./.git --exclude=./.cache --exclude=./bin --exclude=./dist . | tar -x -C %s", dir)
+	shell(t, "tar -c --exclude=./.git --exclude=./.cache --exclude=./bin --exclude=./dist . | tar -x --no-same-owner -C %s", dir)
 	return dir
 }
 
