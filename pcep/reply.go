@@ -4,7 +4,7 @@ import "cmp"
 
 // NoPath is the NO-PATH object.
 type NoPath struct {
-	// ChainBroken is Nature of Issue 1.
+	// ChainBroken says that the NI field is 1.
 	ChainBroken bool
 	// Constraints is the C flag: the reply's attributes are those that failed.
 	Constraints bool

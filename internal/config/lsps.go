@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -128,7 +129,7 @@ func (l *LSP) defaults() { *l = LSP{Color: 1, Preference: pcep.DefaultPreference
 
 func (l *LSP) check() *Error {
 	if l.Steer == nil && l.Endpoint.IsValid() {
-		l.Steer = []netip.Prefix{netip.PrefixFrom(l.Endpoint, l.Endpoint.BitLen())}
+		l.Steer = []netip.Prefix{sock.Host(l.Endpoint)}
 	}
 	switch l.Delegate = cmp.Or(l.Delegate, new(len(l.Segments) == 0)); {
 	case l.Name == "":

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -168,7 +169,7 @@ func ParseAddr(text string) (netip.Addr, error) {
 // ParsePrefix reads a prefix, or an address as the prefix of itself alone.
 func ParsePrefix(text string) (netip.Prefix, error) {
 	if addr, err := ParseAddr(text); err == nil {
-		return netip.PrefixFrom(addr, addr.BitLen()), nil
+		return sock.Host(addr), nil
 	}
 	prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
 	if err != nil {

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/netif"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
 )
 
 var errNoMPLS = errors.New("the kernel has no MPLS: load the modules mpls_router and mpls_iptunnel")
@@ -155,7 +156,7 @@ func (k *kernel) preferred(key Key) (best entry, found bool) {
 			b[bit/8] |= 0x80 >> (bit % 8)
 		}
 		inside, _ := netip.AddrFromSlice(b)
-		probes = append(probes, Key{Prefix: netip.PrefixFrom(inside, inside.BitLen())})
+		probes = append(probes, Key{Prefix: sock.Host(inside)})
 	}
 	for _, probe := range probes {
 		if e, err := k.get(probe); !key.Prefix.IsValid() || err == nil && e.Key == key && e.Table == k.Table {

@@ -2,6 +2,7 @@ package lsp
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -106,12 +107,7 @@ func (p *Peer) answer(l *lsp, srp pcep.SRP, code pcep.LSPError) {
 
 // flush sends the reports that are due.
 func (m *Manager) flush() {
-	due := make([]*lsp, 0, len(m.stale))
-	for l := range m.stale {
-		due = append(due, l)
-	}
-	slices.SortFunc(due, func(a, b *lsp) int { return int(a.id) - int(b.id) })
-	for _, l := range due {
+	for _, l := range slices.SortedFunc(maps.Keys(m.stale), byID) {
 		m.report(l, nil, pcep.SRP{})
 	}
 }

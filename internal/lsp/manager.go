@@ -94,12 +94,7 @@ func ownerOf(c config.SR) fib.Owner {
 	return fib.Owner{Protocol: c.RouteProtocol, Table: c.RouteTable, Metric: c.RouteMetric}
 }
 
-func (m *Manager) signal() {
-	select {
-	case m.changed <- struct{}{}:
-	default:
-	}
-}
+func (m *Manager) signal() { task.Wake(m.changed) }
 
 // Configure applies the [[lsp]] tables. An LSP whose table is the same is left alone.
 func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr) {
@@ -110,17 +105,18 @@ func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr
 	var dropped []*lsp
 	for i := range tables {
 		c := &tables[i]
-		l := m.byName[c.Name]
-		if wanted[c.Name] = true; l != nil && reflect.DeepEqual(l.config, c) && l.source == sources[c.Endpoint.Is4()] && l.policy.ASN == m.asn {
+		l, source := m.byName[c.Name], sources[c.Endpoint.Is4()]
+		samePolicy := l != nil && l.config != nil && l.config.Endpoint == c.Endpoint && l.config.Color == c.Color && l.policy.ASN == m.asn && l.source == source
+		if wanted[c.Name] = true; samePolicy && reflect.DeepEqual(l.config, c) {
 			continue
 		}
 		// An LSP may not change its policy (RFC 9862, section 4.1), so it is made anew.
-		if l != nil && (l.config == nil || l.config.Endpoint != c.Endpoint || l.config.Color != c.Color || l.policy.ASN != m.asn || l.source != sources[c.Endpoint.Is4()]) {
-			m.forget(l, nil, pcep.SRP{})
-			l, dropped = nil, append(dropped, l)
-		}
-		if l == nil {
-			l = m.add(c.Name, sources[c.Endpoint.Is4()], c.Endpoint)
+		if !samePolicy {
+			if l != nil {
+				m.forget(l, nil, pcep.SRP{})
+				dropped = append(dropped, l)
+			}
+			l = m.add(c.Name, source, c.Endpoint)
 		}
 		l.configure(c, m.asn)
 		m.steer(l, c.Steer)
@@ -196,9 +192,9 @@ func (m *Manager) forget(l *lsp, asker *Peer, srp pcep.SRP) {
 	m.report(l, asker, srp)
 }
 
-func (m *Manager) sorted() []*lsp {
-	return slices.SortedFunc(maps.Values(m.byID), func(a, b *lsp) int { return cmp.Compare(a.id, b.id) })
-}
+func byID(a, b *lsp) int { return cmp.Compare(a.id, b.id) }
+
+func (m *Manager) sorted() []*lsp { return slices.SortedFunc(maps.Values(m.byID), byID) }
 
 // Len returns the number of LSPs.
 func (m *Manager) Len() int {

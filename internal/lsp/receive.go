@@ -24,7 +24,11 @@ func (p *Peer) Receive(message pcep.Message) error {
 	if err != nil {
 		return err
 	}
-	sources := map[bool]netip.Addr{true: p.Source(true), false: p.Source(false)}
+	// The collector takes our lock while it holds its own, so it is asked first.
+	var sources map[bool]netip.Addr
+	if message.Type == pcep.MsgInitiate {
+		sources = map[bool]netip.Addr{true: p.Source(true), false: p.Source(false)}
+	}
 	m := p.manager
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -175,8 +179,11 @@ func (m *Manager) change(l *lsp, s *pcep.State, segments []pcep.Segment) bool {
 		next.attributes.Bandwidth = s.Bandwidth
 	}
 	before, careful := *l, l.up && segments != nil && !next.disabled
-	_, err := m.resolve(&next)
-	if err == nil || !careful {
+	var err error
+	if careful {
+		_, err = m.resolve(&next)
+	}
+	if err == nil {
 		*l, m.trying = next, careful
 		m.steer(l, l.steer)
 		if m.trying = false; !careful || l.code != pcep.LSPInternal {
@@ -285,15 +292,16 @@ func (p *Peer) adopt(s *pcep.State) *pcep.Error {
 
 func (p *Peer) remove(s *pcep.State) *pcep.Error {
 	m := p.manager
-	doomed := slices.DeleteFunc(m.sorted(), func(l *lsp) bool { return l.config != nil || l.owner != p.Name })
-	if s.LSP.ID != 0 {
-		l, err := p.owned(s)
-		if err != nil {
-			return err
-		}
-		if doomed = []*lsp{l}; l.config != nil {
-			return pcep.ErrNotInitiated.Errorf("%q", l.name)
-		}
+	var doomed []*lsp
+	switch l, err := p.owned(s); {
+	case s.LSP.ID == 0:
+		doomed = slices.DeleteFunc(m.sorted(), func(l *lsp) bool { return l.config != nil || l.owner != p.Name })
+	case err != nil:
+		return err
+	case l.config != nil:
+		return pcep.ErrNotInitiated.Errorf("%q", l.name)
+	default:
+		doomed = []*lsp{l}
 	}
 	for _, l := range doomed {
 		m.forget(l, p, *s.SRP)

@@ -57,12 +57,12 @@ func (e *entry) fail(why error) {
 	e.why, e.retry = why.Error(), time.Now()
 }
 
-func (db *DB) noteMove(e *entry) {
-	e.moved = time.Now()
+// enter notes that an LSP is moving onto the links of a route.
+func (db *DB) enter(e *entry, r *route) {
 	if n := db.ledger.network; n != nil {
-		path, _ := e.state.follow(n, e.head.name)
+		path, _ := r.follow(n, e.head.name)
 		for _, link := range path {
-			db.entered[n.Name(link)] = e.moved
+			db.entered[n.Name(link)] = time.Now()
 		}
 	}
 }
@@ -92,7 +92,7 @@ func (db *DB) Run(ctx context.Context, topology <-chan struct{}) {
 func (db *DB) pass(ctx context.Context) (again bool) {
 	db.mu.Lock()
 	var ours []*entry
-	for _, e := range db.all() {
+	for e := range db.entries {
 		switch asked := e.pending; {
 		case asked == nil || time.Now().Before(asked.until):
 		case asked.from == nil:
@@ -111,6 +111,7 @@ func (db *DB) pass(ctx context.Context) (again bool) {
 	if len(ours) == 0 {
 		return again
 	}
+	slices.SortFunc(ours, byName)
 	n := db.network()
 	for i := 0; i < len(ours) && ctx.Err() == nil; i++ {
 		again = db.review(ctx, n, ours[i]) || again
@@ -135,7 +136,11 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	if e.state.LSP != report || !e.delegated || e.pending != nil || ctx.Err() != nil {
 		return waiting
 	}
-	log := db.log.WithFields(logrus.Fields{"pcc": e.head.name, "lsp": e.name, "why": d.why})
+	// Most reviews have nothing to say, so the entry is made only for those that do.
+	why := d.why
+	log := func(level logrus.Level, message string) {
+		db.log.WithFields(logrus.Fields{"pcc": e.head.name, "lsp": e.name, "why": why}).Log(level, message)
+	}
 	switch {
 	case d.move && sameHops(&pcep.State{ERO: &pcep.Route{Hops: d.hops}}, &e.state.State):
 		d, e.retry = decision{why: "its path cannot be told apart from a parallel one"}, time.Now()
@@ -148,7 +153,7 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 			if time.Since(e.head.session.opened) >= db.config().LSPs.Hold {
 				level = db.once.Level(e.head.name + e.name)
 			}
-			log.Log(level, "LSP cannot be placed")
+			log(level, "LSP cannot be placed")
 		}
 		e.why = d.why
 		return waiting
@@ -159,7 +164,7 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	for _, name := range d.fled {
 		e.fled[name] = true
 	}
-	log.Info("updating LSP")
+	log(logrus.InfoLevel, "updating LSP")
 	db.update(e, d.hops, e.attributes(), e.state.SRP.Setup)
 	if e.why = ""; d.hops == nil {
 		e.why = d.why
@@ -249,12 +254,7 @@ func (db *DB) send(e *entry, typ pcep.MessageType, s pcep.State) chan error {
 	}
 	e.finish(errors.New("a later update took its place"))
 	e.pending = &pending{route: route{State: relayed, source: cmp.Or(relayed.LSP.Source, e.state.source)}, done: make(chan error, 1), until: time.Now().Add(answerTimeout)}
-	if n := db.ledger.network; n != nil {
-		path, _ := e.pending.follow(n, e.head.name)
-		for _, link := range path {
-			db.entered[n.Name(link)] = time.Now()
-		}
-	}
+	db.enter(e, &e.pending.route)
 	if s.LSP.Delegate {
 		db.relay(e, pcep.MsgUpdate, relayed)
 	}

@@ -4,7 +4,6 @@ package lspdb
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strconv"
 	"sync"
@@ -15,6 +14,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/compute"
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -86,12 +86,7 @@ func New(log *logrus.Logger, config func() *config.Server, network func() *compu
 	}
 }
 
-func (db *DB) changed() {
-	select {
-	case db.wake <- struct{}{}:
-	default:
-	}
-}
+func (db *DB) changed() { task.Wake(db.wake) }
 
 func (db *DB) head(name string) *head {
 	if db.heads[name] == nil {
@@ -143,31 +138,36 @@ func (e *entry) latest() *route {
 	return &e.state
 }
 
-// all returns the entries by PCC and name.
-func (db *DB) all() (list []*entry) {
+// entries yields every entry, in no order. The caller may drop the one that it has.
+func (db *DB) entries(yield func(*entry) bool) {
 	for _, h := range db.heads {
-		list = slices.AppendSeq(list, maps.Values(h.byName))
+		for _, e := range h.byName {
+			if !yield(e) {
+				return
+			}
+		}
 	}
-	slices.SortFunc(list, func(a, b *entry) int {
-		return cmp.Or(cmp.Compare(a.head.name, b.head.name), cmp.Compare(a.name, b.name))
-	})
-	return list
 }
+
+// byName orders entries by PCC and name. Those never change, so it needs no lock.
+func byName(a, b *entry) int {
+	return cmp.Or(cmp.Compare(a.head.name, b.head.name), cmp.Compare(a.name, b.name))
+}
+
+func (db *DB) all() []*entry { return slices.SortedFunc(db.entries, byName) }
 
 // Len returns the number of LSPs, by their state.
 func (db *DB) Len() (up, down, pending int) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	for _, h := range db.heads {
-		for _, e := range h.byName {
-			switch {
-			case e.state.LSP == nil:
-				pending++
-			case e.isUp():
-				up++
-			default:
-				down++
-			}
+	for e := range db.entries {
+		switch {
+		case e.state.LSP == nil:
+			pending++
+		case e.isUp():
+			up++
+		default:
+			down++
 		}
 	}
 	return up, down, pending

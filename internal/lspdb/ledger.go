@@ -91,10 +91,8 @@ func (db *DB) rebook(e *entry) {
 func (db *DB) booked(n *compute.Network, except *entry) []float64 {
 	if db.ledger.network != n {
 		db.ledger = ledger{n, make([]float64, n.Size()), map[*entry]map[int32]float64{}}
-		for _, h := range db.heads {
-			for _, e := range h.byName {
-				db.rebook(e)
-			}
+		for e := range db.entries {
+			db.rebook(e)
 		}
 	}
 	if len(db.ledger.shares) == 0 {

@@ -204,7 +204,8 @@ func (db *DB) record(e *entry, s pcep.State, delegated bool) {
 	}
 	e.state, e.direct, e.delegated = route{State: s, source: s.LSP.Source}, true, delegated
 	if !sameHops(&before.State, &s) {
-		db.noteMove(e)
+		e.moved = time.Now()
+		db.enter(e, &e.state)
 	}
 	switch asked := e.pending; {
 	case asked == nil:

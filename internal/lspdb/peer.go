@@ -56,7 +56,7 @@ func (p *Peer) Close() {
 	defer p.db.mu.Unlock()
 	delete(p.db.peers, p)
 	p.closed = true
-	for _, e := range p.db.all() {
+	for e := range p.db.entries {
 		if e.via == p {
 			e.via = nil
 			p.db.tidy(e)

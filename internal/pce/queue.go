@@ -4,6 +4,7 @@ import (
 	"context"
 	"sync"
 
+	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -46,12 +47,7 @@ func (q *queue) push(j *job) bool {
 	return true
 }
 
-func (q *queue) signal() {
-	select {
-	case q.ready <- struct{}{}:
-	default:
-	}
-}
+func (q *queue) signal() { task.Wake(q.ready) }
 
 func (q *queue) pop() *job {
 	q.mu.Lock()

@@ -27,3 +27,11 @@ func (t *Task) Stop() {
 		<-t.done
 	}
 }
+
+// Wake signals on a channel that holds one signal, unless one is already waiting.
+func Wake(signal chan<- struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
+}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+
+	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
 // DB holds the reports of all PCCs.
@@ -33,10 +35,7 @@ func (db *DB) Changed() <-chan struct{} { return db.changed }
 
 func (db *DB) bump() {
 	db.version.Add(1)
-	select {
-	case db.changed <- struct{}{}:
-	default:
-	}
+	task.Wake(db.changed)
 }
 
 // Topology returns the joined view, which the caller must not alter. It is

@@ -17,6 +17,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
 // speaker is the embedded GoBGP. It runs the state machine, the capabilities and
@@ -38,10 +39,7 @@ func newSpeaker(log *logrus.Entry, broken chan<- struct{}) *speaker {
 	s := &speaker{spare: make(chan netip.Addr, 256)}
 	s.server = server.NewBgpServer(server.LoggerOption(logger{log.WithField("component", "gobgp"), func() {
 		s.deaf.Store(true)
-		select {
-		case broken <- struct{}{}:
-		default:
-		}
+		task.Wake(broken)
 	}}))
 	go s.server.Serve() // GoBGP has no way to end this, so one serves for all restarts.
 	return s

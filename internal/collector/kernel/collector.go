@@ -15,6 +15,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/lldp"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
+	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
 const (
@@ -78,12 +79,7 @@ func (c *Collector) Configure(node config.Node, links config.Links) {
 	c.signal()
 }
 
-func (c *Collector) signal() {
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
-}
+func (c *Collector) signal() { task.Wake(c.wake) }
 
 // Ready is closed once there is a router ID and the sink has a whole snapshot.
 func (c *Collector) Ready() <-chan struct{} { return c.ready }
