@@ -20,7 +20,7 @@ linters:
         - (*github.com/vishvananda/netns.NsHandle).Close
         - os.RemoveAll
         # This one returns the PCErr that it expected, not a failure.
-        - (*github.com/pcc-agent/pcc-agent/internal/testenv.Peer).AwaitError
+        - (*github.com/pcc-agent/pcc-agent/internal/test/testenv.Peer).AwaitError
 formatters:
   enable: [gofmt, goimports]
 issues:

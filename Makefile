@@ -24,7 +24,7 @@ build:
 	$(BUILD) -o bin/ ./cmd/...
 
 demo lab: build
-	$(BUILD) -o bin/ ./internal/demo
+	$(BUILD) -o bin/ ./internal/test/demo
 	bin/demo -bin $(CURDIR)/bin $(if $(filter lab,$@),-stay $(if $(WEB),-web $(WEB)))
 
 # RACE=1 adds the race detector, which needs a C compiler.
@@ -43,13 +43,13 @@ fuzz:
 
 BENCH ?= .
 bench:
-	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h ./internal/e2e
-	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/compute ./internal/collector/bgpls
+	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h ./internal/test/e2e
+	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/pce/compute ./collector/bgpls
 
 FAULTS ?= 1000
 SEED   ?= 1
 soak:
-	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 -parallel 4 ./internal/e2e -run '^TestFaultCampaign$$' -faults $(FAULTS) -seed $(SEED)
+	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 -parallel 4 ./internal/test/e2e -run '^TestFaultCampaign$$' -faults $(FAULTS) -seed $(SEED)
 
 completions: build
 	mkdir -p bin/completions
@@ -69,7 +69,7 @@ install-%: | bin/pcc-agent
 	if [ -n "$(DESTDIR)" ] || [ -w /etc ]; then [ -e $(DESTDIR)/etc/$*/config.toml ] || install -D -m 644 $(example.$*) $(DESTDIR)/etc/$*/config.toml; fi
 	if [ -z "$(DESTDIR)" ] && [ -w /etc ]; then sed 's/@NAME@/$*/' deploy/package/postinstall | sh; fi
 
-bin/pcc-agent: go.mod $(shell find . -name '*.go' -not -path './.cache/*') $(wildcard internal/web/page/*)
+bin/pcc-agent: go.mod $(shell find . -name '*.go' -not -path './.cache/*') $(wildcard internal/pce/web/page/*)
 	$(BUILD) -o bin/ ./cmd/...
 	touch $@
 

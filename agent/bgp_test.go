@@ -11,10 +11,10 @@ import (
 	"strings"
 	"testing"
 
-	b "github.com/pcc-agent/pcc-agent/internal/collector/bgpls/bgptest"
-	"github.com/pcc-agent/pcc-agent/internal/lab"
-	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	b "github.com/pcc-agent/pcc-agent/internal/test/bgptest"
+	"github.com/pcc-agent/pcc-agent/internal/test/lab"
+	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )

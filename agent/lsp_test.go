@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pcc-agent/pcc-agent/internal/fib"
-	"github.com/pcc-agent/pcc-agent/internal/lab"
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/test/lab"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )

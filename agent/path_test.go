@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/config"
-	"github.com/pcc-agent/pcc-agent/internal/lab"
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/lab"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )

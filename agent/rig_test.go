@@ -14,12 +14,12 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/pcc-agent/pcc-agent/internal/fib"
-	"github.com/pcc-agent/pcc-agent/internal/fib/fibtest"
+	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
-	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/fibtest"
+	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 

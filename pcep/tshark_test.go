@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 )
 
 func read(t *testing.T, text string) (*Agent, error) {

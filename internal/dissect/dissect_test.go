@@ -6,7 +6,7 @@ import (
 	"testing"
 	"unicode"
 
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 )
 
 const report = "20fd0028 f9100024 04000001 00000009 fff30008 02030004 c0000201 fff70008 04020004 1b5b324a"

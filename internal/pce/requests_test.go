@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pcc-agent/pcc-agent/internal/lab"
-	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/lab"
+	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )

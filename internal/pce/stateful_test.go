@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/config"
-	"github.com/pcc-agent/pcc-agent/internal/lab"
-	"github.com/pcc-agent/pcc-agent/internal/pce/pcetest"
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/lab"
+	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"

@@ -8,7 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )

@@ -1,0 +1,271 @@
+package lsp
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/task"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// routes is the manager's side of the kernel.
+type routes struct {
+	// table is nil while nothing in the config can write a route.
+	table   fib.Table
+	watcher *task.Task
+	started time.Time
+	// held is our routes in the kernel. Leftovers are those of a run that crashed,
+	// which go on forwarding until something takes their place.
+	held      map[fib.Key]fib.Route
+	leftovers map[fib.Key]bool
+	// steering lists the LSPs that want each prefix.
+	steering    map[netip.Prefix][]*lsp
+	adjacencies map[int]map[adjacencyKey]uint32
+	labels      map[uint32]fib.Route
+	// unlabeled is why a link last got no label.
+	unlabeled error
+	// trying keeps a route whose replacement fails, so that an update can be undone.
+	trying bool
+}
+
+func newRoutes() routes {
+	return routes{
+		leftovers: map[fib.Key]bool{}, steering: map[netip.Prefix][]*lsp{},
+		adjacencies: map[int]map[adjacencyKey]uint32{}, labels: map[uint32]fib.Route{},
+	}
+}
+
+// adoptTable keeps what a crash left if the config will want it again.
+func (m *Manager) adoptTable(table fib.Table, c *config.Agent) (err error) {
+	if m.held, err = table.List(); err != nil {
+		return err
+	}
+	m.table, m.started = table, time.Now()
+	wanted := map[netip.Prefix]bool{{}: c.SR.AdjacencyLabels}
+	for _, l := range c.LSPs {
+		for _, prefix := range l.Steer {
+			wanted[prefix] = true
+		}
+	}
+	if found := len(m.held); found > 0 {
+		for key := range m.held {
+			if m.leftovers[key] = true; !wanted[key.Prefix] {
+				m.remove(key)
+			}
+		}
+		m.log.WithField("kept", len(m.held)).WithField("removed", found-len(m.held)).Info("found routes from an earlier run")
+	}
+	return nil
+}
+
+func (m *Manager) dropLeftovers() {
+	for key := range m.leftovers {
+		m.remove(key)
+	}
+}
+
+func (m *Manager) put(key fib.Key, r fib.Route) error {
+	have, replace := m.held[key]
+	if !replace || !have.Equal(r) {
+		if err := m.table.Put(key, r, replace); err != nil {
+			return err
+		}
+	}
+	m.held[key] = r
+	delete(m.leftovers, key)
+	return nil
+}
+
+func (m *Manager) remove(key fib.Key) {
+	delete(m.leftovers, key)
+	if _, held := m.held[key]; held {
+		if err := m.table.Delete(key); err != nil {
+			m.log.WithError(err).Log(m.once.Level("delete"), "a route stays behind")
+		}
+		delete(m.held, key)
+	}
+}
+
+// refresh compares the kernel with what should be there, after others changed it.
+func (m *Manager) refresh() {
+	if len(m.byID)+len(m.labels)+len(m.held) == 0 {
+		return
+	}
+	held, err := m.table.List()
+	if err != nil {
+		m.log.WithError(err).Log(m.once.Level("list"), "trying again")
+		m.signal()
+		return
+	}
+	m.held = held
+	for label, route := range m.labels {
+		_ = m.put(fib.Key{Label: label}, route) // It fails if the link has just gone, and then so will the label.
+	}
+	m.install(slices.Collect(maps.Keys(m.steering)))
+	m.flush()
+}
+
+// steer sets the prefixes that an LSP wants, and brings the kernel up to date with its path.
+func (m *Manager) steer(l *lsp, prefixes []netip.Prefix) {
+	for _, prefix := range l.steer {
+		m.steering[prefix] = slices.DeleteFunc(m.steering[prefix], func(other *lsp) bool { return other == l })
+	}
+	touched := slices.Concat(l.steer, prefixes)
+	l.steer = prefixes
+	for _, prefix := range prefixes {
+		m.steering[prefix] = append(m.steering[prefix], l)
+	}
+	if !l.gone {
+		m.stale[l] = true
+	}
+	m.install(touched)
+}
+
+// outcome is what became of an LSP in one round of install.
+type outcome struct {
+	route fib.Route
+	// unusable says why the LSP has no route, and failure why the kernel lacks it.
+	unusable, failure error
+}
+
+var (
+	errNoPath   = errors.New("no path")
+	errDisabled = errors.New("taken down by its PCE")
+	errOutdone  = errors.New("another LSP is preferred")
+)
+
+// install gives each prefix the route of its best LSP that has one. It goes on to
+// the other prefixes of those LSPs, as an LSP is up only if it has them all.
+func (m *Manager) install(prefixes []netip.Prefix) {
+	outcomes, done := map[*lsp]*outcome{}, map[netip.Prefix]bool{}
+	for i := 0; i < len(prefixes); i++ {
+		prefix := prefixes[i]
+		if done[prefix] {
+			continue
+		}
+		done[prefix] = true
+		for _, l := range m.steering[prefix] {
+			if outcomes[l] == nil {
+				outcomes[l] = new(outcome)
+				outcomes[l].route, outcomes[l].unusable = m.resolve(l)
+				prefixes = append(prefixes, l.steer...)
+			}
+		}
+		m.installBest(prefix, outcomes)
+	}
+	for l, o := range outcomes {
+		switch err := cmp.Or(o.unusable, o.failure); {
+		case err == nil:
+			m.setStatus(l, 0, "")
+		case errors.Is(err, errNoPath):
+			m.setStatus(l, 0, err.Error())
+		case errors.Is(err, errDisabled):
+			m.setStatus(l, pcep.LSPDisabled, err.Error())
+		case errors.Is(err, errOutdone), errors.Is(err, fib.ErrForeign):
+			m.setStatus(l, pcep.LSPPreempted, err.Error())
+		case o.unusable != nil:
+			m.setStatus(l, pcep.LSPUnacceptable, err.Error())
+		default:
+			m.setStatus(l, pcep.LSPInternal, err.Error())
+		}
+	}
+}
+
+func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
+	key, candidates := fib.Key{Prefix: prefix}, m.steering[prefix]
+	slices.SortFunc(candidates, func(a, b *lsp) int {
+		return cmp.Or(cmp.Compare(b.preference(), a.preference()), cmp.Compare(a.id, b.id))
+	})
+	var winner *lsp
+	for _, l := range candidates {
+		switch o := outcomes[l]; {
+		case o.unusable != nil || l.gone:
+		case winner != nil:
+			o.failure = cmp.Or(o.failure, fmt.Errorf("%w for %v: %q", errOutdone, prefix, winner.name))
+		default:
+			err := m.put(key, forFamily(o.route, prefix))
+			if err == nil {
+				winner, err = l, m.table.Winner(prefix)
+			}
+			o.failure = cmp.Or(o.failure, err)
+		}
+	}
+	if len(candidates) == 0 {
+		delete(m.steering, prefix)
+	}
+	if winner == nil && !m.trying && (len(candidates) == 0 || !m.leftovers[key]) {
+		m.remove(key)
+	}
+}
+
+// forFamily pushes IPv6's explicit null where that is the only way to an IPv4 next hop.
+func forFamily(r fib.Route, prefix netip.Prefix) fib.Route {
+	if prefix.Addr().Is6() && r.Via.Is4() && len(r.Labels) == 0 {
+		r.Labels = []uint32{2}
+	}
+	return r
+}
+
+// resolve turns an LSP's segments into a next hop and what to push (RFC 8664, section 5.2.2).
+func (m *Manager) resolve(l *lsp) (r fib.Route, err error) {
+	switch {
+	case l.disabled:
+		return r, errDisabled
+	case len(l.segments) == 0:
+		return r, errNoPath
+	case l.setup == pcep.SetupSRMPLS:
+		r, err = m.firstLabel(l)
+		r.Labels = slices.Clone(r.Labels)
+		for _, s := range l.segments[1:] {
+			r.Labels = append(r.Labels, s.Label)
+		}
+		return r, err
+	}
+	first := l.segments[0].SID
+	if slices.ContainsFunc(l.steer, func(p netip.Prefix) bool { return p.Contains(first) }) {
+		return r, fmt.Errorf("the first SID, %v, lies in a steered prefix, so packets would loop", first)
+	}
+	toward, err := m.table.Lookup(fib.Key{Prefix: sock.Host(first)})
+	r.Link = toward.Link
+	for _, s := range l.segments {
+		r.SIDs = append(r.SIDs, s.SID)
+	}
+	return r, err
+}
+
+func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
+	first := l.segments[0]
+	if r, ours := m.labels[first.Label]; ours {
+		return r, nil
+	}
+	r, err := m.table.Lookup(fib.Key{Label: first.Label})
+	if err == nil && r.Via.IsValid() {
+		return r, nil
+	}
+	toward := first.Remote
+	if l.config != nil && (!toward.IsValid() || toward.IsLinkLocalUnicast()) {
+		toward = l.config.NextHop
+	}
+	// One of our own labels that is not installed stands for a link that is down.
+	if c := m.config; !toward.IsValid() || c.AdjacencyLabels && first.Label-c.FirstLabel < c.LabelCount {
+		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
+	}
+	switch r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)}); {
+	case err != nil:
+		return fib.Route{}, err
+	case !first.Local.IsValid():
+		return fib.Route{Link: r.Link, Via: cmp.Or(r.Via, toward), Labels: []uint32{first.Label}}, nil
+	case r.Via.IsValid() && r.Via != toward:
+		return fib.Route{}, fmt.Errorf("the first segment is an adjacency to %v, which is not a neighbor", toward)
+	}
+	// An adjacency SID of this router is spent by choosing the next hop.
+	return fib.Route{Link: r.Link, Via: toward}, nil
+}

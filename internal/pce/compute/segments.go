@@ -1,0 +1,173 @@
+package compute
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+	"github.com/pcc-agent/pcc-agent/linkstate"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// maxDepth bounds a segment list where nothing else does.
+const maxDepth = 255
+
+// depth returns the most segments that the head end can push. What the IGP says
+// of that overrules the session (RFC 8664, section 5.1).
+func (q *query) depth() int {
+	const nodeMSD, baseMPLS, encapsulate = 266, 1, 44
+	depth := cmp.Or(q.job.Head.Depth(q.setup), maxDepth)
+	pairs, _ := q.from.Attrs.Get(nodeMSD)
+	for ; len(pairs) >= 2; pairs = pairs[2:] {
+		if pairs[1] > 0 && (pairs[0] == baseMPLS && q.setup == pcep.SetupSRMPLS || pairs[0] == encapsulate && q.setup == pcep.SetupSRv6) {
+			depth = int(pairs[1])
+		}
+	}
+	depth = min(depth, maxDepth)
+	for _, m := range q.Metrics {
+		if m.Type == pcep.MetricSIDDepth && m.Bound && m.Value < float32(depth) {
+			depth = int(m.Value)
+		}
+	}
+	return depth
+}
+
+// hasSID says whether some segment could take a packet over a link.
+func (q *query) hasSID(i int32) bool {
+	l := &q.links[i]
+	_, lan := l.Attrs.Get(linkstate.LANAdjacencySID)
+	if l.virtual || l.To.Pseudo && lan && q.setup == pcep.SetupSRMPLS || !l.To.Pseudo && len(adjacencySIDs(q.setup, l, l)) > 0 {
+		return true
+	}
+	_, named := q.sids().ofNode[l.To]
+	return !q.plain && q.setup == pcep.SetupSRMPLS && (named || l.To.Pseudo) && q.forced(i)
+}
+
+// forced says whether a link is the IGP's only way to its far end.
+func (n *Network) forced(i int32) bool {
+	x, from := n.sids(), n.links[i].From
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if _, known := x.forced[i]; !known {
+		tree := n.graph.Tree(int32(from.Index), x.igp)
+		for link, end := n.outgoing(from); link < end; link++ {
+			x.forced[link] = tree.Forced(cspf.Path{link}) == 1
+		}
+	}
+	return x.forced[i]
+}
+
+// describeSegments puts a path's segments in place of its hops, if they fit.
+// Adjacency SIDs come first, since they hold whatever the IGP does.
+func (q *query) describeSegments(path cspf.Path, reply *pcep.Reply) bool {
+	shortest := q.minimized() == pcep.MetricSIDDepth
+	segments, ok := q.encode(path, shortest)
+	if !ok || len(segments) > q.depth() {
+		segments, ok = q.encode(path, true)
+	}
+	p := &reply.Paths[0]
+	p.Hops = pcep.SegmentHops(segments)
+	for i := range p.Metrics {
+		if p.Metrics[i].Type == pcep.MetricSIDDepth {
+			p.Metrics[i].Value = float32(len(segments))
+		}
+	}
+	return ok && len(segments) <= q.depth()
+}
+
+// encode turns a path into segments. A node SID stands for a stretch only where
+// the IGP has no other way, so packets take the path exactly.
+func (q *query) encode(path cspf.Path, compact bool) (segments []pcep.Segment, ok bool) {
+	for len(path) > 0 {
+		out, covered := &q.links[path[0]], 1
+		if out.To.Pseudo && len(path) > 1 {
+			covered = 2
+		}
+		in := &q.links[path[covered-1]]
+		var next []pcep.Segment
+		if sids := adjacencySIDs(q.setup, out, in); len(sids) > 0 {
+			next = []pcep.Segment{withNAI(sids[0], out, in)}
+		}
+		if q.setup == pcep.SetupSRMPLS && (compact || next == nil) {
+			if segment, n := q.longestStretch(path); n > covered || n > 0 && next == nil {
+				next, covered = []pcep.Segment{segment}, n
+			}
+		}
+		if next == nil {
+			return nil, false
+		}
+		segments, path = append(segments, next...), path[covered:]
+	}
+	return segments, true
+}
+
+// longestStretch returns the node SID that covers most of a path's start, and how many links that is.
+func (n *Network) longestStretch(path cspf.Path) (pcep.Segment, int) {
+	from, x := n.links[path[0]].From, n.sids()
+	if len(x.ofNode) == 0 {
+		return pcep.Segment{}, 0
+	}
+	for covered := n.graph.Tree(int32(from.Index), x.igp).Forced(path); covered > 0; covered-- {
+		sid, named := x.ofNode[n.links[path[covered-1]].To]
+		if label, ok := labelOf(from, sid.index); named && ok {
+			return pcep.Segment{Setup: pcep.SetupSRMPLS, Label: label, Remote: sid.addr}, covered
+		}
+	}
+	return pcep.Segment{}, 0
+}
+
+// Follow returns the links that an ERO leads over from a node, and whether all of
+// it could be followed. Where the IGP has a choice, it takes one of the ways.
+func (n *Network) Follow(from *ted.Node, hops []pcep.Hop) (path cspf.Path, whole bool) {
+	segments, err := pcep.Segments(hops, pcep.ClassERO)
+	switch {
+	case from == nil || err != nil || len(hops) == 0 || len(hops) > maxDepth:
+		return nil, false
+	case segments == nil:
+		path = n.Trace(from, hops)
+		nodes := n.Nodes(path)
+		return path, len(nodes) > 0 && nodes[0] == from && n.joined(path) && nodes[len(nodes)-1] == n.nodes[hops[len(hops)-1].Prefix.Addr()]
+	}
+	for _, s := range segments {
+		next := n.step(from, func(out, in *link) bool {
+			return slices.ContainsFunc(adjacencySIDs(s.Setup, out, in), func(have pcep.Segment) bool { return have.Label == s.Label && have.SID == s.SID })
+		})
+		if next == nil {
+			found, to := false, n.target(from, s)
+			if to != nil {
+				next, found = n.graph.Tree(int32(from.Index), n.sids().igp).PathTo(int32(to.Index))
+			}
+			if !found {
+				return path, false
+			}
+		}
+		if path = append(path, next...); len(next) > 0 {
+			from = n.links[next[len(next)-1]].To
+		}
+	}
+	return path, true
+}
+
+// target returns the node that a segment leads to by the IGP.
+func (n *Network) target(reader *ted.Node, s pcep.Segment) *ted.Node {
+	switch index, global := indexOf(reader, s.Label); {
+	case s.Local.IsValid():
+	case s.Setup == pcep.SetupSRv6:
+		return n.Node(cmp.Or(s.Remote, s.SID))
+	case s.IsIndex:
+		return n.sids().byIndex[s.Label]
+	case global:
+		return n.sids().byIndex[index]
+	}
+	return nil
+}
+
+func (n *Network) joined(path cspf.Path) bool {
+	for i := 1; i < len(path); i++ {
+		if n.links[path[i-1]].To != n.links[path[i]].From {
+			return false
+		}
+	}
+	return true
+}

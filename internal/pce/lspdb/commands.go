@@ -1,0 +1,238 @@
+package lspdb
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// findPCC finds a session by its name or address, or by its node's.
+func (db *DB) findPCC(n *compute.Network, name string) (*PCC, error) {
+	var found []*PCC
+	for _, h := range db.heads {
+		if p := h.session; p != nil && h.name == name {
+			found = []*PCC{p}
+			break
+		} else if p != nil {
+			if node := n.Head(h.name, p.Address); p.Address.String() == name || node != nil && slices.Contains(node.Names(), name) {
+				found = append(found, p)
+			}
+		}
+	}
+	switch {
+	case len(found) == 0:
+		return nil, fmt.Errorf("%q has no stateful session with this PCE; see show sessions, and on an agent set stateful = true", name)
+	case len(found) > 1:
+		return nil, fmt.Errorf("%d PCCs go by %q; use a name from show sessions", len(found), name)
+	case !found[0].synced:
+		return nil, fmt.Errorf("%s is still synchronizing", name)
+	}
+	return found[0], nil
+}
+
+func (db *DB) findLSP(n *compute.Network, name config.LSPName) (*entry, error) {
+	p, err := db.findPCC(n, name.PCC)
+	if err != nil {
+		return nil, err
+	}
+	switch e := p.head.byName[name.Name]; {
+	case e == nil || !e.direct:
+		return nil, fmt.Errorf("%s has no LSP named %q; see show lsps", name.PCC, name.Name)
+	case !e.delegated:
+		return nil, fmt.Errorf("%q is not delegated to this PCE", name.Name)
+	default:
+		return e, nil
+	}
+}
+
+// order is an operator's wish for a path.
+type order struct {
+	entry      *entry
+	ends       pcep.Endpoints
+	route      *config.Route
+	attributes pcep.Attributes
+	setup      pcep.SetupType
+}
+
+// place returns the order's segments, or computes them. It lets go of the lock for that.
+func (db *DB) place(ctx context.Context, n *compute.Network, o order) ([]pcep.Hop, error) {
+	p, segments := o.entry.head.session, o.route.SegmentList()
+	switch {
+	case !p.Supports(o.setup):
+		return nil, fmt.Errorf("%s does not support %v", p.Name, o.setup)
+	case len(segments) > p.Depth(o.setup):
+		return nil, fmt.Errorf("%s takes at most %d segments", p.Name, p.Depth(o.setup))
+	case segments != nil:
+		return pcep.SegmentHops(segments), nil
+	}
+	job, err := db.job(n, o.entry, o.ends.Source, o.ends.Destination, o.attributes, o.setup)
+	if err != nil {
+		return nil, err
+	}
+	db.mu.Unlock()
+	a := n.Answer(ctx, &job)
+	db.mu.Lock()
+	switch {
+	case p.closed:
+		return nil, errors.New("the PCC's session ended")
+	case a.Links == nil:
+		return nil, errors.New(noPath(a))
+	case len(a.Links[0]) == 0:
+		return nil, errors.New("no path: the LSP ends where it starts")
+	}
+	return a.List[0].Paths[0].Hops, nil
+}
+
+// command runs begin under the locks, and waits for the PCC's answer to what it sent.
+func (db *DB) command(ctx context.Context, begin func(*compute.Network) (*entry, chan error, error)) (view.LSPs, error) {
+	n := db.network()
+	db.placing.Lock()
+	db.mu.Lock()
+	e, done, err := begin(n)
+	db.mu.Unlock()
+	db.placing.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case err = <-done:
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	}
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if err != nil || !e.direct {
+		return view.LSPs{}, err
+	}
+	return view.LSPs{e.view(n)}, nil
+}
+
+// wish returns a route's constraints. A metric to minimise marks a computed path as such.
+func wish(r *config.Route) pcep.Attributes {
+	a := r.Attributes(pcep.Flags{Process: true})
+	if len(r.Segments) == 0 && !minimizes(&pcep.State{Attributes: a}) {
+		a.Metrics = append(a.Metrics, pcep.Metric{Type: pcep.MetricTE})
+	}
+	return a
+}
+
+// Add answers "pce lsp add".
+func (db *DB) Add(ctx context.Context, c config.NewLSP) (view.LSPs, error) {
+	if err := c.Check(); err != nil || c.Name == "" || strings.ContainsFunc(c.Name, func(r rune) bool { return r < ' ' || r > '~' }) || !c.Endpoint.IsGlobalUnicast() {
+		return nil, admin.UsageError{Err: cmp.Or(err, errors.New("want a --name in printable ASCII, and a unicast --endpoint"))}
+	}
+	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
+		p, err := db.findPCC(n, c.PCC)
+		if err != nil {
+			return nil, nil, err
+		}
+		if p.Flags&pcep.CanInitiate == 0 {
+			return nil, nil, fmt.Errorf("%s does not take initiated LSPs; on an agent, set accept_initiated = true", c.PCC)
+		}
+		o := order{&entry{head: p.head}, pcep.Endpoints{Source: p.source(n, c.Endpoint.Is4()), Destination: c.Endpoint}, &c.Route, wish(&c.Route), c.SetupType(pcep.SetupSRMPLS)}
+		hops, err := db.place(ctx, n, o)
+		if err == nil && p.head.byName[c.Name] != nil {
+			err = fmt.Errorf("%s already has an LSP named %q", c.PCC, c.Name)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		s := pcep.State{
+			SRP: &pcep.SRP{Setup: o.setup}, LSP: &pcep.LSP{Name: c.Name, Delegate: true, Admin: true}, Endpoints: &o.ends,
+			ERO: &pcep.Route{Hops: hops}, Color: cmp.Or(c.Color, 1), Attributes: o.attributes,
+		}
+		if p.ListsPolicy {
+			s.Policy = &pcep.Policy{
+				PolicyID:   pcep.PolicyID{Headend: o.ends.Source, Endpoint: c.Endpoint, Color: s.Color},
+				PathID:     pcep.PathID{Origin: pcep.OriginPCEP, Originator: p.Local, Discriminator: uint32(xxhash.Sum64String(c.Name))},
+				Preference: *cmp.Or(c.Preference, new(uint32(pcep.DefaultPreference))), PathName: c.Name,
+			}
+		}
+		e := p.head.entry(c.Name)
+		e.initiated, e.pinned, e.intent = true, len(c.Segments) > 0, &o.attributes
+		return e, db.send(e, pcep.MsgInitiate, s), nil
+	})
+}
+
+// source returns the PCC's address in a family, or else leaves it for the PCC to choose.
+func (p *PCC) source(n *compute.Network, v4 bool) netip.Addr {
+	var candidates []netip.Addr
+	if node := n.Head(p.Name, p.Address); node != nil {
+		candidates = node.RouterIDs
+	}
+	for _, addr := range slices.Concat(candidates, []netip.Addr{p.Address, netip.IPv4Unspecified()}) {
+		if addr.Is4() == v4 && !addr.IsLoopback() {
+			return addr
+		}
+	}
+	return netip.IPv6Unspecified()
+}
+
+// Update answers "pce lsp update". Constraints that are given replace all the old ones.
+func (db *DB) Update(ctx context.Context, c config.LSPUpdate) (view.LSPs, error) {
+	if err := c.Check(); err != nil {
+		return nil, admin.UsageError{Err: err}
+	}
+	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
+		e, err := db.findLSP(n, c.LSPName)
+		if err != nil {
+			return nil, nil, err
+		}
+		o := order{e, pcep.Endpoints{Source: e.state.LSP.Source, Destination: e.state.LSP.Endpoint}, &c.Route, wish(&c.Route), c.SetupType(e.state.SRP.Setup)}
+		if reflect.ValueOf(c.Constraints).IsZero() {
+			kept := e.attributes()
+			if minimized := func(m pcep.Metric) bool { return !m.Bound }; len(c.Segments) > 0 {
+				kept.Metrics, kept.Objective = slices.DeleteFunc(slices.Clone(kept.Metrics), minimized), nil
+			} else if !minimizes(&pcep.State{Attributes: kept}) {
+				kept.Metrics = slices.Concat(kept.Metrics, o.attributes.Metrics)
+			}
+			o.attributes = kept
+		}
+		hops, err := db.place(ctx, n, o)
+		if err == nil && !e.delegated {
+			err = errors.New("the PCC took the delegation back")
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		if o.attributes.Bandwidth == nil && e.state.Rate() > 0 { // A PCC may keep what an update leaves out.
+			o.attributes.Bandwidth = &pcep.Bandwidth{}
+		}
+		done := db.update(e, hops, o.attributes, o.setup)
+		e.pending.accepted = func() {
+			if e.pinned, e.fled, e.why = len(c.Segments) > 0, nil, ""; e.intent != nil || !reflect.ValueOf(c.Constraints).IsZero() {
+				e.intent = &o.attributes
+			}
+		}
+		return e, done, nil
+	})
+}
+
+// Delete answers "pce lsp delete".
+func (db *DB) Delete(ctx context.Context, name config.LSPName) (admin.None, error) {
+	_, err := db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
+		e, err := db.findLSP(n, name)
+		if err == nil && !e.state.LSP.Create {
+			err = fmt.Errorf("%q is in the PCC's own config, so only that can remove it", name.Name)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		s := pcep.State{SRP: &pcep.SRP{Remove: true, Setup: e.state.SRP.Setup}, LSP: &pcep.LSP{ID: e.state.LSP.ID, Name: e.name, Delegate: true}}
+		return e, db.send(e, pcep.MsgInitiate, s), nil
+	})
+	return admin.None{}, err
+}

@@ -1,0 +1,57 @@
+package lspdb_test
+
+import (
+	"testing"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// Whatever a PCC and a peer send, what we send parses, and nothing outlives their sessions.
+func FuzzReceive(f *testing.F) {
+	c, err := config.LoadServer("", "")
+	if err != nil {
+		f.Fatal(err)
+	}
+	made := new(pcetest.Network)
+	for i := range 3 {
+		attrs := pcetest.Load(1e9, 0).WithAdjacencyLabel(uint32(100 + i))
+		made.Link(i+1, (i+1)%3+1, attrs, attrs)
+	}
+	n, d := compute.NewNetwork(made.Topology()), pcep.DefaultDialect()
+	s := pcep.State{
+		SRP: &pcep.SRP{Setup: 1}, ERO: testenv.Labels(100), Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 1e6}, Utilizations: []pcep.Utilization{{Type: 1, Percent: 50}}},
+		LSP: &pcep.LSP{ID: 1, Name: "a", Delegate: true, Source: pcetest.RouterID(1), Endpoint: pcetest.RouterID(2)},
+	}
+	direct := testenv.Stream(s.Message(pcep.MsgReport), pcep.State{LSP: &pcep.LSP{}}.Message(pcep.MsgReport))
+	s.LSP.TLVs = pcep.TLVs{pcetest.SpeakerID("r1"), pcep.Uint32TLV(d.RealtimeSync, 1<<12)}
+	f.Add(testenv.Stream(s.Message(pcep.MsgReport), s.Message(pcep.MsgUpdate)), direct)
+	f.Fuzz(func(t *testing.T, fromPeer, fromPCC []byte) {
+		db := lspdb.New(testenv.Quiet(), func() *config.Server { return c }, func() *compute.Network { return n })
+		terms := lspdb.Terms{Name: "r1", Identity: "r1", Dialect: d, Stateful: pcep.Stateful{Flags: pcep.CanUpdate, MSD: 4}, Send: func(m pcep.Message) {
+			_, tooLong := m.MarshalBinary()
+			if states, err := pcep.ParseStates(m); tooLong != nil || err != nil || states[0].Err != nil {
+				t.Fatalf("our %v is bad: %v %v %+v", m.Type, tooLong, err, states)
+			}
+		}}
+		pcc, peer := db.OpenPCC(terms), db.OpenPeer(terms)
+		for range 2 {
+			for m := range testenv.Messages(fromPeer) {
+				_ = peer.Receive(m)
+			}
+			for m := range testenv.Messages(fromPCC) {
+				_ = pcc.Receive(m)
+				db.Pass(t)
+			}
+			_ = db.LSPs().Text()
+		}
+		pcc.Close()
+		if peer.Close(); !db.Empty() {
+			t.Fatalf("left: %+v", db.LSPs())
+		}
+	})
+}

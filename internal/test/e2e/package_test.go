@@ -1,0 +1,102 @@
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/pcc-agent/pcc-agent/internal/test/lab"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
+)
+
+// shell runs a script in the checkout, and returns its output.
+func shell(t *testing.T, format string, args ...any) string {
+	t.Helper()
+	cmd := exec.Command("/bin/sh", "-ec", fmt.Sprintf(format, args...))
+	cmd.Dir, cmd.Env = testenv.Root(), append(os.Environ(), "MAKEFLAGS=")
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v: %s\n%s", err, cmd.Args[2], out)
+	}
+	return strings.TrimSpace(string(out))
+}
+
+// mustReport runs an agent by some command, which must report a real link to a PCE.
+func mustReport(l *lab.Lab, command ...string) {
+	l.Helper()
+	r, pce := routers(l, 2), startPCE(l, "")
+	wire(r[0], "eth1", "10.0.1.0/31", r[1], "eth1", "10.0.1.1/31")
+	agent := r[0].Command(append(command, "--pce", lab.CoreAddr)...)
+	agent.Attr.Unshareflags = syscall.CLONE_NEWNS
+	agent.Start()
+	lab.Wait(l, "the link", func() error {
+		got := links(pce.Topology())
+		return lab.Expect(len(got) == 1 && strings.HasSuffix(got[0], ":eth1>10.0.1.1"), "got %v", got)
+	})
+}
+
+// clone copies the checkout's files to another place, as they are now.
+func clone(t *testing.T) string {
+	testenv.Program(t, "make")
+	dir := t.TempDir()
+	shell(t, "tar -c --exclude=./.git --exclude=./.cache --exclude=./bin --exclude=./dist . | tar -x --no-same-owner -C %s", dir)
+	return dir
+}
+
+func TestMakeInstall(t *testing.T) {
+	l := newLab(t)
+	source, root := clone(t), t.TempDir()
+	shell(t, "make -C %s install DESTDIR=%s && rm -r %[1]s/*", source, root)
+	testenv.Contains(t, testenv.Read(t, root+"/usr/local/lib/systemd/system/pce.service"), "ExecStart=/usr/local/bin/pce run")
+	mustReport(l, root+"/usr/local/bin/pcc-agent", "--config", root+"/etc/pcc-agent/config.toml", "--socket", l.Dir+"/agent.sock")
+	if left := shell(t, "make -s uninstall DESTDIR=%s; cd %[1]s; find . -type f | sort", root); left != "./etc/pcc-agent/config.toml\n./etc/pce/config.toml" {
+		t.Errorf("after uninstall: %s", left)
+	}
+}
+
+func TestPackages(t *testing.T) {
+	l := newLab(t)
+	needRoot(t)
+	rpm, dpkg := testenv.Program(t, "rpm"), testenv.Program(t, "dpkg")
+	nfpm, _ := filepath.Glob(testenv.Root() + "/.cache/nfpm-*/nfpm")
+	if len(nfpm) == 0 {
+		testenv.Skip(t, "nfpm is not in .cache: run make tools")
+	}
+	source, root := clone(t), t.TempDir()
+	shell(t, "make -C %s package VERSION=v1.2.3 NFPM=%s", source, nfpm[0])
+	for _, name := range []string{"pcc-agent_1.2.3_amd64.deb", "pce_1.2.3_arm64.deb", "pcc-agent-1.2.3-1.aarch64.rpm", "pce-1.2.3-1.x86_64.rpm"} {
+		_, err := os.Stat(source + "/dist/" + name)
+		l.Must(err)
+	}
+	testenv.Contains(t, shell(t, "%s --dbpath %s/rpmdb -qlp --scripts %s/dist/pcc-agent-*.aarch64.rpm", rpm, source, source), "/usr/bin/pcc-agent", "/etc/pcc-agent/config.toml",
+		"/usr/lib/systemd/system/pcc-agent.service", "/usr/share/bash-completion/completions/pcc-agent", "systemd-sysusers pcc-agent.conf")
+
+	// dpkg installs into an empty root, whose shell is the machine's. The agent then runs there with no flags but --pce.
+	install := fmt.Sprintf(`cd %s; mkdir -p var/lib/dpkg proc run lib lib64 bin; touch var/lib/dpkg/status
+		for dir in lib lib64 bin; do [ ! -d /$dir ] || mount -o bind,ro /$dir/ $dir; done; mount --bind /proc proc
+		%s --root=$PWD --log=$PWD/log -i %s/dist/pcc-agent_*_$(%[2]s --print-architecture).deb
+		exec chroot . /usr/bin/pcc-agent "$@"`, root, dpkg, source)
+	mustReport(l, "/bin/sh", "-ec", install, "sh")
+}
+
+func TestImage(t *testing.T) {
+	l := newLab(t)
+	needRoot(t)
+	dir := t.TempDir()
+	buildah := fmt.Sprintf("%s --root %s/root --runroot %[2]s/run --storage-driver vfs", testenv.Program(t, "buildah"), dir)
+	// No registry is needed: the base image is an empty one, with this machine's Go mounted into it.
+	mounts := shell(t, `echo -v $(go env GOROOT):/usr/local/go:ro -v $(go env GOMODCACHE):/modules -v $(go env GOCACHE):/cache`)
+	l.Must(errors.Join(os.Mkdir(dir+"/base", 0o700), os.WriteFile(dir+"/base/Dockerfile",
+		[]byte("FROM scratch\nWORKDIR /tmp\nENV PATH=/usr/local/go/bin GOROOT=/usr/local/go GOMODCACHE=/modules GOCACHE=/cache GOPROXY=off HOME=/tmp\n"), 0o600)))
+	build := buildah + " bud --pull-never --isolation chroot --format docker"
+	shell(t, "%s -t localhost/go %s/base; %[1]s %[3]s --build-arg GO_IMAGE=localhost/go --build-arg VERSION=v9 -t localhost/agent .", build, dir, mounts)
+	testenv.Contains(t, shell(t, "%s inspect --type image localhost/agent", buildah), `"/bin/pcc-agent",`, `"health"`)
+	run := strings.Fields(fmt.Sprint(buildah, " run --isolation chroot ", shell(t, "%s from --pull-never localhost/agent", buildah), " -- pcc-agent"))
+	testenv.Contains(t, shell(t, "%s version", strings.Join(run, " ")), "pcc-agent v9")
+	mustReport(l, run...)
+}

@@ -1,0 +1,89 @@
+// Package pcetest runs a PCE inside a test, on loopback.
+package pcetest
+
+import (
+	"context"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// PCE is a running PCE.
+type PCE struct {
+	*pce.Server
+	Address string
+	// Stop ends it and waits. The end of the test does so too.
+	Stop func()
+	t    testing.TB
+}
+
+// File writes a config file for the length of a test.
+func File(t testing.TB, text string) string {
+	t.Helper()
+	file := filepath.Join(t.TempDir(), "config.toml")
+	if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return file
+}
+
+// Listen opens a free port on loopback.
+func Listen(t testing.TB) net.Listener {
+	t.Helper()
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = l.Close() })
+	return l
+}
+
+// Start runs a PCE with this TOML.
+func Start(t testing.TB, toml string) *PCE { return StartOn(t, Listen(t), toml) }
+
+// StartOn is Start with a given listener.
+func StartOn(t testing.TB, l net.Listener, toml string) *PCE {
+	t.Helper()
+	c, err := config.LoadServer(File(t, toml), "")
+	if err != nil {
+		t.Fatal(err)
+	}
+	server, err := pce.New(c, testenv.Quiet())
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	p := &PCE{Server: server, Address: l.Addr().String(), t: t, Stop: func() { cancel(); running.Wait() }}
+	running.Go(func() { p.Serve(ctx, l) })
+	t.Cleanup(p.Stop)
+	return p
+}
+
+// Dial connects from a loopback address, with no handshake.
+func (p *PCE) Dial(from string) *testenv.Peer {
+	p.t.Helper()
+	conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}).Dial("tcp", p.Address)
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	return testenv.NewPeer(p.t, conn)
+}
+
+// SpeakerID builds that TLV.
+func SpeakerID(name string) pcep.TLV { return pcep.TLV{Type: pcep.TLVSpeakerID, Value: []byte(name)} }
+
+// Connect brings up a session as the PCC with this name.
+func (p *PCE) Connect(name string, tlvs ...pcep.TLV) *testenv.Peer {
+	p.t.Helper()
+	peer := p.Dial("127.0.0.1")
+	peer.Handshake(append(tlvs, SpeakerID(name))...)
+	return peer
+}
