@@ -17,10 +17,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/collector/bgpls"
 	"github.com/pcc-agent/pcc-agent/collector/kernel"
-	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
-	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
@@ -85,7 +84,7 @@ func Run(ctx context.Context, options Options) error {
 	system := netif.Open()
 	defer system.Close()
 	a := newAgent(options, c, system, fib.Open)
-	a.kernel.OpenLLDP = lldp.Open
+	a.kernel.LLDP = true
 	if system.NoSpeeds != nil {
 		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
 	}
@@ -98,7 +97,9 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 		logging.Configure(a.log, c.Log)
 	}
 	log := logrus.NewEntry(a.log)
-	a.kernel, a.bgp, a.lsps = kernel.New(system, log, c.Node, c.Links), bgpls.New(a.db, log), lsp.New(routes, log)
+	a.kernel = kernel.New(system, log, c.Node, c.Links)
+	a.bgp = bgpls.New(a.db, log)
+	a.lsps = lsp.New(routes, log)
 	a.kernel.Label = a.lsps.Label
 	a.daemon = daemon.Daemon{Name: "pcc-agent", Socket: options.Socket, Log: a.log, Commands: a.commands(), Reload: a.reload, Hangup: options.Hangup, Health: a.health}
 	a.monitor = a.daemon.Monitor(metrics.Collector{Prefix: "pcc_agent", Read: a.metrics})

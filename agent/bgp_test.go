@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	b "github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
@@ -118,7 +119,7 @@ func (r *bgpRig) expect(updates ...[]byte) {
 	})
 }
 
-func (r *bgpRig) waitBGP(i int, ok func(view.BGPNeighbor) bool) {
+func (r *bgpRig) waitBGP(i int, ok func(command.BGPNeighbor) bool) {
 	r.t.Helper()
 	lab.Wait(r.t, "the neighbor", func() error {
 		all := r.bgp.Neighbors()
@@ -198,7 +199,7 @@ func TestGracefulRestart(t *testing.T) {
 	r := newBGPRig(t, "", "")
 	restart := func(router *b.Router, stale int, o b.Open) *b.Router {
 		_ = router.Close()
-		r.waitBGP(0, func(n view.BGPNeighbor) bool { return n.Stale == stale })
+		r.waitBGP(0, func(n command.BGPNeighbor) bool { return n.Stale == stale })
 		return r.accept(0).Handshake(o)
 	}
 	router := r.accept(0).Handshake(b.Open{Restart: 600})
@@ -247,7 +248,7 @@ func TestSessionsThatWeEnd(t *testing.T) {
 			if got := router.Await(3); !bytes.Equal(got, c.want) {
 				t.Errorf("NOTIFICATION %x, want %x", got, c.want)
 			}
-			r.waitBGP(0, func(n view.BGPNeighbor) bool { return strings.Contains(n.LastError, c.lastError) && n.Nodes == 0 })
+			r.waitBGP(0, func(n command.BGPNeighbor) bool { return strings.Contains(n.LastError, c.lastError) && n.Nodes == 0 })
 			r.expect()
 		})
 	}
@@ -259,7 +260,7 @@ func TestRemoteObjectsFollowTheRFlagAndTheForm(t *testing.T) {
 		t.Run(keys, func(t *testing.T) {
 			r := newBGPRig(t, keys, "")
 			r.accept(0).Handshake(b.Open{}).Send(b.Announce(nil, b.Prefix(1, 0)), node, link, b.Withdraw())
-			r.waitBGP(0, func(n view.BGPNeighbor) bool { return n.EndOfRIB })
+			r.waitBGP(0, func(n command.BGPNeighbor) bool { return n.EndOfRIB })
 			r.kernel.setLink(ethernet(2, "later"), true)
 			r.kernel.setAddr(2, "10.0.0.0/31", true)
 			lab.Wait(t, "a later local link", func() error {

@@ -25,7 +25,7 @@ func (a *agent) metrics(all metrics.Sink) {
 		metrics.PutEach(out, "requests_total", "Path requests.", "result",
 			map[string]uint64{"found": p.requests.found.Load(), "no_path": p.requests.noPath.Load(), "failed": p.requests.failed.Load()})
 	}
-	for _, n := range a.bgp.Neighbors() {
+	for _, n := range a.bgpNeighbors() {
 		out := all.With("neighbor", netip.AddrPortFrom(n.Address, n.Port).String())
 		metrics.PutFlag(out, "bgp_up", "Whether the BGP session is established.", n.State == "established")
 		metrics.PutEach(out, "bgp_objects", "Objects from the neighbor.", "kind", metrics.Kinds(n.Nodes, n.Links, n.Prefixes))
@@ -38,7 +38,7 @@ func (a *agent) metrics(all metrics.Sink) {
 	for _, i := range a.kernel.Interfaces() {
 		interfaces[i.State]++
 	}
-	for _, l := range a.lsps.LSPs() {
+	for _, l := range a.lspRows() {
 		lsps[l.State]++
 	}
 	metrics.PutEach(all, "interfaces", "Interfaces.", "state", interfaces)

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
-	"github.com/pcc-agent/pcc-agent/internal/config"
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -20,7 +20,7 @@ import (
 const defaultRequestTimeout = 10 * time.Second
 
 // path asks the PCEs in order of precedence until one answers.
-func (a *agent) path(ctx context.Context, q config.PathQuery) (answer view.Paths, _ error) {
+func (a *agent) path(ctx context.Context, q command.PathQuery) (answer command.Paths, _ error) {
 	all, err := q.Requests()
 	if err != nil {
 		return answer, admin.UsageError{Err: err}
@@ -42,7 +42,7 @@ func (a *agent) path(ctx context.Context, q config.PathQuery) (answer view.Paths
 		}
 		answer.PCE = p.config.Name
 		for i, reply := range replies.List {
-			path := view.NewPath(all.List[i].Endpoints, reply, replies.Sets)
+			path := command.NewPath(all.List[i].Endpoints, reply, replies.Sets)
 			names, _ := reply.TLVs.Get(p.dialect.HopNames)
 			a.nameHops(path.Hops, string(names))
 			answer.Paths = append(answer.Paths, path)
@@ -77,13 +77,13 @@ func (p *peer) ask(ctx context.Context, all pcep.Requests, timeout time.Duration
 	if why := replies.List[0].NoPath; why == nil {
 		p.requests.found.Add(1)
 	} else if p.requests.noPath.Add(1); why.Unavailable || why.ChainBroken {
-		err = errors.New(view.NoPath(why))
+		err = errors.New(describe.NoPath(why))
 	}
 	return replies, err
 }
 
 // nameHops takes the names that the PCE sent, or else those in our own database.
-func (a *agent) nameHops(hops []view.Hop, sent string) {
+func (a *agent) nameHops(hops []command.Hop, sent string) {
 	if names := strings.Split(sent, "\x00"); sent != "" && len(names) == len(hops) {
 		for i := range hops {
 			hops[i].Node = names[i]

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -35,7 +35,7 @@ func newPathRig(t *testing.T) pathRig {
 func (r pathRig) ask(timeout time.Duration) func(parts ...string) {
 	outcome := make(chan string, 1)
 	go func() {
-		paths, err := r.path(r.t.Context(), config.PathQuery{To: []netip.Addr{netip.MustParseAddr("192.0.2.4")}, Timeout: timeout})
+		paths, err := r.path(r.t.Context(), command.PathQuery{To: []netip.Addr{netip.MustParseAddr("192.0.2.4")}, Timeout: timeout})
 		if err != nil {
 			outcome <- err.Error()
 		} else {
@@ -97,7 +97,7 @@ func TestOverloadIsRespected(t *testing.T) {
 	outcome("no PCE answered", "east: PCE overloaded", "west: PCE overloaded")
 
 	lab.Wait(t, "west's second to pass", func() error {
-		_, err := r.path(t.Context(), config.PathQuery{To: []netip.Addr{netip.IPv6Loopback()}, Timeout: time.Millisecond})
+		_, err := r.path(t.Context(), command.PathQuery{To: []netip.Addr{netip.IPv6Loopback()}, Timeout: time.Millisecond})
 		testenv.Contains(t, err.Error(), "east: overloaded for another")
 		return lab.Expect(strings.Contains(err.Error(), "west: no reply"), "%v", err)
 	})

@@ -12,8 +12,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
-	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -153,9 +153,7 @@ func (p *peer) synchronize(l *live, level logrus.Level) {
 		}).Log(level, "link state synchronized")
 	}
 	if l.stateful.Enabled {
-		l.lsps = p.agent.lsps.Attach(lsp.Terms{
-			Name: p.config.Name, Precedence: p.config.Precedence, Stateful: l.stateful, Source: p.agent.kernel.Address, Send: l.Send,
-		})
+		l.lsps = p.agent.attachLSPs(&p.config, l.stateful, l.Session)
 	}
 }
 

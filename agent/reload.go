@@ -7,7 +7,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -41,14 +41,14 @@ func (a *agent) apply(c *config.Agent) error {
 	if err := a.monitor.Set(a.ctx, c.Metrics.Listen, nil); err != nil {
 		return fmt.Errorf("metrics.listen: %w", err)
 	}
-	if err := a.bgp.Listen(a.ctx, c.BGP); err != nil {
+	if err := a.listenBGP(c); err != nil {
 		return err
 	}
-	if err := a.lsps.Start(a.ctx, c); err != nil {
+	if err := a.startLSPs(c); err != nil {
 		return err
 	}
 	if a.ready {
-		if err := a.bgp.Configure(a.ctx, c.BGP, routerID); err != nil {
+		if err := a.configureBGP(c, routerID); err != nil {
 			return err
 		}
 	}
@@ -59,7 +59,7 @@ func (a *agent) apply(c *config.Agent) error {
 		a.kernel.Configure(c.Node, c.Links)
 	}
 	if a.ready {
-		a.lsps.Configure(c.LSPs, a.kernel.Address)
+		a.configureLSPs(c)
 	}
 	a.setPeers(peers)
 	return nil

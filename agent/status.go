@@ -8,10 +8,11 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/pcep"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
 	"github.com/pcc-agent/pcc-agent/reporter"
@@ -20,11 +21,11 @@ import (
 func (a *agent) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, a.sessions)
-	admin.Show(mux, admin.Interfaces, a.kernel.Interfaces)
-	admin.Show(mux, admin.BGP, a.bgp.Neighbors)
-	admin.Show(mux, admin.LSPs, a.lsps.LSPs)
+	admin.Show(mux, command.ShowInterfaces, a.kernel.Interfaces)
+	admin.Show(mux, command.ShowBGP, a.bgpNeighbors)
+	admin.Show(mux, admin.LSPs, a.lspRows)
 	admin.ClearSession.Handle(mux, a.clear)
-	admin.Path.Handle(mux, a.path)
+	command.AskPath.Handle(mux, a.path)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return topology(a.db, f) })
 	return mux
 }
@@ -41,7 +42,7 @@ func (a *agent) clear(_ context.Context, name string) (admin.None, error) {
 	var names []string
 	for _, p := range a.pces() {
 		// The address may be written as it was given, without the default port.
-		address, _ := config.ParseHostPort(name, strconv.Itoa(pcep.Port))
+		address, _ := tomlfile.ParseHostPort(name, strconv.Itoa(pcep.Port))
 		if names = append(names, p.config.Name); p.config.Name == name || p.config.Address == address {
 			p.client.Reset(errors.New("cleared by the operator"))
 			return admin.None{}, nil

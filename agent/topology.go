@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/reporter"
@@ -17,7 +18,7 @@ func nodeKey(id linkstate.Identity, descriptors linkstate.TLVs) linkstate.Key {
 func nodeRow(o linkstate.Object) view.Node {
 	local := o.Key.Identity().Local
 	n := view.Node{
-		Ref: view.Ref{ID: view.NodeID(local)}, Pseudonode: local.IsPseudonode(),
+		Ref: view.Ref{ID: describe.NodeID(local)}, Pseudonode: local.IsPseudonode(),
 		RouterID: cmp.Or(o.Attrs.Addr(linkstate.LocalRouterV4), o.Attrs.Addr(linkstate.LocalRouterV6)),
 	}
 	n.Name, _ = o.Attrs.Get(linkstate.NodeName)
@@ -56,7 +57,7 @@ func topology(db *reporter.Reporter, f view.Filter) (view.Topology, error) {
 	slices.SortFunc(records, func(a, b reporter.Record) int { return a.Key.Compare(b.Key) })
 	for _, r := range records {
 		id := r.Key.Identity()
-		o := view.Object{Attributes: view.Fields(r.Attrs), Reports: []view.Report{view.NewReport(source[r.Remote], r.Key, r.LSID, r.TEID)}}
+		o := view.Object{Attributes: describe.Fields(r.Attrs), Reports: []view.Report{view.NewReport(source[r.Remote], r.Key, r.LSID, r.TEID)}}
 		switch n := node(id, id.Local); id.Kind {
 		case linkstate.Node:
 			n.Object = o

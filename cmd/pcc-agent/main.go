@@ -9,8 +9,10 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/agent"
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/cli"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
 func main() {
@@ -18,7 +20,7 @@ func main() {
 	var options agent.Options
 	p.Daemon(func(cmd *cobra.Command) {
 		cmd.Flags().StringSliceVar(&options.PCEs, "pce", nil, "report to the PCE at `HOST[:PORT]`; may be repeated")
-		cli.Flag(cmd, &options.RouterID, "router-id", "ADDR", "this router's ID (default: a loopback address)", config.ParseAddr)
+		cli.Flag(cmd, &options.RouterID, "router-id", "ADDR", "this router's ID (default: a loopback address)", tomlfile.ParseAddr)
 	}, func(ctx context.Context, file string) error {
 		options.ConfigFile, options.Socket, options.Hangup = file, p.Client.Socket, p.Hangup
 		return agent.Run(ctx, options)
@@ -26,8 +28,8 @@ func main() {
 		return config.LoadAgent(file, options.PCEs, options.RouterID)
 	})
 	p.ShowTopology("local, bgp")
-	p.Show.AddCommand(cli.Ask(p, admin.Interfaces, "interfaces", "Interfaces, their neighbors, and why one has no link", &admin.None{}))
-	p.Show.AddCommand(cli.Ask(p, admin.BGP, "bgp", "BGP-LS neighbors", &admin.None{}))
+	p.Show.AddCommand(cli.Ask(p, command.ShowInterfaces, "interfaces", "Interfaces, their neighbors, and why one has no link", &admin.None{}))
+	p.Show.AddCommand(cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors", &admin.None{}))
 	p.AddCommand(pathCommand(p))
 	p.Main()
 }

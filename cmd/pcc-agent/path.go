@@ -7,12 +7,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/cli"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
 func pathCommand(p *cli.Program) *cobra.Command {
-	var query config.PathQuery
+	var query command.PathQuery
 	cmd := &cobra.Command{
 		Use: "path --to ADDR", Short: "Ask a PCE for a path", Args: cobra.NoArgs,
 		Example: "  pcc-agent path --to 192.0.2.4 --max-utilization 70\n  pcc-agent path --to 192.0.2.4 --bandwidth 1G --diverse node",
@@ -23,7 +24,7 @@ func pathCommand(p *cli.Program) *cobra.Command {
 			// The agent bounds its wait for each PCE, and may try several.
 			ctx, cancel := context.WithTimeout(cmd.Context(), 10*time.Minute)
 			defer cancel()
-			paths, err := admin.Path.Call(ctx, p.Client, query)
+			paths, err := command.AskPath.Call(ctx, p.Client, query)
 			if err != nil {
 				return err
 			}
@@ -34,6 +35,6 @@ func pathCommand(p *cli.Program) *cobra.Command {
 		},
 	}
 	cmd.Flags().SortFlags = false
-	config.AddFlags(cmd.Flags(), &query)
+	tomlfile.AddFlags(cmd.Flags(), &query)
 	return cli.WithJSON(cmd)
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pcc-agent/pcc-agent/internal/cli"
-	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce"
+	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 )
 
 func main() {

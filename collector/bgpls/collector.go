@@ -15,11 +15,11 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/collector"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 // Collector keeps the BGP sessions. With no neighbours it runs nothing.
@@ -153,10 +153,10 @@ func (c *Collector) Close() {
 }
 
 // Neighbors answers "show bgp".
-func (c *Collector) Neighbors() view.BGP {
+func (c *Collector) Neighbors() command.BGP {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	list := view.BGP{}
+	list := command.BGP{}
 	for _, n := range c.neighbors {
 		list = append(list, n.status())
 	}

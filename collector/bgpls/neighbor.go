@@ -12,7 +12,8 @@ import (
 	"github.com/cenkalti/backoff/v4"
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/view"
@@ -248,11 +249,11 @@ func (n *neighbor) count(u *update) {
 	}
 }
 
-func (n *neighbor) status() view.BGPNeighbor {
+func (n *neighbor) status() command.BGPNeighbor {
 	counts := n.rib.count(n.table)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	v := view.BGPNeighbor{
+	v := command.BGPNeighbor{
 		Address: n.config.Address, Port: n.config.Port, ASN: n.config.ASN, State: "connecting", Since: view.SecondsOf(time.Since(n.since)),
 		EndOfRIB: n.synced, Nodes: counts.held[linkstate.Node], Links: counts.held[linkstate.Link],
 		Prefixes: counts.held[linkstate.PrefixV4] + counts.held[linkstate.PrefixV6], Stale: counts.stale,

@@ -12,7 +12,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -27,12 +27,13 @@ const (
 
 // Collector follows the interfaces of one network namespace.
 type Collector struct {
-	// OpenLLDP, if set before Run, enables LLDP.
-	OpenLLDP func() (*lldp.Socket, error)
+	// LLDP, if set before Run, enables LLDP.
+	LLDP bool
 	// Label, if set before Run, is told each interface's neighbours and returns
 	// their adjacency labels, 0 for none.
 	Label func(index int, name string, neighbors []netip.Addr) []uint32
 
+	openLLDP  func() (*lldp.Socket, error)
 	system    netif.System
 	log       *logrus.Entry
 	once      logging.Once
@@ -57,7 +58,7 @@ type Collector struct {
 
 // New returns a collector that has read nothing yet.
 func New(system netif.System, log *logrus.Entry, node config.Node, links config.Links) *Collector {
-	c := &Collector{system: system, log: log, ready: make(chan struct{}), wake: make(chan struct{}, 1), table: newTable()}
+	c := &Collector{openLLDP: lldp.Open, system: system, log: log, ready: make(chan struct{}), wake: make(chan struct{}, 1), table: newTable()}
 	c.sampler, c.firstSampler = time.NewTicker(time.Hour), time.NewTimer(time.Hour)
 	c.firstSampler.Stop()
 	c.Configure(node, links)

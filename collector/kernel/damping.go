@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 )
 
 // damper holds down an interface that keeps flapping. Each fall adds one to a

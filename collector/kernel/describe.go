@@ -8,7 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -106,16 +107,16 @@ func (c *Collector) highest(v4 bool, on func(*iface) bool) (best netip.Addr) {
 }
 
 // Interfaces answers "show interfaces".
-func (c *Collector) Interfaces() view.Interfaces {
+func (c *Collector) Interfaces() command.Interfaces {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	all, now := view.Interfaces{}, time.Now()
+	all, now := command.Interfaces{}, time.Now()
 	for _, i := range c.ifaces {
 		d := c.describe(i, now)
-		row := view.Interface{
+		row := command.Interface{
 			Name: i.Names[0], Index: i.Index, State: string(d.state), Bandwidth: d.bandwidth, Why: d.why,
 			Utilized: d.load, Penalty: math.Round(10*i.damper.current(c.config.Damping, now)) / 10,
-			Addresses: []netip.Prefix{}, Neighbors: []view.Neighbor{},
+			Addresses: []netip.Prefix{}, Neighbors: []command.Neighbor{},
 		}
 		if vrf := d.names[len(i.Names):]; len(vrf) > 0 {
 			row.VRF = vrf[0]
@@ -132,11 +133,11 @@ func (c *Collector) Interfaces() view.Interfaces {
 			}
 		}
 		for _, end := range d.ends {
-			row.Neighbors = append(row.Neighbors, view.Neighbor{RouterID: end.routerID, Name: end.name, Via: string(end.via)})
+			row.Neighbors = append(row.Neighbors, command.Neighbor{RouterID: end.routerID, Name: end.name, Via: string(end.via)})
 		}
 		all = append(all, row)
 	}
-	slices.SortFunc(all, func(a, b view.Interface) int { return a.Index - b.Index })
+	slices.SortFunc(all, func(a, b command.Interface) int { return a.Index - b.Index })
 	return all
 }
 

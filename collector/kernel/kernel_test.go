@@ -15,7 +15,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -94,7 +94,8 @@ func newRig(t testing.TB) rig {
 	c.Interfaces.MaxNeighbors = 3
 	r := rig{oneLink: oneLink{make(chan netif.Event)}, t: t, db: reporter.New()}
 	r.Collector = New(r.oneLink, logrus.NewEntry(testenv.Quiet()), c.Node, c.Links)
-	r.OpenLLDP = func() (*lldp.Socket, error) { return nil, os.ErrPermission } // The test calls hear.
+	r.LLDP = true
+	r.openLLDP = func() (*lldp.Socket, error) { return nil, os.ErrPermission } // The test calls hear.
 	var running sync.WaitGroup
 	running.Go(func() { _ = r.Run(t.Context(), r.db) })
 	t.Cleanup(running.Wait)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 )
 
@@ -40,7 +40,7 @@ type announcer struct {
 
 // setLLDP opens or closes the socket to match the config.
 func (c *Collector) setLLDP() {
-	wanted := c.config.Interfaces.LLDP != config.LLDPOff && c.OpenLLDP != nil
+	wanted := c.config.Interfaces.LLDP != config.LLDPOff && c.LLDP
 	if wanted == c.lldpWanted {
 		return
 	}
@@ -48,7 +48,7 @@ func (c *Collector) setLLDP() {
 		c.closeLLDP()
 		return
 	}
-	socket, err := c.OpenLLDP()
+	socket, err := c.openLLDP()
 	if err != nil {
 		c.log.WithError(err).Warn(`LLDP needs CAP_NET_RAW; going on without it (lldp = "off" silences this)`)
 		return

@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
 const (
@@ -50,7 +50,7 @@ func (c Command[Request, Answer]) Handle(mux *http.ServeMux, serve func(context.
 			return
 		}
 		answer, err := serve(r.Context(), request)
-		_, badConfig := errors.AsType[*config.Error](err)
+		_, badConfig := errors.AsType[*tomlfile.Error](err)
 		switch _, usage := errors.AsType[UsageError](err); {
 		case usage, badConfig:
 			http.Error(w, err.Error(), http.StatusBadRequest)

@@ -16,7 +16,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/escape"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
@@ -127,12 +128,12 @@ func (p *Program) Main() {
 		return
 	}
 	_, badUsage := errors.AsType[admin.UsageError](err)
-	_, badConfig := errors.AsType[*config.Error](err)
+	_, badConfig := errors.AsType[*tomlfile.Error](err)
 	switch {
 	case !p.started:
 		fmt.Fprintf(os.Stderr, "%s: %v\nSee '%s --help'.\n", p.Name(), err, cmd.CommandPath())
 	case !errors.Is(err, ErrReported):
-		fmt.Fprintf(os.Stderr, "%s: %s\n", p.Name(), view.Safe(err.Error()))
+		fmt.Fprintf(os.Stderr, "%s: %s\n", p.Name(), escape.Text(err.Error()))
 	}
 	if badUsage || badConfig || !p.started {
 		os.Exit(2)

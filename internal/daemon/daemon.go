@@ -20,6 +20,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
@@ -80,7 +81,7 @@ func (d *Daemon) supervise(ctx context.Context) {
 			_ = d.reload() // It is in the log.
 		case <-tick:
 			if health, err := d.check(); err == nil {
-				notify(systemd.SdNotifyWatchdog + "\nSTATUS=" + view.Safe(health.Status))
+				notify(systemd.SdNotifyWatchdog + "\nSTATUS=" + escape.Text(health.Status))
 			}
 		case <-ctx.Done():
 			return

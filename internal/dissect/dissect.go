@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -36,9 +38,9 @@ type Object struct {
 
 // Field is a named value, or a container of BGP-LS TLVs.
 type Field struct {
-	Name  string       `json:"name"`
-	Value string       `json:"value,omitempty"`
-	TLVs  []view.Field `json:"tlvs,omitempty"`
+	Name  string           `json:"name"`
+	Value string           `json:"value,omitempty"`
+	TLVs  []describe.Field `json:"tlvs,omitempty"`
 }
 
 func (o *Object) add(name string, value any) {
@@ -89,7 +91,7 @@ func message(b []byte, d *pcep.Dialect) (Message, error) {
 func (messages Messages) Text() string {
 	var b strings.Builder
 	line := func(depth int, format string, args ...any) {
-		b.WriteString(strings.Repeat("  ", depth) + view.Safe(fmt.Sprintf(format, args...)) + "\n")
+		b.WriteString(strings.Repeat("  ", depth) + escape.Text(fmt.Sprintf(format, args...)) + "\n")
 	}
 	for _, m := range messages {
 		line(0, "%s (type %d, %d bytes)", m.Name, m.Type, m.Length)

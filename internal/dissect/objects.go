@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -88,15 +88,15 @@ func (o *Object) report(raw pcep.Object, d *pcep.Dialect, form pcep.Form) error 
 	if id.Universe != 0 {
 		o.add("universe", id.Universe)
 	}
-	container := func(name string, tlvs linkstate.TLVs, fields []view.Field) {
+	container := func(name string, tlvs linkstate.TLVs, fields []describe.Field) {
 		if tlvs != "" {
 			o.Fields = append(o.Fields, Field{Name: name, TLVs: fields})
 		}
 	}
-	container("local-node", id.Local, view.Fields(id.Local))
-	container("remote-node", id.Remote, view.Fields(id.Remote))
-	container("descriptors", id.Descriptors, view.Descriptors(id))
-	container("attributes", r.Attrs, view.Fields(r.Attrs))
+	container("local-node", id.Local, describe.Fields(id.Local))
+	container("remote-node", id.Remote, describe.Fields(id.Remote))
+	container("descriptors", id.Descriptors, describe.Descriptors(id))
+	container("attributes", r.Attrs, describe.Fields(r.Attrs))
 	o.tlvs(r.Unknown, d)
 	return nil
 }

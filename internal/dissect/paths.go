@@ -5,7 +5,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -30,12 +30,12 @@ func (o *Object) explainPath(raw pcep.Object, d *pcep.Dialect) error {
 	case pcep.ClassSVEC:
 		set, err := pcep.ParseSVEC(raw)
 		o.add("requests", set.Requests)
-		o.add("constraint", view.Diversity(set))
+		o.add("constraint", describe.Diversity(set))
 		return err
 	case pcep.ClassNoPath:
 		why, err := pcep.ParseNoPath(raw)
 		if err == nil {
-			o.add("reason", view.NoPath(why))
+			o.add("reason", describe.NoPath(why))
 		}
 		return err
 	case pcep.ClassERO, pcep.ClassRRO:
@@ -47,7 +47,7 @@ func (o *Object) explainPath(raw pcep.Object, d *pcep.Dialect) error {
 	}
 	var a pcep.Attributes
 	err := a.Add(raw)
-	for _, c := range view.Constraints(a) {
+	for _, c := range describe.Constraints(a) {
 		o.add("value", c.Text)
 	}
 	return err

@@ -10,12 +10,12 @@ import (
 	"github.com/coreos/go-systemd/v22/journal"
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/escape"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 )
 
 // Configure applies the [log] table. It may be called again on reload.
-func Configure(log *logrus.Logger, c config.Log) {
+func Configure(log *logrus.Logger, c section.Log) {
 	if level, err := logrus.ParseLevel(c.Level); err == nil {
 		log.SetLevel(level)
 	}
@@ -37,7 +37,7 @@ type jsonFormat struct{ inner logrus.Formatter }
 
 func (f jsonFormat) Format(entry *logrus.Entry) ([]byte, error) {
 	b, err := f.inner.Format(entry)
-	return []byte(view.SafeJSON(string(b))), err
+	return []byte(escape.JSON(string(b))), err
 }
 
 // journalFormat sends each entry to journald, and leaves for standard error only
@@ -51,10 +51,10 @@ var priorities = map[logrus.Level]journal.Priority{
 
 func (f journalFormat) Format(entry *logrus.Entry) ([]byte, error) {
 	// Plain journalctl shows only the message, so that repeats the fields.
-	message, fields := view.Safe(entry.Message), map[string]string{}
+	message, fields := escape.Text(entry.Message), map[string]string{}
 	for _, key := range slices.Sorted(maps.Keys(entry.Data)) {
 		raw := fmt.Sprint(entry.Data[key])
-		value := view.Safe(raw)
+		value := escape.Text(raw)
 		if fields[fieldName(key)] = value; value != raw || strings.ContainsAny(raw, ` "=`) {
 			value = strconv.Quote(raw)
 		}

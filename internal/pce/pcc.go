@@ -14,12 +14,12 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -110,7 +110,7 @@ func (p *pcc) accept(open pcep.Open) error {
 	if p.speakerID = open.SpeakerID(); len(p.speakerID) > maxSpeakerID {
 		return pcep.ErrInvalidSpeakerID.Errorf("longer than %d bytes", maxSpeakerID)
 	}
-	p.name = cmp.Or(view.Safe(p.speakerID), p.addr.String())
+	p.name = cmp.Or(escape.Text(p.speakerID), p.addr.String())
 	err := p.acceptStateful(open)
 	if p.log = p.log.WithField(map[bool]string{false: "pcc", true: "peer"}[p.isPeer], p.name); err != nil {
 		return err

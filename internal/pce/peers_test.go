@@ -4,7 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
@@ -147,10 +148,10 @@ func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 	p.Feed(square(0, 0))
 	peer, pcc := connectPeer(p, "pce2"), connectPCC(p, "r1")
 	pcc.Barrier()
-	name, done := config.LSPName{PCC: "r1", Name: "a"}, make(chan error)
+	name, done := command.LSPName{PCC: "r1", Name: "a"}, make(chan error)
 	go func() {
-		c := config.NewLSP{LSPUpdate: config.LSPUpdate{LSPName: name}, Endpoint: pcetest.RouterID(4)}
-		c.Segments = make([]config.Segment, 1)
+		c := command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: name}, Endpoint: pcetest.RouterID(4)}
+		c.Segments = make([]section.Segment, 1)
 		_ = c.Segments[0].UnmarshalText([]byte("112"))
 		_, err := p.LSPs.Add(t.Context(), c)
 		if err == nil {

@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -71,8 +70,8 @@ func (p *pcc) receiveRequests(m pcep.Message) error {
 	p.requests.mu.Lock()
 	defer p.requests.mu.Unlock()
 	for _, set := range all.Sets {
-		if len(p.requests.open) >= maxOpenSets || len(set.Requests) > config.MaxSet {
-			return pcep.ErrUnsupportedParameter.Errorf("an SVEC of more than %d requests, or too many incomplete ones", config.MaxSet).With((&job{Job: compute.Job{Requests: all}}).rps()...)
+		if len(p.requests.open) >= maxOpenSets || len(set.Requests) > compute.MaxSet {
+			return pcep.ErrUnsupportedParameter.Errorf("an SVEC of more than %d requests, or too many incomplete ones", compute.MaxSet).With((&job{Job: compute.Job{Requests: all}}).rps()...)
 		}
 		p.openSet(set)
 	}
@@ -113,7 +112,7 @@ func (p *pcc) openSet(set pcep.SVEC) {
 			j.missing = append(j.missing, id)
 		}
 	}
-	j.failed = j.failed || len(j.missing)+len(j.List) > config.MaxSet || len(j.Sets) > config.MaxSet
+	j.failed = j.failed || len(j.missing)+len(j.List) > compute.MaxSet || len(j.Sets) > compute.MaxSet
 	j.timer = time.AfterFunc(syncTimer, func() {
 		p.requests.mu.Lock()
 		defer p.requests.mu.Unlock()

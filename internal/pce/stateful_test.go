@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
@@ -195,7 +195,7 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	outcome := make(chan error, 1)
 	add := func() pcep.State {
 		go func() {
-			_, err := p.LSPs.Add(t.Context(), config.NewLSP{LSPUpdate: config.LSPUpdate{LSPName: config.LSPName{PCC: "r1", Name: "a"}}, Endpoint: pcetest.RouterID(4)})
+			_, err := p.LSPs.Add(t.Context(), command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}}, Endpoint: pcetest.RouterID(4)})
 			outcome <- err
 		}()
 		return pcc.AwaitState(pcep.MsgInitiate)
@@ -212,7 +212,7 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	s.LSP.Delegate = false
 	pcc.Send(s.Message(pcep.MsgReport))
 	pcc.AwaitError(pcep.ErrCannotRevoke)
-	_, err := p.LSPs.Delete(t.Context(), config.LSPName{PCC: "r1", Name: "a"})
+	_, err := p.LSPs.Delete(t.Context(), command.LSPName{PCC: "r1", Name: "a"})
 	testenv.Contains(t, fmt.Sprint(err), "not delegated to this PCE")
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -19,9 +20,9 @@ func (s *Server) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, s.Sessions)
 	admin.Show(mux, admin.LSPs, s.LSPs.LSPs)
-	admin.AddLSP.Handle(mux, s.LSPs.Add)
-	admin.UpdateLSP.Handle(mux, s.LSPs.Update)
-	admin.DeleteLSP.Handle(mux, s.LSPs.Delete)
+	command.AddLSP.Handle(mux, s.LSPs.Add)
+	command.UpdateLSP.Handle(mux, s.LSPs.Update)
+	command.DeleteLSP.Handle(mux, s.LSPs.Delete)
 	admin.ClearSession.Handle(mux, s.clear)
 	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return s.TED.Topology().View(f) })
 	return mux

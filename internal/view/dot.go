@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+
+	"github.com/pcc-agent/pcc-agent/internal/escape"
+	"github.com/pcc-agent/pcc-agent/internal/table"
 )
 
 var dotEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
-func dotText(text string) string { return `"` + dotEscapes.Replace(Safe(text)) + `"` }
+func dotText(text string) string { return `"` + dotEscapes.Replace(escape.Text(text)) + `"` }
 
 // DOT renders the nodes and links for Graphviz, with an arrow for each direction.
 func (t Topology) DOT() string {
@@ -27,7 +30,7 @@ func (t Topology) DOT() string {
 	for _, l := range t.Links {
 		draw(l.From, "")
 		draw(l.To, "")
-		label := strings.Join(strings.Fields(fmt.Sprint(cmp.Or(l.Name, list(l.LocalAddresses)), " ", optional(l.Bandwidth), " ", optional(l.Utilization))), " ")
+		label := strings.Join(strings.Fields(fmt.Sprint(cmp.Or(l.Name, table.List(l.LocalAddresses)), " ", table.Optional(l.Bandwidth), " ", table.Optional(l.Utilization))), " ")
 		style := map[bool]string{true: ", style=dashed"}[l.TwoWay != nil && !*l.TwoWay]
 		fmt.Fprintf(&b, "\t%s -> %s [label=%s%s];\n", dotText(l.From.ID), dotText(l.To.ID), dotText(label), style)
 	}

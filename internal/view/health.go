@@ -1,5 +1,9 @@
 package view
 
+import (
+	"github.com/pcc-agent/pcc-agent/internal/table"
+)
+
 // Health is the answer to "health".
 type Health struct {
 	Ready  bool   `json:"ready"`
@@ -8,5 +12,5 @@ type Health struct {
 
 // Text renders it as one line.
 func (h Health) Text() string {
-	return note(map[bool]string{true: "ready", false: "not ready"}[h.Ready], "", h.Status)
+	return table.Note(map[bool]string{true: "ready", false: "not ready"}[h.Ready], "", h.Status)
 }

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -74,7 +76,7 @@ func NewRoute(s *pcep.State) Route {
 func NewLSP(s *pcep.State) LSP {
 	l := LSP{
 		Name: s.LSP.Name, ID: s.LSP.ID, Origin: "pcc", Setup: s.SRP.Setup.String(), Endpoint: s.LSP.Endpoint, Color: s.Color,
-		State: s.LSP.Operation.String(), Route: NewRoute(s), Why: text(s.LSP.Error),
+		State: s.LSP.Operation.String(), Route: NewRoute(s), Why: table.Cell(s.LSP.Error),
 	}
 	if s.LSP.Create {
 		l.Origin = "pce"
@@ -84,12 +86,12 @@ func NewLSP(s *pcep.State) LSP {
 	}
 	rest := s.Attributes
 	rest.Bandwidth, rest.Existing = nil, nil
-	l.Constraints = texts(Constraints(rest), false)
+	l.Constraints = describe.Texts(describe.Constraints(rest), false)
 	return l
 }
 
 func (r Route) String() string {
-	path := cmp.Or(strings.Join(r.Nodes, " > "), list(r.Segments), "no path")
+	path := cmp.Or(strings.Join(r.Nodes, " > "), table.List(r.Segments), "no path")
 	if r.Bandwidth > 0 {
 		return fmt.Sprintf("%s, holding %v", path, r.Bandwidth)
 	}
@@ -106,17 +108,17 @@ func (all LSPs) Text() string {
 	if atPCE {
 		headings = append(append([]string{"PCC"}, headings[:len(headings)-1]...), "PATH")
 	}
-	rows := newTable(headings...)
+	rows := table.New(headings...)
 	var notes strings.Builder
 	for _, l := range all {
-		cells := []string{l.Name, text(l.ID), text(l.Endpoint), text(l.Color), l.State, l.Origin, l.DelegatedTo, text(l.Bandwidth), list(l.Segments)}
+		cells := []string{l.Name, table.Cell(l.ID), table.Cell(l.Endpoint), table.Cell(l.Color), l.State, l.Origin, l.DelegatedTo, table.Cell(l.Bandwidth), table.List(l.Segments)}
 		if atPCE {
-			rows.row(append(append([]string{l.PCC}, cells...), strings.Join(l.Nodes, " > "))...)
+			rows.Row(append(append([]string{l.PCC}, cells...), strings.Join(l.Nodes, " > "))...)
 		} else {
-			rows.row(append(cells, list(l.Steer))...)
+			rows.Row(append(cells, table.List(l.Steer))...)
 		}
 		subject := strings.TrimSpace(l.PCC + " " + l.Name)
-		notes.WriteString(note(subject, "", l.Why) + note(subject, "pending: ", optional(l.Pending)) + note(subject, "constraints: ", strings.Join(l.Constraints, "; ")))
+		notes.WriteString(table.Note(subject, "", l.Why) + table.Note(subject, "pending: ", table.Optional(l.Pending)) + table.Note(subject, "constraints: ", strings.Join(l.Constraints, "; ")))
 	}
-	return rows.withNotes(notes.String())
+	return rows.WithNotes(notes.String())
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 
+	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -71,22 +72,22 @@ func (list Sessions) Text() string {
 	if len(list) == 0 {
 		return "No sessions.\n"
 	}
-	rows := newTable("NAME", "ADDRESS", "STATE", "FOR", "CAPABILITIES", "SYNC", "NODES", "LINKS", "PREFIXES", "REPORTS", "MERGED", "DROPPED")
+	rows := table.New("NAME", "ADDRESS", "STATE", "FOR", "CAPABILITIES", "SYNC", "NODES", "LINKS", "PREFIXES", "REPORTS", "MERGED", "DROPPED")
 	var notes strings.Builder
 	for _, s := range list {
 		sync := s.Sync
 		if sync == SyncState(true) {
 			sync += " in " + s.SyncTime.String()
 		}
-		rows.row(s.Name, s.Address, s.State, s.Since.String(), strings.Join(s.Capabilities, ","), sync, fmt.Sprint(s.Nodes),
+		rows.Row(s.Name, s.Address, s.State, s.Since.String(), strings.Join(s.Capabilities, ","), sync, fmt.Sprint(s.Nodes),
 			fmt.Sprint(s.Links), fmt.Sprint(s.Prefixes), fmt.Sprint(s.Reports), fmt.Sprint(s.Merged), fmt.Sprint(s.Dropped))
-		notes.WriteString(note(s.Name, "", s.Why) +
-			note(s.Name, "objects held back by max_objects: ", text(s.HeldBack)) +
-			note(s.Name, "reports waiting: ", text(s.Pending)) +
-			note(s.Name, "", optional(s.TLS)) + note(s.Name, "last error: ", s.LastError) + note(s.Name, "next try in ", optional(s.NextRetry)) +
-			note(s.Name, "sent ", counts(s.Sent)) + note(s.Name, "received ", counts(s.Received)))
+		notes.WriteString(table.Note(s.Name, "", s.Why) +
+			table.Note(s.Name, "objects held back by max_objects: ", table.Cell(s.HeldBack)) +
+			table.Note(s.Name, "reports waiting: ", table.Cell(s.Pending)) +
+			table.Note(s.Name, "", table.Optional(s.TLS)) + table.Note(s.Name, "last error: ", s.LastError) + table.Note(s.Name, "next try in ", table.Optional(s.NextRetry)) +
+			table.Note(s.Name, "sent ", counts(s.Sent)) + table.Note(s.Name, "received ", counts(s.Received)))
 	}
-	return rows.withNotes(notes.String())
+	return rows.WithNotes(notes.String())
 }
 
 func counts(byName map[string]uint64) string {
@@ -108,7 +109,7 @@ type TLS struct {
 }
 
 func (t TLS) String() string {
-	return fmt.Sprintf("%s with %s, whose certificate holds until %s", t.Version, list(t.Names), t.Expires.Format(time.DateOnly))
+	return fmt.Sprintf("%s with %s, whose certificate holds until %s", t.Version, table.List(t.Names), t.Expires.Format(time.DateOnly))
 }
 
 // Describe fills in what the two sides said when the session began.

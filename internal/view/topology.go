@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -29,23 +31,23 @@ func NewTopology() Topology { return Topology{[]Node{}, []Link{}, []Prefix{}} }
 
 // Object is what nodes, links and prefixes have in common.
 type Object struct {
-	Attributes []Field  `json:"attributes"`
-	Reports    []Report `json:"reports"`
+	Attributes []describe.Field `json:"attributes"`
+	Reports    []Report         `json:"reports"`
 }
 
 // Report is one source's word on an object.
 type Report struct {
 	// Source is a PCC's identity at the PCE, and "local" or "bgp" at the agent.
-	Source      string  `json:"source"`
-	LSID        string  `json:"ls_id,omitempty"`
-	TEID        uint32  `json:"te_id,omitempty"`
-	Protocol    string  `json:"protocol"`
-	Universe    uint64  `json:"universe"`
-	LocalNode   []Field `json:"local_node"`
-	RemoteNode  []Field `json:"remote_node,omitempty"`
-	Descriptors []Field `json:"descriptors,omitempty"`
+	Source      string           `json:"source"`
+	LSID        string           `json:"ls_id,omitempty"`
+	TEID        uint32           `json:"te_id,omitempty"`
+	Protocol    string           `json:"protocol"`
+	Universe    uint64           `json:"universe"`
+	LocalNode   []describe.Field `json:"local_node"`
+	RemoteNode  []describe.Field `json:"remote_node,omitempty"`
+	Descriptors []describe.Field `json:"descriptors,omitempty"`
 	// Attributes are given where they differ from the object's.
-	Attributes []Field `json:"attributes,omitzero"`
+	Attributes []describe.Field `json:"attributes,omitzero"`
 }
 
 // NewReport describes a key. An ID of 0 is left out.
@@ -53,7 +55,7 @@ func NewReport(source string, key linkstate.Key, lsID uint64, teID uint32) Repor
 	id := key.Identity()
 	r := Report{
 		Source: source, TEID: teID, Protocol: id.Protocol.String(), Universe: id.Universe,
-		LocalNode: Fields(id.Local), RemoteNode: Fields(id.Remote), Descriptors: Descriptors(id),
+		LocalNode: describe.Fields(id.Local), RemoteNode: describe.Fields(id.Remote), Descriptors: describe.Descriptors(id),
 	}
 	if lsID != 0 { // As text, since JSON readers round numbers this large.
 		r.LSID = fmt.Sprintf("%#016x", lsID)
@@ -91,7 +93,7 @@ type Link struct {
 	TwoWay      *bool                `json:"two_way,omitempty"`
 	Bandwidth   *linkstate.Bandwidth `json:"bandwidth_bps,omitempty"`
 	Utilized    *linkstate.Bandwidth `json:"utilized_bps,omitempty"`
-	Utilization *Percent             `json:"utilization_percent,omitempty"`
+	Utilization *describe.Percent    `json:"utilization_percent,omitempty"`
 	TEMetric    *uint32              `json:"te_metric,omitempty"`
 	IGPMetric   *uint32              `json:"igp_metric,omitempty"`
 	Delay       *uint32              `json:"delay_us,omitempty"`
@@ -112,7 +114,7 @@ func NewLink(from, to Ref, ends linkstate.Ends, attrs linkstate.TLVs, object Obj
 	}
 	l.Name, _ = attrs.Get(linkstate.LinkName)
 	if l.Bandwidth != nil && *l.Bandwidth > 0 && l.Utilized != nil {
-		l.Utilization = new(Percent(100 * *l.Utilized / *l.Bandwidth))
+		l.Utilization = new(describe.Percent(100 * *l.Utilized / *l.Bandwidth))
 	}
 	return l
 }
@@ -156,15 +158,15 @@ func (o Object) sources() string {
 			sources = append(sources, source)
 		}
 	}
-	return list(sources)
+	return table.List(sources)
 }
 
 // rest lists the descriptors and attributes that have no column of their own.
 func (o Object) rest(inColumns ...linkstate.Type) string {
-	var fields []Field
+	var fields []describe.Field
 	for _, r := range o.Reports {
 		if r.Universe != 0 {
-			fields = append(fields, Field{Name: "universe", Value: fmt.Sprint(r.Universe)})
+			fields = append(fields, describe.Field{Name: "universe", Value: fmt.Sprint(r.Universe)})
 		}
 		for _, f := range slices.Concat(r.LocalNode, r.Descriptors) {
 			if !slices.Contains(fields, f) {
@@ -172,7 +174,7 @@ func (o Object) rest(inColumns ...linkstate.Type) string {
 			}
 		}
 	}
-	return JoinFields(slices.DeleteFunc(append(fields, o.Attributes...), func(f Field) bool {
+	return describe.JoinFields(slices.DeleteFunc(append(fields, o.Attributes...), func(f describe.Field) bool {
 		return slices.Contains(inColumns, f.Type) && !strings.HasPrefix(f.Value, "0x")
 	}))
 }
@@ -180,55 +182,62 @@ func (o Object) rest(inColumns ...linkstate.Type) string {
 // Text renders the topology as tables.
 func (t Topology) Text() string {
 	var parts []string
-	for _, table := range []*table{t.nodeTable(), t.linkTable(), t.prefixTable()} {
-		if table.rows > 0 {
+	for _, table := range []*table.Table{t.nodeTable(), t.linkTable(), t.prefixTable()} {
+		if table.Len() > 0 {
 			parts = append(parts, table.String())
 		}
 	}
 	return cmp.Or(strings.Join(parts, "\n"), "No nodes, links or prefixes.\n")
 }
 
-func (t Topology) nodeTable() *table {
-	rows := newTable("NODE", "ID", "AS", "SOURCE", "MORE")
+func (t Topology) nodeTable() *table.Table {
+	rows := table.New("NODE", "ID", "AS", "SOURCE", "MORE")
 	for _, n := range t.Nodes {
 		shown := []linkstate.Type{linkstate.NodeName, linkstate.ASN}
 		if !slices.ContainsFunc(n.Reports, func(r Report) bool { return r.Protocol != linkstate.Direct.String() }) {
 			shown = append(shown, linkstate.RouterID, linkstate.LocalRouterV4)
 		}
-		rows.row(n.String(), n.ID, text(n.ASN), n.sources(), n.rest(shown...))
+		rows.Row(n.String(), n.ID, table.Cell(n.ASN), n.sources(), n.rest(shown...))
 	}
 	return rows
 }
 
-func (t Topology) linkTable() *table {
-	rows := newTable("FROM", "TO", "INTERFACE", "LOCAL", "REMOTE", "2-WAY", "BANDWIDTH", "USED", "TE", "IGP", "DELAY", "SOURCE", "MORE")
+func (t Topology) linkTable() *table.Table {
+	rows := table.New("FROM", "TO", "INTERFACE", "LOCAL", "REMOTE", "2-WAY", "BANDWIDTH", "USED", "TE", "IGP", "DELAY", "SOURCE", "MORE")
 	end := func(addrs []netip.Addr, id uint32) string {
 		if len(addrs) == 0 && id != 0 {
 			return fmt.Sprintf("#%d", id)
 		}
-		return list(addrs)
+		return table.List(addrs)
 	}
 	for _, l := range t.Links {
 		var twoWay, delay string
 		if l.TwoWay != nil {
-			twoWay = yesNo(*l.TwoWay)
+			twoWay = table.YesNo(*l.TwoWay)
 		}
 		if l.Delay != nil {
 			delay = (time.Duration(*l.Delay) * time.Microsecond).String()
 		}
 		// Router IDs and the bandwidths that follow from the columns are left to JSON.
-		rows.row(l.From.String(), l.To.String(), l.Name, end(l.LocalAddresses, l.LocalID), end(l.RemoteAddresses, l.RemoteID),
-			twoWay, optional(l.Bandwidth), cmp.Or(optional(l.Utilization), optional(l.Utilized)),
-			optional(l.TEMetric), optional(l.IGPMetric), delay, l.sources(),
+		rows.Row(l.From.String(), l.To.String(), l.Name, end(l.LocalAddresses, l.LocalID), end(l.RemoteAddresses, l.RemoteID),
+			twoWay, table.Optional(l.Bandwidth), cmp.Or(table.Optional(l.Utilization), table.Optional(l.Utilized)),
+			table.Optional(l.TEMetric), table.Optional(l.IGPMetric), delay, l.sources(),
 			l.rest(258, 259, 260, 261, 262, 512, 515, 1028, 1029, 1030, 1031, 1089, 1090, 1091, 1092, 1095, 1098, 1114, 1118, 1119, 1120))
 	}
 	return rows
 }
 
-func (t Topology) prefixTable() *table {
-	rows := newTable("PREFIX", "NODE", "SOURCE", "MORE")
+func (t Topology) prefixTable() *table.Table {
+	rows := table.New("PREFIX", "NODE", "SOURCE", "MORE")
 	for _, p := range t.Prefixes {
-		rows.row(text(p.Prefix), p.Node.String(), p.sources(), p.rest(linkstate.Reachability, linkstate.ASN, linkstate.RouterID))
+		rows.Row(table.Cell(p.Prefix), p.Node.String(), p.sources(), p.rest(linkstate.Reachability, linkstate.ASN, linkstate.RouterID))
 	}
 	return rows
+}
+
+func given[T any](value T, ok bool) *T {
+	if !ok {
+		return nil
+	}
+	return &value
 }

@@ -9,19 +9,19 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 func job(t testing.TB, flags string) *compute.Job {
 	t.Helper()
-	var q config.PathQuery
+	var q command.PathQuery
 	set := pflag.NewFlagSet("", pflag.ContinueOnError)
-	config.AddFlags(set, &q)
+	tomlfile.AddFlags(set, &q)
 	if err := set.Parse(strings.Fields("--from 10.255.0.0 " + flags)); err != nil {
 		t.Fatal(err)
 	}
@@ -37,7 +37,7 @@ func outline(n *compute.Network, j *compute.Job) string {
 	a := n.Answer(context.Background(), j)
 	var parts []string
 	for _, reply := range a.List {
-		p := view.NewPath(pcep.Endpoints{}, reply, a.Sets)
+		p := command.NewPath(pcep.Endpoints{}, reply, a.Sets)
 		words := p.Failed
 		for _, h := range p.Hops {
 			words = append(words, h.Address)
@@ -172,7 +172,7 @@ func FuzzRequest(f *testing.F) {
 				return
 			}
 		}
-		if err != nil || len(all.List) > config.MaxSet {
+		if err != nil || len(all.List) > command.MaxSet {
 			return
 		}
 		a := n.Answer(t.Context(), &compute.Job{Requests: all, Policy: limits})

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -14,6 +14,9 @@ const (
 	maxIncludes = 32
 	maxExcludes = 256
 )
+
+// MaxSet is the most requests that are computed together.
+const MaxSet = 16
 
 // Objectives lists the objective functions that we compute.
 var Objectives = []pcep.ObjectiveCode{pcep.MCP, pcep.MLP, pcep.MBP, pcep.MCC, pcep.MPLP, pcep.MUP, pcep.MRUP}

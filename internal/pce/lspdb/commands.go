@@ -13,8 +13,9 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
-	"github.com/pcc-agent/pcc-agent/internal/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -43,7 +44,7 @@ func (db *DB) findPCC(n *compute.Network, name string) (*PCC, error) {
 	return found[0], nil
 }
 
-func (db *DB) findLSP(n *compute.Network, name config.LSPName) (*entry, error) {
+func (db *DB) findLSP(n *compute.Network, name command.LSPName) (*entry, error) {
 	p, err := db.findPCC(n, name.PCC)
 	if err != nil {
 		return nil, err
@@ -62,7 +63,7 @@ func (db *DB) findLSP(n *compute.Network, name config.LSPName) (*entry, error) {
 type order struct {
 	entry      *entry
 	ends       pcep.Endpoints
-	route      *config.Route
+	route      *section.Route
 	attributes pcep.Attributes
 	setup      pcep.SetupType
 }
@@ -121,7 +122,7 @@ func (db *DB) command(ctx context.Context, begin func(*compute.Network) (*entry,
 }
 
 // wish returns a route's constraints. A metric to minimise marks a computed path as such.
-func wish(r *config.Route) pcep.Attributes {
+func wish(r *section.Route) pcep.Attributes {
 	a := r.Attributes(pcep.Flags{Process: true})
 	if len(r.Segments) == 0 && !minimizes(&pcep.State{Attributes: a}) {
 		a.Metrics = append(a.Metrics, pcep.Metric{Type: pcep.MetricTE})
@@ -130,8 +131,8 @@ func wish(r *config.Route) pcep.Attributes {
 }
 
 // Add answers "pce lsp add".
-func (db *DB) Add(ctx context.Context, c config.NewLSP) (view.LSPs, error) {
-	if err := c.Check(); err != nil || c.Name == "" || strings.ContainsFunc(c.Name, func(r rune) bool { return r < ' ' || r > '~' }) || !c.Endpoint.IsGlobalUnicast() {
+func (db *DB) Add(ctx context.Context, c command.NewLSP) (view.LSPs, error) {
+	if err := c.Validate(); err != nil || c.Name == "" || strings.ContainsFunc(c.Name, func(r rune) bool { return r < ' ' || r > '~' }) || !c.Endpoint.IsGlobalUnicast() {
 		return nil, admin.UsageError{Err: cmp.Or(err, errors.New("want a --name in printable ASCII, and a unicast --endpoint"))}
 	}
 	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
@@ -182,8 +183,8 @@ func (p *PCC) source(n *compute.Network, v4 bool) netip.Addr {
 }
 
 // Update answers "pce lsp update". Constraints that are given replace all the old ones.
-func (db *DB) Update(ctx context.Context, c config.LSPUpdate) (view.LSPs, error) {
-	if err := c.Check(); err != nil {
+func (db *DB) Update(ctx context.Context, c command.LSPUpdate) (view.LSPs, error) {
+	if err := c.Validate(); err != nil {
 		return nil, admin.UsageError{Err: err}
 	}
 	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
@@ -222,7 +223,7 @@ func (db *DB) Update(ctx context.Context, c config.LSPUpdate) (view.LSPs, error)
 }
 
 // Delete answers "pce lsp delete".
-func (db *DB) Delete(ctx context.Context, name config.LSPName) (admin.None, error) {
+func (db *DB) Delete(ctx context.Context, name command.LSPName) (admin.None, error) {
 	_, err := db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
 		e, err := db.findLSP(n, name)
 		if err == nil && !e.state.LSP.Create {

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -101,11 +101,17 @@ func (s *situation) repair(ctx context.Context) decision {
 }
 
 func noPath(a compute.Answer) string {
-	p := view.NewPath(pcep.Endpoints{}, a.List[0], nil)
-	if why := a.List[0].NoPath; *why == (pcep.NoPath{}) {
-		p.Reason += " over links that have SIDs"
+	reply := a.List[0]
+	text := "no path: " + describe.NoPath(reply.NoPath)
+	if *reply.NoPath == (pcep.NoPath{}) {
+		text += " over links that have SIDs"
 	}
-	return strings.TrimSuffix("no path: "+p.Reason+": "+strings.Join(p.Failed, "; "), ": ")
+
+	failed := describe.Texts(describe.Constraints(reply.Attributes), false)
+	if reply.NoPath.Constraints && len(failed) > 0 {
+		text += ": " + strings.Join(failed, "; ")
+	}
+	return text
 }
 
 // job builds the request for an LSP's path.

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -131,7 +131,7 @@ func (p *Peer) apply(s pcep.State, update bool) error {
 	if err := validate(&s); err != nil {
 		return err
 	}
-	ref, name := s.LSP.ID, p.identify(s.LSP, view.Safe(string(pcc)), id>>12)
+	ref, name := s.LSP.ID, p.identify(s.LSP, escape.Text(string(pcc)), id>>12)
 	switch _, known := p.byRef[ref]; {
 	case name.name == "" && s.LSP.Remove:
 		return nil

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -126,7 +126,7 @@ func (x *nodeIndex) place(m *mention) {
 		m.node = x.find(m.routerIDs[0], m.asn)
 	}
 	if m.node == nil {
-		m.node = &Node{ID: view.NodeID(m.descriptors), Pseudo: m.descriptors.IsPseudonode()}
+		m.node = &Node{ID: describe.NodeID(m.descriptors), Pseudo: m.descriptors.IsPseudonode()}
 		x.nodes = append(x.nodes, m.node)
 	}
 	m.node.ASN = cmp.Or(m.node.ASN, m.asn)

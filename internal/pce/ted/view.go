@@ -3,6 +3,7 @@ package ted
 import (
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -18,7 +19,7 @@ func (n *Node) Names() []string {
 		names = append(names, id.String())
 	}
 	for _, r := range n.Reports {
-		names = append(names, view.NodeID(r.Key.Identity().Local))
+		names = append(names, describe.NodeID(r.Key.Identity().Local))
 	}
 	return names
 }
@@ -61,14 +62,14 @@ func choose[T any](all []T, f view.Filter, kind linkstate.Kind, look func(T) (*M
 }
 
 func (m *Merged) view() view.Object {
-	o := view.Object{Attributes: view.Fields(m.Attrs)}
+	o := view.Object{Attributes: describe.Fields(m.Attrs)}
 	for _, r := range m.Reports {
 		row := view.NewReport(r.Source, r.Key, r.ID, 0)
 		if r.Form == pcep.TE {
 			row.LSID, row.TEID = "", uint32(r.ID)
 		}
 		if r.Attrs != m.Attrs {
-			row.Attributes = view.Fields(r.Attrs)
+			row.Attributes = describe.Fields(r.Attrs)
 		}
 		o.Reports = append(o.Reports, row)
 	}

@@ -12,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/spatial/r2"
 
+	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/view"
@@ -112,7 +113,7 @@ func newLink(l *ted.Link) link {
 }
 
 func detail(words ...string) string {
-	return view.Safe(strings.Join(slices.DeleteFunc(words, func(w string) bool { return w == "" }), " · "))
+	return escape.Text(strings.Join(slices.DeleteFunc(words, func(w string) bool { return w == "" }), " · "))
 }
 
 func (s *server) draw() drawing {
@@ -130,7 +131,7 @@ func (s *server) draw() drawing {
 		if home := network.Head(v.Name, netip.Addr{}); home != nil && home.Name != "" && home.Name != name {
 			name = home.Name + " (" + name + ")"
 		}
-		d.Sessions = append(d.Sessions, session{view.Safe(name), state, detail(v.Address, strings.Join(v.Capabilities, ", "), v.LastError)})
+		d.Sessions = append(d.Sessions, session{escape.Text(name), state, detail(v.Address, strings.Join(v.Capabilities, ", "), v.LastError)})
 	}
 	s.LSPs.Each(func(v view.LSP, n *compute.Network, path []int32) {
 		if lsps++; lsps > maxRows {
@@ -140,7 +141,7 @@ func (s *server) draw() drawing {
 		if len(v.Nodes) > 0 {
 			head = v.Nodes[0]
 		}
-		row := lsp{view.Safe(head + ": " + v.Name), v.State, detail(v.String(), v.Why), []string{}}
+		row := lsp{escape.Text(head + ": " + v.Name), v.State, detail(v.String(), v.Why), []string{}}
 		for _, i := range path {
 			row.Links = append(row.Links, linkID(n.Link(i)))
 		}
@@ -186,7 +187,7 @@ func (a *atlas) drawTopology(t *ted.Topology, d *drawing) {
 	index := map[string]int{}
 	add := func(r view.Ref, pseudo, silent bool) int {
 		if _, known := index[r.ID]; !known {
-			index[r.ID], d.Nodes = len(d.Nodes), append(d.Nodes, node{ID: r.ID, Name: view.Safe(r.String()), Pseudo: pseudo, Silent: silent})
+			index[r.ID], d.Nodes = len(d.Nodes), append(d.Nodes, node{ID: r.ID, Name: escape.Text(r.String()), Pseudo: pseudo, Silent: silent})
 		}
 		return index[r.ID]
 	}

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
@@ -61,7 +62,7 @@ func BenchmarkResync(b *testing.B) {
 	listener, buffer := listenIn(h, "127.0.0.1:4189"), make([]byte, 1<<16)
 	agent := h.Agent("interfaces.exclude = ['mgmt0']\n"+passiveNeighbor, "--pce", "127.0.0.1")
 	feed(h).Send(bgptest.Network(n), bgptest.Withdraw())
-	waitForBGP(agent, func(v view.BGPNeighbor) bool { return v.Nodes+v.Links+v.Prefixes == n })
+	waitForBGP(agent, func(v command.BGPNeighbor) bool { return v.Nodes+v.Links+v.Prefixes == n })
 	// resync returns a session whose sync starts with the next keepalive.
 	resync := func() *testenv.Peer {
 		for {

@@ -11,10 +11,10 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 // startGoBGP runs Debian's gobgpd with one link-state neighbour.
@@ -30,15 +30,15 @@ afi-safis = [{config = {afi-safi-name = "ls"}}]
 	return h.Command(testenv.Program(t, "gobgpd"), "-f", config, "--api-hosts", "127.0.0.1:50051", "--pprof-disable").Start()
 }
 
-func waitForBGP(agent *lab.Process, ok func(view.BGPNeighbor) bool) {
+func waitForBGP(agent *lab.Process, ok func(command.BGPNeighbor) bool) {
 	agent.Host.Helper()
 	lab.Wait(agent.Host, "BGP", func() error {
-		all := lab.Ask(agent, admin.BGP, admin.None{})
+		all := lab.Ask(agent, command.ShowBGP, admin.None{})
 		return lab.Expect(len(all) > 0 && ok(all[0]), "neighbors are %+v", all)
 	})
 }
 
-func established(n view.BGPNeighbor) bool { return n.State == "established" }
+func established(n command.BGPNeighbor) bool { return n.State == "established" }
 
 // md5Drops returns how many segments the host has refused for their signature.
 func md5Drops(h *lab.Host) (n int) {
@@ -79,7 +79,7 @@ func TestGoBGPPeersInBothDirections(t *testing.T) {
 				map[bool]string{true: ":179"}[c.agentListens], c.theirs, c.agentListens, l.File("key", "secret\n")))
 			if !c.accepted {
 				lab.Wait(t, "a refused segment", func() error { return lab.Expect(md5Drops(r1)+md5Drops(rr) > 0, "none") })
-				waitForBGP(agent, func(n view.BGPNeighbor) bool { return n.State == "listening" || n.State == "connecting" })
+				waitForBGP(agent, func(n command.BGPNeighbor) bool { return n.State == "listening" || n.State == "connecting" })
 				return
 			}
 			waitForBGP(agent, established)

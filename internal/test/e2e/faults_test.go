@@ -15,9 +15,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 var (
@@ -203,7 +203,7 @@ func (c *campaign) connectBGP() {
 	if c.bgp != nil {
 		return
 	}
-	waitForBGP(c.programs[0], func(n view.BGPNeighbor) bool { return n.State == "listening" })
+	waitForBGP(c.programs[0], func(n command.BGPNeighbor) bool { return n.State == "listening" })
 	c.bgp = feed(c.hosts[0])
 	for node, name := range c.announced {
 		c.bgp.Send(announcement(node, name))

@@ -1,5 +1,5 @@
-// Package config reads the TOML files of both programs, strictly.
-package config
+// Package tomlfile reads the TOML files of both programs, strictly.
+package tomlfile
 
 import (
 	"bytes"
@@ -44,7 +44,7 @@ func (e *Error) Error() string {
 	return strings.Join(parts, ": ")
 }
 
-func fault(key, format string, args ...any) *Error {
+func Fault(key, format string, args ...any) *Error {
 	return &Error{Key: key, Problem: fmt.Sprintf(format, args...)}
 }
 
@@ -55,9 +55,9 @@ func join(path, key string) string {
 	return path + "." + key
 }
 
-// readFile reads a small text file as an editor may have saved it: a byte-order
+// ReadFile reads a small text file as an editor may have saved it: a byte-order
 // mark selects UTF-8 or UTF-16.
-func readFile(file string) ([]byte, error) {
+func ReadFile(file string) ([]byte, error) {
 	f, err := os.Open(file)
 	if err != nil {
 		return nil, err
@@ -70,19 +70,19 @@ func readFile(file string) ([]byte, error) {
 	return data, err
 }
 
-// load binds a file, or nothing if file is "", over the defaults of into.
-func load(file string, into table) error {
+// Load binds a file, or nothing if file is "", over the defaults of into.
+func Load(file string, into Table) error {
 	var data []byte
 	if file != "" {
 		var err error
-		if data, err = readFile(file); err != nil {
+		if data, err = ReadFile(file); err != nil {
 			return &Error{Problem: err.Error()}
 		}
 	}
-	return parse(file, data, into)
+	return Parse(file, data, into)
 }
 
-func parse(file string, data []byte, into table) error {
+func Parse(file string, data []byte, into Table) error {
 	raw := map[string]any{}
 	if err := toml.Unmarshal(data, &raw); err != nil {
 		return syntaxError(file, data, err)

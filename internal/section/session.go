@@ -1,28 +1,14 @@
-package config
+package section
 
 import (
-	"fmt"
 	"math"
 	"net"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
-
-// Log is the [log] table.
-type Log struct {
-	Level  string `toml:"level" oneof:"debug info warn error"`
-	Format string `toml:"format" oneof:"auto text json"`
-}
-
-func (l *Log) defaults()   { *l = Log{Level: "info", Format: "auto"} }
-func (*Log) check() *Error { return nil }
-
-// Metrics is the [metrics] table.
-type Metrics struct {
-	Listen string `toml:"listen" port:"9189"`
-}
 
 // Session holds the keys that both ends of a PCEP session have.
 type Session struct {
@@ -37,30 +23,30 @@ type Session struct {
 	Codepoints pcep.Codepoints `toml:"codepoints"`
 }
 
-func defaultSession() Session {
+func DefaultSession() Session {
 	return Session{Profile: "default", Keepalive: 30 * time.Second, MaxKeepalive: 255 * time.Second, WriteTimeout: 30 * time.Second}
 }
 
-func (s *Session) checkSession() *Error {
+func (s *Session) CheckSession() *tomlfile.Error {
 	if s.DeadTimer == nil {
 		s.DeadTimer = new(min(4*s.Keepalive, math.MaxUint8*time.Second))
 	}
 	keys := []string{"keepalive", "dead_timer", "min_keepalive", "max_keepalive"}
 	for i, d := range []time.Duration{s.Keepalive, *s.DeadTimer, s.MinKeepalive, s.MaxKeepalive} {
 		if d%time.Second != 0 {
-			return fault(keys[i], "got %q, want whole seconds", d)
+			return tomlfile.Fault(keys[i], "got %q, want whole seconds", d)
 		}
 	}
 	if s.Keepalive != 0 && *s.DeadTimer != 0 && *s.DeadTimer < s.Keepalive {
-		return fault("dead_timer", "got %q, want at least the keepalive, %q", *s.DeadTimer, s.Keepalive)
+		return tomlfile.Fault("dead_timer", "got %q, want at least the keepalive, %q", *s.DeadTimer, s.Keepalive)
 	}
 	if s.MinKeepalive > s.MaxKeepalive {
-		return fault("min_keepalive", "got %q, want at most max_keepalive, %q", s.MinKeepalive, s.MaxKeepalive)
+		return tomlfile.Fault("min_keepalive", "got %q, want at most max_keepalive, %q", s.MinKeepalive, s.MaxKeepalive)
 	}
 	if err := s.Dialect().Check(); err != nil {
-		return fault("codepoints", "%v", err)
+		return tomlfile.Fault("codepoints", "%v", err)
 	}
-	return s.loadKey()
+	return s.LoadKey()
 }
 
 // Dialect returns the profile with the code points that override it.
@@ -69,7 +55,7 @@ func (s *Session) Dialect() *pcep.Dialect {
 	if s.Profile == "onos" {
 		d = pcep.ONOSDialect()
 	}
-	overlay(&d.Codepoints, s.Codepoints)
+	tomlfile.Overlay(&d.Codepoints, s.Codepoints)
 	return d
 }
 
@@ -85,22 +71,10 @@ func (s *Session) SessionConfig(speakerID string, tlvs ...pcep.TLV) session.Conf
 	}
 }
 
-// checkDialable refuses an address that could only be listened on.
-func checkDialable(key, address string) *Error {
+// CheckDialable refuses an address that could only be listened on.
+func CheckDialable(key, address string) *tomlfile.Error {
 	if host, port, _ := net.SplitHostPort(address); host == "" || port == "0" {
-		return fault(key, "got %q, want a host, and a port from 1 to 65535 or none", address)
-	}
-	return nil
-}
-
-// unique checks that no two tables of a list have the same value for a key.
-func unique[T any, V comparable](list []T, listKey, key string, value func(T) V) *Error {
-	seen := map[V]bool{}
-	for i, item := range list {
-		if seen[value(item)] {
-			return fault(fmt.Sprintf("%s[%d].%s", listKey, i, key), "%q is used twice; each must differ", fmt.Sprint(value(item)))
-		}
-		seen[value(item)] = true
+		return tomlfile.Fault(key, "got %q, want a host, and a port from 1 to 65535 or none", address)
 	}
 	return nil
 }

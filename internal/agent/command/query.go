@@ -1,4 +1,4 @@
-package config
+package command
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -16,12 +17,12 @@ import (
 type PathQuery struct {
 	To   []netip.Addr `toml:"to" help:"the destination ADDR; several are computed together"`
 	From netip.Addr   `toml:"from" help:"the source ADDR (default: this router)"`
-	Constraints
+	section.Constraints
 	ClassType         uint8               `toml:"class_type" range:"1 7" help:"the Diffserv class TYPE, from 1 to 7"`
 	Priority          uint8               `toml:"priority" range:"1 7" help:"the request's own PRIORITY, from 1 to 7 (highest)"`
 	Bidirectional     bool                `toml:"bidirectional" help:"meet the constraints in both directions"`
 	Loose             bool                `toml:"loose" help:"accept a path with loose hops"`
-	Reoptimize        []Hop               `toml:"reoptimize" help:"the HOPS of an existing path, whose bandwidth is then not counted twice"`
+	Reoptimize        []section.Hop       `toml:"reoptimize" help:"the HOPS of an existing path, whose bandwidth is then not counted twice"`
 	ExistingBandwidth linkstate.Bandwidth `toml:"existing_bandwidth" help:"the RATE that the existing path holds (default: --bandwidth)"`
 	Diverse           []string            `toml:"diverse" oneof:"link node srlg" help:"keep the paths apart by these KINDS: link, node, srlg"`
 	Count             int                 `toml:"count" range:"1 16" help:"ask for N paths to each destination (default: 2 for one diverse destination, else 1)"`
@@ -74,7 +75,7 @@ func (q *PathQuery) request(flags pcep.Flags) pcep.Request {
 		r.ClassType = &pcep.ClassType{Flags: pcep.Flags{Process: true}, Class: q.ClassType}
 	}
 	if r.Reoptimize {
-		r.Recorded = &pcep.Route{Flags: flags, Hops: Hops(q.Reoptimize, 0)}
+		r.Recorded = &pcep.Route{Flags: flags, Hops: section.Hops(q.Reoptimize, 0)}
 	}
 	if q.ExistingBandwidth > 0 {
 		r.Existing = &pcep.Bandwidth{Flags: flags, Rate: q.ExistingBandwidth}

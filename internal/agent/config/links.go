@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -37,9 +38,9 @@ const (
 	LLDPBoth   LLDPMode = "both"
 )
 
-func (i *Interfaces) defaults() {
+func (i *Interfaces) Defaults() {
 	*i = Interfaces{LLDP: LLDPListen, LLDPInterval: 30 * time.Second, MaxNeighbors: 32}
-	i.Filter.defaults()
+	i.Filter.Defaults()
 }
 
 // Utilization is the [utilization] table.
@@ -51,11 +52,11 @@ type Utilization struct {
 	MinInterval time.Duration       `toml:"min_interval" range:"0s 1h"`
 }
 
-func (u *Utilization) defaults() {
+func (u *Utilization) Defaults() {
 	*u = Utilization{Enabled: true, Interval: 10 * time.Second, Threshold: 5, Floor: 100e3}
 }
 
-func (*Utilization) check() *Error { return nil }
+func (*Utilization) Check() *tomlfile.Error { return nil }
 
 // Damping is the [damping] table.
 type Damping struct {
@@ -66,7 +67,7 @@ type Damping struct {
 	MaxHold  time.Duration `toml:"max_hold" range:"100ms 24h"`
 }
 
-func (d *Damping) defaults() {
+func (d *Damping) Defaults() {
 	*d = Damping{Enabled: true, HalfLife: 10 * time.Second, Suppress: 4, Reuse: 2, MaxHold: time.Minute}
 }
 
@@ -75,35 +76,35 @@ func (d *Damping) Ceiling() float64 {
 	return d.Reuse * math.Exp2(float64(d.MaxHold)/float64(d.HalfLife))
 }
 
-func (d *Damping) check() *Error {
+func (d *Damping) Check() *tomlfile.Error {
 	switch {
 	case d.Reuse >= d.Suppress:
-		return fault("reuse", "got %v, want less than suppress, %v", d.Reuse, d.Suppress)
+		return tomlfile.Fault("reuse", "got %v, want less than suppress, %v", d.Reuse, d.Suppress)
 	case d.Ceiling() <= d.Suppress:
-		return fault("max_hold", "got %q, want more than the time that a penalty takes to decay from suppress to reuse", d.MaxHold)
+		return tomlfile.Fault("max_hold", "got %q, want more than the time that a penalty takes to decay from suppress to reuse", d.MaxHold)
 	}
 	return nil
 }
 
 // Filter chooses interfaces by name.
 type Filter struct {
-	Include []Glob `toml:"include"`
-	Exclude []Glob `toml:"exclude"`
+	Include []tomlfile.Glob `toml:"include"`
+	Exclude []tomlfile.Glob `toml:"exclude"`
 }
 
-func (f *Filter) defaults() { *f = Filter{Include: []Glob{"*"}, Exclude: []Glob{}} }
+func (f *Filter) Defaults() { *f = Filter{Include: []tomlfile.Glob{"*"}, Exclude: []tomlfile.Glob{}} }
 
-func (*Filter) check() *Error { return nil }
+func (*Filter) Check() *tomlfile.Error { return nil }
 
 // Allows says whether an interface with these names is included and not excluded.
 func (f *Filter) Allows(names []string) bool {
-	matches := func(g Glob) bool { return g.Matches(names) }
+	matches := func(g tomlfile.Glob) bool { return g.Matches(names) }
 	return slices.ContainsFunc(f.Include, matches) && !slices.ContainsFunc(f.Exclude, matches)
 }
 
 // Interface is one [[interface]] table. What is nil or zero was not given.
 type Interface struct {
-	Name           Glob                `toml:"name"`
+	Name           tomlfile.Glob       `toml:"name"`
 	RemoteRouterID netip.Addr          `toml:"remote_router_id"`
 	RemoteASN      uint32              `toml:"remote_asn"`
 	Bandwidth      linkstate.Bandwidth `toml:"bandwidth"`
@@ -114,14 +115,14 @@ type Interface struct {
 	SRLG           []uint32            `toml:"srlg"`
 }
 
-func (*Interface) defaults() {}
+func (*Interface) Defaults() {}
 
-func (i *Interface) check() *Error {
+func (i *Interface) Check() *tomlfile.Error {
 	switch {
 	case i.Name == "":
-		return fault("name", "missing; want an interface's name or a glob")
+		return tomlfile.Fault("name", "missing; want an interface's name or a glob")
 	case len(i.SRLG) > maxSRLGs:
-		return fault("srlg", "got %d groups, want at most %d", len(i.SRLG), maxSRLGs)
+		return tomlfile.Fault("srlg", "got %d groups, want at most %d", len(i.SRLG), maxSRLGs)
 	}
 	return checkRouterID("remote_router_id", i.RemoteRouterID)
 }
@@ -132,7 +133,7 @@ func (l *Links) Settings(names []string) (merged Interface) {
 	for _, exact := range []bool{false, true} {
 		for _, o := range l.Overrides {
 			if slices.Contains(names, string(o.Name)) == exact && (exact || o.Name.Matches(names)) {
-				overlay(&merged, o)
+				tomlfile.Overlay(&merged, o)
 			}
 		}
 	}

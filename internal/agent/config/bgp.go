@@ -6,7 +6,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
 const maxNeighbors = 64
@@ -32,60 +34,60 @@ type Neighbor struct {
 	StaleTime       time.Duration `toml:"stale_time" range:"1s 1h"`
 	MaxObjects      int           `toml:"max_objects" range:"1 100000000"`
 	AllowLoops      bool          `toml:"allow_loops"`
-	MD5
+	section.MD5
 }
 
 // Endpoint identifies the neighbour.
 func (n Neighbor) Endpoint() netip.AddrPort { return netip.AddrPortFrom(n.Address, n.Port) }
 
 // checkWith validates the table, given the AS of [node].
-func (b *BGP) checkWith(nodeASN uint32) *Error {
+func (b *BGP) checkWith(nodeASN uint32) *tomlfile.Error {
 	if len(b.Neighbors) > 0 {
 		b.ASN = cmp.Or(b.ASN, nodeASN)
 	}
 	switch {
 	case b.RouterID.Is6() || b.RouterID.IsUnspecified():
-		return fault("bgp.router_id", "got %q, want an IPv4 address", b.RouterID)
+		return tomlfile.Fault("bgp.router_id", "got %q, want an IPv4 address", b.RouterID)
 	case len(b.Neighbors) > maxNeighbors:
-		return fault("bgp.neighbor", "got %d neighbors, want at most %d", len(b.Neighbors), maxNeighbors)
+		return tomlfile.Fault("bgp.neighbor", "got %d neighbors, want at most %d", len(b.Neighbors), maxNeighbors)
 	case len(b.Neighbors) > 0 && b.ASN == 0:
-		return fault("bgp.asn", "missing; want our AS number, here or in [node]")
+		return tomlfile.Fault("bgp.asn", "missing; want our AS number, here or in [node]")
 	}
-	keys := map[netip.Addr]Secret{}
+	keys := map[netip.Addr]string{}
 	for i := range b.Neighbors {
 		n := &b.Neighbors[i]
 		if n.ASN = cmp.Or(n.ASN, b.ASN); n.Passive && b.Listen == "" {
-			return fault(fmt.Sprintf("bgp.neighbor[%d].passive", i), "a passive neighbor needs bgp.listen")
+			return tomlfile.Fault(fmt.Sprintf("bgp.neighbor[%d].passive", i), "a passive neighbor needs bgp.listen")
 		}
-		if key, seen := keys[n.Address]; seen && key != n.key && b.Listen != "" {
-			return fault(fmt.Sprintf("bgp.neighbor[%d].md5_key", i), "neighbors at one address need the same key")
+		if key, seen := keys[n.Address]; seen && key != n.Key() && b.Listen != "" {
+			return tomlfile.Fault(fmt.Sprintf("bgp.neighbor[%d].md5_key", i), "neighbors at one address need the same key")
 		}
-		keys[n.Address] = n.key
+		keys[n.Address] = n.Key()
 	}
-	return unique(b.Neighbors, "bgp.neighbor", "address", Neighbor.Endpoint)
+	return tomlfile.Unique(b.Neighbors, "bgp.neighbor", "address", Neighbor.Endpoint)
 }
 
 // Keys returns the TCP-MD5 keys for the listener.
 func (b *BGP) Keys() sock.Keys {
 	keys := sock.Keys{}
 	for _, n := range b.Neighbors {
-		if n.key != "" {
+		if n.Key() != "" {
 			keys[sock.Host(n.Address)] = n.Key()
 		}
 	}
 	return keys
 }
 
-func (n *Neighbor) defaults() {
+func (n *Neighbor) Defaults() {
 	*n = Neighbor{Port: 179, HoldTime: 90 * time.Second, GracefulRestart: true, StaleTime: 6 * time.Minute, MaxObjects: 2_000_000}
 }
 
-func (n *Neighbor) check() *Error {
+func (n *Neighbor) Check() *tomlfile.Error {
 	switch {
 	case !n.Address.IsValid():
-		return fault("address", "missing; want the neighbor's IP address")
+		return tomlfile.Fault("address", "missing; want the neighbor's IP address")
 	case n.SourceAddress.IsValid() && n.SourceAddress.Is4() != n.Address.Is4():
-		return fault("source_address", "got %q, want the same family as the address, %v", n.SourceAddress, n.Address)
+		return tomlfile.Fault("source_address", "got %q, want the same family as the address, %v", n.SourceAddress, n.Address)
 	}
-	return cmp.Or(checkRouterID("address", n.Address), n.loadKey())
+	return cmp.Or(checkRouterID("address", n.Address), n.LoadKey())
 }

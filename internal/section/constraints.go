@@ -1,4 +1,4 @@
-package config
+package section
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -47,7 +48,7 @@ func (h Hop) MarshalText() ([]byte, error) { return []byte(h.String()), nil }
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (h *Hop) UnmarshalText(text []byte) error {
 	address, number, unnumbered := strings.Cut(string(text), "#")
-	prefix, err := ParsePrefix(address)
+	prefix, err := tomlfile.ParsePrefix(address)
 	if h.hop = pcep.PrefixHop(prefix); err != nil || !unnumbered {
 		return err
 	}

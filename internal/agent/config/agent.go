@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/pcc-agent/pcc-agent/internal/section"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -16,12 +18,12 @@ const maxPCEs = 64
 type Agent struct {
 	Node Node `toml:"node"`
 	Links
-	PCEs    []PCE   `toml:"pce"`
-	BGP     BGP     `toml:"bgp"`
-	SR      SR      `toml:"sr"`
-	LSPs    []LSP   `toml:"lsp"`
-	Metrics Metrics `toml:"metrics"`
-	Log     Log     `toml:"log"`
+	PCEs    []PCE       `toml:"pce"`
+	BGP     BGP         `toml:"bgp"`
+	SR      SR          `toml:"sr"`
+	LSPs    []LSP       `toml:"lsp"`
+	Metrics Metrics     `toml:"metrics"`
+	Log     section.Log `toml:"log"`
 }
 
 // Node is the [node] table.
@@ -50,13 +52,13 @@ type PCE struct {
 	Stateful         bool       `toml:"stateful"`
 	AcceptInitiated  bool       `toml:"accept_initiated"`
 	Precedence       uint8      `toml:"precedence" range:"0 255"`
-	Session
+	section.Session
 }
 
 // LoadAgent reads a file, if one is named, and adds what the flags gave.
 func LoadAgent(file string, pces []string, routerID netip.Addr) (*Agent, error) {
 	c := new(Agent)
-	if err := load(file, c); err != nil {
+	if err := tomlfile.Load(file, c); err != nil {
 		return nil, err
 	}
 	c.Node.RouterID = cmp.Or(routerID, c.Node.RouterID)
@@ -65,72 +67,72 @@ func LoadAgent(file string, pces []string, routerID netip.Addr) (*Agent, error) 
 	}
 	for _, text := range pces {
 		var p PCE
-		p.defaults()
+		p.Defaults()
 		var err error
-		if p.Address, err = ParseHostPort(text, strconv.Itoa(pcep.Port)); err != nil {
-			return nil, fault("--pce", "got %q, %v", text, err)
+		if p.Address, err = tomlfile.ParseHostPort(text, strconv.Itoa(pcep.Port)); err != nil {
+			return nil, tomlfile.Fault("--pce", "got %q, %v", text, err)
 		}
-		if err := p.check(); err != nil {
-			return nil, fault("--pce", "%s", err.Problem)
+		if err := p.Check(); err != nil {
+			return nil, tomlfile.Fault("--pce", "%s", err.Problem)
 		}
 		if !slices.ContainsFunc(c.PCEs, func(have PCE) bool { return have.Address == p.Address }) {
 			c.PCEs = append(c.PCEs, p)
 		}
 	}
-	if err := c.check(); err != nil {
+	if err := c.Check(); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
 
-func (c *Agent) String() string { return format(c) }
+func (c *Agent) String() string { return tomlfile.Format(c) }
 
-func (*Agent) defaults() {}
+func (*Agent) Defaults() {}
 
-func (c *Agent) check() *Error {
+func (c *Agent) Check() *tomlfile.Error {
 	if len(c.PCEs) > maxPCEs {
-		return fault("pce", "got %d PCEs, want at most %d", len(c.PCEs), maxPCEs)
+		return tomlfile.Fault("pce", "got %d PCEs, want at most %d", len(c.PCEs), maxPCEs)
 	}
 	return cmp.Or(
 		c.BGP.checkWith(c.Node.ASN),
-		unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
-		unique(c.PCEs, "pce", "name", func(p PCE) string { return p.Name }),
+		tomlfile.Unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
+		tomlfile.Unique(c.PCEs, "pce", "name", func(p PCE) string { return p.Name }),
 		c.checkLSPs(),
 	)
 }
 
-func (n *Node) defaults() { n.Name, _ = os.Hostname() }
+func (n *Node) Defaults() { n.Name, _ = os.Hostname() }
 
-func (n *Node) check() *Error { return checkRouterID("router_id", n.RouterID) }
+func (n *Node) Check() *tomlfile.Error { return checkRouterID("router_id", n.RouterID) }
 
-func checkRouterID(key string, id netip.Addr) *Error {
+func checkRouterID(key string, id netip.Addr) *tomlfile.Error {
 	if id.IsUnspecified() || id.IsMulticast() {
-		return fault(key, "got %q, want a unicast address", id)
+		return tomlfile.Fault(key, "got %q, want a unicast address", id)
 	}
 	return nil
 }
 
-func (p *PCE) defaults() {
-	*p = PCE{Report: "ls", Remote: true, Local: true, Precedence: 10, Kinds: []string{"node", "link", "prefix"}, Session: defaultSession()}
-	p.Interfaces.defaults()
+func (p *PCE) Defaults() {
+	*p = PCE{Report: "ls", Remote: true, Local: true, Precedence: 10, Kinds: []string{"node", "link", "prefix"}, Session: section.DefaultSession()}
+	p.Interfaces.Defaults()
 }
 
-func (p *PCE) check() *Error {
+func (p *PCE) Check() *tomlfile.Error {
 	p.Name = cmp.Or(p.Name, p.Address)
 	if p.Profile == "onos" {
 		// ONOS never advertises the capability.
 		p.AssumeCapability = cmp.Or(p.AssumeCapability, "local")
 		if p.Report == "te" {
-			return fault("report", `got "te", want "ls" or "none" with the onos profile`)
+			return tomlfile.Fault("report", `got "te", want "ls" or "none" with the onos profile`)
 		}
 	}
 	if p.AssumeCapability = cmp.Or(p.AssumeCapability, "none"); p.AcceptInitiated && !p.Stateful {
-		return fault("accept_initiated", "got true, which needs stateful = true")
+		return tomlfile.Fault("accept_initiated", "got true, which needs stateful = true")
 	}
 	if to, err := netip.ParseAddrPort(p.Address); err == nil && p.SourceAddress.IsValid() && p.SourceAddress.Is4() != to.Addr().Is4() {
-		return fault("source_address", "got %q, want the same family as the address, %v", p.SourceAddress, to.Addr())
+		return tomlfile.Fault("source_address", "got %q, want the same family as the address, %v", p.SourceAddress, to.Addr())
 	}
-	return cmp.Or(checkDialable("address", p.Address), p.checkSession())
+	return cmp.Or(section.CheckDialable("address", p.Address), p.CheckSession())
 }
 
 // Form returns the form of report to send, if any.
@@ -139,4 +141,9 @@ func (p *PCE) Form() (pcep.Form, bool) {
 		return pcep.TE, true
 	}
 	return pcep.LS, p.Report == "ls"
+}
+
+// Metrics is the [metrics] table.
+type Metrics struct {
+	Listen string `toml:"listen" port:"9189"`
 }

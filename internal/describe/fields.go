@@ -1,4 +1,4 @@
-package view
+package describe
 
 import (
 	"encoding/binary"
@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -112,17 +113,17 @@ func alone(typ linkstate.Type, value string) linkstate.TLVs {
 
 func asText(_ linkstate.Type, value string) string { return value }
 
-func asAddr(typ linkstate.Type, value string) string { return text(alone(typ, value).Addr(typ)) }
+func asAddr(typ linkstate.Type, value string) string { return table.Cell(alone(typ, value).Addr(typ)) }
 
 func asUint(typ linkstate.Type, value string) string {
-	return optional(given(alone(typ, value).Uint(typ)))
+	return table.Optional(given(alone(typ, value).Uint(typ)))
 }
 
 func asUints(typ linkstate.Type, value string) string {
 	if len(value)%4 != 0 {
 		return ""
 	}
-	return list(alone(typ, value).Uints(typ))
+	return table.List(alone(typ, value).Uints(typ))
 }
 
 func asRates(typ linkstate.Type, value string) string {
@@ -133,7 +134,7 @@ func asRates(typ linkstate.Type, value string) string {
 	if len(rates) == 8 && strings.Count(value, value[:4]) == 8 {
 		return "8x" + rates[0].String()
 	}
-	return list(rates)
+	return table.List(rates)
 }
 
 func asDelays(typ linkstate.Type, value string) string {
@@ -141,7 +142,7 @@ func asDelays(typ linkstate.Type, value string) string {
 	for _, n := range alone(typ, value).Uints(typ) {
 		delays = append(delays, time.Duration(n&(1<<24-1))*time.Microsecond)
 	}
-	return list(delays)
+	return table.List(delays)
 }
 
 func asLoss(typ linkstate.Type, value string) string {
@@ -176,7 +177,7 @@ func pairs(value string, format func(pair []byte) string) string {
 	for ; len(value) >= 2 && len(value)%2 == 0; value = value[2:] {
 		parts = append(parts, format([]byte(value[:2])))
 	}
-	return list(parts)
+	return table.List(parts)
 }
 
 func asTopologies(_ linkstate.Type, value string) string {
@@ -203,7 +204,7 @@ func asRanges(typ linkstate.Type, value string) string {
 	for _, r := range alone(typ, value).LabelRanges(typ) {
 		parts = append(parts, fmt.Sprintf("%d-%d", r.First, r.First+r.Size-1))
 	}
-	return list(parts)
+	return table.List(parts)
 }
 
 // asEndX reads the SID that follows six bytes of behaviour and flags (RFC 9514).

@@ -1,4 +1,4 @@
-package view
+package command
 
 import (
 	"cmp"
@@ -6,6 +6,9 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/table"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -23,8 +26,8 @@ type Interface struct {
 	Utilized  *linkstate.Bandwidth `json:"utilized_bps,omitempty"`
 	VRF       string               `json:"vrf,omitempty"`
 	// Penalty is that of flap damping, and HeldFor what is left of a hold.
-	Penalty float64 `json:"penalty,omitempty"`
-	HeldFor Seconds `json:"held_seconds,omitempty"`
+	Penalty float64      `json:"penalty,omitempty"`
+	HeldFor view.Seconds `json:"held_seconds,omitempty"`
 	// Neighbors has one entry for each link that is reported.
 	Neighbors []Neighbor `json:"neighbors"`
 	// Why says why there is no link, and what to set.
@@ -43,11 +46,11 @@ func (n Neighbor) String() string { return cmp.Or(n.Name, n.RouterID.String()) +
 
 // Text renders the interfaces as a table.
 func (all Interfaces) Text() string {
-	rows := newTable("INTERFACE", "STATE", "ADDRESSES", "BANDWIDTH", "USED", "NEIGHBORS", "NOTE")
+	rows := table.New("INTERFACE", "STATE", "ADDRESSES", "BANDWIDTH", "USED", "NEIGHBORS", "NOTE")
 	for _, i := range all {
-		used := optional(i.Utilized)
+		used := table.Optional(i.Utilized)
 		if i.Utilized != nil && i.Bandwidth > 0 {
-			used = Percent(100 * *i.Utilized / i.Bandwidth).String()
+			used = describe.Percent(100 * *i.Utilized / i.Bandwidth).String()
 		}
 		var notes []string
 		if i.VRF != "" {
@@ -59,7 +62,7 @@ func (all Interfaces) Text() string {
 		if i.Penalty > 0 {
 			notes = append(notes, fmt.Sprintf("flap penalty %.1f", i.Penalty))
 		}
-		rows.row(i.Name, i.State, list(i.Addresses), text(i.Bandwidth), used, list(i.Neighbors), strings.Join(notes, "; "))
+		rows.Row(i.Name, i.State, table.List(i.Addresses), table.Cell(i.Bandwidth), used, table.List(i.Neighbors), strings.Join(notes, "; "))
 	}
 	return rows.String()
 }

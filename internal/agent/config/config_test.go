@@ -4,8 +4,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"reflect"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
 func read(t *testing.T, text string) (*Agent, error) {
@@ -82,51 +81,15 @@ func TestExactNameBeatsGlob(t *testing.T) {
 	}
 }
 
-func allKeys(t reflect.Type) (keys []string) {
-	for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
-		t = t.Elem()
-	}
-	if !isTable(t) {
-		return nil
-	}
-	for _, field := range keyed(t) {
-		keys = append(append(keys, keyOf(field)), allKeys(field.Type)...)
-	}
-	return keys
-}
-
-// Each example must load as it is and with every key switched on, name every
-// key, and print as a file that reads back the same.
-func TestExamples(t *testing.T) {
-	commented := regexp.MustCompile(`(?m)^#([\w\[])`)
-	for name, fresh := range map[string]func() table{"config.toml.example": func() table { return new(Agent) }, "pce.toml.example": func() table { return new(Server) }} {
-		text := testenv.Read(t, filepath.Join(testenv.Root(), name))
-		for _, variant := range []string{text, commented.ReplaceAllString(text, "$1")} {
-			c, again := fresh(), fresh()
-			if err := parse(name, []byte(variant), c); err != nil {
-				t.Fatal(err)
-			}
-			if err := parse(name, []byte(format(c)), again); err != nil || format(again) != format(c) {
-				t.Errorf("%s reads back (%v) as\n%s", name, err, format(again))
-			}
-		}
-		for _, key := range allKeys(reflect.TypeOf(fresh())) {
-			if !regexp.MustCompile(`(?m)(^#? ?`+key+` = |[.\[]`+key+`\])`).MatchString(text) && !strings.HasPrefix(name, "pce") {
-				t.Errorf("%s does not document %s", name, key)
-			}
-		}
-	}
-}
-
 func FuzzConfig(f *testing.F) {
 	f.Add(testenv.Read(f, filepath.Join(testenv.Root(), "config.toml.example")))
 	f.Add("pce = [{address = 'a', codepoints.error_internal = '1/2'}]\n[[interface]]\nname = 'e*'\nsrlg = [1]")
 	f.Fuzz(func(t *testing.T, text string) {
 		c := new(Agent)
-		if parse("a.toml", []byte(text), c) != nil {
+		if tomlfile.Parse("a.toml", []byte(text), c) != nil {
 			return
 		}
-		if err := parse("a.toml", []byte(c.String()), new(Agent)); err != nil {
+		if err := tomlfile.Parse("a.toml", []byte(c.String()), new(Agent)); err != nil {
 			t.Fatalf("%v in\n%v", err, c)
 		}
 	})

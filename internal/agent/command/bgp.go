@@ -1,9 +1,12 @@
-package view
+package command
 
 import (
 	"fmt"
 	"net/netip"
 	"strings"
+
+	"github.com/pcc-agent/pcc-agent/internal/table"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 // BGP is the answer to "show bgp".
@@ -18,11 +21,11 @@ type BGPNeighbor struct {
 	// State is connecting, listening, opening, established or paused.
 	State string `json:"state"`
 	// Since is the time since the session came up or went down.
-	Since    Seconds `json:"since_seconds"`
-	EndOfRIB bool    `json:"end_of_rib"`
-	Nodes    int     `json:"nodes"`
-	Links    int     `json:"links"`
-	Prefixes int     `json:"prefixes"`
+	Since    view.Seconds `json:"since_seconds"`
+	EndOfRIB bool         `json:"end_of_rib"`
+	Nodes    int          `json:"nodes"`
+	Links    int          `json:"links"`
+	Prefixes int          `json:"prefixes"`
 	// Stale counts the objects that are kept through a graceful restart.
 	Stale   int    `json:"stale"`
 	Updates uint64 `json:"updates"`
@@ -38,13 +41,13 @@ func (all BGP) Text() string {
 	if len(all) == 0 {
 		return "No BGP neighbors.\n"
 	}
-	rows := newTable("NEIGHBOR", "AS", "STATE", "FOR", "END-OF-RIB", "NODES", "LINKS", "PREFIXES", "STALE", "UPDATES", "SKIPPED", "MALFORMED")
+	rows := table.New("NEIGHBOR", "AS", "STATE", "FOR", "END-OF-RIB", "NODES", "LINKS", "PREFIXES", "STALE", "UPDATES", "SKIPPED", "MALFORMED")
 	var notes strings.Builder
 	for _, n := range all {
 		name := netip.AddrPortFrom(n.Address, n.Port).String()
-		rows.row(name, fmt.Sprint(n.ASN), n.State, n.Since.String(), yesNo(n.EndOfRIB), fmt.Sprint(n.Nodes), fmt.Sprint(n.Links),
+		rows.Row(name, fmt.Sprint(n.ASN), n.State, n.Since.String(), table.YesNo(n.EndOfRIB), fmt.Sprint(n.Nodes), fmt.Sprint(n.Links),
 			fmt.Sprint(n.Prefixes), fmt.Sprint(n.Stale), fmt.Sprint(n.Updates), fmt.Sprint(n.Skipped), fmt.Sprint(n.Malformed))
-		notes.WriteString(note(name, "last error: ", n.LastError) + note(name, "objects ignored as loops: ", text(n.Looped)))
+		notes.WriteString(table.Note(name, "last error: ", n.LastError) + table.Note(name, "objects ignored as loops: ", table.Cell(n.Looped)))
 	}
-	return rows.withNotes(notes.String())
+	return rows.WithNotes(notes.String())
 }

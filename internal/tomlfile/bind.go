@@ -1,4 +1,4 @@
-package config
+package tomlfile
 
 import (
 	"fmt"
@@ -8,13 +8,13 @@ import (
 	"strings"
 )
 
-// table is a struct that stands for a TOML table. Its fields' tags give the key
+// Table is a struct that stands for a TOML table. Its fields' tags give the key
 // (toml), limits (range, oneof) and a default port (port).
-type table interface {
-	// defaults fills a new table before the file is read over it.
-	defaults()
-	// check validates the table as a whole and derives what was left out.
-	check() *Error
+type Table interface {
+	// Defaults fills a new table before the file is read over it.
+	Defaults()
+	// Check validates the table as a whole and derives what was left out.
+	Check() *Error
 }
 
 // binder copies decoded TOML into typed structs. The decoder could do that
@@ -45,9 +45,9 @@ func (b binder) bind(path string, v reflect.Value, tag reflect.StructTag, raw an
 	case err == nil:
 		return nil
 	case v.Type() == reflect.TypeFor[Secret]():
-		return fault(path, "%v", err)
+		return Fault(path, "%v", err)
 	}
-	return fault(path, "got %s, %v", describe(raw), err)
+	return Fault(path, "got %s, %v", describe(raw), err)
 }
 
 func describe(raw any) string {
@@ -66,9 +66,9 @@ func (b binder) bindList(path string, v reflect.Value, tag reflect.StructTag, ra
 	items, ok := raw.([]any)
 	switch {
 	case !ok && isTable(v.Type().Elem()):
-		return fault(path, "got %s, want sections headed [[%s]]", describe(raw), indexes.ReplaceAllString(path, ""))
+		return Fault(path, "got %s, want sections headed [[%s]]", describe(raw), indexes.ReplaceAllString(path, ""))
 	case !ok:
-		return fault(path, "got %s, want a list in [brackets]", describe(raw))
+		return Fault(path, "got %s, want a list in [brackets]", describe(raw))
 	}
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
 	for i, item := range items {
@@ -82,7 +82,7 @@ func (b binder) bindList(path string, v reflect.Value, tag reflect.StructTag, ra
 func (b binder) bindTable(path string, v reflect.Value, raw any) *Error {
 	values, ok := raw.(map[string]any)
 	if !ok {
-		return fault(path, "got %s, want a section headed [%s]", describe(raw), indexes.ReplaceAllString(path, ""))
+		return Fault(path, "got %s, want a section headed [%s]", describe(raw), indexes.ReplaceAllString(path, ""))
 	}
 	fields := keyed(v.Type())
 	var allowed []string
@@ -91,12 +91,12 @@ func (b binder) bindTable(path string, v reflect.Value, raw any) *Error {
 	}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		if !slices.Contains(allowed, key) {
-			return fault(join(path, key), "unknown key; allowed here: %s", strings.Join(allowed, ", "))
+			return Fault(join(path, key), "unknown key; allowed here: %s", strings.Join(allowed, ", "))
 		}
 	}
-	t, hooked := v.Addr().Interface().(table)
+	t, hooked := v.Addr().Interface().(Table)
 	if hooked {
-		t.defaults()
+		t.Defaults()
 	}
 	for _, field := range fields {
 		value, given := values[keyOf(field)]
@@ -113,19 +113,31 @@ func (b binder) bindTable(path string, v reflect.Value, raw any) *Error {
 	if !hooked {
 		return nil
 	}
-	err := t.check()
+	err := t.Check()
 	if err != nil {
 		err.Key = join(path, err.Key)
 	}
 	return err
 }
 
-// overlay copies each field that is set in over onto base.
-func overlay[T any](base *T, over T) {
+// Overlay copies each field that is set in over onto base.
+func Overlay[T any](base *T, over T) {
 	from := reflect.ValueOf(over)
 	for i := range from.NumField() {
 		if !from.Field(i).IsZero() {
 			reflect.ValueOf(base).Elem().Field(i).Set(from.Field(i))
 		}
 	}
+}
+
+// Unique checks that no two tables of a list have the same value for a key.
+func Unique[T any, V comparable](list []T, listKey, key string, value func(T) V) *Error {
+	seen := map[V]bool{}
+	for i, item := range list {
+		if seen[value(item)] {
+			return Fault(fmt.Sprintf("%s[%d].%s", listKey, i, key), "%q is used twice; each must differ", fmt.Sprint(value(item)))
+		}
+		seen[value(item)] = true
+	}
+	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/section"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -18,7 +20,7 @@ type Server struct {
 	PCCs     []PCC         `toml:"pcc"`
 	Metrics  ServerMetrics `toml:"metrics"`
 	Web      Web           `toml:"web"`
-	Log      Log           `toml:"log"`
+	Log      section.Log   `toml:"log"`
 }
 
 // ServerMetrics is the PCE's [metrics] table. Its port leaves the agent's free.
@@ -42,49 +44,49 @@ type Listener struct {
 	MaxObjects   int      `toml:"max_objects" range:"1 100000000"`
 	MaxSessions  int      `toml:"max_sessions" range:"1 1000000"`
 	MaxHalfOpen  int      `toml:"max_half_open" range:"1 1000000"`
-	Session
+	section.Session
 }
 
 // LoadServer reads a file, if one is named. A listen address overrides its own.
 func LoadServer(file, listen string) (*Server, error) {
 	c := new(Server)
-	if err := load(file, c); err != nil {
+	if err := tomlfile.Load(file, c); err != nil {
 		return nil, err
 	}
 	if listen != "" {
 		var err error
-		if c.Listener.Listen, err = ParseHostPort(listen, strconv.Itoa(pcep.Port)); err != nil {
-			return nil, fault("--listen", "got %q, %v", listen, err)
+		if c.Listener.Listen, err = tomlfile.ParseHostPort(listen, strconv.Itoa(pcep.Port)); err != nil {
+			return nil, tomlfile.Fault("--listen", "got %q, %v", listen, err)
 		}
 	}
 	return c, nil
 }
 
-func (c *Server) String() string { return format(c) }
+func (c *Server) String() string { return tomlfile.Format(c) }
 
-func (*Server) defaults() {}
+func (*Server) Defaults() {}
 
-func (c *Server) check() *Error {
+func (c *Server) Check() *tomlfile.Error {
 	switch {
-	case len(c.Peers) > maxPCEs:
-		return fault("peer", "got %d peers, want at most %d", len(c.Peers), maxPCEs)
+	case len(c.Peers) > maxPeers:
+		return tomlfile.Fault("peer", "got %d peers, want at most %d", len(c.Peers), maxPeers)
 	case len(c.Peers) > 0 && (!c.Listener.Stateful || !c.Listener.RealtimeSync):
-		return fault("peer", "needs server.stateful and server.realtime_sync, which are off")
+		return tomlfile.Fault("peer", "needs server.stateful and server.realtime_sync, which are off")
 	}
-	return cmp.Or(unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
-		unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }))
+	return cmp.Or(tomlfile.Unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
+		tomlfile.Unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }))
 }
 
-func (l *Listener) defaults() {
+func (l *Listener) Defaults() {
 	*l = Listener{
 		Reports: []string{"ls", "te"}, Remote: true, Stateful: true, RealtimeSync: true, MaxObjects: 4_000_000,
-		MaxSessions: 10_000, MaxHalfOpen: 2048, Session: defaultSession(),
+		MaxSessions: 10_000, MaxHalfOpen: 2048, Session: section.DefaultSession(),
 	}
 }
 
-func (l *Listener) check() *Error {
+func (l *Listener) Check() *tomlfile.Error {
 	l.Listen = cmp.Or(l.Listen, "127.0.0.1:4189")
-	return l.checkSession()
+	return l.CheckSession()
 }
 
 // Paths is the [paths] table.
@@ -104,18 +106,20 @@ type TEClass struct {
 	Priority  uint8 `toml:"priority" range:"0 7"`
 }
 
-func (p *Paths) defaults() {
+func (p *Paths) Defaults() {
 	*p = Paths{ERO: "interface", AllowUtilization: true, WorkLimit: 20_000_000, OverloadHigh: 1000, OverloadDuration: 5 * time.Second}
 }
 
-func (p *Paths) check() *Error {
+func (p *Paths) Check() *tomlfile.Error {
 	switch p.OverloadLow = cmp.Or(p.OverloadLow, new(p.OverloadHigh/2)); {
 	case *p.OverloadLow >= p.OverloadHigh:
-		return fault("overload_low", "got %d, want less than overload_high, %d", *p.OverloadLow, p.OverloadHigh)
+		return tomlfile.Fault("overload_low", "got %d, want less than overload_high, %d", *p.OverloadLow, p.OverloadHigh)
 	case p.OverloadDuration%time.Second != 0:
-		return fault("overload_duration", "got %q, want whole seconds", p.OverloadDuration)
+		return tomlfile.Fault("overload_duration", "got %q, want whole seconds", p.OverloadDuration)
 	case len(p.TEClasses) > 8:
-		return fault("te_class", "got %d classes, want at most 8", len(p.TEClasses))
+		return tomlfile.Fault("te_class", "got %d classes, want at most 8", len(p.TEClasses))
 	}
 	return nil
 }
+
+const maxPeers = 64

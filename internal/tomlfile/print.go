@@ -1,4 +1,4 @@
-package config
+package tomlfile
 
 import (
 	"fmt"
@@ -11,8 +11,8 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// format writes a table as TOML that reads back the same, but for its secrets.
-func format(t table) string {
+// Format writes a table as TOML that reads back the same, but for its secrets.
+func Format(t Table) string {
 	var b strings.Builder
 	printTable(&b, "", reflect.ValueOf(t).Elem())
 	return strings.TrimLeft(b.String(), "\n")

@@ -1,0 +1,107 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/section"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
+	"github.com/pcc-agent/pcc-agent/linkstate"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+const (
+	maxLSPs  = 10_000
+	maxSteer = 1024
+)
+
+// SR is the [sr] table.
+type SR struct {
+	AdjacencyLabels     bool          `toml:"adjacency_labels"`
+	FirstLabel          uint32        `toml:"first_label" range:"16 1048575"`
+	LabelCount          uint32        `toml:"label_count" range:"1 1000000"`
+	MSD                 int           `toml:"msd" range:"1 30"`
+	RouteProtocol       uint8         `toml:"route_protocol" range:"19 255"`
+	RouteTable          uint32        `toml:"route_table" range:"1 4294967295"`
+	RouteMetric         uint32        `toml:"route_metric" range:"1 4294967295"`
+	RedelegationTimeout time.Duration `toml:"redelegation_timeout" range:"0s 1h"`
+	StateTimeout        time.Duration `toml:"state_timeout" range:"0s 87600h"`
+	MaxInitiated        int           `toml:"max_initiated" range:"0 20000"`
+}
+
+func (s *SR) Defaults() {
+	*s = SR{
+		FirstLabel: 30000, LabelCount: 10000, MSD: 16, RouteProtocol: 204, RouteTable: 254, RouteMetric: 10,
+		RedelegationTimeout: 500 * time.Millisecond, StateTimeout: time.Minute, MaxInitiated: 1000,
+	}
+}
+
+func (s *SR) Check() *tomlfile.Error {
+	// We delete what we find under our number, so it must be nobody else's.
+	taken := s.RouteProtocol == 42 || s.RouteProtocol == 99 || s.RouteProtocol >= 186 && s.RouteProtocol <= 198
+	switch {
+	case s.FirstLabel+s.LabelCount > linkstate.MaxLabel:
+		return tomlfile.Fault("label_count", "got %d, want the last label below %d", s.LabelCount, linkstate.MaxLabel)
+	case s.StateTimeout < s.RedelegationTimeout:
+		return tomlfile.Fault("state_timeout", "got %q, want at least redelegation_timeout, %q", s.StateTimeout, s.RedelegationTimeout)
+	case taken:
+		return tomlfile.Fault("route_protocol", "got %d, which routing daemons use; want another, such as 204", s.RouteProtocol)
+	}
+	return nil
+}
+
+// LSP is one [[lsp]] table.
+type LSP struct {
+	Name       string         `toml:"name"`
+	Endpoint   netip.Addr     `toml:"endpoint"`
+	Color      uint32         `toml:"color" range:"1 4294967295"`
+	Preference uint32         `toml:"preference" range:"0 4294967295"`
+	Steer      []netip.Prefix `toml:"steer"`
+	NextHop    netip.Addr     `toml:"next_hop"`
+	Delegate   *bool          `toml:"delegate"`
+	PCE        string         `toml:"pce"`
+	section.Route
+}
+
+func (l *LSP) Defaults() { *l = LSP{Color: 1, Preference: pcep.DefaultPreference} }
+
+func (l *LSP) Check() *tomlfile.Error {
+	if l.Steer == nil && l.Endpoint.IsValid() {
+		l.Steer = []netip.Prefix{sock.Host(l.Endpoint)}
+	}
+	switch l.Delegate = cmp.Or(l.Delegate, new(len(l.Segments) == 0)); {
+	case l.Name == "":
+		return tomlfile.Fault("name", "missing; want a name for the LSP")
+	case !l.Endpoint.IsGlobalUnicast():
+		return tomlfile.Fault("endpoint", "missing or not unicast; want the address of the router where the LSP ends")
+	case len(l.Steer) == 0 || len(l.Steer) > maxSteer:
+		return tomlfile.Fault("steer", "got %d prefixes, want 1 to %d", len(l.Steer), maxSteer)
+	case !*l.Delegate && len(l.Segments) == 0:
+		return tomlfile.Fault("delegate", "got false, but with no segments only a PCE can give the LSP a path")
+	}
+	return l.CheckRoute()
+}
+
+func (c *Agent) checkLSPs() *tomlfile.Error {
+	if len(c.LSPs) > maxLSPs {
+		return tomlfile.Fault("lsp", "got %d LSPs, want at most %d", len(c.LSPs), maxLSPs)
+	}
+	for i, l := range c.LSPs {
+		switch key := fmt.Sprintf("lsp[%d].", i); {
+		case len(l.Segments) > c.SR.MSD:
+			return tomlfile.Fault(key+"segments", "got %d segments, want at most sr.msd, %d", len(l.Segments), c.SR.MSD)
+		case l.PCE != "" && !slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.Name == l.PCE && p.Stateful }):
+			return tomlfile.Fault(key+"pce", "got %q, want the name of a [[pce]] that has stateful = true", l.PCE)
+		}
+	}
+	return tomlfile.Unique(c.LSPs, "lsp", "name", func(l LSP) string { return l.Name })
+}
+
+// UsesRoutes says whether anything in the config can write a route.
+func (c *Agent) UsesRoutes() bool {
+	return len(c.LSPs) > 0 || c.SR.AdjacencyLabels || slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.AcceptInitiated })
+}

@@ -1,0 +1,36 @@
+package command
+
+import (
+	"fmt"
+	"net/netip"
+
+	"github.com/pcc-agent/pcc-agent/internal/section"
+)
+
+// LSPName holds the flags that name an LSP to "pce lsp".
+type LSPName struct {
+	PCC  string `toml:"pcc" help:"the head end's NAME in show sessions, or its node's name or address"`
+	Name string `toml:"name" help:"the LSP's NAME"`
+}
+
+// LSPUpdate holds the flags of "pce lsp update".
+type LSPUpdate struct {
+	LSPName
+	section.Route
+}
+
+// Validate checks the flags together.
+func (u *LSPUpdate) Validate() error {
+	if err := u.CheckRoute(); err != nil {
+		return fmt.Errorf("--%s: %s", err.Key, err.Problem)
+	}
+	return nil
+}
+
+// NewLSP holds the flags of "pce lsp add".
+type NewLSP struct {
+	LSPUpdate
+	Endpoint   netip.Addr `toml:"endpoint" help:"the ADDR where the LSP ends, and whose traffic it takes"`
+	Color      uint32     `toml:"color" range:"1 4294967295" help:"the SR Policy's COLOR (default 1)"`
+	Preference *uint32    `toml:"preference" help:"the candidate path's PREFERENCE (default 100)"`
+}
