@@ -1,4 +1,15 @@
-// Package client holds a permanent PCEP session to one PCE.
+// Package client holds a permanent PCEP session to one PCE (RFC 5440, section
+// 4.2.8). It connects, hands the session to the caller, and connects again
+// whenever the session ends:
+//
+//	Connecting ----> Opening ----> Up
+//	  ^     |           | failed    | ended
+//	  |     | failed    v           |
+//	  |     +------> Retrying <-----+
+//	  +-----------------+ after the backoff
+//
+// The goroutine that calls [Client.Run] drives the cycle and calls every callback;
+// start reading there. Status and Reset may be called from any goroutine.
 package client
 
 import (
@@ -13,8 +24,13 @@ import (
 )
 
 const (
-	firstRetry = 100 * time.Millisecond
-	lastRetry  = 10 * time.Second
+	// The wait between attempts grows exponentially (RFC 5440, section 4.2.1),
+	// from about firstRetryWait to at most maxRetryWait.
+	firstRetryWait = 100 * time.Millisecond
+	maxRetryWait   = 10 * time.Second
+	// retryJitter varies each wait by this fraction, so that the PCCs of a PCE
+	// that has restarted do not all return at once.
+	retryJitter = 0.25
 	// stableAfter is how long a session must last to reset the backoff, so that
 	// a PCE that accepts and closes is not hammered.
 	stableAfter = 3 * time.Second
@@ -28,10 +44,10 @@ type State string
 
 // The states.
 const (
-	Connecting State = "connecting"
-	Opening    State = "opening"
-	Up         State = "up"
-	Retrying   State = "retrying"
+	Connecting State = "connecting" // Waiting for TCP.
+	Opening    State = "opening"    // Negotiating TLS and the Opens.
+	Up         State = "up"         // Serve has the session.
+	Retrying   State = "retrying"   // Waiting to connect again.
 )
 
 // Status is a client's state and recent history.
@@ -62,16 +78,14 @@ type Client struct {
 
 	mu     sync.Mutex
 	status Status
-	abort  context.CancelCauseFunc
+	// abortCycle ends the present attempt, its session and the wait that follows.
+	abortCycle context.CancelCauseFunc
 }
 
 // Status returns the present status.
-func (c *Client) Status() Status { return c.update(func(*Status) {}) }
-
-func (c *Client) update(change func(*Status)) Status {
+func (c *Client) Status() Status {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	change(&c.status)
 	return c.status
 }
 
@@ -79,68 +93,121 @@ func (c *Client) update(change func(*Status)) Status {
 func (c *Client) Reset(reason error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.abort != nil {
-		c.abort(reason)
+	if c.abortCycle != nil {
+		c.abortCycle(reason)
 	}
 }
 
 // Run keeps the session up until ctx ends.
 func (c *Client) Run(ctx context.Context) {
-	const jitter = 0.25
-	retry := backoff.NewExponentialBackOff(
-		backoff.WithInitialInterval(firstRetry),
-		backoff.WithMaxInterval(time.Duration(float64(lastRetry)/(1+jitter))),
-		backoff.WithRandomizationFactor(jitter),
-		backoff.WithMaxElapsedTime(0))
-	c.update(func(s *Status) { s.Since = time.Now() })
+	c.mu.Lock()
+	c.status.Since = time.Now()
+	c.mu.Unlock()
+
+	retry := newBackoff()
 	for ctx.Err() == nil {
-		round, abort := context.WithCancelCause(ctx)
-		c.update(func(s *Status) { c.abort, s.State, s.NextRetry = abort, Connecting, time.Time{} })
-		err := c.attempt(round)
-		if ctx.Err() == nil {
-			select {
-			case <-time.After(c.fail(err, retry)):
-			case <-round.Done():
-				retry.Reset()
-			}
-		}
-		abort(nil)
+		c.runCycle(ctx, retry)
 	}
 }
 
-// fail records the end of an attempt and returns the wait before the next.
-func (c *Client) fail(err error, retry backoff.BackOff) (wait time.Duration) {
-	status := c.update(func(s *Status) {
-		if s.State == Up {
-			if time.Since(s.Since) >= stableAfter {
-				retry.Reset()
-				s.Failures = 0
-			}
-			s.Since = time.Now()
-		}
-		wait = retry.NextBackOff()
-		s.State, s.LastError, s.NextRetry = Retrying, err, time.Now().Add(wait)
-		s.Failures++
-	})
+func newBackoff() backoff.BackOff {
+	// The library adds the jitter after it has applied the maximum.
+	maxBeforeJitter := time.Duration(float64(maxRetryWait) / (1 + retryJitter))
+	return backoff.NewExponentialBackOff(
+		backoff.WithInitialInterval(firstRetryWait),
+		backoff.WithMaxInterval(maxBeforeJitter),
+		backoff.WithRandomizationFactor(retryJitter),
+		backoff.WithMaxElapsedTime(0), // Never give up.
+	)
+}
+
+// runCycle goes once through the states, from Connecting to the end of Retrying.
+func (c *Client) runCycle(ctx context.Context, retry backoff.BackOff) {
+	cycle, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
+
+	c.enterConnecting(abort)
+	err := c.connectAndServe(cycle)
+	if ctx.Err() != nil {
+		return // A shutdown is not a failure.
+	}
+
+	status, wait := c.enterRetrying(err, retry)
 	if c.OnFailure != nil {
 		c.OnFailure(status)
 	}
-	return wait
+
+	select {
+	case <-time.After(wait):
+	case <-cycle.Done(): // Reset was called, or ctx has ended.
+		retry.Reset()
+	}
 }
 
-func (c *Client) attempt(ctx context.Context) error {
-	dialing, cancel := context.WithTimeout(ctx, connectTimeout)
-	conn, err := c.Dial(dialing)
+// connectAndServe makes one attempt, and returns why it or its session ended.
+func (c *Client) connectAndServe(ctx context.Context) error {
+	dialCtx, cancel := context.WithTimeout(ctx, connectTimeout)
+	conn, err := c.Dial(dialCtx)
 	cancel()
 	if err != nil {
 		return err
 	}
-	c.update(func(s *Status) { s.State = Opening })
-	c.Session.Open.SessionID++
+
+	c.enterOpening()
+	c.Session.Open.SessionID++ // RFC 5440, section 7.3.
 	s, err := session.Open(ctx, conn, c.Session)
 	if err != nil {
 		return err
 	}
-	c.update(func(s *Status) { s.State, s.Since = Up, time.Now(); s.Sessions++ })
+
+	c.enterUp()
 	return c.Serve(s)
+}
+
+func (c *Client) enterConnecting(abort context.CancelCauseFunc) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	c.abortCycle = abort
+	c.status.State = Connecting
+	c.status.NextRetry = time.Time{}
+}
+
+func (c *Client) enterOpening() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	c.status.State = Opening
+}
+
+func (c *Client) enterUp() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	c.status.State = Up
+	c.status.Since = time.Now()
+	c.status.Sessions++
+}
+
+// enterRetrying records why an attempt or a session ended. It returns the new
+// status and the wait before the next attempt.
+func (c *Client) enterRetrying(reason error, retry backoff.BackOff) (Status, time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	if c.status.State == Up {
+		wasStable := time.Since(c.status.Since) >= stableAfter
+		if wasStable {
+			retry.Reset()
+			c.status.Failures = 0
+		}
+		c.status.Since = time.Now()
+	}
+
+	wait := retry.NextBackOff()
+	c.status.State = Retrying
+	c.status.LastError = reason
+	c.status.NextRetry = time.Now().Add(wait)
+	c.status.Failures++
+	return c.status, wait
 }

@@ -1,7 +1,3 @@
-// Package session is the PCEP state machine of RFC 5440, for both roles.
-//
-// The goroutine that calls Open and then Run owns the state and does all the
-// reading. One more goroutine writes queued messages and keepalives.
 package session
 
 import (
@@ -9,22 +5,14 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"errors"
-	"fmt"
-	"io"
 	"net"
-	"os"
 	"sync"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-const (
-	defaultWriteTimeout = 30 * time.Second
-	// linger bounds each step of saying goodbye to a peer that may be stuck.
-	linger = 500 * time.Millisecond
-)
+const defaultWriteTimeout = 30 * time.Second
 
 // Config describes our end of a session.
 type Config struct {
@@ -53,50 +41,70 @@ type Session struct {
 	reader *bufio.Reader
 	out    outbox
 
-	// ctx ends with the reason the session ends.
+	// ctx ends with the session. Its cause is the first reason that was given.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
-	// deadlines orders setting a deadline with the interruption at the end.
-	deadlines sync.Mutex
-	writer    sync.WaitGroup
-	detach    func() bool
+	// disarmInterrupt keeps the end of ctx from calling interrupt.
+	disarmInterrupt func() bool
+	// deadlineMu keeps setDeadline from overwriting the deadlines of interrupt.
+	deadlineMu sync.Mutex
+	// writer waits for writeLoop.
+	writer sync.WaitGroup
 
+	// local and peer are the negotiated Opens. They are fixed once Open returns.
 	local, peer pcep.Open
-	up          bool
-	// peerError is the PCErr, if any, that was the last thing received.
-	peerError                        error
-	unknownMessages, unknownRequests window
+
+	// The rest belongs to the goroutine that calls Open and Run.
+
+	// established says that the session has reached Up.
+	established bool
+	// peerError is set if the last message received, a Close aside, was a PCErr.
+	// That is often the only explanation of why the peer ends the session.
+	peerError       error
+	unknownMessages unknownRate
+	unknownRequests unknownRate
 }
 
 // Open brings a session up. It owns conn from here on, also on failure. After
 // a success the caller must call Run. Ending ctx closes the session.
 func Open(ctx context.Context, conn net.Conn, config Config) (_ *Session, err error) {
-	if config.Counters = cmp.Or(config.Counters, new(Counters)); config.TLS != nil {
-		if conn, err = startTLS(ctx, conn, config); err != nil {
+	if config.Counters == nil {
+		config.Counters = new(Counters)
+	}
+	if config.TLS != nil {
+		conn, err = startTLS(ctx, conn, config)
+		if err != nil {
 			return nil, err
 		}
 	}
+
 	s := start(ctx, conn, config)
-	s.Send(s.local.Message())
-	h := &handshake{Session: s}
-	for next := h.openWait; next != nil; {
-		if next, err = next(); err != nil {
-			return nil, s.finish(err)
-		}
+	if err := s.negotiate(); err != nil {
+		return nil, s.finish(err)
 	}
-	s.up = true
-	s.out.keepAlive(time.Duration(s.local.Keepalive) * time.Second)
+
+	s.established = true
+	s.out.startKeepalives(seconds(s.local.Keepalive))
 	return s, nil
 }
 
+// start makes a session and starts its writer. Only finish releases it.
 func start(ctx context.Context, conn net.Conn, config Config) *Session {
 	config.WriteTimeout = cmp.Or(config.WriteTimeout, defaultWriteTimeout)
-	s := &Session{config: config, conn: conn, reader: bufio.NewReader(conn), local: config.Open, out: newOutbox()}
+	s := &Session{
+		config: config,
+		conn:   conn,
+		reader: bufio.NewReader(conn),
+		out:    newOutbox(),
+		local:  config.Open,
+	}
+	// Who sends no keepalives advertises no dead timer (RFC 5440, section 7.3).
 	if s.local.Keepalive == 0 {
 		s.local.DeadTimer = 0
 	}
+
 	s.ctx, s.cancel = context.WithCancelCause(ctx)
-	s.detach = context.AfterFunc(s.ctx, s.interrupt)
+	s.disarmInterrupt = context.AfterFunc(s.ctx, s.interrupt)
 	s.writer.Go(s.writeLoop)
 	return s
 }
@@ -119,90 +127,9 @@ func (s *Session) Context() context.Context { return s.ctx }
 // Echoed says whether the peer returned our own Speaker Entity Identifier. Such
 // a peer copies our TLVs into its Open, so its capabilities prove nothing.
 func (s *Session) Echoed() bool {
-	return s.local.SpeakerID() != "" && s.peer.SpeakerID() == s.local.SpeakerID()
+	ours := s.local.SpeakerID()
+	return ours != "" && s.peer.SpeakerID() == ours
 }
 
-// Close ends the session for a reason that Run will return. It does not wait.
-// If the reason is a *pcep.Error, that PCErr is sent before the Close.
-func (s *Session) Close(reason error) { s.cancel(reason) }
-
-// read returns the next message, waiting until deadline unless that is zero.
-func (s *Session) read(deadline time.Time) (pcep.Message, error) {
-	if err := s.setDeadline(s.conn.SetReadDeadline, deadline); err != nil {
-		return pcep.Message{}, err
-	}
-	m, err := readMessage(s.reader)
-	if m.Type != 0 {
-		s.config.Counters.received[m.Type].Add(1)
-	}
-	return m, err
-}
-
-// readMessage takes exactly one message from r, however it was split.
-func readMessage(r io.Reader) (pcep.Message, error) {
-	var header [pcep.HeaderLen]byte
-	if _, err := io.ReadFull(r, header[:]); err != nil {
-		return pcep.Message{}, err
-	}
-	n, err := pcep.MessageLen(header[:])
-	if err != nil {
-		return pcep.Message{}, err
-	}
-	b := make([]byte, n)
-	if _, err := io.ReadFull(r, b[copy(b, header[:]):]); err != nil {
-		return pcep.Message{}, err
-	}
-	return pcep.Parse(b)
-}
-
-func (s *Session) setDeadline(set func(time.Time) error, deadline time.Time) error {
-	s.deadlines.Lock()
-	defer s.deadlines.Unlock()
-	// A deadline fails only on a closed connection, which the I/O reports better.
-	if s.ctx.Err() == nil {
-		_ = set(deadline)
-	}
-	return context.Cause(s.ctx)
-}
-
-// interrupt wakes the reader, and gives a write in progress a moment to finish
-// so that our last words do not land inside another message.
-func (s *Session) interrupt() {
-	s.deadlines.Lock()
-	defer s.deadlines.Unlock()
-	_ = s.conn.SetReadDeadline(time.Now())
-	_ = s.conn.SetWriteDeadline(time.Now().Add(linger))
-}
-
-// finish tells the peer why the session ends and releases everything.
-func (s *Session) finish(err error) error {
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		err = errors.New("connection closed by the peer")
-		s.out.silence()
-	}
-	s.detach()
-	s.cancel(err)
-	s.interrupt()
-	s.writer.Wait()
-	err = context.Cause(s.ctx)
-
-	var last []pcep.Message
-	if sent, ok := errors.AsType[*pcep.Error](err); ok {
-		last, err = append(last, sent.Message()), fmt.Errorf("sent PCErr: %w", err)
-	}
-	if s.up { // Section 4.2.7: only an established session is closed with Close.
-		last = append(last, closeReason(err).Message())
-	}
-	// Closing with input unread would reset the connection and lose our last words.
-	if half, ok := s.conn.(interface{ CloseWrite() error }); s.writeLast(last) && ok && half.CloseWrite() == nil {
-		_ = s.conn.SetReadDeadline(time.Now().Add(linger))
-		_, _ = io.Copy(io.Discard, s.conn)
-	}
-	_ = s.conn.Close()
-	if s.peerError != nil {
-		return fmt.Errorf("%w, after %w", err, s.peerError)
-	}
-	return err
-}
-
-func isTimeout(err error) bool { return errors.Is(err, os.ErrDeadlineExceeded) }
+// seconds converts a timer of the OPEN object.
+func seconds(timer uint8) time.Duration { return time.Duration(timer) * time.Second }

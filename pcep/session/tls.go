@@ -12,19 +12,22 @@ import (
 )
 
 // startTLS exchanges StartTLS messages and then negotiates TLS (RFC 8253, section
-// 3.2). It never falls back. It closes conn if it fails.
+// 3.2). It never falls back to plain text. It closes conn if it fails.
 func startTLS(ctx context.Context, conn net.Conn, config Config) (net.Conn, error) {
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	disarm := context.AfterFunc(ctx, func() { _ = conn.Close() })
+	defer disarm()
 	_ = conn.SetDeadline(time.Now().Add(handshakeWait))
+
 	err := exchangeStartTLS(conn, config.Counters)
 	if refusal, ok := errors.AsType[*pcep.Error](err); ok {
-		return nil, start(ctx, conn, Config{Counters: config.Counters}).finish(refusal)
+		// A plain-text session exists just long enough to deliver the PCErr.
+		plain := start(ctx, conn, Config{Counters: config.Counters})
+		return nil, plain.finish(refusal)
 	}
+
 	secured := config.TLS(conn)
 	if err == nil {
-		if err = secured.HandshakeContext(ctx); err != nil {
-			err = fmt.Errorf("TLS: %w", err)
-		}
+		err = negotiateTLS(ctx, secured)
 	}
 	if err != nil {
 		_ = conn.Close()
@@ -33,28 +36,44 @@ func startTLS(ctx context.Context, conn net.Conn, config Config) (net.Conn, erro
 	return secured, nil
 }
 
+func negotiateTLS(ctx context.Context, conn *tls.Conn) error {
+	if err := conn.HandshakeContext(ctx); err != nil {
+		return fmt.Errorf("TLS: %w", err)
+	}
+	return nil
+}
+
+// exchangeStartTLS sends our StartTLS and waits for the peer's (RFC 8253, section
+// 3.3). A *pcep.Error that it returns is to be sent to the peer.
 func exchangeStartTLS(conn net.Conn, counters *Counters) error {
 	ours, _ := pcep.Message{Type: pcep.MsgStartTLS}.MarshalBinary()
 	if _, err := conn.Write(ours); err != nil {
 		return err
 	}
-	counters.sent[pcep.MsgStartTLS].Add(1)
-	m, err := readMessage(conn) // With no buffer, which would take the first bytes of TLS.
-	if m.Type != 0 {
-		counters.received[m.Type].Add(1)
-	}
-	switch {
-	case isTimeout(err):
+	counters.countSent(pcep.MsgStartTLS)
+
+	// Read without a buffer, which would swallow the first bytes of TLS.
+	m, err := readMessage(conn)
+	counters.countReceived(m.Type)
+	if isTimeout(err) {
 		return &pcep.Error{Code: pcep.ErrStartTLSWait}
-	case err != nil && !errors.Is(err, pcep.ErrMalformed):
-		return fmt.Errorf("waiting for StartTLS: %w", err)
-	case m.Type == pcep.MsgOpen:
-		return pcep.ErrInvalidOpen.Errorf("the peer sent a plain-text Open, and TLS is required")
-	case m.Type == pcep.MsgStartTLS && err == nil && len(m.Objects) == 0:
-		return nil
 	}
-	if list, err := pcep.ParseErrors(m); m.Type == pcep.MsgError && err == nil {
-		return &PeerError{list[0].Code}
+	malformed := errors.Is(err, pcep.ErrMalformed)
+	if err != nil && !malformed {
+		return fmt.Errorf("waiting for StartTLS: %w", err)
+	}
+
+	switch m.Type {
+	case pcep.MsgStartTLS:
+		if !malformed && len(m.Objects) == 0 {
+			return nil
+		}
+	case pcep.MsgOpen:
+		return pcep.ErrInvalidOpen.Errorf("the peer sent a plain-text Open, and TLS is required")
+	case pcep.MsgError:
+		if reported, err := pcep.ParseErrors(m); err == nil {
+			return &PeerError{Code: reported[0].Code}
+		}
 	}
 	return &pcep.Error{Code: pcep.ErrNotStartTLS}
 }

@@ -5,102 +5,57 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// maxQueued bounds the memory that Send holds for a peer that does not read.
-const maxQueued = 16 << 20
-
-// outbox is the sending half of a session.
-type outbox struct {
-	// turn is held while writing, so that messages never interleave.
-	turn chan struct{}
-	wake chan struct{}
-
-	mu        sync.Mutex
-	queue     [][]byte
-	queued    int
-	interval  time.Duration
-	lastWrite time.Time
-	// silent says that nothing more may be written.
-	silent bool
-}
-
-func newOutbox() outbox {
-	return outbox{turn: make(chan struct{}, 1), wake: make(chan struct{}, 1)}
-}
-
-// change alters the outbox under its lock and wakes the writer.
-func (o *outbox) change(f func()) {
-	o.mu.Lock()
-	f()
-	o.mu.Unlock()
-	select {
-	case o.wake <- struct{}{}:
-	default:
-	}
-}
-
-func (o *outbox) keepAlive(interval time.Duration) {
-	o.change(func() { o.interval, o.lastWrite = interval, time.Now() })
-}
-
-func (o *outbox) silence() { o.change(func() { o.silent = true }) }
-
-// take empties the queue, and says whether writing is still allowed.
-func (o *outbox) take() ([][]byte, bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	queue := o.queue
-	o.queue, o.queued = nil, 0
-	return queue, !o.silent
-}
-
-// untilKeepalive returns how long we may stay quiet, if there is a limit.
-func (o *outbox) untilKeepalive() (time.Duration, bool) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return time.Until(o.lastWrite.Add(o.interval)), o.interval != 0 && !o.silent
-}
+// messageTypeOffset is where the common header has the type (RFC 5440, section 6.1).
+const messageTypeOffset = 1
 
 // Send queues a message and returns at once. A message that cannot be encoded
 // ends the session, as does a queue of more than 16 MiB.
 func (s *Session) Send(m pcep.Message) {
-	b, err := m.MarshalBinary()
-	const overhead = 64 // Of a place in the queue, which is most of what a small message costs.
-	b = slices.Clone(b)
-	s.out.change(func() {
-		if err == nil && s.out.queued+len(b)+overhead > maxQueued {
-			err = errors.New("the peer is not reading: the send queue is full")
-		}
-		if err == nil && s.ctx.Err() == nil {
-			s.out.queue, s.out.queued = append(s.out.queue, b), s.out.queued+len(b)+overhead
-		}
-	})
+	encoded, err := m.MarshalBinary()
 	if err != nil {
 		s.Close(err)
+		return
 	}
+	if s.ctx.Err() != nil {
+		return
+	}
+
+	// The copy sheds spare capacity, which the bound on the queue would not see.
+	if err := s.out.enqueue(slices.Clone(encoded)); err != nil {
+		s.Close(err)
+		return
+	}
+	s.out.wakeWriter()
 }
 
 // Write sends one encoded message after those queued, and waits until the
 // connection has taken it. It fails only once the session has ended.
 func (s *Session) Write(message []byte) error {
 	select {
-	case s.out.turn <- struct{}{}:
+	case s.out.writeLock <- struct{}{}:
 	case <-s.ctx.Done():
 		return context.Cause(s.ctx)
 	}
 	err := s.flush(message)
-	<-s.out.turn
-	if err == nil {
-		return nil
+	<-s.out.writeLock
+
+	if err != nil {
+		return s.closeAfterWriteError(err)
 	}
+	return nil
+}
+
+// closeAfterWriteError ends the session, and returns the best reason for that.
+func (s *Session) closeAfterWriteError(err error) error {
 	if isTimeout(err) {
 		s.Close(fmt.Errorf("the peer is not reading: a write waited %v", s.config.WriteTimeout))
 	}
+
 	// The reader may yet find the PCErr or Close that explains a broken pipe.
 	select {
 	case <-s.ctx.Done():
@@ -110,72 +65,71 @@ func (s *Session) Write(message []byte) error {
 	return context.Cause(s.ctx)
 }
 
+// flush writes the queue and then message, unless that is nil. The caller holds
+// the write lock.
 func (s *Session) flush(message []byte) error {
 	if err := context.Cause(s.ctx); err != nil {
 		return err
 	}
-	queue, allowed := s.out.take()
-	if !allowed {
+	queue, muted := s.out.takeQueue()
+	if muted {
 		return errors.New("the session is closing")
 	}
-	for _, b := range queue {
-		if err := s.write(b); err != nil {
+
+	for _, queued := range queue {
+		if err := s.writeMessage(queued); err != nil {
 			return err
 		}
 	}
 	if message == nil {
 		return nil
 	}
-	return s.write(message)
+	return s.writeMessage(message)
 }
 
-// write uses one call for each message, which some PCEs need for their framing.
-func (s *Session) write(b []byte) error {
+// writeMessage writes one message in one call, which some PCEs need for their
+// framing. The caller holds the write lock.
+func (s *Session) writeMessage(message []byte) error {
 	now := time.Now()
-	// Once the session is ending, the deadline that interrupt set stands.
+	// A session that is ending still writes, under the deadline of its closing.
 	_ = s.setDeadline(s.conn.SetWriteDeadline, now.Add(s.config.WriteTimeout))
-	_, err := s.conn.Write(b)
+	_, err := s.conn.Write(message)
+
 	s.out.mu.Lock()
 	defer s.out.mu.Unlock()
 	if err != nil {
-		s.out.silent = true
+		s.out.muted = true
 		return err
 	}
 	s.out.lastWrite = now
-	s.config.Counters.sent[b[1]].Add(1)
+	s.config.Counters.countSent(pcep.MessageType(message[messageTypeOffset]))
 	return nil
 }
 
+// writeLoop writes what Send has queued, and keepalives, until the session ends.
 func (s *Session) writeLoop() {
-	timer := time.NewTimer(time.Hour)
-	defer timer.Stop()
-	for s.Write(nil) == nil {
-		timer.Stop()
-		if wait, limited := s.out.untilKeepalive(); limited && wait <= 0 {
-			s.Send(pcep.Message{Type: pcep.MsgKeepalive})
-		} else if limited {
-			timer.Reset(wait)
+	keepaliveTimer := time.NewTimer(time.Hour) // Stopped below, before any wait.
+	defer keepaliveTimer.Stop()
+
+	for {
+		// With no message of its own, Write flushes the queue.
+		if err := s.Write(nil); err != nil {
+			return
 		}
+
+		keepaliveTimer.Stop()
+		if left, running := s.out.untilKeepalive(); running {
+			if left > 0 {
+				keepaliveTimer.Reset(left)
+			} else {
+				s.Send(pcep.Message{Type: pcep.MsgKeepalive})
+			}
+		}
+
 		select {
 		case <-s.out.wake:
-		case <-timer.C:
+		case <-keepaliveTimer.C:
 		case <-s.ctx.Done():
 		}
 	}
-}
-
-// writeLast sends what is queued and then the last messages of the session.
-func (s *Session) writeLast(last []pcep.Message) bool {
-	s.out.turn <- struct{}{}
-	queue, allowed := s.out.take()
-	for _, m := range last {
-		if b, err := m.MarshalBinary(); err == nil {
-			queue = append(queue, b)
-		}
-	}
-	_ = s.conn.SetWriteDeadline(time.Now().Add(linger))
-	for i := 0; allowed && i < len(queue); i++ {
-		allowed = s.write(queue[i]) == nil
-	}
-	return allowed
 }

@@ -1,0 +1,43 @@
+package session
+
+import (
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// read returns the next message, waiting until deadline unless that is zero.
+func (s *Session) read(deadline time.Time) (pcep.Message, error) {
+	if err := s.setDeadline(s.conn.SetReadDeadline, deadline); err != nil {
+		return pcep.Message{}, err
+	}
+
+	m, err := readMessage(s.reader)
+	s.config.Counters.countReceived(m.Type)
+	return m, err
+}
+
+// readMessage takes exactly one message from r, however TCP has split it. The
+// common header gives the length (RFC 5440, section 6.1).
+func readMessage(r io.Reader) (pcep.Message, error) {
+	var header [pcep.HeaderLen]byte
+	if _, err := io.ReadFull(r, header[:]); err != nil {
+		return pcep.Message{}, err
+	}
+	length, err := pcep.MessageLen(header[:])
+	if err != nil {
+		return pcep.Message{}, err
+	}
+
+	message := make([]byte, length)
+	copy(message, header[:])
+	if _, err := io.ReadFull(r, message[pcep.HeaderLen:]); err != nil {
+		return pcep.Message{}, err
+	}
+	return pcep.Parse(message)
+}
+
+func isTimeout(err error) bool { return errors.Is(err, os.ErrDeadlineExceeded) }
