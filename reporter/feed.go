@@ -9,37 +9,33 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// Feed is the reports owed to one PCE over one session.
+// Feed is the reports for one PCE over one session: a sync, and then changes.
 type Feed struct {
 	db     *Reporter
 	policy Policy
-	wake   chan struct{}
-	synced chan struct{}
 	opened time.Time
+	// wake tells Run that there may be work. It is never closed.
+	wake chan struct{}
+	// synced is closed by Run.
+	synced chan struct{}
 
 	// snapshot is what the sync has yet to send. Only Run touches it.
-	snapshot []item
+	snapshot []syncItem
 
 	// The rest is guarded by db.mu.
-	pending map[*entry]*debt
-	// queues hold *debt in sending order: see queueOf.
-	queues [4 * stages]list.List
-	quota  *quota
-	stats  Stats
+
+	pending map[*entry]*pendingReport
+	// queues hold the same *pendingReport values in sending order: see queueFor.
+	queues [queueCount]list.List
+	// quota is nil without an amount limit.
+	quota *quota
+	stats Stats
 }
 
-// item is an object as it was when the sync began.
-type item struct {
+// syncItem is an object as it was when the sync began.
+type syncItem struct {
 	entry *entry
 	view  view
-}
-
-// debt is an object that differs from what the PCE holds.
-type debt struct {
-	entry   *entry
-	held    view
-	queue   int
-	element *list.Element
 }
 
 // Stats counts a feed's work.
@@ -66,38 +62,59 @@ type Stats struct {
 func (r *Reporter) Open(policy Policy) *Feed {
 	policy.Dialect = cmp.Or(policy.Dialect, pcep.DefaultDialect())
 	f := &Feed{
-		db: r, policy: policy, opened: time.Now(), pending: map[*entry]*debt{},
-		wake: make(chan struct{}, 1), synced: make(chan struct{}),
+		db:      r,
+		policy:  policy,
+		opened:  time.Now(),
+		wake:    make(chan struct{}, 1),
+		synced:  make(chan struct{}),
+		pending: map[*entry]*pendingReport{},
 	}
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if policy.MaxObjects > 0 {
-		f.quota = &quota{limit: policy.MaxObjects, seats: map[*entry]*seat{}}
-		for _, e := range slices.Concat(r.ordered[:]...) {
-			f.quota.update(e, f.policy.wanted(e))
-		}
-		f.quota.balance(func(_ *entry, do func()) { do() })
+		f.fillQuota()
 	}
-	f.snapshot = make([]item, 0, len(r.lsIDs.used))
-	for _, stage := range r.ordered {
-		for _, e := range stage {
-			if v := f.view(e); v.present {
-				f.snapshot = append(f.snapshot, item{e, v})
-			}
-		}
-	}
+	f.takeSnapshot()
 	r.feeds = append(r.feeds, f)
 	return f
 }
 
+// fillQuota chooses the objects that the sync may send under the amount limit.
+func (f *Feed) fillQuota() {
+	f.quota = newQuota(f.policy.MaxObjects)
+	for _, entries := range f.db.ordered {
+		for _, e := range entries {
+			f.quota.update(e, f.policy.filter(e))
+		}
+	}
+	f.quota.rebalance(f.quota.toggle)
+}
+
+// takeSnapshot lists what the sync will send: nodes, then links, then prefixes.
+func (f *Feed) takeSnapshot() {
+	f.snapshot = make([]syncItem, 0, len(f.db.lsIDs.entries))
+	for _, entries := range f.db.ordered {
+		for _, e := range entries {
+			if v := f.viewOf(e); v.present {
+				f.snapshot = append(f.snapshot, syncItem{entry: e, view: v})
+			}
+		}
+	}
+}
+
+// close takes the feed off the database, and releases the entries that it holds.
 func (f *Feed) close() {
 	f.db.mu.Lock()
 	defer f.db.mu.Unlock()
+
 	f.db.feeds = slices.DeleteFunc(f.db.feeds, func(other *Feed) bool { return other == f })
-	for _, d := range f.pending {
-		f.settle(d)
+	for _, report := range f.pending {
+		f.removePending(report)
 	}
-	f.snapshot, f.pending, f.quota = nil, nil, nil
+	f.snapshot = nil
+	f.pending = nil
+	f.quota = nil
 }
 
 // Synced is closed once the end-of-sync marker has been sent.
@@ -107,6 +124,7 @@ func (f *Feed) Synced() <-chan struct{} { return f.synced }
 func (f *Feed) Stats() Stats {
 	f.db.mu.Lock()
 	defer f.db.mu.Unlock()
+
 	stats := f.stats
 	stats.Pending = len(f.pending)
 	if f.quota != nil {
@@ -115,84 +133,41 @@ func (f *Feed) Stats() Stats {
 	return stats
 }
 
-// view returns what the PCE should hold of an entry.
-func (f *Feed) view(e *entry) view {
+// viewOf returns what the PCE should hold of an entry.
+func (f *Feed) viewOf(e *entry) view {
 	if f.quota != nil && !f.quota.admits(e) {
 		return view{}
 	}
-	return f.policy.wanted(e)
+	return f.policy.filter(e)
 }
 
-// changed is told of each change to an entry, with the view before it.
-func (f *Feed) changed(e *entry, before view) {
+// entryChanged queues the reports that a change to an entry calls for. Under an
+// amount limit the change may also admit or displace other objects.
+func (f *Feed) entryChanged(e *entry, before view) {
 	if f.quota == nil {
-		f.owe(e, before)
+		f.updatePending(e, before)
 		return
 	}
-	wanted := f.policy.wanted(e)
-	f.quota.update(e, wanted)
-	f.owe(e, before)
-	f.quota.balance(func(moved *entry, do func()) {
-		before := f.view(moved)
-		do()
-		f.owe(moved, before)
-	})
-	if wanted.present && !f.quota.admits(e) {
+
+	allowed := f.policy.filter(e)
+	f.quota.update(e, allowed)
+	f.updatePending(e, before)
+	f.quota.rebalance(f.toggleAdmission)
+
+	if allowed.present && !f.quota.admits(e) {
 		f.stats.Dropped++
 	}
-	f.signal() // The limit may have started or stopped biting.
+	f.wakeSender() // The limit may have been reached or cleared.
 }
 
-// owe records the difference between what the PCE holds and what it should.
-func (f *Feed) owe(e *entry, before view) {
-	now := f.view(e)
-	if now == before {
-		return
-	}
-	d := f.pending[e]
-	if d == nil {
-		d = &debt{entry: e, held: before, queue: -1}
-		f.pending[e] = d
-		e.owed++
-	} else {
-		f.stats.Merged++
-	}
-	if queue := queueOf(d, now); queue != d.queue {
-		if d.element != nil {
-			f.queues[d.queue].Remove(d.element)
-		}
-		d.queue, d.element = queue, f.queues[queue].PushBack(d)
-	}
-	if now.present == d.held.present && now.attrs == d.held.attrs {
-		f.settle(d)
-	}
-	f.signal()
+// toggleAdmission admits an object or displaces it, and queues its report.
+func (f *Feed) toggleAdmission(c *candidate) {
+	before := f.viewOf(c.entry)
+	f.quota.toggle(c)
+	f.updatePending(c.entry, before)
 }
 
-// queueOf orders reports: removals of prefixes, links and nodes, then additions
-// and updates of nodes, links and prefixes; at each step, local objects first.
-func queueOf(d *debt, now view) int {
-	stage := stageOf(d.entry.kind)
-	step, remote := stages+stage, now.remote
-	if !now.present {
-		step, remote = stages-1-stage, d.held.remote
-	}
-	if remote {
-		return 2*step + 1
-	}
-	return 2 * step
-}
-
-// urgent says whether a queue holds removals of local objects.
-func urgent(queue int) bool { return queue < 2*stages && queue%2 == 0 }
-
-func (f *Feed) settle(d *debt) {
-	f.queues[d.queue].Remove(d.element)
-	delete(f.pending, d.entry)
-	f.db.release(d.entry)
-}
-
-func (f *Feed) signal() {
+func (f *Feed) wakeSender() {
 	select {
 	case f.wake <- struct{}{}:
 	default:

@@ -2,55 +2,76 @@ package reporter
 
 import "github.com/pcc-agent/pcc-agent/linkstate"
 
-// maxPinned bounds the memory spent on remembering collisions.
-const maxPinned = 1 << 16
+// maxRememberedCollisions bounds the IDs kept reserved for objects that are gone.
+const maxRememberedCollisions = 1 << 16
 
-// ids hands out IDs that follow from a key's hash, so an object that goes and
-// returns, or meets a restarted agent, has the same one with no state kept.
-type ids[T uint32 | uint64] struct {
-	// used has nil for an ID that is reserved.
-	used map[T]*entry
-	// displaced holds the keys that a collision pushed off their hash. Their IDs
-	// stay reserved, or they would change once the other object is gone.
-	displaced map[linkstate.Key]T
+// idTable assigns LS-IDs or TE-IDs. An ID follows from the hash of the object's
+// key, so an object that goes and returns, or meets a restarted agent, has the
+// same one with no state kept.
+//
+// The table is also the database's index by key, and one that can grow without
+// reading any key again.
+type idTable[T uint32 | uint64] struct {
+	// entries has nil for an ID that is reserved.
+	entries map[T]*entry
+	// collided holds the keys whose hash was taken, with the IDs that they got
+	// instead. Those stay reserved, or they would change once the other object is gone.
+	collided map[linkstate.Key]T
 }
 
-func newIDs[T uint32 | uint64]() ids[T] {
-	return ids[T]{used: map[T]*entry{0: nil, ^T(0): nil}, displaced: map[linkstate.Key]T{}}
-}
-
-// find returns a key's entry. So the IDs are the database's index too, and one that
-// grows without reading any key again.
-func (t *ids[T]) find(key linkstate.Key, hash T) *entry {
-	if id, moved := t.displaced[key]; moved {
-		return t.used[id]
+func newIDTable[T uint32 | uint64]() idTable[T] {
+	return idTable[T]{
+		// The drafts reserve the IDs of all zeros and all ones.
+		entries:  map[T]*entry{0: nil, ^T(0): nil},
+		collided: map[linkstate.Key]T{},
 	}
-	if e := t.used[hash]; e != nil && e.key == key {
+}
+
+// find returns a key's entry, or nil.
+func (t *idTable[T]) find(key linkstate.Key, hash T) *entry {
+	if id, collided := t.collided[key]; collided {
+		return t.entries[id]
+	}
+	if e := t.entries[hash]; e != nil && e.key == key {
 		return e
 	}
 	return nil
 }
 
-func (t *ids[T]) take(e *entry, hash T) T {
-	id, moved := t.displaced[e.key]
-	if !moved {
-		for id = hash; ; id++ {
-			if _, taken := t.used[id]; !taken {
-				break
-			}
+// assign gives an entry the ID that is reserved for its key, or else the first
+// free one from its hash on.
+func (t *idTable[T]) assign(e *entry, hash T) T {
+	id, reserved := t.collided[e.key]
+	if !reserved {
+		id = hash
+		for t.taken(id) {
+			id++
 		}
 	}
-	if t.used[id] = e; id != hash {
-		t.displaced[e.key] = id
+
+	t.entries[id] = e
+	if id != hash {
+		t.collided[e.key] = id
 	}
 	return id
 }
 
-func (t *ids[T]) free(key linkstate.Key, id T) {
-	if _, moved := t.displaced[key]; moved && len(t.displaced) <= maxPinned {
-		t.used[id] = nil
-	} else if id != 0 {
-		delete(t.used, id)
-		delete(t.displaced, key)
+func (t *idTable[T]) taken(id T) bool {
+	_, taken := t.entries[id]
+	return taken
+}
+
+// free takes back the ID of an entry that is being deleted.
+func (t *idTable[T]) free(key linkstate.Key, id T) {
+	if id == 0 {
+		return // None was assigned: a prefix has no TE-ID.
 	}
+
+	_, collided := t.collided[key]
+	if collided && len(t.collided) <= maxRememberedCollisions {
+		t.entries[id] = nil
+		return
+	}
+	delete(t.entries, id)
+	delete(t.collided, key)
 }

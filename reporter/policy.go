@@ -27,7 +27,7 @@ type Policy struct {
 	// MaxRate, unless 0, limits reports a second, in bursts of one second's
 	// worth. Removals of local objects use up the allowance but never wait.
 	MaxRate int
-	// OnLimit, if set, is called by Feed.Run when a limit starts or stops biting.
+	// OnLimit, if set, is called by Feed.Run when a limit is reached or cleared.
 	OnLimit func(limit Limit, reached bool)
 }
 
@@ -42,29 +42,52 @@ const (
 
 // view is an object as one PCE should see it. The zero view is absence.
 type view struct {
-	attrs           linkstate.TLVs
-	present, remote bool
+	attrs   linkstate.TLVs
+	present bool
+	// remote says that attrs are the learned version's.
+	remote bool
 }
 
-// wanted applies the filters of a policy, but not its limits.
-func (p *Policy) wanted(e *entry) (v view) {
-	if p.Kinds != nil && !slices.Contains(p.Kinds, e.kind) || p.Form == pcep.TE && e.kind > linkstate.Link {
+// filter returns the view of an entry that a policy allows, its limits aside.
+func (p *Policy) filter(e *entry) view {
+	if !p.allowsKind(e.kind) {
 		return view{}
 	}
-	if p.Remote && e.isLearned {
-		v = view{attrs: e.learned, present: true, remote: true}
-	}
-	for i := 0; i < len(e.claims) && !p.NoLocal; i++ {
-		if c := &e.claims[i]; p.Interface == nil || c.names == nil || p.Interface(c.names) {
-			v = view{attrs: c.attrs, present: true}
-			break
-		}
-	}
+
+	v := p.chooseVersion(e)
 	if v.present && p.Dialect.IsONOS() {
+		// ONOS takes only some objects, and only some of their attributes.
 		v.attrs, v.present = p.Dialect.Carry(p.Form, linkstate.Object{Key: e.key, Attrs: v.attrs})
 	}
 	if !v.present {
 		return view{}
 	}
 	return v
+}
+
+func (p *Policy) allowsKind(kind linkstate.Kind) bool {
+	if p.Form == pcep.TE && !carriedByTE(kind) {
+		return false
+	}
+	return p.Kinds == nil || slices.Contains(p.Kinds, kind)
+}
+
+// chooseVersion prefers the first local version that is allowed to the learned one.
+func (p *Policy) chooseVersion(e *entry) view {
+	if !p.NoLocal {
+		for i := range e.local {
+			if version := &e.local[i]; p.allowsInterface(version.interfaceNames) {
+				return view{attrs: version.attrs, present: true}
+			}
+		}
+	}
+	if p.Remote && e.isLearned {
+		return view{attrs: e.learned, present: true, remote: true}
+	}
+	return view{}
+}
+
+// allowsInterface always allows an object that belongs to no interface.
+func (p *Policy) allowsInterface(names []string) bool {
+	return p.Interface == nil || names == nil || p.Interface(names)
 }

@@ -2,85 +2,121 @@ package reporter
 
 import "container/list"
 
-// quota chooses which objects fit under Policy.MaxObjects.
-type quota struct {
-	limit, used int
-	seats       map[*entry]*seat
-	// admitted and waiting hold *seat by rank, best first, each in order of arrival.
-	admitted, waiting [2 * stages]list.List
+// ranks counts the priorities under the amount limit. Rank 0 is the best: local
+// nodes, links and prefixes come first, and then the remote ones.
+const ranks = 2 * stages
+
+func rankOf(e *entry, allowed view) int {
+	if allowed.remote {
+		return stages + stageOf(e.kind)
+	}
+	return stageOf(e.kind)
 }
 
-type seat struct {
+// quota chooses which objects are admitted under Policy.MaxObjects.
+type quota struct {
+	limit         int
+	admittedCount int
+	candidates    map[*entry]*candidate
+	// admitted and waiting hold *candidate by rank, each list in order of arrival.
+	admitted, waiting [ranks]list.List
+}
+
+// candidate is an object that the policy allows. It is admitted, or it waits for room.
+type candidate struct {
 	entry    *entry
 	rank     int
 	admitted bool
-	element  *list.Element
+	// element is its place in quota.admitted or quota.waiting.
+	element *list.Element
+}
+
+func newQuota(limit int) *quota {
+	return &quota{limit: limit, candidates: map[*entry]*candidate{}}
 }
 
 func (q *quota) admits(e *entry) bool {
-	s := q.seats[e]
-	return s != nil && s.admitted
+	c := q.candidates[e]
+	return c != nil && c.admitted
 }
 
-func (q *quota) heldBack() int { return len(q.seats) - q.used }
+// heldBack counts the candidates that wait.
+func (q *quota) heldBack() int { return len(q.candidates) - q.admittedCount }
 
-func (q *quota) join(s *seat, admitted bool) {
-	if s.admitted = admitted; admitted {
-		s.element = q.admitted[s.rank].PushBack(s)
-		q.used++
-	} else {
-		s.element = q.waiting[s.rank].PushBack(s)
-	}
-}
-
-func (q *quota) leave(s *seat) {
-	if s.admitted {
-		q.admitted[s.rank].Remove(s.element)
-		q.used--
-	} else {
-		q.waiting[s.rank].Remove(s.element)
-	}
-}
-
-// update records whether the policy wants an entry. Call balance afterwards.
-func (q *quota) update(e *entry, wanted view) {
-	rank := stageOf(e.kind)
-	if wanted.remote {
-		rank += stages
-	}
-	s := q.seats[e]
-	if s != nil && wanted.present && s.rank == rank {
+// update records what the policy allows of an entry. Call rebalance afterwards.
+func (q *quota) update(e *entry, allowed view) {
+	rank := rankOf(e, allowed)
+	old := q.candidates[e]
+	unchanged := old != nil && allowed.present && old.rank == rank
+	if unchanged {
 		return
 	}
-	admitted := s != nil && s.admitted
-	if s != nil {
-		q.leave(s)
-		delete(q.seats, e)
+
+	wasAdmitted := old != nil && old.admitted
+	if old != nil {
+		q.unlist(old)
+		delete(q.candidates, e)
 	}
-	if wanted.present {
-		s = &seat{entry: e, rank: rank}
-		q.seats[e] = s
-		q.join(s, admitted)
+
+	// An object whose rank has changed stays admitted until it is displaced.
+	if allowed.present {
+		c := &candidate{entry: e, rank: rank, admitted: wasAdmitted}
+		q.candidates[e] = c
+		q.enlist(c)
 	}
 }
 
-// balance fills free seats and lets a better rank displace a worse one. It
-// leaves the moving to the caller, who needs to look before and after.
-func (q *quota) balance(move func(e *entry, do func())) {
-	reseat := func(s *seat) {
-		move(s.entry, func() { q.leave(s); q.join(s, !s.admitted) })
-	}
-	for best := range q.waiting {
-		for q.waiting[best].Len() > 0 {
-			for worst := len(q.admitted) - 1; q.used == q.limit; worst-- {
-				if worst <= best {
+// rebalance admits waiting candidates, best first, while there is room or one of
+// a worse rank to displace. It makes each move through toggle, which must call
+// q.toggle, so that a feed can look at the object before and after.
+func (q *quota) rebalance(toggle func(*candidate)) {
+	for rank := range q.waiting {
+		waiting := &q.waiting[rank]
+		for waiting.Len() > 0 {
+			if q.admittedCount == q.limit {
+				displaced := q.worstAdmittedBelow(rank)
+				if displaced == nil {
 					return
 				}
-				if last := q.admitted[worst].Back(); last != nil {
-					reseat(last.Value.(*seat))
-				}
+				toggle(displaced)
 			}
-			reseat(q.waiting[best].Front().Value.(*seat))
+			toggle(waiting.Front().Value.(*candidate))
 		}
+	}
+}
+
+// worstAdmittedBelow returns the admitted candidate to displace for one of the
+// given rank: the latest of the worst rank. It returns nil if none ranks worse.
+func (q *quota) worstAdmittedBelow(rank int) *candidate {
+	for worst := ranks - 1; worst > rank; worst-- {
+		if latest := q.admitted[worst].Back(); latest != nil {
+			return latest.Value.(*candidate)
+		}
+	}
+	return nil
+}
+
+// toggle admits a waiting candidate, or makes an admitted one wait.
+func (q *quota) toggle(c *candidate) {
+	q.unlist(c)
+	c.admitted = !c.admitted
+	q.enlist(c)
+}
+
+func (q *quota) enlist(c *candidate) {
+	if c.admitted {
+		c.element = q.admitted[c.rank].PushBack(c)
+		q.admittedCount++
+	} else {
+		c.element = q.waiting[c.rank].PushBack(c)
+	}
+}
+
+func (q *quota) unlist(c *candidate) {
+	if c.admitted {
+		q.admitted[c.rank].Remove(c.element)
+		q.admittedCount--
+	} else {
+		q.waiting[c.rank].Remove(c.element)
 	}
 }

@@ -1,13 +1,21 @@
 // Package reporter turns snapshots of link state into ordered reports.
 //
-// A Reporter is the database that collectors write to. Each PCE session opens a
-// Feed on it, which remembers only the objects that differ from what its PCE
+// A [Reporter] is the database that collectors write to. Each PCE session opens a
+// [Feed] on it, which remembers only the objects that differ from what its PCE
 // holds, so a slow PCE delays nobody else and costs bounded memory.
+//
+//	Replace, Learn --> Reporter --> for each Feed:
+//	                                policy --> quota --> pending reports --> Run
+//
+// One lock, the Reporter's, guards the database and the pending reports of every
+// feed. The goroutine that calls [Feed.Run] encodes reports under that lock, and
+// writes them outside it.
+//
+// To follow a change, start at Reporter.change in reporter.go, and go on to
+// Feed.entryChanged in feed.go and Feed.Run in send.go.
 package reporter
 
 import (
-	"slices"
-	"strings"
 	"sync"
 
 	"github.com/pcc-agent/pcc-agent/collector"
@@ -20,89 +28,67 @@ type Reporter struct {
 	mu sync.Mutex
 	// ordered holds nodes, links and prefixes apart, for syncing in that order.
 	ordered [stages][]*entry
-	scopes  map[string][]*entry
-	lsIDs   ids[uint64]
-	teIDs   ids[uint32]
-	feeds   []*Feed
-	// before is scratch space for change.
-	before []view
-	// hash is Key.Hash, but for tests of collisions.
+	// scopes holds the entries in the latest snapshot of each scope.
+	scopes map[string][]*entry
+	lsIDs  idTable[uint64]
+	teIDs  idTable[uint32]
+	feeds  []*Feed
+	// viewsBefore is scratch space that saves change an allocation.
+	viewsBefore []view
+	// hash is Key.Hash, except in tests of collisions.
 	hash func(linkstate.Key) uint64
 }
 
-// stages counts the steps of a sync: nodes, links, prefixes.
-const stages = 3
-
-func stageOf(kind linkstate.Kind) int { return min(int(kind), stages) - 1 }
-
-// entry is one object. It outlives the object until every feed has reported the
-// removal, so that its IDs are not given out again too early.
-type entry struct {
-	key  linkstate.Key
-	lsID uint64
-	teID uint32
-	// index is the entry's place in Reporter.ordered.
-	index int32
-	// claims are the local scopes that hold the object, in the order of their names.
-	claims []claim
-	// learned holds the remote version, if isLearned. A local claim hides it.
-	learned   linkstate.TLVs
-	isLearned bool
-	// kind is the key's, kept here so that a snapshot need not fetch every key.
-	kind linkstate.Kind
-	// owed counts the feeds that have a report of it pending.
-	owed uint16
-}
-
-type claim struct {
-	scope string
-	names []string
-	attrs linkstate.TLVs
-}
-
-func (e *entry) exists() bool { return e.isLearned || len(e.claims) > 0 }
-
 // New returns an empty database.
 func New() *Reporter {
-	return &Reporter{lsIDs: newIDs[uint64](), teIDs: newIDs[uint32](), scopes: map[string][]*entry{}, hash: linkstate.Key.Hash}
+	return &Reporter{
+		scopes: map[string][]*entry{},
+		lsIDs:  newIDTable[uint64](),
+		teIDs:  newIDTable[uint32](),
+		hash:   linkstate.Key.Hash,
+	}
 }
 
 // Replace implements collector.Sink.
 func (r *Reporter) Replace(snapshots ...collector.Snapshot) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, s := range snapshots {
-		r.replace(s)
+
+	for _, snapshot := range snapshots {
+		r.replaceScope(snapshot)
 	}
 }
 
-func (r *Reporter) replace(s collector.Snapshot) {
-	var held []*entry
-	kept := make(map[*entry]bool, len(s.Objects))
-	find := func(e *entry) (int, bool) {
-		return slices.BinarySearchFunc(e.claims, s.Scope, func(c claim, scope string) int { return strings.Compare(c.scope, scope) })
-	}
-	for _, o := range s.Objects {
-		e := r.entry(o.Key)
-		if e == nil || kept[e] {
-			continue
+// replaceScope makes a scope hold the objects of its snapshot, and no others.
+func (r *Reporter) replaceScope(snapshot collector.Snapshot) {
+	var entries []*entry
+	inSnapshot := make(map[*entry]bool, len(snapshot.Objects))
+	for _, o := range snapshot.Objects {
+		e := r.findOrAdd(o.Key)
+		if e == nil || inSnapshot[e] {
+			continue // Not reportable, or a duplicate.
 		}
-		held, kept[e] = append(held, e), true
-		r.change(e, func() {
-			i, found := find(e)
-			if !found {
-				e.claims = slices.Insert(e.claims, i, claim{})
-			}
-			e.claims[i] = claim{s.Scope, s.Interface, o.Attrs.Canonical()}
-		})
+		entries = append(entries, e)
+		inSnapshot[e] = true
+
+		version := localVersion{
+			scope:          snapshot.Scope,
+			interfaceNames: snapshot.Interface,
+			attrs:          o.Attrs.Canonical(),
+		}
+		r.change(e, func() { e.setLocal(version) })
 	}
-	for _, e := range r.scopes[s.Scope] {
-		if i, _ := find(e); !kept[e] {
-			r.change(e, func() { e.claims = slices.Delete(e.claims, i, i+1) })
+
+	for _, e := range r.scopes[snapshot.Scope] {
+		if !inSnapshot[e] {
+			r.change(e, func() { e.removeLocal(snapshot.Scope) })
 		}
 	}
-	if r.scopes[s.Scope] = held; len(held) == 0 {
-		delete(r.scopes, s.Scope)
+
+	if len(entries) == 0 {
+		delete(r.scopes, snapshot.Scope)
+	} else {
+		r.scopes[snapshot.Scope] = entries
 	}
 }
 
@@ -110,61 +96,82 @@ func (r *Reporter) replace(s collector.Snapshot) {
 func (r *Reporter) Learn(objects []linkstate.Object, withdrawn []linkstate.Key) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
 	for _, key := range withdrawn {
 		if e := r.lsIDs.find(key, r.hash(key)); e != nil {
-			r.change(e, func() { e.learned, e.isLearned = "", false })
+			r.change(e, e.removeLearned)
 		}
 	}
 	for _, o := range objects {
-		if e := r.entry(o.Key); e != nil {
-			r.change(e, func() { e.learned, e.isLearned = o.Attrs.Canonical(), true })
+		e := r.findOrAdd(o.Key)
+		if e != nil {
+			r.change(e, func() { e.setLearned(o.Attrs.Canonical()) })
 		}
 	}
 }
 
-// entry finds or makes the entry for a key. It is nil if the key names no
-// node, link or prefix.
-func (r *Reporter) entry(key linkstate.Key) *entry {
+// findOrAdd returns the entry for a key, which it makes if there is none. It
+// returns nil if the key names no node, link or prefix.
+func (r *Reporter) findOrAdd(key linkstate.Key) *entry {
 	hash := r.hash(key)
-	e := r.lsIDs.find(key, hash)
-	if kind := key.Kind(); e != nil || kind < linkstate.Node || kind > linkstate.PrefixV6 {
+	if e := r.lsIDs.find(key, hash); e != nil {
 		return e
 	}
-	list := &r.ordered[stageOf(key.Kind())]
-	e = &entry{key: key, kind: key.Kind(), index: int32(len(*list))}
-	if e.lsID = r.lsIDs.take(e, hash); key.Kind() <= linkstate.Link {
-		e.teID = r.teIDs.take(e, uint32(hash))
+	kind := key.Kind()
+	if kind < linkstate.Node || kind > linkstate.PrefixV6 {
+		return nil
 	}
-	*list = append(*list, e)
+
+	e := &entry{key: key, kind: kind}
+	e.lsID = r.lsIDs.assign(e, hash)
+	if carriedByTE(kind) {
+		e.teID = r.teIDs.assign(e, uint32(hash))
+	}
+
+	stage := stageOf(kind)
+	e.index = int32(len(r.ordered[stage]))
+	r.ordered[stage] = append(r.ordered[stage], e)
 	return e
 }
 
-// change alters an entry and tells each feed what that means for its PCE.
+// change alters an entry and lets each feed work out what that means for its PCE.
+// A feed keeps no copy of the database, so it is given its view from before.
 func (r *Reporter) change(e *entry, alter func()) {
-	r.before = r.before[:0]
+	r.viewsBefore = r.viewsBefore[:0]
 	for _, f := range r.feeds {
-		r.before = append(r.before, f.view(e))
+		r.viewsBefore = append(r.viewsBefore, f.viewOf(e))
 	}
+
 	alter()
-	e.owed++
+
+	// Hold a reference, so that no feed deletes the entry before the next has seen it.
+	e.refs++
 	for i, f := range r.feeds {
-		f.changed(e, r.before[i])
+		f.entryChanged(e, r.viewsBefore[i])
 	}
 	r.release(e)
 }
 
-// release drops one hold on an entry, and the entry too if nothing needs it.
+// release drops one reference to an entry. It deletes the entry if that was the
+// last, and the object is gone.
 func (r *Reporter) release(e *entry) {
-	if e.owed--; e.owed > 0 || e.exists() {
+	e.refs--
+	if e.refs > 0 || e.exists() {
 		return
 	}
+
 	r.lsIDs.free(e.key, e.lsID)
 	r.teIDs.free(e.key, e.teID)
-	list := &r.ordered[stageOf(e.kind)]
-	last := len(*list) - 1
-	(*list)[e.index], (*list)[last].index = (*list)[last], e.index
-	(*list)[last] = nil
-	*list = (*list)[:last]
+
+	// Order within a stage does not matter, so its last entry fills the gap.
+	stage := stageOf(e.kind)
+	entries := r.ordered[stage]
+	last := len(entries) - 1
+	moved := entries[last]
+	moved.index = e.index
+	entries[e.index] = moved
+	entries[last] = nil
+	r.ordered[stage] = entries[:last]
 }
 
 // Record is an object in the database, with its IDs.
@@ -182,16 +189,12 @@ type Record struct {
 func (r *Reporter) Records(keep func(linkstate.Key) bool) (list []Record) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, stage := range r.ordered {
-		for _, e := range stage {
-			if !e.exists() || !keep(e.key) {
-				continue
+
+	for _, entries := range r.ordered {
+		for _, e := range entries {
+			if e.exists() && keep(e.key) {
+				list = append(list, e.record())
 			}
-			attrs := e.learned
-			if len(e.claims) > 0 {
-				attrs = e.claims[0].attrs
-			}
-			list = append(list, Record{linkstate.Object{Key: e.key, Attrs: attrs}, e.lsID, e.teID, len(e.claims) == 0})
 		}
 	}
 	return list

@@ -11,18 +11,25 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// minPause keeps a rate limit from cutting reports into tiny messages.
-const minPause = 10 * time.Millisecond
+const (
+	// minPause keeps a rate limit from cutting reports into tiny messages.
+	minPause = 10 * time.Millisecond
+	// largeBatch is the number of reports that shows Feed.pending to have grown large.
+	largeBatch = 64
+)
 
-// sender is the state of Feed.Run.
+// sender is the state of Feed.Run. It belongs to that goroutine.
 type sender struct {
 	*Feed
-	batch   *pcep.Batch
-	write   func([]byte) error
+	write func([]byte) error
+	// batch is the message that is being filled.
+	batch *pcep.Batch
+	// batchDelta is the batch's additions less its removals, for each stage.
+	batchDelta [stages]int
+	// limiter is nil without a rate limit.
 	limiter *rate.Limiter
-	reached map[Limit]bool
-	// held is the change in what the PCE holds that the batch will bring.
-	held [stages]int
+	// limitReached is what Policy.OnLimit was last told.
+	limitReached map[Limit]bool
 }
 
 // Run sends the sync and then every change, until ctx ends or write fails.
@@ -32,21 +39,94 @@ type sender struct {
 // error" as a *pcep.Error, which the caller should send before closing.
 func (f *Feed) Run(ctx context.Context, write func(message []byte) error) error {
 	defer f.close()
-	s := &sender{Feed: f, batch: f.policy.Dialect.NewBatch(f.policy.Form), write: write, reached: map[Limit]bool{}}
-	if n := f.policy.MaxRate; n > 0 {
-		s.limiter = rate.NewLimiter(rate.Limit(n), n)
+
+	s := &sender{
+		Feed:         f,
+		write:        write,
+		batch:        f.policy.Dialect.NewBatch(f.policy.Form),
+		limitReached: map[Limit]bool{},
 	}
-	if err := s.sync(ctx); err != nil {
+	if perSecond := f.policy.MaxRate; perSecond > 0 {
+		s.limiter = rate.NewLimiter(rate.Limit(perSecond), perSecond)
+	}
+
+	if err := s.sendSnapshot(ctx); err != nil {
 		return err
 	}
+	if err := s.sendEndOfSync(); err != nil {
+		return err
+	}
+	return s.sendChanges(ctx)
+}
+
+// sendSnapshot sends the objects of the initial synchronisation
+// (draft-dhodylee-pce-pcep-ls-00, section 6.3).
+func (s *sender) sendSnapshot(ctx context.Context) error {
+	for len(s.snapshot) > 0 {
+		allowance := s.allowance()
+		if allowance == 0 {
+			const throttled = true
+			if err := s.wait(ctx, throttled); err != nil {
+				return err
+			}
+			continue
+		}
+
+		if err := s.batchSnapshot(allowance); err != nil {
+			return err
+		}
+		if err := s.flush(); err != nil {
+			return err
+		}
+	}
+	s.snapshot = nil
+	return nil
+}
+
+// batchSnapshot moves objects from the snapshot into the batch, until the message
+// is full or the allowance is used up.
+func (s *sender) batchSnapshot(allowance int) error {
+	const inSync = true
+	for len(s.snapshot) > 0 && s.batch.Len() < allowance {
+		next := s.snapshot[0]
+		fits, err := s.addReport(next.entry, view{}, next.view, inSync)
+		if !fits {
+			return err
+		}
+		s.snapshot = s.snapshot[1:]
+	}
+	return nil
+}
+
+// sendEndOfSync sends the marker, in a message of its own.
+func (s *sender) sendEndOfSync() error {
+	s.batch.Add(new(pcep.EndOfSync()))
+	if err := s.write(s.batch.Flush()); err != nil {
+		return err
+	}
+
+	s.db.mu.Lock()
+	s.stats.Synced = true
+	s.stats.SyncTime = time.Since(s.opened)
+	s.db.mu.Unlock()
+
+	close(s.synced)
+	return nil
+}
+
+// sendChanges sends pending reports as they come, until it fails or ctx ends.
+func (s *sender) sendChanges(ctx context.Context) error {
 	for {
-		more, err := s.fillChanges(s.allowance())
-		switch {
-		case err != nil:
-		case s.batch.Len() > 0:
+		morePending, err := s.batchPending(s.allowance())
+		if err != nil {
+			return err
+		}
+
+		if s.batch.Len() > 0 {
 			err = s.flush()
-		default:
-			err = s.wait(ctx, more)
+		} else {
+			// With the batch empty, only the rate limit can have left reports pending.
+			err = s.wait(ctx, morePending)
 		}
 		if err != nil {
 			return err
@@ -54,111 +134,117 @@ func (f *Feed) Run(ctx context.Context, write func(message []byte) error) error 
 	}
 }
 
-func (s *sender) sync(ctx context.Context) error {
-	for len(s.snapshot) > 0 {
-		allowance := s.allowance()
-		if allowance == 0 {
-			if err := s.wait(ctx, true); err != nil {
-				return err
-			}
-			continue
-		}
-		for len(s.snapshot) > 0 && s.batch.Len() < allowance {
-			next := s.snapshot[0]
-			if fits, err := s.add(next.entry, view{}, next.view, true); err != nil {
-				return err
-			} else if !fits {
-				break
-			}
-			s.snapshot = s.snapshot[1:]
-		}
-		if err := s.flush(); err != nil {
-			return err
-		}
-	}
-	s.snapshot = nil
-	s.batch.Add(new(pcep.EndOfSync()))
-	if err := s.write(s.batch.Flush()); err != nil {
-		return err
-	}
-	s.db.mu.Lock()
-	s.stats.Synced, s.stats.SyncTime = true, time.Since(s.opened)
-	s.db.mu.Unlock()
-	close(s.synced)
-	return nil
-}
-
-// fillChanges moves debts into the batch, and says whether any are left.
-func (s *sender) fillChanges(allowance int) (more bool, err error) {
+// batchPending moves pending reports into the batch, until the message is full or
+// the allowance is used up. It says whether any are left.
+func (s *sender) batchPending(allowance int) (morePending bool, err error) {
 	s.db.mu.Lock()
 	defer s.db.mu.Unlock()
-	for queue := range s.queues {
-		for s.queues[queue].Len() > 0 && (s.batch.Len() < allowance || urgent(queue)) {
-			d := s.queues[queue].Front().Value.(*debt)
-			if fits, err := s.add(d.entry, d.held, s.view(d.entry), false); !fits {
+
+	const inSync = false
+	for i := range s.queues {
+		queue := &s.queues[i]
+		for queue.Len() > 0 {
+			throttled := s.batch.Len() >= allowance && !holdsLocalRemovals(i)
+			if throttled {
+				break
+			}
+
+			report := queue.Front().Value.(*pendingReport)
+			fits, err := s.addReport(report.entry, report.atPCE, s.viewOf(report.entry), inSync)
+			if !fits {
 				return true, err
 			}
-			s.settle(d)
+			s.removePending(report)
 		}
 	}
-	if len(s.pending) == 0 && s.batch.Len() > 64 {
-		s.pending = map[*entry]*debt{} // A map keeps the memory of its largest size.
+
+	// A map keeps the memory of its largest size, so replace it after a burst.
+	if len(s.pending) == 0 && s.batch.Len() > largeBatch {
+		s.pending = map[*entry]*pendingReport{}
 	}
 	return len(s.pending) > 0, nil
 }
 
-// add puts into the batch what takes the PCE from one view to another.
-func (s *sender) add(e *entry, held, now view, sync bool) (fits bool, err error) {
-	r := pcep.Report{ID: e.lsID, Kind: e.kind, Protocol: e.key.Protocol(), Sync: sync}
+// addReport adds to the batch what takes the PCE from the view that it holds to
+// the wanted one. If that does not fit, the caller must flush and try again. It
+// is an error only if it does not fit in an empty message either.
+func (s *sender) addReport(e *entry, atPCE, wanted view, inSync bool) (fits bool, err error) {
+	report := pcep.Report{ID: e.lsID, Kind: e.kind, Protocol: e.key.Protocol(), Sync: inSync}
 	if s.policy.Form == pcep.TE {
-		r.ID = uint64(e.teID)
+		report.ID = uint64(e.teID)
 	}
-	change := 0
+
+	delta := 0
 	switch {
-	case !held.present:
-		r.Key, r.Attrs = e.key, now.attrs
-		fits, change = s.batch.Add(&r), 1
-	case !now.present:
-		r.Remove = true
-		fits, change = s.batch.Add(&r), -1
-	default:
-		if r.Attrs = held.attrs.Diff(now.attrs); s.policy.Dialect.IsONOS() && removesAny(r.Attrs) {
-			anew := r
-			r.Attrs, r.Remove, anew.Key, anew.Attrs = "", true, e.key, now.attrs
-			fits = s.batch.Add(&r, &anew)
+	case !atPCE.present: // Only the first report carries the descriptors.
+		report.Key = e.key
+		report.Attrs = wanted.attrs
+		fits = s.batch.Add(&report)
+		delta = 1
+	case !wanted.present:
+		report.Remove = true
+		fits = s.batch.Add(&report)
+		delta = -1
+	default: // An update carries only the attributes that have changed.
+		report.Attrs = atPCE.attrs.Diff(wanted.attrs)
+		if s.policy.Dialect.IsONOS() && removesAttribute(report.Attrs) {
+			fits = s.addReplacement(report, e.key, wanted.attrs)
 		} else {
-			fits = s.batch.Add(&r)
+			fits = s.batch.Add(&report)
 		}
 	}
+
 	if fits {
-		s.held[stageOf(r.Kind)] += change
-	} else if s.batch.Len() == 0 {
-		err = s.policy.Dialect.ErrInternal.Fatalf("%v %#x does not fit in a message", r.Kind, r.ID)
+		s.batchDelta[stageOf(e.kind)] += delta
+		return true, nil
 	}
-	return fits, err
+	if s.batch.Len() == 0 {
+		return false, s.policy.Dialect.ErrInternal.Fatalf("%v %#x does not fit in a message", report.Kind, report.ID)
+	}
+	return false, nil
 }
 
-func removesAny(update linkstate.TLVs) bool { return update != update.Canonical() }
+// addReplacement stands in for an update that removes an attribute, which the ONOS
+// dialect cannot express. It removes the object and adds it anew, in one message.
+func (s *sender) addReplacement(update pcep.Report, key linkstate.Key, attrs linkstate.TLVs) (fits bool) {
+	removal := update
+	removal.Attrs = ""
+	removal.Remove = true
 
+	addition := update
+	addition.Key = key
+	addition.Attrs = attrs
+
+	return s.batch.Add(&removal, &addition)
+}
+
+// removesAttribute says whether an update has an empty TLV, which means a removal.
+// The canonical form leaves those out.
+func removesAttribute(update linkstate.TLVs) bool { return update != update.Canonical() }
+
+// flush writes the batch, and charges it to the rate limit and the statistics.
 func (s *sender) flush() error {
-	n := s.batch.Len()
+	reports := s.batch.Len()
 	if err := s.write(s.batch.Flush()); err != nil {
 		return err
 	}
+
 	if s.limiter != nil {
-		s.limiter.ReserveN(time.Now(), min(n, s.limiter.Burst()))
+		// Local removals can exceed the burst, and the limiter would ignore such a charge.
+		s.limiter.ReserveN(time.Now(), min(reports, s.limiter.Burst()))
 	}
+
 	s.db.mu.Lock()
 	defer s.db.mu.Unlock()
-	s.stats.Reports += uint64(n)
-	s.stats.Nodes += s.held[0]
-	s.stats.Links += s.held[1]
-	s.stats.Prefixes += s.held[2]
-	s.held = [stages]int{}
+	s.stats.Reports += uint64(reports)
+	s.stats.Nodes += s.batchDelta[nodeStage]
+	s.stats.Links += s.batchDelta[linkStage]
+	s.stats.Prefixes += s.batchDelta[prefixStage]
+	s.batchDelta = [stages]int{}
 	return nil
 }
 
-// allowance returns how many reports the rate limit lets out now.
+// allowance returns how many reports the rate limit lets out at this moment.
 func (s *sender) allowance() int {
 	if s.limiter == nil {
 		return math.MaxInt
@@ -167,32 +253,49 @@ func (s *sender) allowance() int {
 }
 
 // wait sleeps until there is a change or, if throttled, until there is allowance.
+// It is also where the alarms of both limits are raised and cleared.
 func (s *sender) wait(ctx context.Context, throttled bool) error {
-	s.note(AmountLimit, s.Stats().HeldBack > 0)
-	var timer <-chan time.Time
-	if s.limiter != nil {
-		// The limit stops biting only once the burst is whole again, so that a
-		// load near the limit does not raise the alarm over and over.
-		missing := float64(s.limiter.Burst()) - s.limiter.Tokens()
-		s.note(RateLimit, throttled || s.reached[RateLimit] && missing > 0)
-		if throttled {
-			missing = 1 - s.limiter.Tokens()
-		}
-		if s.reached[RateLimit] {
-			timer = time.After(max(minPause, time.Duration(missing/float64(s.limiter.Limit())*float64(time.Second))))
-		}
-	}
+	s.setLimitReached(AmountLimit, s.Stats().HeldBack > 0)
+	refilled := s.checkRateLimit(throttled)
+
 	select {
 	case <-s.wake:
-	case <-timer:
+	case <-refilled:
 	case <-ctx.Done():
 	}
 	return context.Cause(ctx)
 }
 
-func (s *sender) note(limit Limit, reached bool) {
-	if s.reached[limit] != reached && s.policy.OnLimit != nil {
+// checkRateLimit raises or clears the rate alarm. While the alarm stands, it
+// returns a timer for the next look; otherwise nil.
+func (s *sender) checkRateLimit(throttled bool) <-chan time.Time {
+	if s.limiter == nil {
+		return nil
+	}
+
+	// The alarm clears only once the burst is whole again, so that a load near the
+	// limit does not raise it over and over.
+	missingTokens := float64(s.limiter.Burst()) - s.limiter.Tokens()
+	recovering := s.limitReached[RateLimit] && missingTokens > 0
+	reached := throttled || recovering
+	s.setLimitReached(RateLimit, reached)
+	if !reached {
+		return nil
+	}
+
+	if throttled {
+		missingTokens = 1 - s.limiter.Tokens() // One is enough to send again.
+	}
+	refillSeconds := missingTokens / float64(s.limiter.Limit())
+	refill := time.Duration(refillSeconds * float64(time.Second))
+	return time.After(max(minPause, refill))
+}
+
+// setLimitReached records the state of a limit, and tells OnLimit of a change.
+func (s *sender) setLimitReached(limit Limit, reached bool) {
+	changed := s.limitReached[limit] != reached
+	if changed && s.policy.OnLimit != nil {
 		s.policy.OnLimit(limit, reached)
 	}
-	s.reached[limit] = reached
+	s.limitReached[limit] = reached
 }
