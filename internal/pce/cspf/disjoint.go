@@ -5,23 +5,37 @@ import (
 	"slices"
 )
 
-// disjoint solves the usual diverse request, several like paths between the same
-// two nodes, as a minimum-cost flow. That takes polynomial time, also where the
-// shortest path blocks all others. It returns nothing if it cannot decide.
-func (g *Graph) disjoint(p *Problem, budget *Budget) ([]Path, error) {
+// roundingError is the least gain that counts as a shorter way. Without it, a
+// cycle of cost 0 could look negative in floating point, and be followed for ever.
+const roundingError = 1e-12
+
+// disjointByFlow solves the usual diverse request, several like paths between the
+// same two nodes, as a minimum-cost flow. That takes polynomial time, also where
+// the shortest path blocks all others. It returns neither paths nor an error if
+// this method cannot decide the problem.
+func (g *Graph) disjointByFlow(p *Problem, budget *Budget) ([]Path, error) {
 	q := &p.Queries[0]
-	at := slices.IndexFunc(p.Diverse, func(d Diversity) bool { return len(d.Members) == len(p.Queries) })
-	if at < 0 || slices.ContainsFunc(p.Queries[1:], func(other Query) bool { return !g.alike(q, &other) }) {
+	count := len(p.Queries)
+	ofAll := slices.IndexFunc(p.Diverse, func(d Diversity) bool { return len(d.Members) == count })
+	if ofAll < 0 {
 		return nil, nil
 	}
-	n := g.network(q, p.Diverse[at].Node, len(p.Queries))
-	for range p.Queries {
-		if err := n.augment(2*q.From+1, 2*q.To, budget); err != nil {
+	for i := 1; i < count; i++ {
+		if !g.interchangeable(q, &p.Queries[i]) {
+			return nil, nil
+		}
+	}
+
+	network := g.newFlowNetwork(q, p.Diverse[ofAll].Node, count)
+	for range count {
+		if err := network.augment(egress(q.From), ingress(q.To), budget); err != nil {
 			return nil, err
 		}
 	}
-	paths := g.decompose(q, n, len(p.Queries))
+	paths := g.pathsOfFlow(q, network, count)
+	// The first query gets the cheapest path.
 	slices.SortStableFunc(paths, func(a, b Path) int { return cmp.Compare(q.Cost.Sum(a), q.Cost.Sum(b)) })
+
 	// The flow knows nothing of bounds, waypoints or SRLGs. If it meets them
 	// anyway, nothing can be cheaper.
 	for i, path := range paths {
@@ -29,26 +43,33 @@ func (g *Graph) disjoint(p *Problem, budget *Budget) ([]Path, error) {
 			return nil, nil
 		}
 	}
-	if g.conflict(p, paths) != nil {
+	if g.findConflict(p, paths) != nil {
 		return nil, nil
 	}
 	return paths, nil
 }
 
-func (g *Graph) alike(a, b *Query) bool {
+// interchangeable says whether two queries have the same ends, and may use the
+// same links at the same costs.
+func (g *Graph) interchangeable(a, b *Query) bool {
 	for link := range int32(len(g.links)) {
-		if a.usable(link) != b.usable(link) || a.Cost[link] != b.Cost[link] {
+		if a.passesFilters(link) != b.passesFilters(link) || a.Cost[link] != b.Cost[link] {
 			return false
 		}
 	}
 	return a.From == b.From && a.To == b.To
 }
 
-// network is a residual network. Node n enters at vertex 2n and leaves at 2n+1.
-// Arc 2i is link i, and each arc's opposite has its index with the low bit flipped.
-type network struct {
+// flowNetwork is a residual network, in which each unit of flow is one path.
+//
+// Each node is split into an ingress and an egress vertex, so that the arc between
+// them can limit how many paths cross it. Each arc has an opposite, whose capacity
+// is the flow that can be taken back.
+type flowNetwork struct {
+	// arcs holds pairs of an arc and its opposite: first the links', then the nodes'.
 	arcs []arc
-	out  [][]int32
+	// arcsFrom lists the arcs that leave each vertex.
+	arcsFrom [][]int32
 }
 
 type arc struct {
@@ -57,71 +78,120 @@ type arc struct {
 	cost     float64
 }
 
-func (g *Graph) network(q *Query, nodeDiverse bool, paths int) *network {
-	n := &network{out: make([][]int32, 2*g.nodes())}
-	add := func(from, to int32, capacity int, cost float64) {
-		n.out[from], n.out[to] = append(n.out[from], int32(len(n.arcs))), append(n.out[to], int32(len(n.arcs)+1))
-		n.arcs = append(n.arcs, arc{to, capacity, cost}, arc{from, 0, -cost})
-	}
+func ingress(node int32) int32   { return 2 * node }
+func egress(node int32) int32    { return 2*node + 1 }
+func arcOfLink(link int32) int32 { return 2 * link }
+func opposite(arc int32) int32   { return arc ^ 1 }
+
+// newFlowNetwork returns a network without flow, in which a link has room for one
+// path. So has a node, if nodeDiverse.
+func (g *Graph) newFlowNetwork(q *Query, nodeDiverse bool, paths int) flowNetwork {
+	n := flowNetwork{arcsFrom: make([][]int32, 2*g.nodeCount())}
+
+	// A link that is ruled out still gets its arcs, or arcOfLink would not hold.
 	for link, l := range g.links {
 		capacity := 0
-		if g.open(q, int32(link)) && q.Cost[link] < inf {
+		if g.mayUse(q, int32(link)) && q.Cost[link] < inf {
 			capacity = 1
 		}
-		add(2*l.From+1, 2*l.To, capacity, q.Cost[link])
+		n.addArc(egress(l.From), ingress(l.To), capacity, q.Cost[link])
 	}
+
+	nodeCapacity := paths
 	if nodeDiverse {
-		paths = 1
+		nodeCapacity = 1
 	}
-	for node := range int32(g.nodes()) {
-		add(2*node, 2*node+1, paths, 0)
+	for node := range int32(g.nodeCount()) {
+		n.addArc(ingress(node), egress(node), nodeCapacity, 0)
 	}
 	return n
 }
 
-// augment sends one more unit along the cheapest way, by Bellman-Ford.
-func (n *network) augment(source, sink int32, budget *Budget) error {
-	const rounding = 1e-12
-	distance, arrival, queued := slices.Repeat([]float64{inf}, len(n.out)), make([]int32, len(n.out)), make([]bool, len(n.out))
+// addArc adds an arc and its opposite.
+func (n *flowNetwork) addArc(from, to int32, capacity int, cost float64) {
+	id := int32(len(n.arcs))
+	n.arcsFrom[from] = append(n.arcsFrom[from], id)
+	n.arcsFrom[to] = append(n.arcsFrom[to], opposite(id))
+	n.arcs = append(n.arcs, arc{to: to, capacity: capacity, cost: cost}, arc{to: from, cost: -cost})
+}
+
+// carries says whether a link has flow.
+func (n *flowNetwork) carries(link int32) bool {
+	return n.arcs[opposite(arcOfLink(link))].capacity > 0
+}
+
+// augment sends one more unit along the cheapest way. It uses Bellman-Ford, since
+// taking back flow has a negative cost.
+func (n *flowNetwork) augment(source, sink int32, budget *Budget) error {
+	vertices := len(n.arcsFrom)
+	distance := infiniteDistances(vertices)
 	distance[source] = 0
-	for queue := []int32{source}; len(queue) > 0; queue = queue[1:] {
-		at := queue[0]
-		if queued[at] = false; !budget.spend(len(n.out[at])) {
+	reachedBy := make([]int32, vertices)
+	queued := make([]bool, vertices)
+	queue := []int32{source}
+
+	for len(queue) > 0 {
+		vertex := queue[0]
+		queue = queue[1:]
+		queued[vertex] = false
+
+		budget.spend(len(n.arcsFrom[vertex]))
+		if budget.exhausted() {
 			return ErrWorkLimit
 		}
-		for _, i := range n.out[at] {
-			if a := n.arcs[i]; a.capacity > 0 && distance[at]+a.cost < distance[a.to]-rounding {
-				if distance[a.to], arrival[a.to] = distance[at]+a.cost, i; !queued[a.to] {
-					queued[a.to], queue = true, append(queue, a.to)
-				}
+
+		for _, id := range n.arcsFrom[vertex] {
+			a := &n.arcs[id]
+			cost := distance[vertex] + a.cost
+			improves := a.capacity > 0 && cost < distance[a.to]-roundingError
+			if !improves {
+				continue
+			}
+
+			distance[a.to] = cost
+			reachedBy[a.to] = id
+			if !queued[a.to] {
+				queued[a.to] = true
+				queue = append(queue, a.to)
 			}
 		}
 	}
 	if distance[sink] == inf {
 		return ErrNoPath
 	}
-	for at := sink; at != source; at = n.arcs[arrival[at]^1].to {
-		n.arcs[arrival[at]].capacity--
-		n.arcs[arrival[at]^1].capacity++
+
+	for vertex := sink; vertex != source; {
+		forward := reachedBy[vertex]
+		backward := opposite(forward)
+		n.arcs[forward].capacity--
+		n.arcs[backward].capacity++
+		vertex = n.arcs[backward].to
 	}
 	return nil
 }
 
-// decompose turns the flow into paths. Loops and two-way use cost nothing where
-// they occur, and are dropped.
-func (g *Graph) decompose(q *Query, n *network, count int) (paths []Path) {
-	carries := func(link int32) bool { return n.arcs[2*link+1].capacity > 0 }
-	unused := make([]bool, len(g.links))
+// pathsOfFlow splits the flow into paths. In a flow of least cost, a loop or a link
+// used in both directions can occur only where it costs nothing, and is dropped.
+func (g *Graph) pathsOfFlow(q *Query, n flowNetwork, count int) []Path {
+	// unassigned marks the links with flow that no path has taken yet.
+	unassigned := make([]bool, len(g.links))
 	for link, l := range g.links {
-		unused[link] = carries(int32(link)) && !carries(l.Reverse)
+		unassigned[link] = n.carries(int32(link)) && !n.carries(l.Reverse)
 	}
+
+	var paths []Path
 	for range count {
 		var path Path
 		for node := q.From; node != q.To; {
-			link := g.first[node] + int32(slices.Index(unused[g.first[node]:g.first[node+1]], true))
-			unused[link], node, path = false, g.links[link].To, append(path, link)
-			if loop := slices.IndexFunc(path, func(l int32) bool { return g.links[l].From == node }); loop >= 0 {
-				path = path[:loop]
+			first, end := g.linksFrom(node)
+			link := first + int32(slices.Index(unassigned[first:end], true))
+			unassigned[link] = false
+			path = append(path, link)
+			node = g.links[link].To
+
+			loopStart := slices.IndexFunc(path, func(earlier int32) bool { return g.links[earlier].From == node })
+			if loopStart >= 0 {
+				path = path[:loopStart]
 			}
 		}
 		paths = append(paths, path)
