@@ -1,7 +1,11 @@
 // Package metrics turns what the show commands know into Prometheus metrics.
+//
+// It keeps no state. For each scrape a [Collector] calls its Read function, on a
+// goroutine of the Prometheus library, and that function gives its figures to [Put].
 package metrics
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,26 +15,35 @@ import (
 type Collector struct {
 	// Prefix starts every name.
 	Prefix string
-	Read   func(Sink)
+	// Read gives every figure to the sink.
+	Read func(Sink)
 }
 
-// Describe implements prometheus.Collector. Saying nothing makes it an unchecked one.
+// Describe implements prometheus.Collector. It describes nothing, which makes the
+// collector an unchecked one: its metrics may differ from scrape to scrape.
 func (Collector) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements prometheus.Collector.
-func (c Collector) Collect(out chan<- prometheus.Metric) { c.Read(Sink{prefix: c.Prefix, out: out}) }
+func (c Collector) Collect(out chan<- prometheus.Metric) {
+	c.Read(Sink{prefix: c.Prefix, out: out})
+}
 
 // Sink takes figures, under the labels that it has been given.
 type Sink struct {
-	prefix        string
-	out           chan<- prometheus.Metric
-	names, values []string
+	prefix      string
+	out         chan<- prometheus.Metric
+	labelNames  []string
+	labelValues []string
 }
 
 // With returns a sink that has one more label.
 func (s Sink) With(name, value string) Sink {
-	n := len(s.names)
-	s.names, s.values = append(s.names[:n:n], name), append(s.values[:n:n], strings.ToValidUTF8(value, "?"))
+	// A value may come from the network, and Prometheus refuses invalid UTF-8.
+	value = strings.ToValidUTF8(value, "?")
+
+	// Clip, so that sinks made from the same parent do not share their last label.
+	s.labelNames = append(slices.Clip(s.labelNames), name)
+	s.labelValues = append(slices.Clip(s.labelValues), value)
 	return s
 }
 
@@ -43,7 +56,9 @@ func Put[T Number](s Sink, name, help string, value T) {
 	if strings.HasSuffix(name, "_total") {
 		kind = prometheus.CounterValue
 	}
-	s.out <- prometheus.MustNewConstMetric(prometheus.NewDesc(s.prefix+"_"+name, help, s.names, nil), kind, float64(value), s.values...)
+
+	desc := prometheus.NewDesc(s.prefix+"_"+name, help, s.labelNames, nil)
+	s.out <- prometheus.MustNewConstMetric(desc, kind, float64(value), s.labelValues...)
 }
 
 // PutEach gives a figure for each value of a label.
@@ -55,21 +70,33 @@ func PutEach[T Number](s Sink, name, help, label string, values map[string]T) {
 
 // PutFlag gives 1 or 0.
 func PutFlag(s Sink, name, help string, on bool) {
-	Put(s, name, help, map[bool]int{true: 1}[on])
+	value := 0
+	if on {
+		value = 1
+	}
+	Put(s, name, help, value)
 }
 
 // PutMessages gives the counts of PCEP messages by direction and type.
 func PutMessages(s Sink, sent, received map[string]uint64) {
-	for direction, counts := range map[string]map[string]uint64{"sent": sent, "received": received} {
-		byType := map[string]uint64{}
-		for name, n := range counts {
-			if strings.HasPrefix(name, "message-") {
-				name = "unknown"
-			}
-			byType[name] += n
+	putMessageCounts(s.With("direction", "sent"), sent)
+	putMessageCounts(s.With("direction", "received"), received)
+}
+
+// unnamedTypePrefix starts what package pcep calls a message type that has no name.
+const unnamedTypePrefix = "message-"
+
+// putMessageCounts counts all unnamed types as one, so that a peer cannot create a
+// time series for each number that it sends.
+func putMessageCounts(s Sink, counts map[string]uint64) {
+	byType := map[string]uint64{}
+	for name, count := range counts {
+		if strings.HasPrefix(name, unnamedTypePrefix) {
+			name = "unknown"
 		}
-		PutEach(s.With("direction", direction), "messages_total", "PCEP messages.", "type", byType)
+		byType[name] += count
 	}
+	PutEach(s, "messages_total", "PCEP messages.", "type", byType)
 }
 
 // Kinds labels counts of link-state objects.

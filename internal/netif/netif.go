@@ -1,4 +1,10 @@
 // Package netif reads a network namespace's interfaces and addresses.
+//
+// Start at [System], which is all that a collector needs and what tests fake.
+// [Kernel] implements it over rtnetlink and ethtool.
+//
+// The package keeps no copy of the kernel's state. Each subscription has one
+// goroutine, which owns its socket and closes its channel.
 package netif
 
 import (
@@ -23,8 +29,10 @@ type System interface {
 
 // Event is a change to one link or one address.
 type Event struct {
+	// Exactly one of Link and Addr is set.
 	Link *Link
 	Addr *Addr
+	// Gone says that the link or address was deleted.
 	Gone bool
 }
 
@@ -53,9 +61,9 @@ type Link struct {
 	MAC   net.HardwareAddr
 	// Up means enabled and operational.
 	Up bool
-	// Master is the bond, bridge or VRF that the link is in.
+	// Master is the index of the bond, bridge or VRF that the link is in.
 	Master int
-	// Parent is the interface that a VLAN runs on.
+	// Parent is the index of the interface that a VLAN runs on.
 	Parent int
 	// Standby marks a bond member that carries no traffic.
 	Standby bool
@@ -66,11 +74,13 @@ type Link struct {
 
 // Addr is an address on an interface.
 type Addr struct {
+	// Index is that of the interface.
 	Index int
 	Local netip.Addr
 	// Subnet is the connected prefix: that of the peer, if there is one.
 	Subnet netip.Prefix
-	Peer   netip.Addr
+	// Peer is the far end, if the address was configured as point-to-point.
+	Peer netip.Addr
 	// Tentative marks an IPv6 address that has not passed duplicate detection.
 	Tentative bool
 }
