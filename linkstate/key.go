@@ -44,10 +44,12 @@ const (
 	OSPFv3
 )
 
+// protocolNames starts at Protocol-ID 1.
+var protocolNames = [...]string{"isis-l1", "isis-l2", "ospfv2", "direct", "static", "ospfv3", "bgp"}
+
 func (p Protocol) String() string {
-	names := [...]string{"isis-l1", "isis-l2", "ospfv2", "direct", "static", "ospfv3", "bgp"}
-	if p >= 1 && int(p) <= len(names) {
-		return names[p-1]
+	if p >= 1 && int(p) <= len(protocolNames) {
+		return protocolNames[p-1]
 	}
 	return fmt.Sprintf("protocol-%d", uint8(p))
 }
@@ -62,6 +64,7 @@ type Object struct {
 type Identity struct {
 	Kind     Kind
 	Protocol Protocol
+	// Universe tells IGP instances apart. It is the Identifier of RFC 9552, section 5.2.
 	Universe uint64
 	// Local and Remote are node descriptors. Only links need Remote.
 	Local, Remote TLVs
@@ -72,30 +75,45 @@ type Identity struct {
 // Key is an Identity packed for use as a map key. The zero Key names nothing.
 type Key struct{ packed string }
 
+// A packed key is a header with these offsets, then the local, remote and further descriptors.
 // The packed form feeds Hash, so changing it would change every LS-ID.
-const keyHeaderLen = 14
+const (
+	keyKindAt      = 0
+	keyProtocolAt  = 1
+	keyUniverseAt  = 2
+	keyLocalLenAt  = 10
+	keyRemoteLenAt = 12
+	keyHeaderLen   = 14
+)
 
 // Key packs the identity. Local and Remote must each fit in a TLV.
 func (id Identity) Key() Key {
-	var head [keyHeaderLen]byte
-	head[0], head[1] = byte(id.Kind), byte(id.Protocol)
-	binary.BigEndian.PutUint64(head[2:], id.Universe)
-	binary.BigEndian.PutUint16(head[10:], uint16(len(id.Local)))
-	binary.BigEndian.PutUint16(head[12:], uint16(len(id.Remote)))
-	return Key{string(head[:]) + string(id.Local) + string(id.Remote) + string(id.Descriptors)}
+	var header [keyHeaderLen]byte
+	header[keyKindAt] = byte(id.Kind)
+	header[keyProtocolAt] = byte(id.Protocol)
+	binary.BigEndian.PutUint64(header[keyUniverseAt:], id.Universe)
+	binary.BigEndian.PutUint16(header[keyLocalLenAt:], uint16(len(id.Local)))
+	binary.BigEndian.PutUint16(header[keyRemoteLenAt:], uint16(len(id.Remote)))
+
+	return Key{packed: string(header[:]) + string(id.Local) + string(id.Remote) + string(id.Descriptors)}
 }
 
 // Identity unpacks the key without copying.
 func (k Key) Identity() Identity {
-	if len(k.packed) < keyHeaderLen {
+	packed := k.packed
+	if len(packed) < keyHeaderLen {
 		return Identity{}
 	}
-	p := k.packed
-	remote := keyHeaderLen + int(p[10])<<8 + int(p[11])
-	rest := remote + int(p[12])<<8 + int(p[13])
+
+	localEnd := keyHeaderLen + int(packed[keyLocalLenAt])<<8 + int(packed[keyLocalLenAt+1])
+	remoteEnd := localEnd + int(packed[keyRemoteLenAt])<<8 + int(packed[keyRemoteLenAt+1])
 	return Identity{
-		Kind: Kind(p[0]), Protocol: Protocol(p[1]), Universe: binary.BigEndian.Uint64([]byte(p[2:10])),
-		Local: TLVs(p[keyHeaderLen:remote]), Remote: TLVs(p[remote:rest]), Descriptors: TLVs(p[rest:]),
+		Kind:        Kind(packed[keyKindAt]),
+		Protocol:    Protocol(packed[keyProtocolAt]),
+		Universe:    binary.BigEndian.Uint64([]byte(packed[keyUniverseAt:keyLocalLenAt])),
+		Local:       TLVs(packed[keyHeaderLen:localEnd]),
+		Remote:      TLVs(packed[localEnd:remoteEnd]),
+		Descriptors: TLVs(packed[remoteEnd:]),
 	}
 }
 
@@ -104,7 +122,7 @@ func (k Key) Kind() Kind {
 	if k.packed == "" {
 		return 0
 	}
-	return Kind(k.packed[0])
+	return Kind(k.packed[keyKindAt])
 }
 
 // Protocol returns where the object was first learned.
@@ -112,7 +130,7 @@ func (k Key) Protocol() Protocol {
 	if len(k.packed) < keyHeaderLen {
 		return 0
 	}
-	return Protocol(k.packed[1])
+	return Protocol(k.packed[keyProtocolAt])
 }
 
 // Compare orders keys: nodes, then links, then prefixes.

@@ -1,19 +1,17 @@
-// Package linkstate says what a node, a link or a prefix is: a key and its
-// attributes, both kept as TLV bytes in BGP-LS numbering (RFC 9552) so that
-// nothing is lost on the way through.
 package linkstate
 
 import (
-	"cmp"
 	"encoding/binary"
 	"fmt"
 	"iter"
 	"math"
-	"slices"
-	"strings"
 )
 
-const headerLen = 4
+// A TLV's header is two bytes of type and two of length (RFC 9552, section 5.1).
+const (
+	typeLen   = 2
+	headerLen = 4
+)
 
 // TLVs is a run of unpadded BGP-LS TLVs. Being a string it is immutable,
 // comparable and shared without copying.
@@ -27,13 +25,16 @@ func (t TLVs) Check() error {
 			return fmt.Errorf("%d stray bytes after the last TLV", len(t))
 		}
 		if !ok {
-			return fmt.Errorf("TLV %d claims %d bytes but %d remain", be(t[:2]), be(t[2:4]), len(t)-headerLen)
+			typ := be(t[:typeLen])
+			claimed := be(t[typeLen:headerLen])
+			return fmt.Errorf("TLV %d claims %d bytes but %d remain", typ, claimed, len(t)-headerLen)
 		}
 		t = rest
 	}
 	return nil
 }
 
+// cut takes the first TLV off t. It fails if t is empty or that TLV is truncated.
 func (t TLVs) cut() (typ Type, value string, rest TLVs, ok bool) {
 	if len(t) < headerLen {
 		return 0, "", "", false
@@ -50,7 +51,11 @@ func (t TLVs) All() iter.Seq2[Type, string] {
 	return func(yield func(Type, string) bool) {
 		for {
 			typ, value, rest, ok := t.cut()
-			if !ok || !yield(typ, value) {
+			if !ok {
+				return
+			}
+			more := yield(typ, value)
+			if !more {
 				return
 			}
 			t = rest
@@ -94,92 +99,9 @@ func (t TLVs) Filter(keep func(Type, string) bool) TLVs {
 	return TLVs(b)
 }
 
-// Canonical returns attributes in the form that Diff needs: sorted by type,
-// instances of one type in their given order, and empty TLVs left out.
-func (t TLVs) Canonical() TLVs {
-	size, last := 0, Type(0)
-	for typ, value := range t.All() {
-		if typ < last || value == "" {
-			return t.Filter(func(_ Type, v string) bool { return v != "" }).sorted()
-		}
-		size, last = size+headerLen+len(value), typ
-	}
-	return t[:size]
-}
-
-func (t TLVs) sorted() TLVs {
-	parts := make([]string, 0, 16)
-	for {
-		_, _, rest, ok := t.cut()
-		if !ok {
-			break
-		}
-		parts, t = append(parts, string(t[:len(t)-len(rest)])), rest
-	}
-	slices.SortStableFunc(parts, func(a, b string) int { return cmp.Compare(a[:2], b[:2]) })
-	return TLVs(strings.Join(parts, ""))
-}
-
-// Diff returns the update that turns the canonical attributes t into next:
-// every instance of each changed type, and an empty TLV for each removed one.
-func (t TLVs) Diff(next TLVs) TLVs {
-	var b []byte
-	zip(t, next, func(typ Type, was, now TLVs) {
-		switch now {
-		case was:
-		case "":
-			b = appendTLV(b, typ, "")
-		default:
-			b = append(b, now...)
-		}
-	})
-	return TLVs(b)
-}
-
-// Apply returns the canonical attributes t after an update: a type that the
-// update lacks is unchanged, and one that it holds empty is removed.
-func (t TLVs) Apply(update TLVs) TLVs {
-	if t == "" {
-		return update.Canonical()
-	}
-	var b []byte
-	zip(t, update.sorted(), func(_ Type, was, now TLVs) {
-		b = append(b, cmp.Or(now, was)...)
-	})
-	return TLVs(b).Canonical()
-}
-
-// zip walks two sorted runs together, one type at a time.
-func zip(a, b TLVs, visit func(typ Type, inA, inB TLVs)) {
-	for {
-		typA, _, _, okA := a.cut()
-		typB, _, _, okB := b.cut()
-		if !okA && !okB {
-			return
-		}
-		typ := typA
-		if !okA || okB && typB < typA {
-			typ = typB
-		}
-		inA, inB := a.leading(typ), b.leading(typ)
-		visit(typ, inA, inB)
-		a, b = a[len(inA):], b[len(inB):]
-	}
-}
-
-func (t TLVs) leading(typ Type) TLVs {
-	size := 0
-	for have, value := range t.All() {
-		if have != typ {
-			break
-		}
-		size += headerLen + len(value)
-	}
-	return t[:size]
-}
-
 // be reads a big-endian number of up to eight bytes.
-func be[S ~string](s S) (n uint64) {
+func be[S ~string](s S) uint64 {
+	var n uint64
 	for i := range len(s) {
 		n = n<<8 | uint64(s[i])
 	}

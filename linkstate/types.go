@@ -3,7 +3,7 @@ package linkstate
 // Type is a BGP-LS TLV code point.
 type Type uint16
 
-// Descriptors (RFC 9552).
+// The descriptors, which identify an object (RFC 9552, sections 5.2.1 to 5.2.3).
 const (
 	LinkIDs       Type = 258
 	InterfaceV4   Type = 259
@@ -16,7 +16,7 @@ const (
 	RouterID      Type = 515
 )
 
-// Attributes (RFC 9552, 8571 and 9085).
+// The attributes, which describe it (RFC 9552, section 5.3; RFC 8571, 9085 and 9514).
 const (
 	NodeFlags           Type = 1024
 	NodeName            Type = 1026

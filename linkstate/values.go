@@ -6,19 +6,32 @@ import (
 	"net/netip"
 )
 
+const (
+	uint32Len = 4
+	ipv4Len   = 4
+	ipv6Len   = 16
+
+	// measurementMask leaves out the Anomalous flag and the reserved bits of a delay or a loss
+	// (RFC 8571, sections 2.1, 2.3 and 2.4).
+	measurementMask = 1<<24 - 1
+	// narrowMetricMask keeps the six bits of a one-byte IS-IS metric (RFC 9552, section 5.3.2.4).
+	narrowMetricMask = 1<<6 - 1
+)
+
 // Uint returns a number of one to four bytes. Routers send metrics in several
 // widths; the flag bits of delays, loss and narrow IGP metrics are masked off.
 func (t TLVs) Uint(typ Type) (uint32, bool) {
 	value, _ := t.Get(typ)
-	if len(value) < 1 || len(value) > 4 {
+	if len(value) < 1 || len(value) > uint32Len {
 		return 0, false
 	}
+
 	n := uint32(be(value))
 	switch {
 	case typ == Delay || typ == DelayVariation || typ == Loss:
-		n &= 1<<24 - 1
+		n &= measurementMask
 	case typ == IGPMetric && len(value) == 1:
-		n &= 1<<6 - 1
+		n &= narrowMetricMask
 	}
 	return n, true
 }
@@ -26,8 +39,12 @@ func (t TLVs) Uint(typ Type) (uint32, bool) {
 // Uints returns the four-byte numbers in all TLVs of a type.
 func (t TLVs) Uints(typ Type) (list []uint32) {
 	for have, value := range t.All() {
-		for ; have == typ && len(value) >= 4; value = value[4:] {
-			list = append(list, uint32(be(value[:4])))
+		if have != typ {
+			continue
+		}
+		for len(value) >= uint32Len {
+			list = append(list, uint32(be(value[:uint32Len])))
+			value = value[uint32Len:]
 		}
 	}
 	return list
@@ -64,7 +81,8 @@ func (t TLVs) WithAddr(v4, v6 Type, addr netip.Addr) TLVs {
 func (t TLVs) Bandwidths(typ Type) (list []Bandwidth) {
 	for _, bits := range t.Uints(typ) {
 		rate := BandwidthFromBytes(math.Float32frombits(bits))
-		if !(rate >= 0) || math.IsInf(float64(rate), 0) {
+		isRate := rate >= 0 && !math.IsInf(float64(rate), 0) // NaN fails the comparison.
+		if !isRate {
 			return nil
 		}
 		list = append(list, rate)
@@ -89,49 +107,35 @@ func (t TLVs) WithBandwidths(typ Type, rates ...Bandwidth) TLVs {
 	return t.WithUints(typ, list...)
 }
 
-// WithPrefix adds the IP Reachability descriptor.
+// WithPrefix adds the IP Reachability descriptor: the prefix length, then only the bytes that it covers
+// (RFC 9552, section 5.2.3.2).
 func (t TLVs) WithPrefix(p netip.Prefix) TLVs {
-	significant := p.Masked().Addr().AsSlice()[:(p.Bits()+7)/8]
-	return t.With(Reachability, string(append([]byte{byte(p.Bits())}, significant...)))
+	significant := p.Masked().Addr().AsSlice()[:bytesFor(p.Bits())]
+	value := append([]byte{byte(p.Bits())}, significant...)
+	return t.With(Reachability, string(value))
 }
 
 // Prefix returns the prefix that a prefix object names, or the zero Prefix.
 func (id Identity) Prefix() netip.Prefix {
 	value, _ := id.Descriptors.Get(Reachability)
-	raw := make([]byte, 16)
-	if id.Kind == PrefixV4 {
-		raw = raw[:4]
-	}
-	if value == "" || len(value)-1 > len(raw) || (int(value[0])+7)/8 > len(value)-1 {
+	if value == "" {
 		return netip.Prefix{}
 	}
-	copy(raw, value[1:])
-	addr, _ := netip.AddrFromSlice(raw)
-	return netip.PrefixFrom(addr, int(value[0]))
-}
+	bits := int(value[0])
+	significant := value[1:]
 
-// Ends is what tells a link from those parallel to it. What is unknown is zero.
-type Ends struct {
-	// Local and Remote hold the IPv4 and then the IPv6 interface address.
-	Local, Remote     [2]netip.Addr
-	LocalID, RemoteID uint32
-}
-
-// Ends reads a link's ends. Link IDs may stand among its attributes instead.
-func (o Object) Ends() Ends {
-	d := o.Key.Identity().Descriptors
-	e := Ends{
-		Local:  [2]netip.Addr{d.Addr(InterfaceV4), d.Addr(InterfaceV6)},
-		Remote: [2]netip.Addr{d.Addr(NeighborV4), d.Addr(NeighborV6)},
+	full := make([]byte, ipv6Len)
+	if id.Kind == PrefixV4 {
+		full = full[:ipv4Len]
 	}
-	if ids := append(d.Uints(LinkIDs), o.Attrs.Uints(LinkIDs)...); len(ids) >= 2 {
-		e.LocalID, e.RemoteID = ids[0], ids[1]
+	if len(significant) < bytesFor(bits) || len(significant) > len(full) {
+		return netip.Prefix{}
 	}
-	return e
+
+	copy(full, significant)
+	addr, _ := netip.AddrFromSlice(full)
+	return netip.PrefixFrom(addr, bits)
 }
 
-// IsPseudonode says whether node descriptors name a LAN rather than a router.
-func (t TLVs) IsPseudonode() bool {
-	id, _ := t.Get(RouterID)
-	return len(id) == 8 || len(id) == 7 && id[6] != 0
-}
+// bytesFor returns how many bytes a prefix length covers.
+func bytesFor(bits int) int { return (bits + bitsPerByte - 1) / bitsPerByte }
