@@ -4,23 +4,25 @@ package pcep
 type Batch struct {
 	dialect *Dialect
 	form    Form
-	buf     []byte
-	count   int
+	buf     []byte // the message so far, with its header
+	count   int    // the reports in buf
 }
 
 // NewBatch returns an empty batch.
 func (d *Dialect) NewBatch(f Form) *Batch {
-	return &Batch{dialect: d, form: f, buf: []byte{version << 5, byte(d.MessageType(f)), 0, 0}}
+	header := []byte{version << versionShift, byte(d.MessageType(f)), 0, 0} // Flush fills in the length.
+	return &Batch{dialect: d, form: f, buf: header}
 }
 
 // Add appends all of the reports, or none if the message has no room for them.
 func (b *Batch) Add(reports ...*Report) bool {
-	size := len(b.buf)
+	lenBefore := len(b.buf)
 	for _, r := range reports {
 		b.buf = b.dialect.appendReport(b.buf, b.form, r)
 	}
+
 	if len(b.buf) > b.dialect.maxMessageLen() {
-		b.buf = b.buf[:size]
+		b.buf = b.buf[:lenBefore]
 		return false
 	}
 	b.count += len(reports)
@@ -33,7 +35,9 @@ func (b *Batch) Len() int { return b.count }
 // Flush empties the batch and returns its message, valid until the next Add.
 func (b *Batch) Flush() []byte {
 	message := b.buf
-	wire.PutUint16(message[2:], uint16(len(message)))
-	b.buf, b.count = b.buf[:HeaderLen], 0
+	wire.PutUint16(message[lengthAt:], uint16(len(message)))
+
+	b.buf = b.buf[:HeaderLen]
+	b.count = 0
 	return message
 }

@@ -13,22 +13,27 @@ const (
 )
 
 var closeNames = map[CloseReason]string{
-	1: "no explanation provided", 2: "dead timer expired", 3: "malformed message",
-	4: "too many unknown requests or replies", 5: "too many unknown messages",
+	CloseUnexplained:     "no explanation provided",
+	CloseDeadTimer:       "dead timer expired",
+	CloseMalformed:       "malformed message",
+	CloseUnknownRequests: "too many unknown requests or replies",
+	CloseUnknownMessages: "too many unknown messages",
 }
 
 func (r CloseReason) String() string { return nameOf(closeNames, r, "reason") }
 
 // ParseClose reads a CLOSE object.
 func ParseClose(o Object) (CloseReason, error) {
-	b, _, err := o.split(4)
+	// Reserved (2 bytes), flags, reason.
+	fixed, _, err := o.split(wordLen)
 	if err != nil {
 		return 0, err
 	}
-	return CloseReason(b[3]), nil
+	return CloseReason(fixed[3]), nil
 }
 
 // Message builds the Close message.
 func (r CloseReason) Message() Message {
-	return Message{MsgClose, []Object{newObject(ClassClose, words(uint32(r)), nil)}}
+	object := newObject(ClassClose, words(uint32(r)), nil)
+	return Message{Type: MsgClose, Objects: []Object{object}}
 }

@@ -2,7 +2,6 @@ package pcep
 
 import (
 	"fmt"
-	"iter"
 	"slices"
 )
 
@@ -45,6 +44,8 @@ func (e *Error) With(objects ...Object) *Error {
 
 // Message builds the PCErr message.
 func (e *Error) Message() Message {
+	// An OPEN or LSP object follows the PCEP-ERROR object, and the others lead up to it
+	// (RFC 5440, section 6.7; RFC 8231, sections 6.3 and 8.5).
 	var before, after []Object
 	for _, o := range references(e.About) {
 		if o.Class == ClassOpen || o.Class == ClassLSP {
@@ -53,50 +54,24 @@ func (e *Error) Message() Message {
 			before = append(before, o)
 		}
 	}
+
 	object := newObject(ClassError, words(uint32(e.Code)), e.TLVs)
-	return Message{MsgError, slices.Concat(before, []Object{object}, after)}
+	return Message{Type: MsgError, Objects: slices.Concat(before, []Object{object}, after)}
 }
 
 // ParseErrors reads a PCErr message.
 func ParseErrors(m Message) (list []*Error, err error) {
-	for o, about := range m.groups(ClassError) {
-		b, tlvs, err := o.split(4)
+	for o, about := range m.withReferences(ClassError) {
+		// Reserved, flags, Error-Type, Error-value (RFC 5440, section 7.15).
+		fixed, tlvs, err := o.split(wordLen)
 		if err != nil {
 			return nil, err
 		}
-		list = append(list, &Error{Code: ErrorCode(wire.Uint16(b[2:])), TLVs: tlvs, About: about})
+		list = append(list, &Error{Code: ErrorCode(wire.Uint16(fixed[2:])), TLVs: tlvs, About: about})
 	}
+
 	if len(list) == 0 {
 		return nil, malformed("PCErr without a PCEP-ERROR object")
 	}
 	return list, nil
-}
-
-// groups yields each object of a class with the other objects it refers to:
-// those before its run and, for the last run, those after it. FRR puts the RP
-// last, and the grammar puts OPEN there.
-func (m Message) groups(class Class) iter.Seq2[Object, []Object] {
-	is := func(o Object) bool { return o.Class == class }
-	return func(yield func(Object, []Object) bool) {
-		for rest := m.Objects; ; {
-			start := slices.IndexFunc(rest, is)
-			if start < 0 {
-				return
-			}
-			end := start
-			for end < len(rest) && is(rest[end]) {
-				end++
-			}
-			about := rest[:start:start]
-			if !slices.ContainsFunc(rest[end:], is) {
-				about = slices.Clip(append(about, rest[end:]...))
-			}
-			for _, o := range rest[start:end] {
-				if !yield(o, about) {
-					return
-				}
-			}
-			rest = rest[end:]
-		}
-	}
 }

@@ -1,34 +1,10 @@
 package pcep
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 )
-
-// SRP is the Stateful Request Parameters object.
-type SRP struct {
-	ID     uint32
-	Remove bool
-	Setup  SetupType
-}
-
-// ParseSRP reads an SRP object.
-func ParseSRP(o Object) (*SRP, error) {
-	b, tlvs, err := o.split(8)
-	if err != nil {
-		return nil, err
-	}
-	return &SRP{wire.Uint32(b[4:]), b[3]&1 != 0, tlvs.SetupType()}, nil
-}
-
-// Object encodes the SRP object.
-func (s SRP) Object() Object {
-	var tlvs TLVs
-	if s.Setup != SetupRSVP {
-		tlvs = TLVs{s.Setup.TLV()}
-	}
-	return newObject(ClassSRP, words(bit[uint32](s.Remove, 1), s.ID), tlvs)
-}
 
 // Operation is an LSP's operational status.
 type Operation uint8
@@ -39,9 +15,9 @@ const (
 	Up
 )
 
-func (o Operation) String() string {
-	return nameOf(map[Operation]string{0: "down", 1: "up", 2: "active", 3: "going-down", 4: "going-up"}, o, "status")
-}
+var operationNames = map[Operation]string{0: "down", 1: "up", 2: "active", 3: "going-down", 4: "going-up"}
+
+func (o Operation) String() string { return nameOf(operationNames, o, "status") }
 
 // LSPError is the LSP-ERROR-CODE TLV: why an LSP is down. 0 is no error.
 type LSPError uint8
@@ -54,19 +30,27 @@ const (
 	LSPPreempted    LSPError = 7
 )
 
-func (e LSPError) String() string {
-	return nameOf(map[LSPError]string{
-		1: "unknown reason", 2: "limit of PCE-controlled LSPs reached", 3: "too many pending updates", 4: "unacceptable parameters",
-		5: "internal error", 6: "administratively down", 7: "preempted", 8: "RSVP signaling error",
-	}, e, "error")
+var lspErrorNames = map[LSPError]string{
+	1: "unknown reason",
+	2: "limit of PCE-controlled LSPs reached",
+	3: "too many pending updates",
+	4: "unacceptable parameters",
+	5: "internal error",
+	6: "administratively down",
+	7: "preempted",
+	8: "RSVP signaling error",
 }
+
+func (e LSPError) String() string { return nameOf(lspErrorNames, e, "error") }
 
 // MaxPLSPID is the highest PLSP-ID, which like 0 is reserved.
 const MaxPLSPID = 1<<20 - 1
 
-// LSP is the LSP object.
+// LSP is the LSP object (RFC 8231, section 7.3).
 type LSP struct {
-	ID                                    uint32
+	// ID is the PLSP-ID.
+	ID uint32
+	// These are the D, S, R, A and C flags.
 	Delegate, Sync, Remove, Admin, Create bool
 	Operation                             Operation
 	Name                                  string
@@ -85,46 +69,98 @@ const (
 	tlvLSPError      TLVType = 20
 )
 
+// The first word of an LSP object is the 20-bit PLSP-ID and then these flags.
+const (
+	lspDelegate = 0x01
+	lspSync     = 0x02
+	lspRemove   = 0x04
+	lspAdmin    = 0x08
+	lspCreate   = 0x80 // RFC 8281, section 5.3.1
+
+	lspOperationShift = 4
+	lspOperationMask  = 0x07
+	plspIDShift       = 12
+)
+
+// An LSP-IDENTIFIERS TLV holds the sender's address, the LSP ID and tunnel ID in one word, the extended
+// tunnel ID, which is as long as an address, and the endpoint's address (RFC 8231, section 7.3.1).
+const (
+	identifiersV4Len = 3*ipv4Len + wordLen
+	identifiersV6Len = 3*ipv6Len + wordLen
+)
+
 // ParseLSP reads an LSP object.
 func ParseLSP(o Object) (*LSP, error) {
-	b, tlvs, err := o.split(4)
+	fixed, tlvs, err := o.split(wordLen)
 	if err != nil {
 		return nil, err
 	}
-	flags := b[3]
+
+	flags := fixed[3]
 	l := &LSP{
-		ID: wire.Uint32(b) >> 12, Delegate: flags&1 != 0, Sync: flags&2 != 0, Remove: flags&4 != 0, Admin: flags&8 != 0,
-		Operation: Operation(flags >> 4 & 7), Create: flags&0x80 != 0,
+		ID:        wire.Uint32(fixed) >> plspIDShift,
+		Delegate:  flags&lspDelegate != 0,
+		Sync:      flags&lspSync != 0,
+		Remove:    flags&lspRemove != 0,
+		Admin:     flags&lspAdmin != 0,
+		Create:    flags&lspCreate != 0,
+		Operation: Operation(flags >> lspOperationShift & lspOperationMask),
 	}
+
+	// A known TLV of the wrong length is kept like an unknown one.
 	for _, tlv := range tlvs {
-		switch v := tlv.Value; {
+		value := tlv.Value
+		switch {
 		case tlv.Type == tlvName:
-			l.Name = string(v)
-		case tlv.Type == tlvLSPError && len(v) == 4:
-			l.Error = LSPError(min(wire.Uint32(v), 255))
-		case tlv.Type == tlvIdentifiersV4 && len(v) == 16, tlv.Type == tlvIdentifiersV6 && len(v) == 52:
-			size := (len(v) - 4) / 3
-			l.Source, l.Endpoint = addrOf(v[:size]), addrOf(v[len(v)-size:])
-			l.Instance, l.Tunnel = wire.Uint16(v[size:]), wire.Uint16(v[size+2:])
+			l.Name = string(value)
+		case tlv.Type == tlvLSPError && len(value) == wordLen:
+			l.Error = LSPError(min(wire.Uint32(value), math.MaxUint8))
+		case tlv.Type == tlvIdentifiersV4 && len(value) == identifiersV4Len:
+			l.parseIdentifiers(value, ipv4Len)
+		case tlv.Type == tlvIdentifiersV6 && len(value) == identifiersV6Len:
+			l.parseIdentifiers(value, ipv6Len)
 		default:
-			l.TLVs = append(l.TLVs, TLV{tlv.Type, slices.Clone(v)})
+			l.TLVs = append(l.TLVs, TLV{Type: tlv.Type, Value: slices.Clone(value)})
 		}
 	}
 	return l, nil
+}
+
+func (l *LSP) parseIdentifiers(value []byte, addrLen int) {
+	l.Source = addrOf(value[:addrLen])
+	l.Instance = wire.Uint16(value[addrLen:])
+	l.Tunnel = wire.Uint16(value[addrLen+2:])
+	l.Endpoint = addrOf(value[len(value)-addrLen:])
+}
+
+func (l *LSP) identifiersTLV() TLV {
+	typ := tlvIdentifiersV4
+	if l.Source.Is6() {
+		typ = tlvIdentifiersV6
+	}
+
+	source := l.Source.AsSlice()
+	extendedTunnelID := source
+	value := slices.Concat(source, words(halves(l.Instance, l.Tunnel)), extendedTunnelID, l.Endpoint.AsSlice())
+	return TLV{Type: typ, Value: value}
 }
 
 // Object encodes the LSP object.
 func (l *LSP) Object() Object {
 	tlvs := TLVs{}.withText(tlvName, l.Name)
 	if l.Source.IsValid() {
-		source := l.Source.AsSlice()
-		value := slices.Concat(source, words(uint32(l.Instance)<<16|uint32(l.Tunnel)), source, l.Endpoint.AsSlice())
-		tlvs = append(tlvs, TLV{tlvIdentifiersV4 + bit[TLVType](l.Source.Is6(), 1), value})
+		tlvs = append(tlvs, l.identifiersTLV())
 	}
 	if l.Error != 0 {
 		tlvs = append(tlvs, Uint32TLV(tlvLSPError, uint32(l.Error)))
 	}
-	flags := bit[uint32](l.Delegate, 1) | bit[uint32](l.Sync, 2) | bit[uint32](l.Remove, 4) | bit[uint32](l.Admin, 8) |
-		uint32(l.Operation&7)<<4 | bit[uint32](l.Create, 0x80)
-	return newObject(ClassLSP, words(l.ID<<12|flags), append(tlvs, l.TLVs...))
+	tlvs = append(tlvs, l.TLVs...)
+
+	flags := bit[uint32](l.Delegate, lspDelegate) |
+		bit[uint32](l.Sync, lspSync) |
+		bit[uint32](l.Remove, lspRemove) |
+		bit[uint32](l.Admin, lspAdmin) |
+		bit[uint32](l.Create, lspCreate) |
+		uint32(l.Operation&lspOperationMask)<<lspOperationShift
+	return newObject(ClassLSP, words(l.ID<<plspIDShift|flags), tlvs)
 }

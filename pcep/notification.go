@@ -2,7 +2,6 @@ package pcep
 
 import (
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -21,10 +20,15 @@ const (
 )
 
 var notificationNames = map[NotificationCode]string{
-	NotifyPCCCancels: "PCC cancels pending requests", NotifyPCECancels: "PCE cancels pending requests",
-	NotifyOverloaded: "PCE overloaded", NotifyOverloadEnded: "PCE no longer overloaded",
-	NotifyLSPLimit: "stateful PCE resource limit exceeded",
-	252<<8 | 1:     "limit on the amount of reports reached", 252<<8 | 2: "limit on the rate of reports reached",
+	NotifyPCCCancels:    "PCC cancels pending requests",
+	NotifyPCECancels:    "PCE cancels pending requests",
+	NotifyOverloaded:    "PCE overloaded",
+	NotifyOverloadEnded: "PCE no longer overloaded",
+	NotifyLSPLimit:      "stateful PCE resource limit exceeded",
+
+	// The defaults of Codepoints.NotifyAmountLimit and NotifyRateLimit.
+	252<<8 | 1: "limit on the amount of reports reached",
+	252<<8 | 2: "limit on the rate of reports reached",
 }
 
 func (c NotificationCode) String() string {
@@ -50,30 +54,29 @@ func (n Notification) Message() Message {
 	if n.Duration > 0 {
 		tlvs = TLVs{Uint32TLV(tlvOverloadDuration, uint32(n.Duration/time.Second))}
 	}
-	return Message{MsgNotification, append(references(n.About), newObject(ClassNotification, words(uint32(n.Code)), tlvs))}
+
+	object := newObject(ClassNotification, words(uint32(n.Code)), tlvs)
+	return Message{Type: MsgNotification, Objects: append(references(n.About), object)}
 }
 
 // ParseNotifications reads a PCNtf message.
 func ParseNotifications(m Message) (list []Notification, err error) {
-	for o, about := range m.groups(ClassNotification) {
-		b, tlvs, err := o.split(4)
+	for o, about := range m.withReferences(ClassNotification) {
+		// Reserved, flags, type, value (RFC 5440, section 7.14).
+		fixed, tlvs, err := o.split(wordLen)
 		if err != nil {
 			return nil, err
 		}
 		seconds, _ := tlvs.Uint32(tlvOverloadDuration)
-		list = append(list, Notification{NotificationCode(wire.Uint16(b[2:])), time.Duration(seconds) * time.Second, about})
+		list = append(list, Notification{
+			Code:     NotificationCode(wire.Uint16(fixed[2:])),
+			Duration: time.Duration(seconds) * time.Second,
+			About:    about,
+		})
 	}
+
 	if len(list) == 0 {
 		return nil, malformed("PCNtf without a NOTIFICATION object")
 	}
 	return list, nil
-}
-
-// references copies objects for a PCNtf or PCErr, where the P flag is clear.
-func references(objects []Object) []Object {
-	objects = slices.Clone(objects)
-	for i := range objects {
-		objects[i].Process, objects[i].Ignored = false, false
-	}
-	return objects
 }

@@ -10,28 +10,29 @@ type Open struct {
 
 // ParseOpen reads an OPEN object.
 func ParseOpen(o Object) (Open, error) {
-	b, tlvs, err := o.split(4)
-	switch {
-	case err != nil:
+	// Version and flags, Keepalive, DeadTimer, session ID.
+	fixed, tlvs, err := o.split(wordLen)
+	if err != nil {
 		return Open{}, err
-	case o.Class != ClassOpen || o.Type != 1:
-		return Open{}, malformed("%v object of type %d in place of OPEN", o.Class, o.Type)
-	case b[0]>>5 != version:
-		return Open{}, malformed("OPEN object of version %d, want %d", b[0]>>5, version)
 	}
-	return Open{Keepalive: b[1], DeadTimer: b[2], SessionID: b[3], TLVs: tlvs}, nil
+	if o.Class != ClassOpen || o.Type != typeDefault {
+		return Open{}, malformed("%v object of type %d in place of OPEN", o.Class, o.Type)
+	}
+	if got := fixed[0] >> versionShift; got != version {
+		return Open{}, malformed("OPEN object of version %d, want %d", got, version)
+	}
+
+	return Open{Keepalive: fixed[1], DeadTimer: fixed[2], SessionID: fixed[3], TLVs: tlvs}, nil
 }
 
 // Object encodes the OPEN object.
 func (o Open) Object() Object {
-	return newObject(ClassOpen, []byte{version << 5, o.Keepalive, o.DeadTimer, o.SessionID}, o.TLVs)
+	fixed := []byte{version << versionShift, o.Keepalive, o.DeadTimer, o.SessionID}
+	return newObject(ClassOpen, fixed, o.TLVs)
 }
 
 // Message builds the Open message.
-func (o Open) Message() Message { return Message{MsgOpen, []Object{o.Object()}} }
+func (o Open) Message() Message { return Message{Type: MsgOpen, Objects: []Object{o.Object()}} }
 
 // SpeakerID returns the Speaker Entity Identifier (RFC 8232), if there is one.
-func (o Open) SpeakerID() string {
-	id, _ := o.TLVs.Get(TLVSpeakerID)
-	return string(id)
-}
+func (o Open) SpeakerID() string { return o.TLVs.text(TLVSpeakerID) }

@@ -1,12 +1,18 @@
 package pcep
 
-import (
-	"net/netip"
-	"slices"
-)
+import "net/netip"
 
 const (
-	associationPolicy = 6
+	// associationPolicy is the association type of an SR Policy. Its association ID is always the same,
+	// since the color and endpoint identify the policy (RFC 9862, section 4.4).
+	associationPolicy   = 6
+	policyAssociationID = 1
+
+	// associationHeaderLen covers what precedes the source address in an ASSOCIATION object: reserved,
+	// flags, type and ID, of two bytes each (RFC 8697, section 6.1).
+	associationHeaderLen = 8
+	// colorLen is that of the color, which precedes the endpoint in the Extended Association ID TLV.
+	colorLen = 4
 
 	tlvExtendedID TLVType = 31
 	tlvPolicyName TLVType = 56
@@ -49,55 +55,93 @@ type PathID struct {
 // ParsePolicy reads an ASSOCIATION object. Unless the object is malformed, its
 // error is an *Error.
 func ParsePolicy(o Object) (*Policy, error) {
-	b, tlvs, err := o.split(8 + map[uint8]int{1: 4, 2: 16}[o.Type])
+	headendLen := addrLenOfType(o.Type)
+	fixed, tlvs, err := o.split(associationHeaderLen + headendLen)
 	if err != nil {
 		return nil, err
 	}
-	id, _ := tlvs.Get(tlvExtendedID)
-	path, _ := tlvs.Get(tlvPathID)
-	switch typ := wire.Uint16(b[4:]); {
-	case typ != associationPolicy:
-		return nil, ErrAssociationType.Errorf("type %d", typ)
-	case len(id) != 8 && len(id) != 20 || wire.Uint32(id) == 0 || wire.Uint16(b[6:]) != 1 || len(b) == 8:
+	associationType := wire.Uint16(fixed[4:])
+	associationID := wire.Uint16(fixed[6:])
+	extendedID, _ := tlvs.Get(tlvExtendedID)
+	pathID, _ := tlvs.Get(tlvPathID)
+
+	hasEndpoint := len(extendedID) == colorLen+ipv4Len || len(extendedID) == colorLen+ipv6Len
+	hasColor := hasEndpoint && wire.Uint32(extendedID) != 0
+	namesPolicy := associationID == policyAssociationID && headendLen != 0 && hasColor
+	switch {
+	case associationType != associationPolicy:
+		return nil, ErrAssociationType.Errorf("type %d", associationType)
+	case !namesPolicy:
 		return nil, ErrPolicyMismatch.Errorf("want association ID 1, a color and an endpoint")
-	case len(path) != 28:
+	case len(pathID) != pathIDLen:
 		return nil, ErrPolicyTLVMissing.Errorf("SRPOLICY-CPATH-ID")
 	}
-	p := &Policy{
-		PolicyID:   PolicyID{Headend: addrOf(b[8:]), Endpoint: addrOf(id[4:]), Color: wire.Uint32(id)},
-		PathID:     PathID{path[0], wire.Uint32(path[4:]), addrOf(path[8:24]), wire.Uint32(path[24:])},
-		Preference: DefaultPreference,
-	}
-	if [12]byte(path[8:20]) == [12]byte{} {
-		p.Originator = addrOf(path[20:24])
-	}
-	if preference, given := tlvs.Uint32(tlvPreference); given {
-		p.Preference = preference
-	}
-	p.Name, p.PathName = tlvs.text(tlvPolicyName), tlvs.text(tlvPathName)
-	return p, nil
-}
 
-func (t TLVs) text(typ TLVType) string {
-	value, _ := t.Get(typ)
-	return string(value)
-}
-
-func (t TLVs) withText(typ TLVType, text string) TLVs {
-	if text == "" {
-		return t
+	preference, given := tlvs.Uint32(tlvPreference)
+	if !given {
+		preference = DefaultPreference
 	}
-	return append(t, TLV{typ, []byte(text)})
+	return &Policy{
+		PolicyID: PolicyID{
+			Headend:  addrOf(fixed[associationHeaderLen:]),
+			Endpoint: addrOf(extendedID[colorLen:]),
+			Color:    wire.Uint32(extendedID),
+		},
+		PathID:     parsePathID(pathID),
+		Preference: preference,
+		Name:       tlvs.text(tlvPolicyName),
+		PathName:   tlvs.text(tlvPathName),
+	}, nil
 }
 
 func (p *Policy) object() Object {
-	originator := p.Originator.AsSlice()
 	tlvs := TLVs{
-		{tlvExtendedID, append(words(p.Color), p.Endpoint.AsSlice()...)},
-		{tlvPathID, slices.Concat(words(uint32(p.Origin)<<24, p.ASN), make([]byte, 16-len(originator)), originator, words(p.Discriminator))},
+		{Type: tlvExtendedID, Value: append(words(p.Color), p.Endpoint.AsSlice()...)},
+		{Type: tlvPathID, Value: encodePathID(p.PathID)},
 		Uint32TLV(tlvPreference, p.Preference),
-	}.withText(tlvPolicyName, p.Name).withText(tlvPathName, p.PathName)
-	o := newObject(ClassAssociation, append(words(0, associationPolicy<<16|1), p.Headend.AsSlice()...), tlvs)
-	o.Type += bit[uint8](p.Headend.Is6(), 1)
+	}
+	tlvs = tlvs.withText(tlvPolicyName, p.Name)
+	tlvs = tlvs.withText(tlvPathName, p.PathName)
+
+	header := words(0, halves(associationPolicy, policyAssociationID))
+	o := newObject(ClassAssociation, append(header, p.Headend.AsSlice()...), tlvs)
+	o.Type = typeOfAddr(p.Headend)
 	return o
+}
+
+// The offsets in the SRPOLICY-CPATH-ID TLV, which starts with the origin and three reserved bytes
+// (RFC 9862, section 4.5.2). The originator always has 16 bytes: an IPv4 address follows 12 zeros.
+const (
+	pathASNAt           = 4
+	pathOriginatorAt    = 8
+	pathDiscriminatorAt = 24
+	pathIDLen           = 28
+
+	originatorZerosLen = ipv6Len - ipv4Len
+)
+
+func parsePathID(value []byte) PathID {
+	originator := value[pathOriginatorAt:pathDiscriminatorAt]
+	isIPv4 := [originatorZerosLen]byte(originator) == [originatorZerosLen]byte{}
+	if isIPv4 {
+		originator = originator[originatorZerosLen:]
+	}
+
+	return PathID{
+		Origin:        value[0],
+		ASN:           wire.Uint32(value[pathASNAt:]),
+		Originator:    addrOf(originator),
+		Discriminator: wire.Uint32(value[pathDiscriminatorAt:]),
+	}
+}
+
+func encodePathID(id PathID) []byte {
+	originator := id.Originator.AsSlice()
+
+	value := make([]byte, pathIDLen)
+	value[0] = id.Origin
+	wire.PutUint32(value[pathASNAt:], id.ASN)
+	copy(value[pathDiscriminatorAt-len(originator):], originator)
+	wire.PutUint32(value[pathDiscriminatorAt:], id.Discriminator)
+	return value
 }

@@ -21,8 +21,19 @@ const (
 )
 
 var messageNames = map[MessageType]string{
-	1: "Open", 2: "Keepalive", 3: "PCReq", 4: "PCRep", 5: "PCNtf", 6: "PCErr", 7: "Close",
-	8: "PCMonReq", 9: "PCMonRep", 10: "PCRpt", 11: "PCUpd", 12: "PCInitiate", 13: "StartTLS",
+	1:  "Open",
+	2:  "Keepalive",
+	3:  "PCReq",
+	4:  "PCRep",
+	5:  "PCNtf",
+	6:  "PCErr",
+	7:  "Close",
+	8:  "PCMonReq",
+	9:  "PCMonRep",
+	10: "PCRpt",
+	11: "PCUpd",
+	12: "PCInitiate",
+	13: "StartTLS",
 }
 
 func (t MessageType) String() string { return nameOf(messageNames, t, "message") }
@@ -56,14 +67,46 @@ const (
 	ClassAssociation  Class = 40
 )
 
+// classNames also decides which classes count as registered, for Unsupported and Codepoints.Check.
 var classNames = map[Class]string{
-	1: "OPEN", 2: "RP", 3: "NO-PATH", 4: "END-POINTS", 5: "BANDWIDTH", 6: "METRIC", 7: "ERO", 8: "RRO",
-	9: "LSPA", 10: "IRO", 11: "SVEC", 12: "NOTIFICATION", 13: "PCEP-ERROR", 14: "LOAD-BALANCING",
-	15: "CLOSE", 16: "PATH-KEY", 17: "XRO", 19: "MONITORING", 20: "PCC-ID-REQ", 21: "OF",
-	22: "CLASSTYPE", 24: "GLOBAL-CONSTRAINTS", 25: "PCE-ID", 26: "PROC-TIME", 27: "OVERLOAD",
-	28: "UNREACH-DESTINATION", 29: "SERO", 30: "SRRO", 31: "BNC", 32: "LSP", 33: "SRP",
-	34: "VENDOR-INFORMATION", 35: "BU", 36: "INTER-LAYER", 37: "SWITCH-LAYER", 38: "REQ-ADAP-CAP",
-	39: "SERVER-INDICATION", 40: "ASSOCIATION",
+	1:  "OPEN",
+	2:  "RP",
+	3:  "NO-PATH",
+	4:  "END-POINTS",
+	5:  "BANDWIDTH",
+	6:  "METRIC",
+	7:  "ERO",
+	8:  "RRO",
+	9:  "LSPA",
+	10: "IRO",
+	11: "SVEC",
+	12: "NOTIFICATION",
+	13: "PCEP-ERROR",
+	14: "LOAD-BALANCING",
+	15: "CLOSE",
+	16: "PATH-KEY",
+	17: "XRO",
+	19: "MONITORING",
+	20: "PCC-ID-REQ",
+	21: "OF",
+	22: "CLASSTYPE",
+	24: "GLOBAL-CONSTRAINTS",
+	25: "PCE-ID",
+	26: "PROC-TIME",
+	27: "OVERLOAD",
+	28: "UNREACH-DESTINATION",
+	29: "SERO",
+	30: "SRRO",
+	31: "BNC",
+	32: "LSP",
+	33: "SRP",
+	34: "VENDOR-INFORMATION",
+	35: "BU",
+	36: "INTER-LAYER",
+	37: "SWITCH-LAYER",
+	38: "REQ-ADAP-CAP",
+	39: "SERVER-INDICATION",
+	40: "ASSOCIATION",
 }
 
 func (c Class) String() string { return nameOf(classNames, c, "class") }
@@ -79,17 +122,37 @@ const (
 )
 
 var tlvNames = map[TLVType]string{
-	1: "NO-PATH-VECTOR", 2: "OVERLOADED-DURATION", 3: "REQ-MISSING", 4: "OF-LIST", 5: "ORDER",
-	7: "VENDOR-INFORMATION", 16: "STATEFUL-PCE-CAPABILITY", 17: "SYMBOLIC-PATH-NAME",
-	18: "IPV4-LSP-IDENTIFIERS", 19: "IPV6-LSP-IDENTIFIERS", 20: "LSP-ERROR-CODE", 21: "RSVP-ERROR-SPEC",
-	23: "LSP-DB-VERSION", 24: "SPEAKER-ENTITY-ID", 26: "SR-PCE-CAPABILITY", 27: "SRV6-PCE-CAPABILITY",
-	28: "PATH-SETUP-TYPE", 31: "EXTENDED-ASSOCIATION-ID", 34: "PATH-SETUP-TYPE-CAPABILITY",
-	35: "ASSOC-TYPE-LIST", 56: "SRPOLICY-POL-NAME", 57: "SRPOLICY-CPATH-ID", 58: "SRPOLICY-CPATH-NAME",
-	59: "SRPOLICY-CPATH-PREFERENCE", 67: "COLOR", 71: "SRPOLICY-CAPABILITY",
+	1:  "NO-PATH-VECTOR",
+	2:  "OVERLOADED-DURATION",
+	3:  "REQ-MISSING",
+	4:  "OF-LIST",
+	5:  "ORDER",
+	7:  "VENDOR-INFORMATION",
+	16: "STATEFUL-PCE-CAPABILITY",
+	17: "SYMBOLIC-PATH-NAME",
+	18: "IPV4-LSP-IDENTIFIERS",
+	19: "IPV6-LSP-IDENTIFIERS",
+	20: "LSP-ERROR-CODE",
+	21: "RSVP-ERROR-SPEC",
+	23: "LSP-DB-VERSION",
+	24: "SPEAKER-ENTITY-ID",
+	26: "SR-PCE-CAPABILITY",
+	27: "SRV6-PCE-CAPABILITY",
+	28: "PATH-SETUP-TYPE",
+	31: "EXTENDED-ASSOCIATION-ID",
+	34: "PATH-SETUP-TYPE-CAPABILITY",
+	35: "ASSOC-TYPE-LIST",
+	56: "SRPOLICY-POL-NAME",
+	57: "SRPOLICY-CPATH-ID",
+	58: "SRPOLICY-CPATH-NAME",
+	59: "SRPOLICY-CPATH-PREFERENCE",
+	67: "COLOR",
+	71: "SRPOLICY-CAPABILITY",
 }
 
 func (t TLVType) String() string { return nameOf(tlvNames, t, "tlv") }
 
+// nameOf returns the name of a number, or one such as "class-99" if the table has none.
 func nameOf[T ~uint8 | ~uint16](names map[T]string, n T, unknown string) string {
 	if name, ok := names[n]; ok {
 		return name

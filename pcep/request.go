@@ -2,95 +2,8 @@ package pcep
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 )
-
-// RP is the Request Parameters object.
-type RP struct {
-	ID uint32
-	// Priority is 1 to 7, highest last, or 0 for none.
-	Priority                         uint8
-	Reoptimize, Bidirectional, Loose bool
-	// SupplyObjective asks for, or announces, the OF in the reply (RFC 5541).
-	SupplyObjective bool
-	TLVs            TLVs
-}
-
-// ParseRP reads an RP object.
-func ParseRP(o Object) (RP, error) {
-	b, tlvs, err := o.split(8)
-	if err != nil {
-		return RP{}, err
-	}
-	return RP{wire.Uint32(b[4:]), b[3] & 7, b[3]&0x08 != 0, b[3]&0x10 != 0, b[3]&0x20 != 0, b[3]&0x80 != 0, tlvs}, nil
-}
-
-// Object encodes the RP object, with the P flag of requests and replies.
-func (r RP) Object() Object {
-	flags := r.Priority&7 | bit[byte](r.Reoptimize, 0x08) | bit[byte](r.Bidirectional, 0x10) | bit[byte](r.Loose, 0x20) | bit[byte](r.SupplyObjective, 0x80)
-	return Flags{Process: true}.object(ClassRP, 1, r.TLVs.append(words(uint32(flags), r.ID)))
-}
-
-// RequestIDs returns the IDs of the RP objects in a list.
-func RequestIDs(objects []Object) (ids []uint32) {
-	for _, o := range objects {
-		if rp, err := ParseRP(o); o.Class == ClassRP && err == nil {
-			ids = append(ids, rp.ID)
-		}
-	}
-	return ids
-}
-
-// Endpoints is the END-POINTS object. Both addresses are of one family.
-type Endpoints struct{ Source, Destination netip.Addr }
-
-// ParseEndpoints reads an END-POINTS object. For a type other than IPv4 and IPv6
-// the error is an *Error.
-func ParseEndpoints(o Object) (Endpoints, error) {
-	size, known := map[uint8]int{1: 4, 2: 16}[o.Type]
-	switch {
-	case !known:
-		return Endpoints{}, o.Unsupported()
-	case len(o.Body) != 2*size:
-		return Endpoints{}, malformed("END-POINTS object has %d bytes, want %d", len(o.Body), 2*size)
-	}
-	return Endpoints{addrOf(o.Body[:size]), addrOf(o.Body[size:])}, nil
-}
-
-func (e Endpoints) object(flags Flags) Object {
-	return flags.object(ClassEndpoints, 1+bit[uint8](e.Destination.Is6(), 1), append(e.Source.AsSlice(), e.Destination.AsSlice()...))
-}
-
-// SVEC ties requests together, to be computed at once and perhaps diverse.
-type SVEC struct {
-	Flags
-	Link, Node, SRLG bool
-	Requests         []uint32
-	// Attributes hold for the set as a whole (RFC 5541).
-	Attributes Attributes
-}
-
-// ParseSVEC reads an SVEC object.
-func ParseSVEC(o Object) (SVEC, error) {
-	if len(o.Body) < 4 {
-		return SVEC{}, malformed("SVEC object is empty")
-	}
-	flags := o.Body[3]
-	s := SVEC{Flags: o.flags(), Link: flags&1 != 0, Node: flags&2 != 0, SRLG: flags&4 != 0}
-	for b := o.Body[4:]; len(b) >= 4; b = b[4:] {
-		s.Requests = append(s.Requests, wire.Uint32(b))
-	}
-	return s, nil
-}
-
-func setObjects(sets []SVEC) (list []Object) {
-	for _, s := range sets {
-		flags := bit[uint32](s.Link, 1) | bit[uint32](s.Node, 2) | bit[uint32](s.SRLG, 4)
-		list = append(append(list, s.object(ClassSVEC, 1, append(words(flags), words(s.Requests...)...))), s.Attributes.objects(false)...)
-	}
-	return list
-}
 
 // Request is one path request.
 type Request struct {
@@ -103,92 +16,125 @@ type Request struct {
 	Err *Error
 }
 
-// Requests is a PCReq message.
+// Requests is a PCReq message (RFC 5440, section 6.4).
 type Requests struct {
 	Sets []SVEC
 	List []Request
 }
 
-// splitAtRPs returns the sets at the head of a message, and then each RP with
-// the objects that follow it.
-func splitAtRPs(m Message) (sets []SVEC, stray []Object, groups [][]Object, err error) {
+// messageParts is a PCReq or PCRep, divided at its RP objects.
+type messageParts struct {
+	// sets are the SVECs before the first RP, each with the attributes that follow it.
+	sets []SVEC
+	// stray holds the objects before any SVEC or RP.
+	stray []Object
+	// groups holds each RP with the objects that follow it.
+	groups [][]Object
+}
+
+// splitAtRPs divides a PCReq or PCRep. With the first error, it still returns all of the parts.
+func splitAtRPs(m Message) (messageParts, error) {
+	var parts messageParts
+	var firstErr error
 	for _, o := range m.Objects {
 		switch {
 		case o.Class == ClassRP:
-			groups = append(groups, []Object{o})
-		case len(groups) > 0:
-			groups[len(groups)-1] = append(groups[len(groups)-1], o)
+			parts.groups = append(parts.groups, []Object{o})
+		case len(parts.groups) > 0:
+			last := len(parts.groups) - 1
+			parts.groups[last] = append(parts.groups[last], o)
 		case o.Class == ClassSVEC:
-			set, bad := ParseSVEC(o)
-			sets, err = append(sets, set), cmp.Or(err, bad)
-		case len(sets) > 0:
-			err = cmp.Or(err, sets[len(sets)-1].Attributes.Add(o))
+			set, err := ParseSVEC(o)
+			parts.sets = append(parts.sets, set)
+			firstErr = cmp.Or(firstErr, err)
+		case len(parts.sets) > 0:
+			err := parts.sets[len(parts.sets)-1].Attributes.Add(o)
+			firstErr = cmp.Or(firstErr, err)
 		default:
-			stray = append(stray, o)
+			parts.stray = append(parts.stray, o)
 		}
 	}
-	if len(groups) == 0 && err == nil {
-		err = ErrRPMissing.Errorf("%v without an RP object", m.Type)
+
+	if len(parts.groups) == 0 && firstErr == nil {
+		return parts, ErrRPMissing.Errorf("%v without an RP object", m.Type)
 	}
-	return sets, stray, groups, err
+	return parts, firstErr
 }
 
 // ParseRequests reads a PCReq. Faults that concern one request are in its Err.
 func ParseRequests(m Message) (Requests, error) {
-	sets, stray, groups, err := splitAtRPs(m)
-	all := Requests{Sets: sets}
-	for _, objects := range groups {
-		r, bad := parseRequest(objects)
-		r.Other = append(r.Other, stray...)
-		all.List, err = append(all.List, r), cmp.Or(err, bad)
+	parts, firstErr := splitAtRPs(m)
+
+	all := Requests{Sets: parts.sets}
+	for _, objects := range parts.groups {
+		r, err := parseRequest(objects)
+		// What stands before all of the requests concerns each of them.
+		r.Other = append(r.Other, parts.stray...)
+		all.List = append(all.List, r)
+		firstErr = cmp.Or(firstErr, err)
 	}
-	return all, err
+	return all, firstErr
 }
 
-func parseRequest(objects []Object) (r Request, err error) {
-	if r.RP, err = ParseRP(objects[0]); err != nil {
-		return r, err
+// parseRequest reads an RP and the objects that follow it. Its error is for a malformed object; a request
+// that is well formed but must be refused has Err set.
+func parseRequest(objects []Object) (Request, error) {
+	rpObject := objects[0]
+	rp, err := ParseRP(rpObject)
+	if err != nil {
+		return Request{}, err
 	}
+
+	r := Request{RP: rp}
 	var endpoints *Object
+	var firstErr error
 	for _, o := range objects[1:] {
 		switch o.Class {
 		case ClassEndpoints:
-			first(&endpoints, &o)
+			keepFirst(&endpoints, &o)
 		case ClassLSP:
-			first(&r.LSP, &o)
+			keepFirst(&r.LSP, &o)
 		default:
-			err = cmp.Or(err, r.Add(o))
+			err := r.Add(o)
+			firstErr = cmp.Or(firstErr, err)
 		}
 	}
+
 	switch {
-	case r.ID == 0:
+	case r.ID == 0: // RFC 5440, section 7.4.1: this ID is invalid.
 		r.Err = ErrUnknownRequest.Errorf("request ID 0")
 	case endpoints == nil:
 		r.Err = &Error{Code: ErrEndpointsMissing}
-	case endpoints.Type != 1 && endpoints.Type != 2:
+	case endpoints.Type != typeIPv4 && endpoints.Type != typeIPv6:
 		r.Err = endpoints.Unsupported()
-	default:
-		var bad error
-		r.Endpoints, bad = ParseEndpoints(*endpoints)
-		if err = cmp.Or(err, bad); !objects[0].Process || !endpoints.Process || r.ClassType != nil && !r.ClassType.Process {
-			r.Err = ErrPFlagClear.Errorf("RP, END-POINTS and CLASSTYPE need the P flag")
-		}
 	}
-	return r, err
+	if r.Err != nil {
+		return r, firstErr
+	}
+
+	r.Endpoints, err = ParseEndpoints(*endpoints)
+	firstErr = cmp.Or(firstErr, err)
+
+	// These objects cannot be optional (RFC 5440, sections 7.4 and 7.6; RFC 5455, section 3).
+	optionalClassType := r.ClassType != nil && !r.ClassType.Process
+	if !rpObject.Process || !endpoints.Process || optionalClassType {
+		r.Err = ErrPFlagClear.Errorf("RP, END-POINTS and CLASSTYPE need the P flag")
+	}
+	return r, firstErr
 }
 
 // Message builds the PCReq message.
 func (all Requests) Message() Message {
 	objects := setObjects(all.Sets)
 	for _, r := range all.List {
-		objects = append(objects, r.Object(), r.object(Flags{Process: true}))
-		if c := r.ClassType; c != nil {
-			objects = append(objects, c.object(ClassClassType, 1, words(uint32(c.Class))))
+		objects = append(objects, r.Object(), r.endpointsObject(Flags{Process: true}))
+		if r.ClassType != nil {
+			objects = append(objects, r.ClassType.object())
 		}
 		if r.LSP != nil {
 			objects = append(objects, *r.LSP)
 		}
-		objects = slices.Concat(objects, r.objects(true))
+		objects = slices.Concat(objects, r.objects(objectiveAfterMetrics))
 	}
-	return Message{MsgRequest, objects}
+	return Message{Type: MsgRequest, Objects: objects}
 }

@@ -64,66 +64,127 @@ func (h Hop) String() string {
 	return fmt.Sprintf("subobject-%d:%x", h.Type, h.Body)
 }
 
-// Route is an ERO, RRO, IRO or XRO.
+// Route is an ERO, RRO, IRO or XRO (RFC 5440, sections 7.9, 7.10 and 7.12; RFC 5521, section 2.1).
 type Route struct {
 	Flags
 	Hops []Hop
 }
 
+const (
+	// xroHeaderLen covers the reserved bytes and flags that precede the subobjects of an XRO.
+	xroHeaderLen = 4
+
+	// A subobject starts with a byte of the L flag and its type, and a byte of length that counts both.
+	hopHeaderLen = 2
+	hopLoose     = 0x80
+
+	// The lengths of what follows that header.
+	ipv4HopLen       = ipv4Len + 2 // address, prefix length, attribute
+	ipv6HopLen       = ipv6Len + 2
+	unnumberedHopLen = 10 // reserved, attribute, router ID (4 bytes), interface ID (4)
+	asHopLen         = 2
+	srlgHopLen       = 6 // SRLG (4 bytes), reserved, attribute
+)
+
 // ParseRoute reads an ERO, RRO, IRO or XRO.
 func ParseRoute(o Object) (*Route, error) {
-	r, b := &Route{Flags: o.flags()}, o.Body
+	rest := o.Body
 	if o.Class == ClassXRO {
-		b = b[min(4, len(b)):]
+		rest = rest[min(xroHeaderLen, len(rest)):]
 	}
-	for len(b) > 0 {
-		if len(b) < 2 || b[1] < 2 || int(b[1]) > len(b) {
+
+	r := &Route{Flags: o.flags()}
+	for len(rest) > 0 {
+		validLen := len(rest) >= hopHeaderLen && rest[1] >= hopHeaderLen && int(rest[1]) <= len(rest)
+		if !validLen {
 			return nil, malformed("a subobject of %v has a bad length", o.Class)
 		}
-		hop, ok := parseHop(b[:b[1]])
+		length := rest[1]
+
+		hop, ok := parseHop(rest[:length])
 		if !ok {
 			return nil, malformed("subobject %d of %v is not well formed", hop.Type, o.Class)
 		}
-		r.Hops, b = append(r.Hops, hop), b[b[1]:]
+		r.Hops = append(r.Hops, hop)
+		rest = rest[length:]
 	}
 	return r, nil
 }
 
-func parseHop(b []byte) (h Hop, ok bool) {
-	h = Hop{Type: HopType(b[0] & 0x7f), Loose: b[0]&0x80 != 0}
-	if want, known := map[HopType]int{HopIPv4: 8, HopIPv6: 20, HopUnnumbered: 12, HopSRLG: 8}[h.Type]; known && len(b) != want {
+// keepFirstRoute parses a route into a field, unless an earlier one has set it.
+func keepFirstRoute(field **Route, o Object) error {
+	route, err := ParseRoute(o)
+	if err != nil {
+		return err
+	}
+	keepFirst(field, route)
+	return nil
+}
+
+// fitsLen says whether a subobject of this type may have n bytes after its header.
+func (t HopType) fitsLen(n int) bool {
+	switch t {
+	case HopIPv4:
+		return n == ipv4HopLen
+	case HopIPv6:
+		return n == ipv6HopLen
+	case HopUnnumbered:
+		return n == unnumberedHopLen
+	case HopSRLG:
+		return n == srlgHopLen
+	}
+	return true
+}
+
+// parseHop reads one subobject and says whether it is well formed. If it is not, the hop still has its type.
+func parseHop(b []byte) (Hop, bool) {
+	h := Hop{Type: HopType(b[0] &^ hopLoose), Loose: b[0]&hopLoose != 0}
+	body := b[hopHeaderLen:]
+	if !h.Type.fitsLen(len(body)) {
 		return h, false
 	}
-	switch n := len(b); {
+
+	switch {
 	case h.Type == HopIPv4 || h.Type == HopIPv6:
-		h.Prefix, h.Attribute = netip.PrefixFrom(addrOf(b[2:n-2]), int(b[n-2])), b[n-1]
+		addrLen := len(body) - 2
+		h.Prefix = netip.PrefixFrom(addrOf(body[:addrLen]), int(body[addrLen]))
+		h.Attribute = body[addrLen+1]
 		return h, h.Prefix.IsValid()
 	case h.Type == HopUnnumbered:
-		h.Attribute, h.Prefix, h.Number = b[3], netip.PrefixFrom(addrOf(b[4:8]), 32), wire.Uint32(b[8:])
-	case h.Type == HopAS && n == 4:
-		h.Number = uint32(wire.Uint16(b[2:]))
+		routerID := addrOf(body[2:6])
+		h.Attribute = body[1]
+		h.Prefix = netip.PrefixFrom(routerID, routerID.BitLen())
+		h.Number = wire.Uint32(body[6:])
+	case h.Type == HopAS && len(body) == asHopLen: // At any other length it is kept unparsed.
+		h.Number = uint32(wire.Uint16(body))
 	case h.Type == HopSRLG:
-		h.Number, h.Attribute = wire.Uint32(b[2:]), ExcludeSRLG
+		h.Number = wire.Uint32(body)
+		h.Attribute = ExcludeSRLG
 	default:
-		h.Body = slices.Clone(b[2:])
+		h.Body = slices.Clone(body)
 	}
 	return h, true
 }
 
-func addrOf(b []byte) netip.Addr {
-	addr, _ := netip.AddrFromSlice(b)
-	return addr
+// appendRoute adds a route to a list of objects, unless it is nil.
+func appendRoute(list []Object, class Class, r *Route) []Object {
+	if r == nil {
+		return list
+	}
+	return append(list, r.object(class))
 }
 
 func (r *Route) object(class Class) Object {
 	var b []byte
 	if class == ClassXRO {
-		b = words(0)
+		b = make([]byte, xroHeaderLen)
 	}
+
 	for _, h := range r.Hops {
-		body := h.Body
+		var body []byte
 		switch {
-		case body != nil:
+		case h.Body != nil:
+			body = h.Body
 		case h.Type == HopIPv4 || h.Type == HopIPv6:
 			body = append(h.Prefix.Addr().AsSlice(), byte(h.Prefix.Bits()), h.Attribute)
 		case h.Type == HopUnnumbered:
@@ -133,7 +194,9 @@ func (r *Route) object(class Class) Object {
 		case h.Type == HopSRLG:
 			body = append(words(h.Number), 0, ExcludeSRLG)
 		}
-		b = append(append(b, byte(h.Type)|bit[byte](h.Loose, 0x80), byte(2+len(body))), body...)
+
+		b = append(b, byte(h.Type)|bit[byte](h.Loose, hopLoose), byte(hopHeaderLen+len(body)))
+		b = append(b, body...)
 	}
-	return r.Flags.object(class, 1, b)
+	return r.wrap(class, typeDefault, b)
 }

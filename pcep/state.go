@@ -26,113 +26,193 @@ type State struct {
 }
 
 const (
+	// tlvColor is the COLOR TLV of an LSP object (RFC 9863, section 3.2).
 	tlvColor TLVType = 67
 
-	cisco              = 9
-	ciscoColor TLVType = 1
+	// Cisco carries the color in a TLV of a VENDOR-INFORMATION object (RFC 7470).
+	enterpriseCisco         = 9
+	tlvCiscoColor   TLVType = 1
 )
 
-// ParseStates reads a PCRpt, PCUpd or PCInitiate.
+// ParseStates reads a PCRpt, PCUpd or PCInitiate. Faults that concern one LSP are in its Err.
+// A message without objects gives one empty State, so that the caller can say what is missing.
 func ParseStates(m Message) (states []State, _ error) {
 	for i, o := range m.Objects {
-		last := len(states) - 1
-		if last < 0 || o.Class == ClassSRP || o.Class == ClassLSP && (states[last].LSP != nil || states[last].ERO != nil) {
-			states, last = append(states, State{}), last+1
+		if len(states) == 0 || states[len(states)-1].endsBefore(o) {
+			states = append(states, State{})
 		}
-		s := &states[last]
-		// In a report, the metrics before the RRO are results, not constraints.
-		if o.Class == ClassMetric && m.Type == MsgReport && beforeRRO(m.Objects[i:]) {
+		s := &states[len(states)-1]
+
+		// In a report, the metrics before the RRO are results, not constraints (RFC 8231, section 6.1).
+		isResult := o.Class == ClassMetric && m.Type == MsgReport && rroFollows(m.Objects[i:])
+		if isResult {
 			continue
 		}
-		err := s.add(o)
+
+		err := s.addObject(o)
 		if refusal, ok := errors.AsType[*Error](err); ok {
 			s.Err = cmp.Or(s.Err, refusal)
 		} else if err != nil {
 			return nil, err
 		}
 	}
+
 	if states == nil {
 		states = []State{{}}
 	}
 	return states, nil
 }
 
-func beforeRRO(rest []Object) bool {
-	at := slices.IndexFunc(rest, func(o Object) bool { return o.Class == ClassRRO || o.Class == ClassSRP || o.Class == ClassLSP })
-	return at >= 0 && rest[at].Class == ClassRRO
+// endsBefore says whether o starts the next LSP's part. A part starts with its SRP or, since a report
+// need not have one, with its LSP object.
+func (s *State) endsBefore(o Object) bool {
+	pastLSP := s.LSP != nil || s.ERO != nil
+	return o.Class == ClassSRP || (o.Class == ClassLSP && pastLSP)
 }
 
-func (s *State) add(o Object) (err error) {
+// rroFollows says whether an RRO comes before the next LSP's part.
+func rroFollows(rest []Object) bool {
+	for _, o := range rest {
+		switch o.Class {
+		case ClassRRO:
+			return true
+		case ClassSRP, ClassLSP:
+			return false
+		}
+	}
+	return false
+}
+
+// addObject parses an object into its field.
+func (s *State) addObject(o Object) error {
 	switch o.Class {
 	case ClassSRP:
-		s.SRP, err = ParseSRP(o)
+		srp, err := ParseSRP(o)
+		s.SRP = srp
+		return err
 	case ClassLSP:
-		if s.LSP, err = ParseLSP(o); err == nil {
-			s.Color, _ = s.LSP.TLVs.Uint32(tlvColor)
-			s.LSP.TLVs = slices.DeleteFunc(s.LSP.TLVs, func(t TLV) bool { return t.Type == tlvColor })
-		}
+		return s.addLSP(o)
 	case ClassEndpoints:
-		var ends Endpoints
-		if ends, err = ParseEndpoints(o); err == nil {
-			first(&s.Endpoints, &ends)
-		}
+		return s.addEndpoints(o)
 	case ClassERO:
-		var route *Route
-		route, err = ParseRoute(o)
-		first(&s.ERO, route)
+		return keepFirstRoute(&s.ERO, o)
 	case ClassAssociation:
-		var policy *Policy
-		if policy, err = ParsePolicy(o); err == nil && s.Policy != nil {
-			return ErrCannotJoin.Errorf("two SR Policy associations")
-		} else if err == nil {
-			s.Policy, s.Color = policy, policy.Color
-		}
+		return s.addPolicy(o)
 	case ClassVendor:
-		if b, tlvs, bad := o.split(4); bad == nil && wire.Uint32(b) == cisco && s.Color == 0 {
-			s.Color, _ = tlvs.Uint32(ciscoColor)
-		}
-	default:
-		err = s.Add(o)
+		s.addCiscoColor(o)
+		return nil
 	}
-	return err
+	return s.Add(o)
+}
+
+// addLSP moves the COLOR TLV out of the LSP object into Color, so that Message does not write it twice.
+func (s *State) addLSP(o Object) error {
+	lsp, err := ParseLSP(o)
+	if err != nil {
+		return err
+	}
+
+	s.Color, _ = lsp.TLVs.Uint32(tlvColor)
+	lsp.TLVs = slices.DeleteFunc(lsp.TLVs, func(t TLV) bool { return t.Type == tlvColor })
+	s.LSP = lsp
+	return nil
+}
+
+func (s *State) addEndpoints(o Object) error {
+	endpoints, err := ParseEndpoints(o)
+	if err != nil {
+		return err
+	}
+	keepFirst(&s.Endpoints, &endpoints)
+	return nil
+}
+
+// addPolicy refuses a second association: a candidate path belongs to one SR Policy (RFC 9862, section 4).
+func (s *State) addPolicy(o Object) error {
+	policy, err := ParsePolicy(o)
+	if err != nil {
+		return err
+	}
+	if s.Policy != nil {
+		return ErrCannotJoin.Errorf("two SR Policy associations")
+	}
+
+	s.Policy = policy
+	s.Color = policy.Color
+	return nil
+}
+
+// addCiscoColor takes the color from Cisco's vendor object, unless a standard source has given one.
+// Any other vendor object is ignored, even if it is not made of TLVs.
+func (s *State) addCiscoColor(o Object) {
+	enterprise, tlvs, err := o.split(wordLen)
+	isCisco := err == nil && wire.Uint32(enterprise) == enterpriseCisco
+	if isCisco && s.Color == 0 {
+		s.Color, _ = tlvs.Uint32(tlvCiscoColor)
+	}
 }
 
 // Message builds a PCRpt, PCUpd or PCInitiate for this LSP alone.
 func (s State) Message(typ MessageType) Message {
-	var head, association, tail []Object
-	if s.SRP != nil {
-		head = append(head, s.SRP.Object())
-	}
+	// The color goes in the association or, without one, in the LSP object and Cisco's vendor object.
 	lsp := *s.LSP
+	var association, vendor []Object
 	if s.Policy != nil {
 		association = []Object{s.Policy.object()}
 	} else if s.Color != 0 {
-		if lsp.TLVs = append(slices.Clip(lsp.TLVs), Uint32TLV(tlvColor, s.Color)); typ == MsgInitiate {
-			tail = []Object{newObject(ClassVendor, words(cisco), TLVs{Uint32TLV(ciscoColor, s.Color)})}
+		// Clip makes append copy, which leaves the caller's TLVs alone.
+		lsp.TLVs = append(slices.Clip(lsp.TLVs), Uint32TLV(tlvColor, s.Color))
+		if typ == MsgInitiate {
+			vendor = []Object{newObject(ClassVendor, words(enterpriseCisco), TLVs{Uint32TLV(tlvCiscoColor, s.Color)})}
 		}
 	}
-	if head = append(head, lsp.Object()); s.Endpoints != nil {
-		head = append(head, s.Endpoints.object(Flags{}))
+
+	var objects []Object
+	if s.SRP != nil {
+		objects = append(objects, s.SRP.Object())
 	}
+	objects = append(objects, lsp.Object())
+	if s.Endpoints != nil {
+		objects = append(objects, s.Endpoints.endpointsObject(Flags{}))
+	}
+
 	// RFC 8697, section 6.3 has the association before the ERO, except in a PCInitiate.
 	if typ == MsgInitiate {
-		head = append(s.ERO.appendTo(head, ClassERO), association...)
+		objects = appendRoute(objects, ClassERO, s.ERO)
+		objects = append(objects, association...)
 	} else {
-		head = s.ERO.appendTo(append(head, association...), ClassERO)
+		objects = append(objects, association...)
+		objects = appendRoute(objects, ClassERO, s.ERO)
 	}
-	head, s.Recorded = s.Recorded.appendTo(head, ClassRRO), nil
-	return Message{typ, slices.Concat(head, s.objects(false), tail)}
+
+	// The intended attributes follow the RRO; before it they would be results (RFC 8231, section 6.1).
+	objects = appendRoute(objects, ClassRRO, s.Recorded)
+	intended := s.Attributes
+	intended.Recorded = nil
+	return Message{Type: typ, Objects: slices.Concat(objects, intended.objects(objectiveFirst), vendor)}
 }
 
 // Hops returns the ERO's subobjects, if there is one.
-func (s *State) Hops() []Hop { return cmp.Or(s.ERO, &Route{}).Hops }
+func (s *State) Hops() []Hop {
+	if s.ERO == nil {
+		return nil
+	}
+	return s.ERO.Hops
+}
 
 // Rate returns the bandwidth that the LSP has, or else the one that it asks for.
+// One that is negative, infinite or NaN counts as 0.
 func (s *State) Rate() linkstate.Bandwidth {
-	if rate := cmp.Or(s.Existing, s.Bandwidth, &Bandwidth{}).Rate; rate > 0 && !math.IsInf(float64(rate), 0) {
-		return rate
+	bandwidth := cmp.Or(s.Existing, s.Bandwidth)
+	if bandwidth == nil {
+		return 0
 	}
-	return 0
+
+	usable := bandwidth.Rate > 0 && !math.IsInf(float64(bandwidth.Rate), 0)
+	if !usable {
+		return 0
+	}
+	return bandwidth.Rate
 }
 
 // Refuse makes an error refer to this part's SRP, and where RFC 8231 asks for it, its LSP.
@@ -140,8 +220,11 @@ func (s *State) Refuse(err *Error) *Error {
 	if s.SRP != nil {
 		err.About = append(err.About, s.SRP.Object())
 	}
-	if s.LSP != nil && (err.Code == ErrNotDelegated || err.Code == ErrCannotProcessLSP) {
-		err.About = append(err.About, (&LSP{ID: s.LSP.ID}).Object())
+
+	needsLSP := err.Code == ErrNotDelegated || err.Code == ErrCannotProcessLSP
+	if needsLSP && s.LSP != nil {
+		idOnly := LSP{ID: s.LSP.ID}
+		err.About = append(err.About, idOnly.Object())
 	}
 	return err
 }

@@ -5,13 +5,13 @@ import (
 	"slices"
 )
 
-// The flags of the STATEFUL-PCE-CAPABILITY TLV.
+// The flags of the STATEFUL-PCE-CAPABILITY TLV (RFC 8231, section 7.1.1; RFC 8281, section 4.1).
 const (
 	CanUpdate   uint32 = 1
 	CanInitiate uint32 = 4
 )
 
-// Unlimited is the MSD of a speaker that sets no limit.
+// Unlimited is the MSD (Maximum SID Depth) of a speaker that sets no limit.
 const Unlimited = math.MaxInt32
 
 // Stateful is what an Open says of stateful PCEP and segment routing.
@@ -37,14 +37,21 @@ const (
 	tlvAssociationTypes TLVType = 35
 	tlvPolicyCapability TLVType = 71
 
+	// srUnlimited is the X flag of the SR-PCE-CAPABILITY sub-TLV, whose last byte is the MSD
+	// (RFC 8664, section 4.1.2).
 	srUnlimited = 1 << 8
+	// policyStateless is the L flag of the SRPOLICY-CAPABILITY TLV (RFC 9862, section 5.1).
+	policyStateless = 0x10
 	// msdEncapsulate is the SRv6 MSD type "Maximum H.Encaps" (RFC 9352).
 	msdEncapsulate = 44
 )
 
 // Supports says whether the speaker can set a path up this way.
 func (s Stateful) Supports(setup SetupType) bool {
-	return slices.Contains(s.Setups, setup) || s.Setups == nil && setup == SetupRSVP
+	if s.Setups == nil { // A speaker that lists none has only RSVP-TE (RFC 8408, section 3).
+		return setup == SetupRSVP
+	}
+	return slices.Contains(s.Setups, setup)
 }
 
 // Depth returns the MSD for a setup type.
@@ -57,48 +64,95 @@ func (s Stateful) Depth(setup SetupType) int {
 
 // Stateful reads the capabilities. Its error is a fatal *Error.
 func (o Open) Stateful() (s Stateful, _ error) {
+	s = Stateful{MSD: Unlimited, MSDv6: Unlimited}
 	s.Flags, s.Enabled = o.TLVs.Uint32(TLVStateful)
-	types, _ := o.TLVs.Get(tlvAssociationTypes)
-	for ; len(types) >= 2; types = types[2:] {
-		s.ListsPolicy = s.ListsPolicy || wire.Uint16(types) == associationPolicy
-	}
-	_, s.Policy = o.TLVs.Get(tlvPolicyCapability)
-	s.Policy, s.MSD, s.MSDv6 = s.Policy && s.ListsPolicy, Unlimited, Unlimited
-	b, listed := o.TLVs.Get(tlvSetupCapability)
-	var sub TLVs
-	if listed {
-		if len(b) < 4 || b[3] == 0 || len(b) < 4+int(b[3]) {
-			return s, ErrMalformedObject.Fatalf("PATH-SETUP-TYPE-CAPABILITY")
-		}
-		for _, setup := range b[4:][:b[3]] {
-			s.Setups = append(s.Setups, SetupType(setup))
-		}
+	s.ListsPolicy = o.listsAssociation(associationPolicy)
+	_, hasPolicyCapability := o.TLVs.Get(tlvPolicyCapability)
+	s.Policy = s.ListsPolicy && hasPolicyCapability
+
+	var subTLVs TLVs
+	setupCapability, listsSetups := o.TLVs.Get(tlvSetupCapability)
+	if listsSetups {
 		var err error
-		if sub, err = parseTLVs(b[min(len(b), 4+padded(int(b[3]))):]); err != nil {
-			return s, ErrMalformedObject.Fatalf("PATH-SETUP-TYPE-CAPABILITY: %v", err)
+		s.Setups, subTLVs, err = parseSetupCapability(setupCapability)
+		if err != nil {
+			return s, err
 		}
 	}
-	// Before RFC 8664, the SR capability stood in the Open itself.
-	sr, hasSR := append(sub, o.TLVs...).Uint32(tlvSRCapability)
-	if hasSR && !listed {
+
+	// Early implementations put the SR capability in the Open itself and list no setup types
+	// (RFC 8664, appendix A). From them, a capability of all zeros sets no limit.
+	sr, hasSR := append(subTLVs, o.TLVs...).Uint32(tlvSRCapability)
+	isEarly := hasSR && !listsSetups
+	if isEarly {
 		s.Setups = []SetupType{SetupRSVP, SetupSRMPLS}
 	}
-	if hasSR && sr&srUnlimited == 0 && s.Supports(SetupSRMPLS) && (listed || sr != 0) {
+	unlimited := sr&srUnlimited != 0 || (isEarly && sr == 0)
+	if hasSR && !unlimited && s.Supports(SetupSRMPLS) {
 		s.MSD = int(uint8(sr))
 	}
-	v6, hasV6 := sub.Get(tlvSRv6Capability)
-	for v6 = v6[min(4, len(v6)):]; len(v6) >= 2; v6 = v6[2:] {
-		if v6[0] == msdEncapsulate {
-			s.MSDv6 = max(1, int(v6[1])) // One SID needs no SRH.
-		}
-	}
+
+	srv6, hasSRv6 := subTLVs.Get(tlvSRv6Capability)
+	s.MSDv6 = parseSRv6Depth(srv6)
+
+	// A listed setup type needs its sub-TLV (RFC 8664 and RFC 9603, section 5.1).
 	switch {
 	case s.Supports(SetupSRMPLS) && !hasSR:
 		return s, ErrSRCapabilityMissing.Fatalf("in the Open")
-	case s.Supports(SetupSRv6) && !hasV6:
+	case s.Supports(SetupSRv6) && !hasSRv6:
 		return s, ErrSRv6CapMissing.Fatalf("in the Open")
 	}
 	return s, nil
+}
+
+// listsAssociation says whether a type is in the ASSOC-Type-List TLV (RFC 8697, section 4.1).
+func (o Open) listsAssociation(typ uint16) bool {
+	const entryLen = 2
+	list, _ := o.TLVs.Get(tlvAssociationTypes)
+	for len(list) >= entryLen {
+		if wire.Uint16(list) == typ {
+			return true
+		}
+		list = list[entryLen:]
+	}
+	return false
+}
+
+// parseSetupCapability reads a PATH-SETUP-TYPE-CAPABILITY TLV: three reserved bytes, a count, that many
+// setup types of one byte, padding, and sub-TLVs (RFC 8408, section 3).
+func parseSetupCapability(value []byte) ([]SetupType, TLVs, error) {
+	count := 0
+	if len(value) >= wordLen {
+		count = int(value[3])
+	}
+	listEnd := wordLen + count
+	if count == 0 || listEnd > len(value) {
+		return nil, nil, ErrMalformedObject.Fatalf("PATH-SETUP-TYPE-CAPABILITY")
+	}
+
+	setups := make([]SetupType, count)
+	for i, setup := range value[wordLen:listEnd] {
+		setups[i] = SetupType(setup)
+	}
+
+	subTLVs, err := parseTLVs(value[min(padded(listEnd), len(value)):])
+	if err != nil {
+		return setups, nil, ErrMalformedObject.Fatalf("PATH-SETUP-TYPE-CAPABILITY: %v", err)
+	}
+	return setups, subTLVs, nil
+}
+
+// parseSRv6Depth returns the longest segment list that an SRv6-PCE-CAPABILITY sub-TLV allows. That holds
+// a word of flags and then pairs of MSD type and value (RFC 9603, section 4.1.1).
+func parseSRv6Depth(value []byte) int {
+	const pairLen = 2
+	depth := Unlimited
+	for pairs := value[min(wordLen, len(value)):]; len(pairs) >= pairLen; pairs = pairs[pairLen:] {
+		if pairs[0] == msdEncapsulate {
+			depth = max(1, int(pairs[1])) // One SID needs no SRH.
+		}
+	}
+	return depth
 }
 
 // StatefulTLVs encodes the capabilities for an Open.
@@ -106,29 +160,54 @@ func (d *Dialect) StatefulTLVs(s Stateful) (tlvs TLVs) {
 	if s.Enabled {
 		tlvs = append(tlvs, Uint32TLV(TLVStateful, s.Flags))
 	}
-	sr, v6 := Uint32TLV(tlvSRCapability, srUnlimited), Uint32TLV(tlvSRv6Capability, 0)
-	if s.MSD != Unlimited {
-		sr = Uint32TLV(tlvSRCapability, uint32(s.MSD))
+	if d.onos { // ONOS takes only the early form (RFC 8664, appendix A).
+		return append(tlvs, s.srCapability())
 	}
-	if s.MSDv6 != Unlimited {
-		v6.Value = append(v6.Value, msdEncapsulate, byte(s.MSDv6))
-	}
-	if d.onos {
-		return append(tlvs, sr)
-	}
-	list := words(uint32(len(s.Setups)))
-	var sub TLVs
-	for _, setup := range s.Setups {
-		list = append(list, byte(setup))
-		sub = append(sub, map[SetupType]TLVs{SetupSRMPLS: {sr}, SetupSRv6: {v6}}[setup]...)
-	}
-	if len(sub) > 0 { // RFC 8408, section 3: the length leaves out the last padding.
-		last := len(sub[len(sub)-1].Value)
-		list = sub.append(pad(list))
-		list = list[:len(list)-padded(last)+last]
-	}
-	if tlvs = append(tlvs, TLV{tlvSetupCapability, list}); s.Policy {
-		tlvs = append(tlvs, TLV{tlvAssociationTypes, []byte{0, associationPolicy}}, Uint32TLV(tlvPolicyCapability, bit[uint32](s.Stateless, 0x10)))
+
+	tlvs = append(tlvs, s.setupCapability())
+	if s.Policy {
+		tlvs = append(tlvs,
+			TLV{Type: tlvAssociationTypes, Value: []byte{0, associationPolicy}},
+			Uint32TLV(tlvPolicyCapability, bit[uint32](s.Stateless, policyStateless)))
 	}
 	return tlvs
+}
+
+func (s Stateful) setupCapability() TLV {
+	value := words(uint32(len(s.Setups)))
+	var subTLVs TLVs
+	for _, setup := range s.Setups {
+		value = append(value, byte(setup))
+		switch setup {
+		case SetupSRMPLS:
+			subTLVs = append(subTLVs, s.srCapability())
+		case SetupSRv6:
+			subTLVs = append(subTLVs, s.srv6Capability())
+		}
+	}
+
+	if len(subTLVs) > 0 {
+		value = subTLVs.appendTo(pad(value))
+
+		// RFC 8408, section 3: the length leaves out the last padding.
+		lastLen := len(subTLVs[len(subTLVs)-1].Value)
+		lastPadding := padded(lastLen) - lastLen
+		value = value[:len(value)-lastPadding]
+	}
+	return TLV{Type: tlvSetupCapability, Value: value}
+}
+
+func (s Stateful) srCapability() TLV {
+	if s.MSD == Unlimited {
+		return Uint32TLV(tlvSRCapability, srUnlimited)
+	}
+	return Uint32TLV(tlvSRCapability, uint32(s.MSD))
+}
+
+func (s Stateful) srv6Capability() TLV {
+	value := words(0) // No flags.
+	if s.MSDv6 != Unlimited {
+		value = append(value, msdEncapsulate, byte(s.MSDv6))
+	}
+	return TLV{Type: tlvSRv6Capability, Value: value}
 }

@@ -1,6 +1,6 @@
 package pcep
 
-// TLV is one PCEP TLV, without its padding.
+// TLV is one PCEP TLV, without its padding (RFC 5440, section 7.1).
 type TLV struct {
 	Type  TLVType
 	Value []byte
@@ -21,16 +21,32 @@ func (t TLVs) Get(typ TLVType) ([]byte, bool) {
 
 // Uint32 returns the first four bytes of the first TLV of a type.
 func (t TLVs) Uint32(typ TLVType) (uint32, bool) {
-	if v, _ := t.Get(typ); len(v) >= 4 {
-		return wire.Uint32(v), true
+	value, _ := t.Get(typ)
+	if len(value) < wordLen {
+		return 0, false
 	}
-	return 0, false
+	return wire.Uint32(value), true
 }
 
 // Uint32TLV builds a TLV that holds one number.
-func Uint32TLV(typ TLVType, n uint32) TLV { return TLV{typ, words(n)} }
+func Uint32TLV(typ TLVType, n uint32) TLV { return TLV{Type: typ, Value: words(n)} }
 
-func (t TLVs) append(b []byte) []byte {
+// text returns the value of the first TLV of a type, or "" if there is none.
+func (t TLVs) text(typ TLVType) string {
+	value, _ := t.Get(typ)
+	return string(value)
+}
+
+// withText adds a TLV that holds text, unless the text is empty.
+func (t TLVs) withText(typ TLVType, text string) TLVs {
+	if text == "" {
+		return t
+	}
+	return append(t, TLV{Type: typ, Value: []byte(text)})
+}
+
+// appendTo encodes the TLVs, each with its padding, at the end of b.
+func (t TLVs) appendTo(b []byte) []byte {
 	for _, tlv := range t {
 		b = wire.AppendUint16(b, uint16(tlv.Type))
 		b = wire.AppendUint16(b, uint16(len(tlv.Value)))
@@ -44,20 +60,27 @@ func cutTLV(b []byte) (TLV, []byte, error) {
 	if len(b) < HeaderLen {
 		return TLV{}, nil, malformed("%d stray bytes after the last TLV", len(b))
 	}
-	typ, end := TLVType(wire.Uint16(b)), HeaderLen+int(wire.Uint16(b[2:]))
+	typ := TLVType(wire.Uint16(b))
+	valueLen := int(wire.Uint16(b[lengthAt:]))
+	end := HeaderLen + valueLen
 	if end > len(b) {
-		return TLV{}, nil, malformed("TLV %d claims %d bytes but %d remain", typ, end-HeaderLen, len(b)-HeaderLen)
+		return TLV{}, nil, malformed("TLV %d claims %d bytes but %d remain", typ, valueLen, len(b)-HeaderLen)
 	}
-	return TLV{typ, b[HeaderLen:end:end]}, b[min(padded(end), len(b)):], nil
+
+	rest := b[min(padded(end), len(b)):]
+	return TLV{Type: typ, Value: b[HeaderLen:end:end]}, rest, nil
 }
 
-func parseTLVs(b []byte) (list TLVs, err error) {
+// parseTLVs splits b into TLVs, whose values share b.
+func parseTLVs(b []byte) (TLVs, error) {
+	var list TLVs
 	for len(b) > 0 {
-		var tlv TLV
-		if tlv, b, err = cutTLV(b); err != nil {
+		tlv, rest, err := cutTLV(b)
+		if err != nil {
 			return nil, err
 		}
 		list = append(list, tlv)
+		b = rest
 	}
 	return list, nil
 }
