@@ -59,6 +59,8 @@ type agent struct {
 	lsps    *lsp.Manager
 	daemon  daemon.Daemon
 	monitor *sock.Endpoint
+	// realInterfaces is false on a fake kernel, whose interfaces cannot carry LLDP.
+	realInterfaces bool
 	// dial is sock.Dialer.Dial, but for tests on a fake network.
 	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
@@ -84,7 +86,8 @@ func Run(ctx context.Context, options Options) error {
 	system := netif.Open()
 	defer system.Close()
 	a := newAgent(options, c, system, fib.Open)
-	a.kernel.LLDP = true
+	a.realInterfaces = true
+	a.kernel.Configure(a.kernelSettings(c))
 	if system.NoSpeeds != nil {
 		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
 	}
@@ -97,7 +100,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 		logging.Configure(a.log, c.Log)
 	}
 	log := logrus.NewEntry(a.log)
-	a.kernel = kernel.New(system, log, c.Node, c.Links)
+	a.kernel = kernel.New(system, log, a.kernelSettings(c))
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.kernel.Label = a.lsps.Label

@@ -56,7 +56,7 @@ func (a *agent) apply(c *config.Agent) error {
 		logging.Configure(a.log, c.Log)
 	}
 	if c != a.config {
-		a.kernel.Configure(c.Node, c.Links)
+		a.kernel.Configure(a.kernelSettings(c))
 	}
 	if a.ready {
 		a.configureLSPs(c)

@@ -21,7 +21,7 @@ import (
 func (a *agent) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, a.sessions)
-	admin.Show(mux, command.ShowInterfaces, a.kernel.Interfaces)
+	admin.Show(mux, command.ShowInterfaces, a.interfaces)
 	admin.Show(mux, command.ShowBGP, a.bgpNeighbors)
 	admin.Show(mux, admin.LSPs, a.lspRows)
 	admin.ClearSession.Handle(mux, a.clear)

@@ -1,10 +1,21 @@
-// Package kernel collects this router's node, links and prefixes from netlink.
+// Package kernel collects this router's node, links and prefixes from netlink and
+// LLDP. It is built into every agent, and agent.Run sets it up: a program that embeds
+// the agent need not import it.
+//
+// The collector keeps a table of the kernel's interfaces (table.go). An event marks
+// the interfaces that it touches as dirty. Each dirty interface is then described
+// (describe.go), turned into links and prefixes (objects.go) and handed to the sink
+// as a scope of its own (publish.go), so the cost follows the change.
+//
+// One lock, Collector.mu, guards all state. Only the goroutine of Run writes to the
+// sink. The LLDP receiver, the timers and Configure mark what is dirty and wake it.
+//
+// Start reading at Collector.Run.
 package kernel
 
 import (
 	"context"
 	"net/netip"
-	"strconv"
 	"sync"
 	"time"
 
@@ -12,89 +23,102 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
 const (
-	// relistPause lets the storm pass that overflowed or interrupted us.
+	// relistPause gives a storm of events time to pass before we list again.
 	relistPause = 50 * time.Millisecond
 	// maxBatch bounds the events folded into one snapshot, and so its delay.
 	maxBatch = 256
 )
 
-// Collector follows the interfaces of one network namespace.
+// Collector follows the interfaces of one network namespace. Its methods are safe
+// for concurrent use. The functions that it is given, here and in Settings, run
+// under its lock and must not call it.
 type Collector struct {
-	// LLDP, if set before Run, enables LLDP.
-	LLDP bool
 	// Label, if set before Run, is told each interface's neighbours and returns
 	// their adjacency labels, 0 for none.
 	Label func(index int, name string, neighbors []netip.Addr) []uint32
+	// OnNode, if set before Run, is told this router's identity each time that the
+	// sink has been given the node.
+	OnNode func(collector.Node)
 
-	openLLDP  func() (*lldp.Socket, error)
-	system    netif.System
-	log       *logrus.Entry
-	once      logging.Once
-	ready     chan struct{}
-	wake      chan struct{}
-	receivers sync.WaitGroup
+	system netif.System
+	// openLLDP is lldp.Open, except in tests.
+	openLLDP func() (*lldp.Socket, error)
+	log      *logrus.Entry
+	once     logging.Once
+	// ready is closed by Run after the first snapshot.
+	ready chan struct{}
+	// wake tells Run that something is dirty.
+	wake          chan struct{}
+	lldpReceivers sync.WaitGroup
 	// sampler fires at each interval, and firstSampler soon after a link comes up.
 	sampler      *time.Ticker
 	firstSampler *time.Timer
 
 	mu       sync.Mutex
-	node     config.Node
-	config   config.Links
+	settings Settings
+	// routerID is the configured or the chosen one. It is zero until there is one.
 	routerID netip.Addr
-	isReady  bool
-	// lldp is nil if it is not wanted or not allowed.
-	lldp           *lldp.Socket
-	lldpWanted     bool
-	awaitingSample bool
+	// published says that the sink has had a whole snapshot. Only Run uses it.
+	published bool
+	// lldpEnabled is the setting in force. lldp is nil if that is false, or if the
+	// socket could not be opened.
+	lldpEnabled bool
+	lldp        *lldp.Socket
+	// firstSamplePending says that firstSampler is running.
+	firstSamplePending bool
 	table
 }
 
 // New returns a collector that has read nothing yet.
-func New(system netif.System, log *logrus.Entry, node config.Node, links config.Links) *Collector {
-	c := &Collector{openLLDP: lldp.Open, system: system, log: log, ready: make(chan struct{}), wake: make(chan struct{}, 1), table: newTable()}
-	c.sampler, c.firstSampler = time.NewTicker(time.Hour), time.NewTimer(time.Hour)
+func New(system netif.System, log *logrus.Entry, settings Settings) *Collector {
+	c := &Collector{
+		system:       system,
+		openLLDP:     lldp.Open,
+		log:          log,
+		ready:        make(chan struct{}),
+		wake:         make(chan struct{}, 1),
+		sampler:      time.NewTicker(time.Hour), // Configure sets the real interval.
+		firstSampler: time.NewTimer(firstSampleDelay),
+		table:        newTable(),
+	}
 	c.firstSampler.Stop()
-	c.Configure(node, links)
+	c.Configure(settings)
 	return c
 }
 
 // Configure applies new settings. Only the objects that they change are reported.
-func (c *Collector) Configure(node config.Node, links config.Links) {
+func (c *Collector) Configure(settings Settings) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.node, c.config = node, links
-	if c.sampler.Stop(); links.Utilization.Enabled {
-		c.sampler.Reset(links.Utilization.Interval)
-	}
-	if node.RouterID.IsValid() {
-		c.routerID = node.RouterID
-	}
-	c.touchAll()
-	c.signal()
-}
 
-func (c *Collector) signal() { task.Wake(c.wake) }
+	c.settings = settings
+	if settings.Node.RouterID.IsValid() {
+		c.routerID = settings.Node.RouterID
+	}
+
+	c.sampler.Stop()
+	if settings.Utilization.Enabled {
+		c.sampler.Reset(settings.Utilization.Interval)
+	}
+
+	c.markAllDirty()
+	task.Wake(c.wake)
+}
 
 // Ready is closed once there is a router ID and the sink has a whole snapshot.
 func (c *Collector) Ready() <-chan struct{} { return c.ready }
 
-// RouterID returns the router ID, or the zero Addr while there is none.
-func (c *Collector) RouterID() netip.Addr {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.routerID
-}
-
-// Run implements collector.Collector.
+// Run implements collector.Collector. It fails only if it cannot subscribe to
+// netlink before the first snapshot; after that it keeps what it knows and retries.
 func (c *Collector) Run(ctx context.Context, sink collector.Sink) error {
 	defer c.stop()
+
 	for ctx.Err() == nil {
 		if err := c.watch(ctx, sink); err != nil {
 			return err
@@ -115,46 +139,61 @@ func (c *Collector) stop() {
 	}
 	c.sampler.Stop()
 	c.mu.Unlock()
-	c.receivers.Wait()
+
+	// A receiver may be waiting for the lock, so wait for it without.
+	c.lldpReceivers.Wait()
 }
 
-// watch subscribes, lists and follows events. It returns nil to start over.
+// watch lists the interfaces and follows their changes. It subscribes first, so that
+// no change falls between the two. If it returns nil, Run calls it again.
 func (c *Collector) watch(ctx context.Context, sink collector.Sink) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+
 	events, err := c.system.Watch(ctx)
-	if err != nil && !c.isReady {
+	if err != nil && !c.published {
 		return err
 	}
 	if err == nil {
 		err = c.list()
 	}
 	if err != nil {
-		c.log.WithError(err).Log(c.once.Level("list"), "cannot list the interfaces; keeping what is known and trying again")
+		c.log.WithError(err).
+			Log(c.once.Level("list"), "cannot list the interfaces; keeping what is known and trying again")
 		return nil
 	}
+
+	c.follow(ctx, sink, events)
+	return nil
+}
+
+// follow publishes each change, until events are lost or ctx ends.
+func (c *Collector) follow(ctx context.Context, sink collector.Sink, events <-chan netif.Event) {
 	for {
 		c.publish(sink)
+
 		select {
 		case event, open := <-events:
 			if !open {
 				if ctx.Err() == nil {
 					c.log.Log(c.once.Level("overflow"), "netlink events were lost; listing the interfaces again")
 				}
-				return nil
+				return
 			}
 			c.applyBatch(event, events)
 		case <-c.sampler.C:
-			c.sample(false)
+			c.sample(allInterfaces)
 		case <-c.firstSampler.C:
-			c.sample(true)
+			c.sample(unmeasuredInterfaces)
 		case <-c.wake:
 		case <-ctx.Done():
-			return nil
+			return
 		}
 	}
 }
 
+// list brings the table in line with a full listing. Interfaces that are still
+// there keep their neighbours, rates and penalties.
 func (c *Collector) list() error {
 	links, err := c.system.Links()
 	if err != nil {
@@ -164,16 +203,19 @@ func (c *Collector) list() error {
 	if err != nil {
 		return err
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
+
 	listed := map[int]bool{}
 	for _, link := range links {
 		listed[link.Index] = true
-		c.clearAddrs(c.applyLink(link))
+		i := c.applyLink(link)
+		c.clearAddrs(i)
 	}
 	for index := range c.ifaces {
 		if !listed[index] {
-			c.remove(index)
+			c.removeLink(index)
 		}
 	}
 	for _, addr := range addrs {
@@ -182,106 +224,51 @@ func (c *Collector) list() error {
 	return nil
 }
 
-func (c *Collector) applyBatch(event netif.Event, events <-chan netif.Event) {
+// applyBatch applies an event and those already queued behind it, so that a burst
+// becomes one snapshot.
+func (c *Collector) applyBatch(first netif.Event, queued <-chan netif.Event) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for n := 1; ; n++ {
-		switch {
-		case event.Addr != nil:
-			c.setAddr(*event.Addr, !event.Gone)
-		case event.Gone:
-			c.remove(event.Link.Index)
-		default:
-			c.applyLink(*event.Link)
-		}
-		if n == maxBatch || len(events) == 0 {
-			return
-		}
-		event = <-events
+
+	c.applyEvent(first)
+	for applied := 1; applied < maxBatch && len(queued) > 0; applied++ {
+		c.applyEvent(<-queued)
 	}
 }
 
+func (c *Collector) applyEvent(event netif.Event) {
+	switch {
+	case event.Addr != nil:
+		c.setAddr(*event.Addr, !event.Gone)
+	case event.Gone:
+		c.removeLink(event.Link.Index)
+	default:
+		c.applyLink(*event.Link)
+	}
+}
+
+// applyLink stores an interface, and acts on its going down or coming up.
 func (c *Collector) applyLink(link netif.Link) *iface {
-	wasUp := c.ifaces[link.Index] != nil && c.ifaces[link.Index].Up
-	i, now := c.setLink(link), time.Now()
+	before := c.ifaces[link.Index]
+	wasUp := before != nil && before.Up
+	i := c.setLink(link)
+	now := time.Now()
+
+	measurable := i.carriesTraffic() && i.HasCounter && c.settings.Utilization.Enabled
 	switch {
 	case wasUp && !i.Up:
-		i.damper.flap(c.config.Damping, now)
-		i.meter, i.neighbors, i.announcer.sent = meter{}, nil, nil
-	case !wasUp && i.metered() && i.HasCounter && c.config.Utilization.Enabled:
-		i.meter = meter{bytes: i.TxBytes, at: now}
+		// The cable may lead elsewhere when it comes back, so forget the far end.
+		i.damper.flap(c.settings.Damping, now)
+		i.meter = meter{}
+		i.neighbors = nil
+		i.announcer.announced = nil
+	case !wasUp && measurable:
+		i.meter = meter{txBytes: i.TxBytes, readAt: now}
 		c.sampleSoon()
 	}
-	if i.metered() {
+
+	if i.carriesTraffic() {
 		i.speed = c.system.Speed(link.Index)
 	}
 	return i
-}
-
-// schedule makes an interface dirty at a time, or never if that is zero.
-func (c *Collector) schedule(i *iface, at time.Time) {
-	if i.stopTimer(); !at.IsZero() {
-		i.timer = time.AfterFunc(time.Until(at), func() {
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			c.dirty[i.Index] = true
-			c.signal()
-		})
-	}
-}
-
-// publish hands the sink a snapshot of each interface that has changed.
-func (c *Collector) publish(sink collector.Sink) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if !c.routerID.IsValid() {
-		if c.routerID = c.chooseRouterID(); !c.routerID.IsValid() {
-			c.log.Log(c.once.Level("router ID"), "waiting for an address to use as the router ID; add one or set node.router_id")
-			return
-		}
-	}
-	c.setLLDP()
-	var snapshots []collector.Snapshot
-	if c.nodeDirty {
-		snapshots = append(snapshots, c.nodeSnapshot())
-	}
-	now, described := time.Now(), map[*iface]description{}
-	for index := range c.dirty {
-		snapshot := collector.Snapshot{Scope: "interface " + strconv.Itoa(index)}
-		if i := c.ifaces[index]; i != nil {
-			c.expire(i, now)
-			d := c.describe(i, now)
-			snapshot.Interface, snapshot.Objects, described[i] = d.names, c.objects(i, d, c.labels(index, d)), d
-		} else {
-			c.labels(index, description{})
-		}
-		snapshots = append(snapshots, snapshot)
-	}
-	c.dirty, c.nodeDirty = map[int]bool{}, false
-	sink.Replace(snapshots...)
-
-	// The reports are on their way; what follows can wait.
-	for i, d := range described {
-		c.schedule(i, earliest(earliest(c.expire(i, now), d.heldUntil), c.announce(i, now)))
-		if summary := d.summary(); summary != i.logged && c.isReady {
-			c.logChange(i, d)
-		}
-		i.logged = d.summary()
-	}
-	if !c.isReady {
-		c.isReady = true
-		c.log.WithFields(logrus.Fields{"router_id": c.routerID, "interfaces": len(c.ifaces)}).Info("read the interfaces")
-		close(c.ready)
-	}
-}
-
-func (c *Collector) logChange(i *iface, d description) {
-	level := logrus.InfoLevel
-	switch {
-	case d.state == stateExcluded, !d.heldUntil.IsZero() && d.state != stateDamped:
-		level = logrus.DebugLevel
-	case d.state == stateDamped:
-		level = c.once.Level("damped " + i.Names[0])
-	}
-	c.log.WithFields(logrus.Fields{"interface": i.Names[0], "state": d.state, "links": len(d.ends)}).Log(level, "interface changed")
 }

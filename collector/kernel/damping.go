@@ -3,37 +3,50 @@ package kernel
 import (
 	"math"
 	"time"
-
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 )
 
-// damper holds down an interface that keeps flapping. Each fall adds one to a
-// penalty that halves with every half-life.
+// damper holds down an interface that keeps flapping, by the rules given at Damping.
 type damper struct {
-	penalty float64
-	at      time.Time
-	holding bool
+	// penalty is as it stood at lastFlap. penaltyAt works out the decay since.
+	penalty  float64
+	lastFlap time.Time
+	heldDown bool
 }
 
-func (d *damper) current(c config.Damping, now time.Time) float64 {
-	return d.penalty * math.Exp2(-float64(now.Sub(d.at))/float64(c.HalfLife))
+func (d *damper) penaltyAt(settings Damping, now time.Time) float64 {
+	if d.penalty == 0 {
+		return 0
+	}
+	halfLives := float64(now.Sub(d.lastFlap)) / float64(settings.HalfLife)
+	return d.penalty * math.Exp2(-halfLives)
 }
 
-func (d *damper) flap(c config.Damping, now time.Time) {
-	if c.Enabled {
-		d.penalty, d.at = min(d.current(c, now)+1, c.Ceiling()), now
-		d.holding = d.holding || d.penalty > c.Suppress
+// flap records that the interface went down.
+func (d *damper) flap(settings Damping, now time.Time) {
+	if !settings.Enabled {
+		return
+	}
+
+	d.penalty = min(d.penaltyAt(settings, now)+1, settings.MaxPenalty)
+	d.lastFlap = now
+	if d.penalty > settings.Suppress {
+		d.heldDown = true
 	}
 }
 
-// update ends a hold whose time is up, and returns when one that goes on will.
-func (d *damper) update(c config.Damping, now time.Time) time.Time {
-	if !d.holding {
+// updateHoldDown ends a hold-down whose time is up. It returns when the hold-down
+// will end, or zero if there is none.
+func (d *damper) updateHoldDown(settings Damping, now time.Time) time.Time {
+	if !d.heldDown {
 		return time.Time{}
 	}
-	release := d.at.Add(time.Duration(math.Log2(d.penalty/c.Reuse) * float64(c.HalfLife)))
-	if d.holding = c.Enabled && now.Before(release); !d.holding {
-		return time.Time{}
+
+	halfLivesToReuse := math.Log2(d.penalty / settings.Reuse)
+	release := d.lastFlap.Add(time.Duration(halfLivesToReuse * float64(settings.HalfLife)))
+	if settings.Enabled && now.Before(release) {
+		return release
 	}
-	return release
+
+	d.heldDown = false
+	return time.Time{}
 }

@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -19,114 +18,169 @@ const (
 	viaAddress via = "address"
 )
 
+// The places of the families in linkstate.Ends.
+const (
+	ipv4 = iota
+	ipv6
+	families
+)
+
+func familyOf(addr netip.Addr) int {
+	if addr.Is4() {
+		return ipv4
+	}
+	return ipv6
+}
+
 // farEnd is one neighbour of an interface, and so one link.
 type farEnd struct {
 	routerID netip.Addr
 	name     string
 	via      via
-	// linkLocal is the neighbour's address of that kind, if LLDP gave one.
+	// linkLocal is the neighbour's link-local address, if LLDP gave one.
 	linkLocal netip.Addr
 	linkstate.Ends
 }
 
 // gateway returns an address by which the neighbour can be reached on the link.
-// ARP answers for a loopback's address, but neighbour discovery does not.
+// On an unnumbered link, ARP answers for a loopback's address, but IPv6 neighbour
+// discovery does not.
 func (e farEnd) gateway() netip.Addr {
+	unnumbered := e.linkLocal
 	if e.routerID.Is4() {
-		return cmp.Or(e.Remote[0], e.Remote[1], e.routerID)
+		unnumbered = e.routerID
 	}
-	return cmp.Or(e.Remote[0], e.Remote[1], e.linkLocal)
+	return cmp.Or(e.Remote[ipv4], e.Remote[ipv6], unnumbered)
 }
 
-func (c *Collector) farEnds(i *iface, settings config.Interface) (ends []farEnd) {
-	for _, n := range i.routers() {
-		end := farEnd{routerID: n.RouterID(), name: n.SystemName, via: viaLLDP, Ends: c.ends(i, n.Addrs)}
+// farEnds finds an interface's neighbours. The config beats LLDP, and LLDP beats
+// what the addresses imply.
+func (c *Collector) farEnds(i *iface, settings InterfaceSettings) []farEnd {
+	heard := c.farEndsFromLLDP(i)
+	switch {
+	case settings.RemoteRouterID.IsValid():
+		return []farEnd{c.configuredFarEnd(i, settings.RemoteRouterID, heard)}
+	case len(heard) > 0:
+		return heard
+	}
+	return c.farEndsFromAddrs(i)
+}
+
+// configuredFarEnd keeps the name and addresses from LLDP if it heard that router.
+func (c *Collector) configuredFarEnd(i *iface, routerID netip.Addr, heard []farEnd) farEnd {
+	for _, end := range heard {
+		if end.routerID == routerID {
+			end.via = viaConfig
+			return end
+		}
+	}
+	return farEnd{routerID: routerID, via: viaConfig, Ends: c.linkEnds(i, nil)}
+}
+
+func (c *Collector) farEndsFromLLDP(i *iface) []farEnd {
+	var ends []farEnd
+	for _, n := range i.neighborRouters() {
+		end := farEnd{routerID: n.RouterID(), name: n.SystemName, via: viaLLDP, Ends: c.linkEnds(i, n.Addrs)}
 		end.RemoteID = n.Index
 		if at := slices.IndexFunc(n.Addrs, netip.Addr.IsLinkLocalUnicast); at >= 0 {
 			end.linkLocal = n.Addrs[at]
 		}
 		ends = append(ends, end)
 	}
-	if id := settings.RemoteRouterID; id.IsValid() {
-		end := farEnd{routerID: id, Ends: c.ends(i, nil)}
-		if at := slices.IndexFunc(ends, func(e farEnd) bool { return e.routerID == id }); at >= 0 {
-			end = ends[at]
+	return ends
+}
+
+// farEndsFromAddrs makes a far end of each point-to-point address, with the other
+// end's address in place of its router ID. Only the first family counts, which is
+// IPv4 if there is any, or a dual-stack link would be reported twice.
+func (c *Collector) farEndsFromAddrs(i *iface) []farEnd {
+	var ends []farEnd
+	for _, addr := range i.addrs {
+		peer := pointToPointPeer(addr)
+		secondFamily := len(ends) > 0 && ends[0].routerID.Is4() != peer.Is4()
+		if !peer.IsValid() || secondFamily {
+			continue
 		}
-		end.via = viaConfig
-		return []farEnd{end}
-	}
-	if len(ends) == 0 {
-		return c.standIns(i)
+		ends = append(ends, farEnd{routerID: peer, via: viaAddress, Ends: c.linkEnds(i, []netip.Addr{peer})})
 	}
 	return ends
 }
 
-// standIns makes a far end of each point-to-point address. IPv6 makes its own
-// only where there is no IPv4, or a dual-stack link would be reported twice.
-func (c *Collector) standIns(i *iface) (ends []farEnd) {
-	for _, a := range i.addrs {
-		other := otherEnd(a)
-		if !other.IsValid() || len(ends) > 0 && ends[0].routerID.Is4() != other.Is4() {
+// addrMatch ranks how well one of our addresses identifies a link. Higher is better.
+type addrMatch int
+
+const (
+	matchLocalOnly addrMatch = iota + 1
+	matchPointToPoint
+	matchNeighborSubnet
+)
+
+// linkEnds picks a link's best pair of interface addresses in each family.
+func (c *Collector) linkEnds(i *iface, neighborAddrs []netip.Addr) linkstate.Ends {
+	ends := linkstate.Ends{LocalID: uint32(i.Index)}
+	var best [families]addrMatch
+	for _, addr := range i.addrs {
+		if !addr.Local.IsGlobalUnicast() || c.isUnnumbered(addr) {
 			continue
 		}
-		ends = append(ends, farEnd{routerID: other, via: viaAddress, Ends: c.ends(i, []netip.Addr{other})})
+
+		remote, match := remoteAddr(addr, neighborAddrs)
+		if family := familyOf(addr.Local); match > best[family] {
+			best[family] = match
+			ends.Local[family] = addr.Local
+			ends.Remote[family] = remote
+		}
 	}
 	return ends
 }
 
-// ends picks a link's addresses in each family: best the pair that shares a
-// subnet with an address of the neighbour, then a point-to-point pair, then our
-// own address alone.
-func (c *Collector) ends(i *iface, theirs []netip.Addr) linkstate.Ends {
-	e := linkstate.Ends{LocalID: uint32(i.Index)}
-	var best [2]int
-	for _, a := range i.addrs {
-		// A host address, or a loopback's lent to a peer route, is the mark of an
-		// unnumbered interface: parallel links would all have the same one.
-		if !a.Local.IsGlobalUnicast() || a.Subnet.IsSingleIP() && (!a.Peer.IsValid() || c.borrowed(a.Local)) {
-			continue
-		}
-		rank, remote := 1, otherEnd(a)
-		if remote.IsValid() {
-			rank = 2
-		}
-		for _, addr := range theirs {
-			if rank < 3 && addr != a.Local && a.Subnet.Contains(addr) {
-				rank, remote = 3, addr
-			}
-		}
-		if f := family(a.Local); rank > best[f] {
-			best[f], e.Local[f], e.Remote[f] = rank, a.Local, remote
-		}
+// isUnnumbered recognises a bare host address, and a loopback's address that is lent
+// to a peer route. Neither identifies a link: parallel links would all have the same.
+func (c *Collector) isUnnumbered(addr netif.Addr) bool {
+	if !addr.Subnet.IsSingleIP() {
+		return false
 	}
-	return e
+	return !addr.Peer.IsValid() || c.isShared(addr.Local)
 }
 
-func family(addr netip.Addr) int {
-	if addr.Is4() {
-		return 0
+// remoteAddr returns the far end's address that pairs with one of ours, if any.
+func remoteAddr(ours netif.Addr, neighborAddrs []netip.Addr) (netip.Addr, addrMatch) {
+	for _, theirs := range neighborAddrs {
+		if theirs != ours.Local && ours.Subnet.Contains(theirs) {
+			return theirs, matchNeighborSubnet
+		}
 	}
-	return 1
+	if peer := pointToPointPeer(ours); peer.IsValid() {
+		return peer, matchPointToPoint
+	}
+	return netip.Addr{}, matchLocalOnly
 }
 
-// otherEnd returns the peer address, or the other one of a /30, /31, /126 or /127.
-func otherEnd(a netif.Addr) netip.Addr {
-	switch {
-	case !a.Local.IsGlobalUnicast():
+// pointToPointPeer returns an address's configured peer, or the other host of its
+// /30, /31, /126 or /127. It returns the zero Addr if there is neither.
+func pointToPointPeer(addr netif.Addr) netip.Addr {
+	if !addr.Local.IsGlobalUnicast() {
 		return netip.Addr{}
-	case a.Peer.IsValid():
-		return a.Peer
 	}
-	b := a.Local.AsSlice()
-	last := &b[len(b)-1]
-	switch hostBits := a.Local.BitLen() - a.Subnet.Bits(); {
+	if addr.Peer.IsValid() {
+		return addr.Peer
+	}
+
+	octets := addr.Local.AsSlice()
+	last := len(octets) - 1
+	hostBits := addr.Local.BitLen() - addr.Subnet.Bits()
+	// Of the four addresses in a /30 or /126, only the middle two are hosts.
+	lowBits := octets[last] & 0b11
+	isMiddle := lowBits == 0b01 || lowBits == 0b10
+	switch {
 	case hostBits == 1:
-		*last ^= 1
-	case hostBits == 2 && (*last&3 == 1 || *last&3 == 2):
-		*last ^= 3
+		octets[last] ^= 0b01
+	case hostBits == 2 && isMiddle:
+		octets[last] ^= 0b11
 	default:
 		return netip.Addr{}
 	}
-	other, _ := netip.AddrFromSlice(b)
-	return other
+
+	peer, _ := netip.AddrFromSlice(octets)
+	return peer
 }

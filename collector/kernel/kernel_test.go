@@ -14,25 +14,27 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
-func defaults(t testing.TB) *config.Agent {
-	c, err := config.LoadAgent("", nil, netip.MustParseAddr("192.0.2.1"))
-	if err != nil {
-		t.Fatal(err)
+func testSettings() Settings {
+	return Settings{
+		Node:        collector.Node{RouterID: netip.MustParseAddr("192.0.2.1"), Name: "r1"},
+		LLDP:        LLDP{Enabled: true, Interval: 30 * time.Second, MaxNeighbors: 3},
+		Utilization: Utilization{Enabled: true, Interval: 10 * time.Second, Threshold: 5, Floor: 100e3},
+		// From MaxPenalty to Reuse takes six half-lives, which is a minute.
+		Damping: Damping{Enabled: true, HalfLife: 10 * time.Second, Suppress: 4, Reuse: 2, MaxPenalty: 128},
 	}
-	return c
 }
 
 func TestMeter(t *testing.T) {
 	const mbit = 1e6 / 8 * 10 // The bytes that 1 Mbit/s sends in an interval.
-	c, now := defaults(t).Utilization, time.Now()
+	c, now := testSettings().Utilization, time.Now()
 	c.MinInterval = 15 * time.Second
 	var m meter
 	var counter uint64 = 1e12
@@ -90,11 +92,8 @@ type rig struct {
 }
 
 func newRig(t testing.TB) rig {
-	c := defaults(t)
-	c.Interfaces.MaxNeighbors = 3
 	r := rig{oneLink: oneLink{make(chan netif.Event)}, t: t, db: reporter.New()}
-	r.Collector = New(r.oneLink, logrus.NewEntry(testenv.Quiet()), c.Node, c.Links)
-	r.LLDP = true
+	r.Collector = New(r.oneLink, logrus.NewEntry(testenv.Quiet()), testSettings())
 	r.openLLDP = func() (*lldp.Socket, error) { return nil, os.ErrPermission } // The test calls hear.
 	var running sync.WaitGroup
 	running.Go(func() { _ = r.Run(t.Context(), r.db) })
@@ -163,7 +162,8 @@ func TestFlappingLinkIsHeldDown(t *testing.T) {
 		}
 		flap("")
 		// From 5 to 2 takes log2(2.5) half-lives of 10 s.
-		testenv.Contains(t, r.Interfaces().Text(), "damped", "penalty 5.0", "for 13s")
+		held := r.Interfaces()[0]
+		testenv.Contains(t, fmt.Sprintf("%s, penalty %.1f, %s", held.State, held.Penalty, held.Why), "damped", "penalty 5.0", "for 13s")
 		time.Sleep(13 * time.Second)
 		r.expect("")
 		time.Sleep(time.Second)
@@ -174,7 +174,7 @@ func TestFlappingLinkIsHeldDown(t *testing.T) {
 		}
 		synctest.Wait()
 		r.hear(hello(2, time.Hour))
-		time.Sleep(time.Minute) // max_hold
+		time.Sleep(time.Minute) // The longest hold-down.
 		r.expect("192.0.2.2@10.0.0.2")
 	})
 }

@@ -4,119 +4,167 @@ import (
 	"math"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// firstSample is how soon a new link is measured, if the interval is longer.
-const firstSample = time.Second
+// firstSampleDelay is how soon a new link is measured, if the interval is longer.
+const firstSampleDelay = time.Second
 
 // meter turns a transmit counter into a rate that changes only when it matters.
 type meter struct {
-	bytes uint64
-	at    time.Time
-	// rate is the figure to report, if known, and was set at changed.
-	rate    linkstate.Bandwidth
-	known   bool
-	changed time.Time
+	// txBytes is the last reading, taken at readAt.
+	txBytes uint64
+	readAt  time.Time
+	// rate is the figure to report, if known. It was set at changedAt.
+	rate      linkstate.Bandwidth
+	known     bool
+	changedAt time.Time
 }
 
-// sample takes a reading and says whether the figure has changed.
-func (m *meter) sample(c config.Utilization, capacity linkstate.Bandwidth, bytes uint64, now time.Time) bool {
-	elapsed := now.Sub(m.at)
-	if elapsed < min(c.Interval, firstSample)/2 {
+// sample takes a reading and says whether the rate to report has changed.
+// The capacity is 0 if unknown.
+func (m *meter) sample(settings Utilization, capacity linkstate.Bandwidth, txBytes uint64, now time.Time) bool {
+	elapsed := now.Sub(m.readAt)
+	if elapsed < min(settings.Interval, firstSampleDelay)/2 {
+		return false // Over so short a time the rate would be noise.
+	}
+
+	// With no earlier reading, or after a counter reset, there is no telling what was sent.
+	usable := !m.readAt.IsZero() && txBytes >= m.txBytes
+	sentBits := float64(txBytes-m.txBytes) * 8
+	m.txBytes = txBytes
+	m.readAt = now
+	if !usable {
 		return false
 	}
-	// With no earlier reading, or after a reset, there is no telling what was sent.
-	usable := !m.at.IsZero() && bytes >= m.bytes
-	rate := linkstate.Bandwidth(float64(bytes-m.bytes) * 8 / elapsed.Seconds())
-	m.bytes, m.at = bytes, now
-	floor := c.Floor
+
+	rate := linkstate.Bandwidth(sentBits / elapsed.Seconds())
+	floor := settings.Floor
 	if capacity > 0 {
-		floor, rate = min(floor, capacity/100), min(rate, capacity)
+		rate = min(rate, capacity)
+		floor = min(floor, capacity/100) // On a slow link, 1% still counts.
 	}
+
 	change := linkstate.Bandwidth(math.Abs(float64(rate - m.rate)))
-	if !usable || m.known && (change <= max(floor, m.rate*linkstate.Bandwidth(c.Threshold/100)) || now.Sub(m.changed) < c.MinInterval) {
+	tooSmall := change <= max(floor, m.rate*linkstate.Bandwidth(settings.Threshold/100))
+	tooSoon := now.Sub(m.changedAt) < settings.MinInterval
+	if m.known && (tooSmall || tooSoon) {
 		return false
 	}
-	m.rate, m.known, m.changed = rate, true, now
+
+	m.rate = rate
+	m.known = true
+	m.changedAt = now
 	return true
 }
 
-// sample reads all counters, for every interface or only those with no figure.
-func (c *Collector) sample(onlyNew bool) {
+// sampleScope says which interfaces a round of sampling is for.
+type sampleScope int
+
+const (
+	allInterfaces sampleScope = iota
+	unmeasuredInterfaces
+)
+
+// sample reads the transmit counters, and marks the interfaces whose rate changed.
+func (c *Collector) sample(scope sampleScope) {
 	links, err := c.system.Links()
 	if err != nil {
 		return // The next sample spans the gap.
 	}
 	now := time.Now()
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.awaitingSample = c.awaitingSample && !onlyNew
+
+	if scope == unmeasuredInterfaces {
+		c.firstSamplePending = false
+	}
 	for _, link := range links {
 		i := c.ifaces[link.Index]
-		if i == nil || !i.metered() || !link.HasCounter || onlyNew && i.meter.known {
-			continue
-		}
-		if i.speed == 0 { // Some drivers learn it only after the link is up.
-			if i.speed = c.system.Speed(i.Index); i.speed != 0 {
-				c.touch(i)
-			}
-		}
-		if i.meter.sample(c.config.Utilization, c.bandwidth(i, maxNesting), link.TxBytes, now) {
-			c.touch(i)
-		}
-		if !i.meter.known {
-			c.sampleSoon()
+		measurable := i != nil && i.carriesTraffic() && link.HasCounter
+		if measurable && (scope == allInterfaces || !i.meter.known) {
+			c.sampleInterface(i, link.TxBytes, now)
 		}
 	}
 }
 
+func (c *Collector) sampleInterface(i *iface, txBytes uint64, now time.Time) {
+	// Some drivers learn the speed only after the link is up.
+	if i.speed == 0 {
+		i.speed = c.system.Speed(i.Index)
+		if i.speed != 0 {
+			c.markDirty(i)
+		}
+	}
+
+	changed := i.meter.sample(c.settings.Utilization, c.bandwidth(i, maxNesting), txBytes, now)
+	if changed {
+		c.markDirty(i)
+	}
+	if !i.meter.known {
+		c.sampleSoon()
+	}
+}
+
+// sampleSoon asks for a round for the interfaces that have no rate yet.
 func (c *Collector) sampleSoon() {
-	if !c.awaitingSample {
-		c.awaitingSample = true
-		c.firstSampler.Reset(firstSample)
+	if !c.firstSamplePending {
+		c.firstSamplePending = true
+		c.firstSampler.Reset(firstSampleDelay)
 	}
 }
 
-func (i *iface) metered() bool { return i.Up && !i.isLoopback() && i.Type != netif.VRF }
-
-// bandwidth returns an interface's capacity, or 0 if it is unknown.
-func (c *Collector) bandwidth(i *iface, depth int) (total linkstate.Bandwidth) {
-	if set := c.config.Settings(i.Names).Bandwidth; set > 0 || depth == 0 {
-		return set
+// bandwidth returns an interface's capacity, or 0 if it is unknown. It looks at most
+// depth levels down through VLANs, bonds and bridges.
+func (c *Collector) bandwidth(i *iface, depth int) linkstate.Bandwidth {
+	configured := c.settings.forInterface(i).Bandwidth
+	if configured > 0 || depth == 0 {
+		return configured
 	}
 	if parent := c.ifaces[i.Parent]; parent != nil {
 		return c.bandwidth(parent, depth-1)
 	}
-	if !i.isBond() && i.Type != netif.Bridge {
-		return i.speed
+	if i.isAggregate() {
+		return c.aggregateBandwidth(i, depth)
 	}
-	for index := range c.attached[i.Index] {
+	return i.speed
+}
+
+// aggregateBandwidth works out a bond's or a bridge's capacity from its active members.
+func (c *Collector) aggregateBandwidth(aggregate *iface, depth int) linkstate.Bandwidth {
+	var total linkstate.Bandwidth
+	for index := range c.attached[aggregate.Index] {
 		member := c.ifaces[index]
-		if member.Master != i.Index || !member.Up || member.Standby {
+		active := member.Master == aggregate.Index && member.Up && !member.Standby
+		if !active {
 			continue
 		}
-		switch own := c.bandwidth(member, depth-1); {
-		case i.Type == netif.Bridge:
-			total = max(total, own)
-		case own == 0:
+
+		switch capacity := c.bandwidth(member, depth-1); {
+		case aggregate.Type == netif.Bridge: // A frame leaves by one port.
+			total = max(total, capacity)
+		case capacity == 0: // One unknown member makes the whole bond unknown.
 			return 0
-		case i.Type == netif.Mirror && total > 0:
-			total = min(total, own)
+		case aggregate.Type == netif.Mirror && total > 0: // Every member carries every frame.
+			total = min(total, capacity)
 		default:
-			total += own
+			total += capacity
 		}
 	}
 	return total
 }
 
-// load returns the traffic that competes for an interface's bandwidth. For a
-// VLAN that is all of its parent's, unless it has a bandwidth of its own.
+// load returns the traffic that competes for an interface's bandwidth, and whether it
+// is known. For a VLAN that is all of its parent's, unless it has a bandwidth of its own.
 func (c *Collector) load(i *iface) (linkstate.Bandwidth, bool) {
-	for n := 0; n < maxNesting && c.ifaces[i.Parent] != nil && c.config.Settings(i.Names).Bandwidth == 0; n++ {
-		i = c.ifaces[i.Parent]
+	for range maxNesting {
+		parent := c.ifaces[i.Parent]
+		if parent == nil || c.settings.forInterface(i).Bandwidth != 0 {
+			break
+		}
+		i = parent
 	}
-	return i.meter.rate, i.meter.known && c.config.Utilization.Enabled
+	return i.meter.rate, i.meter.known && c.settings.Utilization.Enabled
 }

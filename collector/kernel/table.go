@@ -13,35 +13,49 @@ import (
 // maxNesting bounds walks through stacked interfaces, as the kernel does.
 const maxNesting = 8
 
-// table mirrors the kernel's interfaces and tracks which need a new snapshot.
+// table mirrors the kernel's interfaces, by index, and tracks which need a new snapshot.
 type table struct {
 	ifaces map[int]*iface
 	// attached lists, for an interface, its members and the VLANs that run on it.
-	attached map[int]map[int]bool
+	attached indexSets[int]
 	// owners lists the interfaces that have each address.
-	owners    map[netip.Addr]map[int]bool
+	owners indexSets[netip.Addr]
+	// dirty holds the interfaces that have changed or gone since the last snapshot.
 	dirty     map[int]bool
 	nodeDirty bool
 }
 
+// iface is one interface: what the kernel says, and what we have learned on it.
 type iface struct {
 	netif.Link
-	// addrs is sorted, so that every run makes the same choices among them.
-	addrs     []netif.Addr
-	speed     linkstate.Bandwidth
+	// addrs is sorted, IPv4 first, so that every run makes the same choices among them.
+	addrs []netif.Addr
+	// speed is the driver's, or 0.
+	speed linkstate.Bandwidth
+	// neighbors is sorted by compareSender.
 	neighbors []neighbor
 	announcer announcer
 	meter     meter
 	damper    damper
-	// timer makes the interface dirty when the next of those is due.
+	// timer makes the interface dirty when a neighbour expires, a frame is due or a
+	// hold-down ends.
 	timer *time.Timer
-	// logged is the summary last written to the log.
-	logged string
+	// logged is what the log last knew of it.
+	logged summary
 }
+
+func (i *iface) name() string { return i.Names[0] }
 
 func (i *iface) isLoopback() bool { return i.Type == netif.Loopback || i.Type == netif.Dummy }
 
 func (i *iface) isBond() bool { return i.Type == netif.Bond || i.Type == netif.Mirror }
+
+func (i *iface) isAggregate() bool { return i.isBond() || i.Type == netif.Bridge }
+
+// canHaveLinks is false for a loopback, and for a VRF device, which is its VRF's loopback.
+func (i *iface) canHaveLinks() bool { return !i.isLoopback() && i.Type != netif.VRF }
+
+func (i *iface) carriesTraffic() bool { return i.Up && i.canHaveLinks() }
 
 func (i *iface) stopTimer() {
 	if i.timer != nil {
@@ -49,25 +63,34 @@ func (i *iface) stopTimer() {
 	}
 }
 
-func newTable() table {
-	return table{ifaces: map[int]*iface{}, attached: map[int]map[int]bool{}, owners: map[netip.Addr]map[int]bool{}, dirty: map[int]bool{}}
+// indexSets holds a set of interface indexes for each key. It keeps no empty set.
+type indexSets[K comparable] map[K]map[int]bool
+
+func (s indexSets[K]) add(key K, index int) {
+	if s[key] == nil {
+		s[key] = map[int]bool{}
+	}
+	s[key][index] = true
 }
 
-// setMember puts an interface into one of a map's sets, or takes it out.
-func setMember[K comparable](sets map[K]map[int]bool, key K, index int, member bool) {
-	switch {
-	case key == *new(K):
-	case member && sets[key] == nil:
-		sets[key] = map[int]bool{index: true}
-	case member:
-		sets[key][index] = true
-	default:
-		if delete(sets[key], index); len(sets[key]) == 0 {
-			delete(sets, key)
-		}
+func (s indexSets[K]) remove(key K, index int) {
+	delete(s[key], index)
+	if len(s[key]) == 0 {
+		delete(s, key)
 	}
 }
 
+func newTable() table {
+	return table{
+		ifaces:   map[int]*iface{},
+		attached: indexSets[int]{},
+		owners:   indexSets[netip.Addr]{},
+		dirty:    map[int]bool{},
+	}
+}
+
+// setLink adds or updates an interface. It may have moved to another bond or bridge,
+// so both the old and the new one turn dirty.
 func (t *table) setLink(link netif.Link) *iface {
 	i := t.ifaces[link.Index]
 	if i == nil {
@@ -76,93 +99,131 @@ func (t *table) setLink(link netif.Link) *iface {
 	} else {
 		t.detach(i)
 	}
+
 	i.Link = link
-	setMember(t.attached, i.Master, i.Index, true)
-	setMember(t.attached, i.Parent, i.Index, true)
-	t.touch(i)
+	t.attach(i)
 	return i
 }
 
-func (t *table) detach(i *iface) {
-	t.touch(i)
-	setMember(t.attached, i.Master, i.Index, false)
-	setMember(t.attached, i.Parent, i.Index, false)
+func (t *table) removeLink(index int) {
+	i := t.ifaces[index]
+	if i == nil {
+		return
+	}
+
+	i.stopTimer()
+	t.clearAddrs(i)
+	t.detach(i)
+	delete(t.ifaces, index)
 }
 
-func (t *table) remove(index int) {
-	if i := t.ifaces[index]; i != nil {
-		i.stopTimer()
-		t.clearAddrs(i)
-		t.detach(i)
-		delete(t.ifaces, index)
+func (t *table) attach(i *iface) {
+	if i.Master != 0 {
+		t.attached.add(i.Master, i.Index)
 	}
+	if i.Parent != 0 {
+		t.attached.add(i.Parent, i.Index)
+	}
+	t.markDirty(i)
+}
+
+func (t *table) detach(i *iface) {
+	t.markDirty(i)
+	t.attached.remove(i.Master, i.Index)
+	t.attached.remove(i.Parent, i.Index)
 }
 
 func (t *table) clearAddrs(i *iface) {
+	// Removing from the end moves nothing.
 	for _, addr := range slices.Backward(slices.Clone(i.addrs)) {
 		t.setAddr(addr, false)
 	}
 }
 
+func compareAddrs(a, b netif.Addr) int {
+	return cmp.Or(a.Local.Compare(b.Local), a.Subnet.Compare(b.Subnet))
+}
+
+// setAddr adds, updates or removes an address. One that no other router could use
+// counts as absent.
 func (t *table) setAddr(addr netif.Addr, present bool) {
 	i := t.ifaces[addr.Index]
 	if i == nil {
 		return
 	}
-	at, found := slices.BinarySearchFunc(i.addrs, addr, func(a, b netif.Addr) int {
-		return cmp.Or(a.Local.Compare(b.Local), a.Subnet.Compare(b.Subnet))
-	})
+
+	at, found := slices.BinarySearchFunc(i.addrs, addr, compareAddrs)
 	if found {
 		i.addrs = slices.Delete(i.addrs, at, at+1)
 	}
-	if present && !addr.Tentative && !addr.Local.IsLoopback() && !addr.Local.IsMulticast() {
+	usable := !addr.Tentative && !addr.Local.IsLoopback() && !addr.Local.IsMulticast()
+	if present && usable {
 		i.addrs = slices.Insert(i.addrs, at, addr)
 	}
-	t.touch(i)
-	owns := slices.ContainsFunc(i.addrs, func(a netif.Addr) bool { return a.Local == addr.Local })
-	if setMember(t.owners, addr.Local, i.Index, owns); len(t.owners[addr.Local]) <= 2 {
-		for index := range t.owners[addr.Local] { // The address began or ceased to be borrowed.
+
+	t.markDirty(i)
+	t.updateOwners(i, addr.Local)
+}
+
+// updateOwners records whether an interface has an address, under any mask.
+func (t *table) updateOwners(i *iface, local netip.Addr) {
+	if slices.ContainsFunc(i.addrs, func(a netif.Addr) bool { return a.Local == local }) {
+		t.owners.add(local, i.Index)
+	} else {
+		t.owners.remove(local, i.Index)
+	}
+
+	// Between one owner and two, isShared changes for the other owner as well. With
+	// more it does not, so a loopback lent to many interfaces costs nothing here.
+	if owners := t.owners[local]; len(owners) <= 2 {
+		for index := range owners {
 			t.dirty[index] = true
 		}
 	}
 }
 
-// borrowed says whether more than one interface has an address.
-func (t *table) borrowed(addr netip.Addr) bool { return len(t.owners[addr]) > 1 }
+// isShared says whether more than one interface has an address.
+func (t *table) isShared(addr netip.Addr) bool { return len(t.owners[addr]) > 1 }
 
-// touch marks an interface, its members, and those whose bandwidth follows from its own.
-func (t *table) touch(i *iface) {
-	t.touchUpwards(i, maxNesting)
+// markDirty marks an interface, its members, and all that is stacked on it.
+func (t *table) markDirty(i *iface) {
+	t.markStackDirty(i, maxNesting)
 	for index := range t.attached[i.Index] {
 		t.dirty[index] = true
 	}
 }
 
-func (t *table) touchUpwards(i *iface, depth int) {
-	t.dirty[i.Index], t.nodeDirty = true, t.nodeDirty || i.isLoopback()
+// markStackDirty marks an interface and those whose bandwidth follows from its own:
+// its bond or bridge, and its VLANs.
+func (t *table) markStackDirty(i *iface, depth int) {
+	t.dirty[i.Index] = true
+	if i.isLoopback() {
+		t.nodeDirty = true // The node's second router ID comes from a loopback.
+	}
 	if depth == 0 {
 		return
 	}
-	if master := t.aggregate(i); master != nil {
-		t.touchUpwards(master, depth-1)
+
+	if aggregate := t.aggregateOf(i); aggregate != nil {
+		t.markStackDirty(aggregate, depth-1)
 	}
 	for index := range t.attached[i.Index] {
 		if vlan := t.ifaces[index]; vlan.Parent == i.Index {
-			t.touchUpwards(vlan, depth-1)
+			t.markStackDirty(vlan, depth-1)
 		}
 	}
 }
 
-func (t *table) touchAll() {
+func (t *table) markAllDirty() {
 	t.nodeDirty = true
 	for index := range t.ifaces {
 		t.dirty[index] = true
 	}
 }
 
-// aggregate returns the bond or bridge that speaks for a member, if any. A VRF
-// is a master too, but its members stay links of their own.
-func (t *table) aggregate(i *iface) *iface {
+// aggregateOf returns the bond or bridge that is reported in a member's place, if any.
+// A VRF is a master too, but its members stay links of their own.
+func (t *table) aggregateOf(i *iface) *iface {
 	if master := t.ifaces[i.Master]; master != nil && master.Type != netif.VRF {
 		return master
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
+// maxSRLGs bounds the groups of one interface, and so the size of a link's report.
 const maxSRLGs = 256
 
 // Links holds the tables that describe this router's interfaces.
@@ -20,7 +21,7 @@ type Links struct {
 	Damping     Damping     `toml:"damping"`
 }
 
-// Interfaces is the [interfaces] table.
+// Interfaces is the [interfaces] table: which to report, and how to find their neighbours.
 type Interfaces struct {
 	Filter
 	LLDP         LLDPMode      `toml:"lldp" oneof:"off listen both"`
@@ -31,7 +32,7 @@ type Interfaces struct {
 // LLDPMode says what the agent does with LLDP.
 type LLDPMode string
 
-// The modes.
+// The modes. Only LLDPBoth sends frames.
 const (
 	LLDPOff    LLDPMode = "off"
 	LLDPListen LLDPMode = "listen"
@@ -43,7 +44,8 @@ func (i *Interfaces) Defaults() {
 	i.Filter.Defaults()
 }
 
-// Utilization is the [utilization] table.
+// Utilization is the [utilization] table: how links are measured, and which changes
+// are worth a report.
 type Utilization struct {
 	Enabled     bool                `toml:"enabled"`
 	Interval    time.Duration       `toml:"interval" range:"100ms 1h"`
@@ -58,7 +60,7 @@ func (u *Utilization) Defaults() {
 
 func (*Utilization) Check() *tomlfile.Error { return nil }
 
-// Damping is the [damping] table.
+// Damping is the [damping] table: the hold-down of interfaces that flap.
 type Damping struct {
 	Enabled  bool          `toml:"enabled"`
 	HalfLife time.Duration `toml:"half_life" range:"100ms 1h"`
@@ -71,8 +73,9 @@ func (d *Damping) Defaults() {
 	*d = Damping{Enabled: true, HalfLife: 10 * time.Second, Suppress: 4, Reuse: 2, MaxHold: time.Minute}
 }
 
-// Ceiling returns the penalty that takes MaxHold to decay to Reuse.
-func (d *Damping) Ceiling() float64 {
+// MaxPenalty returns the penalty that takes MaxHold to decay to Reuse. Capping the
+// penalty there is what bounds a hold-down.
+func (d *Damping) MaxPenalty() float64 {
 	return d.Reuse * math.Exp2(float64(d.MaxHold)/float64(d.HalfLife))
 }
 
@@ -80,8 +83,10 @@ func (d *Damping) Check() *tomlfile.Error {
 	switch {
 	case d.Reuse >= d.Suppress:
 		return tomlfile.Fault("reuse", "got %v, want less than suppress, %v", d.Reuse, d.Suppress)
-	case d.Ceiling() <= d.Suppress:
-		return tomlfile.Fault("max_hold", "got %q, want more than the time that a penalty takes to decay from suppress to reuse", d.MaxHold)
+	case d.MaxPenalty() <= d.Suppress:
+		// The penalty could never pass suppress, so nothing would be held down.
+		return tomlfile.Fault("max_hold",
+			"got %q, want more than the time that a penalty takes to decay from suppress to reuse", d.MaxHold)
 	}
 	return nil
 }
@@ -92,7 +97,9 @@ type Filter struct {
 	Exclude []tomlfile.Glob `toml:"exclude"`
 }
 
-func (f *Filter) Defaults() { *f = Filter{Include: []tomlfile.Glob{"*"}, Exclude: []tomlfile.Glob{}} }
+func (f *Filter) Defaults() {
+	*f = Filter{Include: []tomlfile.Glob{"*"}, Exclude: []tomlfile.Glob{}}
+}
 
 func (*Filter) Check() *tomlfile.Error { return nil }
 
@@ -129,12 +136,18 @@ func (i *Interface) Check() *tomlfile.Error {
 
 // Settings merges the [[interface]] tables that match. For each key an exact
 // name beats a glob, and a later table an earlier one.
-func (l *Links) Settings(names []string) (merged Interface) {
-	for _, exact := range []bool{false, true} {
-		for _, o := range l.Overrides {
-			if slices.Contains(names, string(o.Name)) == exact && (exact || o.Name.Matches(names)) {
-				tomlfile.Overlay(&merged, o)
-			}
+func (l *Links) Settings(names []string) Interface {
+	isExact := func(glob tomlfile.Glob) bool { return slices.Contains(names, string(glob)) }
+
+	var merged Interface
+	for _, override := range l.Overrides {
+		if !isExact(override.Name) && override.Name.Matches(names) {
+			tomlfile.Overlay(&merged, override)
+		}
+	}
+	for _, override := range l.Overrides {
+		if isExact(override.Name) {
+			tomlfile.Overlay(&merged, override)
 		}
 	}
 	return merged

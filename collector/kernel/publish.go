@@ -1,0 +1,139 @@
+package kernel
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/task"
+)
+
+// publish hands the sink all that is dirty, in one step. Without a router ID nothing
+// can be named, so everything stays dirty until there is one.
+func (c *Collector) publish(sink collector.Sink) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	if !c.routerID.IsValid() {
+		c.routerID = c.chooseRouterID()
+	}
+	if !c.routerID.IsValid() {
+		c.log.Log(c.once.Level("router ID"),
+			"waiting for an address to use as the router ID; add one or set node.router_id")
+		return
+	}
+	c.applyLLDPSetting()
+
+	now := time.Now()
+	snapshots, described := c.dirtySnapshots(now)
+	sink.Replace(snapshots...)
+	if c.nodeDirty && c.OnNode != nil {
+		c.OnNode(c.node())
+	}
+	c.dirty = map[int]bool{}
+	c.nodeDirty = false
+
+	// Timers, LLDP and the log come after the reports, so as not to delay them.
+	for i, d := range described {
+		nextExpiry := c.expireNeighbors(i, now)
+		nextFrame := c.announce(i, now)
+		c.revisitAt(i, earliest(earliest(nextExpiry, nextFrame), d.heldUntil))
+		c.logChange(i, d)
+	}
+
+	if !c.published {
+		c.published = true
+		c.log.WithFields(logrus.Fields{
+			"router_id":  c.routerID,
+			"interfaces": len(c.ifaces),
+		}).Info("read the interfaces")
+		close(c.ready)
+	}
+}
+
+// dirtySnapshots returns a snapshot of each dirty scope, and the descriptions of the
+// dirty interfaces that still exist.
+func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*iface]description) {
+	var snapshots []collector.Snapshot
+	if c.nodeDirty {
+		snapshots = append(snapshots, c.nodeSnapshot())
+	}
+
+	described := map[*iface]description{}
+	for index := range c.dirty {
+		snapshot := collector.Snapshot{Scope: "interface " + strconv.Itoa(index)}
+		if i := c.ifaces[index]; i != nil {
+			c.expireNeighbors(i, now)
+			d := c.describe(i, now)
+			labels := c.assignLabels(index, d)
+			snapshot.Interface = d.names
+			snapshot.Objects = c.objects(i, d, labels)
+			described[i] = d
+		} else {
+			// The interface is gone: free its labels. The empty snapshot ends its scope.
+			c.assignLabels(index, description{})
+		}
+		snapshots = append(snapshots, snapshot)
+	}
+	return snapshots, described
+}
+
+// revisitAt makes an interface dirty at a time, or never if that is zero.
+func (c *Collector) revisitAt(i *iface, at time.Time) {
+	i.stopTimer()
+	if at.IsZero() {
+		return
+	}
+
+	i.timer = time.AfterFunc(time.Until(at), func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.dirty[i.Index] = true
+		task.Wake(c.wake)
+	})
+}
+
+// logChange logs a change in an interface's name, state or number of links. The
+// first listing is not a change.
+func (c *Collector) logChange(i *iface, d description) {
+	current := summary{name: i.name(), state: d.state, links: len(d.farEnds)}
+	changed := c.published && current != i.logged
+	i.logged = current
+	if !changed {
+		return
+	}
+
+	// A flapping interface must not flood the log.
+	level := logrus.InfoLevel
+	switch {
+	case d.state == stateDamped:
+		level = c.once.Level("damped " + i.name())
+	case d.state == stateExcluded, d.heldDown():
+		level = logrus.DebugLevel
+	}
+	c.log.WithFields(logrus.Fields{
+		"interface": current.name,
+		"state":     current.state,
+		"links":     current.links,
+	}).Log(level, "interface changed")
+}
+
+// summary is what the log says of an interface.
+type summary struct {
+	name  string
+	state state
+	links int
+}
+
+// earliest returns the earlier of two times, where zero means never.
+func earliest(a, b time.Time) time.Time {
+	switch {
+	case a.IsZero():
+		return b
+	case b.IsZero(), a.Before(b):
+		return a
+	}
+	return b
+}
