@@ -122,7 +122,7 @@ func (r *bgpRig) expect(updates ...[]byte) {
 func (r *bgpRig) waitBGP(i int, ok func(command.BGPNeighbor) bool) {
 	r.t.Helper()
 	lab.Wait(r.t, "the neighbor", func() error {
-		all := r.bgp.Neighbors()
+		all := r.bgpNeighbors()
 		return lab.Expect(len(all) > i && ok(all[i]), "neighbors are %+v", all)
 	})
 }
@@ -135,7 +135,7 @@ func (r *bgpRig) replay(updates [][]byte) {
 		router.Send(update, marker)
 		r.expect(append(updates[:i+1:i+1], marker)...)
 	}
-	if n := r.bgp.Neighbors()[0]; n.Malformed != 0 || n.LastError != "" {
+	if n := r.bgpNeighbors()[0]; n.Malformed != 0 || n.LastError != "" {
 		r.t.Errorf("neighbor is %+v", n)
 	}
 }

@@ -265,7 +265,7 @@ func TestStateTimeoutFlushesWhatPCEsSet(t *testing.T) {
 	expectReport(east, "made down [] srp7 D C")
 	_ = east.Close()
 	r.expectRoutes("192.0.2.4/32 10.0.0.1 [50] []")
-	lab.Wait(t, "the orphan to go", func() error { return lab.Expect(len(r.lsps.LSPs()) == 1, "%+v", r.lsps.LSPs()) })
+	lab.Wait(t, "the orphan to go", func() error { return lab.Expect(len(r.lspRows()) == 1, "%+v", r.lspRows()) })
 }
 
 func TestOrphansAreAdopted(t *testing.T) {
@@ -310,7 +310,7 @@ func TestUpOnlyWhileTheKernelHoldsTheRoute(t *testing.T) {
 	r.expectRoutes("192.0.2.4/32 invalid IP [] [2001:db8::1]")
 	k.routes.Meddle(func(_, theirs map[fib.Key]fib.Route) { theirs[towards] = fib.Route{} })
 	expectReport(east, "spare down [2001:db8::1] preempted")
-	testenv.Contains(t, r.lsps.LSPs().Text(), "a: no next hop for the first label, 16", "spare: another program's route")
+	testenv.Contains(t, r.lspRows().Text(), "a: no next hop for the first label, 16", "spare: another program's route")
 }
 
 func TestLeftoversOfACrash(t *testing.T) {

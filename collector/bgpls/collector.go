@@ -3,11 +3,8 @@ package bgpls
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
-	"hash/crc32"
 	"net"
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -15,8 +12,6 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/collector"
-	"github.com/pcc-agent/pcc-agent/internal/agent/command"
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -32,7 +27,7 @@ type Collector struct {
 	// These belong to whoever calls Configure and Close.
 	speaker  *speaker
 	endpoint sock.Endpoint
-	running  map[config.Neighbor]*task.Task
+	running  map[Neighbor]*task.Task
 
 	mu        sync.Mutex
 	neighbors []*neighbor
@@ -40,7 +35,7 @@ type Collector struct {
 
 // New returns a collector with no neighbours.
 func New(sink collector.Sink, log *logrus.Entry) *Collector {
-	c := &Collector{log: log, rib: rib{sink: sink}, broken: make(chan struct{}, 1), configured: make(chan struct{}), running: map[config.Neighbor]*task.Task{}}
+	c := &Collector{log: log, rib: rib{sink: sink}, broken: make(chan struct{}, 1), configured: make(chan struct{}), running: map[Neighbor]*task.Task{}}
 	c.endpoint.Serve = func(ctx context.Context, l net.Listener) {
 		select { // Until the neighbours are known, connections wait in the backlog.
 		case <-c.configured:
@@ -53,8 +48,8 @@ func New(sink collector.Sink, log *logrus.Entry) *Collector {
 
 // Configure starts and stops sessions to match a config, and leaves the others
 // alone.
-func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.Addr) error {
-	routerID := identifier(bgp.RouterID, nodeID)
+func (c *Collector) Configure(ctx context.Context, bgp Settings) error {
+	routerID := bgp.identifier()
 	restart := c.speaker != nil && (c.speaker.deaf.Swap(false) || c.speaker.asn != bgp.ASN || c.speaker.routerID != routerID || len(bgp.Neighbors) == 0)
 	for wanted, running := range c.running {
 		if restart || !slices.Contains(bgp.Neighbors, wanted) {
@@ -78,12 +73,12 @@ func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.
 	var neighbors []*neighbor
 	for _, wanted := range bgp.Neighbors {
 		if c.running[wanted] != nil {
-			neighbors = append(neighbors, c.neighbors[slices.IndexFunc(c.neighbors, func(n *neighbor) bool { return n.config == wanted })])
+			neighbors = append(neighbors, c.neighbors[slices.IndexFunc(c.neighbors, func(n *neighbor) bool { return n.settings == wanted })])
 			continue
 		}
 		n := &neighbor{
-			config: wanted, speaker: c.speaker, rib: &c.rib, table: c.rib.open(wanted.Endpoint()),
-			log: c.log.WithField("neighbor", wanted.Address.String()), inbound: make(chan net.Conn), since: time.Now(),
+			settings: wanted, speaker: c.speaker, rib: &c.rib, table: c.rib.open(wanted.Address),
+			log: c.log.WithField("neighbor", wanted.Address.Addr().String()), inbound: make(chan net.Conn), since: time.Now(),
 		}
 		neighbors, c.running[wanted] = append(neighbors, n), task.Go(ctx, n.run)
 	}
@@ -99,26 +94,14 @@ func (c *Collector) Configure(ctx context.Context, bgp config.BGP, nodeID netip.
 // Broken signals that GoBGP needs a new start, which the next Configure gives it.
 func (c *Collector) Broken() <-chan struct{} { return c.broken }
 
-// identifier returns the BGP identifier, which has 32 bits even on an IPv6-only router.
-func identifier(configured, nodeID netip.Addr) netip.Addr {
-	switch {
-	case configured.IsValid():
-		return configured
-	case nodeID.Is4():
-		return nodeID
-	}
-	const tenSlashEight = 10 << 24 // Some routers refuse identifiers that are no unicast address.
-	return netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, tenSlashEight|crc32.ChecksumIEEE(nodeID.AsSlice())>>8)))
-}
-
 // Listen applies the listener and its keys. It needs no router ID.
-func (c *Collector) Listen(ctx context.Context, bgp config.BGP) error {
-	if len(bgp.Keys()) > 0 {
+func (c *Collector) Listen(ctx context.Context, bgp Settings) error {
+	if len(bgp.md5Keys()) > 0 {
 		if err := sock.CheckMD5(); err != nil {
 			return err
 		}
 	}
-	if err := c.endpoint.Set(ctx, bgp.Listen, bgp.Keys()); err != nil {
+	if err := c.endpoint.Set(ctx, bgp.Listen, bgp.md5Keys()); err != nil {
 		return fmt.Errorf("bgp.listen: %w", err)
 	}
 	return nil
@@ -129,7 +112,7 @@ func (c *Collector) accept(conn net.Conn) {
 	var match *neighbor
 	c.mu.Lock()
 	for _, n := range c.neighbors {
-		if n.config.Address == from && (match == nil || n.config.Passive) {
+		if n.settings.Address.Addr() == from && (match == nil || n.settings.Passive) {
 			match = n
 		}
 	}
@@ -149,16 +132,5 @@ func (c *Collector) accept(conn net.Conn) {
 // Close ends all sessions with a Cease, and waits for that.
 func (c *Collector) Close() {
 	c.endpoint.Close()
-	_ = c.Configure(context.Background(), config.BGP{}, netip.Addr{}) // Stopping cannot fail.
-}
-
-// Neighbors answers "show bgp".
-func (c *Collector) Neighbors() command.BGP {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	list := command.BGP{}
-	for _, n := range c.neighbors {
-		list = append(list, n.status())
-	}
-	return list
+	_ = c.Configure(context.Background(), Settings{}) // Stopping cannot fail.
 }

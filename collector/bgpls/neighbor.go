@@ -12,12 +12,8 @@ import (
 	"github.com/cenkalti/backoff/v4"
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/command"
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
-	"github.com/pcc-agent/pcc-agent/internal/view"
-	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 const (
@@ -30,11 +26,11 @@ const (
 
 // neighbor is one configured peer, across its sessions.
 type neighbor struct {
-	config  config.Neighbor
-	speaker *speaker
-	rib     *rib
-	table   *table
-	log     *logrus.Entry
+	settings Neighbor
+	speaker  *speaker
+	rib      *rib
+	table    *table
+	log      *logrus.Entry
 	// once is for the ends of sessions, and faults for malformed UPDATEs.
 	once, faults logging.Once
 	inbound      chan net.Conn
@@ -55,8 +51,8 @@ type neighbor struct {
 }
 
 func (n *neighbor) dialer() sock.Dialer {
-	d := sock.Dialer{Source: netip.AddrPortFrom(n.config.SourceAddress, 0), MD5Key: n.config.Key(), TTL: int(n.config.Multihop)}
-	if d.TTL == 0 && n.config.ASN != n.speaker.asn {
+	d := sock.Dialer{Source: netip.AddrPortFrom(n.settings.SourceAddress, 0), MD5Key: n.settings.MD5Key, TTL: int(n.settings.Multihop)}
+	if d.TTL == 0 && n.settings.ASN != n.speaker.asn {
 		d.TTL = 1
 	}
 	return d
@@ -69,7 +65,7 @@ func (n *neighbor) run(ctx context.Context) {
 		defer n.connections.Add(-1)
 		n.serve(ctx, conn, outbound)
 	}
-	if !n.config.Passive {
+	if !n.settings.Passive {
 		tasks.Go(func() { n.dial(ctx, serve) })
 	}
 	for ctx.Err() == nil {
@@ -105,7 +101,7 @@ func (n *neighbor) dial(ctx context.Context, serve func(net.Conn, bool)) {
 			<-current.done
 		} else if !paused {
 			dialing, cancel := context.WithTimeout(ctx, connectTimeout)
-			conn, err := n.dialer().Dial(dialing, n.config.Endpoint().String())
+			conn, err := n.dialer().Dial(dialing, n.settings.Address.String())
 			if cancel(); err != nil {
 				n.fail(ctx, err)
 			} else {
@@ -157,14 +153,16 @@ func (n *neighbor) claim(ctx context.Context, r *relay) error {
 	}
 }
 
-func (n *neighbor) restarts(r *relay) bool { return n.config.GracefulRestart && r.open.restartTime > 0 }
+func (n *neighbor) restarts(r *relay) bool {
+	return n.settings.GracefulRestart && r.open.restartTime > 0
+}
 
 func (n *neighbor) establish(r *relay) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	r.established, n.since, n.synced = true, time.Now(), false
 	if r.open.preserved && n.staleTimer != nil {
-		n.expireStaleIn(n.config.StaleTime)
+		n.expireStaleIn(n.settings.StaleTime)
 	} else {
 		n.expireStaleIn(0)
 	}
@@ -247,28 +245,4 @@ func (n *neighbor) count(u *update) {
 		n.malformed.Add(1)
 		n.log.WithError(fault).Log(n.faults.Level(logging.Topic(fault)), "malformed UPDATE")
 	}
-}
-
-func (n *neighbor) status() command.BGPNeighbor {
-	counts := n.rib.count(n.table)
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	v := command.BGPNeighbor{
-		Address: n.config.Address, Port: n.config.Port, ASN: n.config.ASN, State: "connecting", Since: view.SecondsOf(time.Since(n.since)),
-		EndOfRIB: n.synced, Nodes: counts.held[linkstate.Node], Links: counts.held[linkstate.Link],
-		Prefixes: counts.held[linkstate.PrefixV4] + counts.held[linkstate.PrefixV6], Stale: counts.stale,
-		Updates: n.updates.Load(), Skipped: n.skipped.Load(), Looped: n.looped.Load(), Malformed: n.malformed.Load(),
-		LastError: view.ErrorText(n.lastError),
-	}
-	switch {
-	case n.current != nil && n.current.established:
-		v.State, v.RouterID = "established", n.current.open.routerID
-	case time.Now().Before(n.pausedUntil):
-		v.State = "paused"
-	case n.connections.Load() > 0:
-		v.State = "opening"
-	case n.config.Passive:
-		v.State = "listening"
-	}
-	return v
 }

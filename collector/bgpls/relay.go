@@ -42,7 +42,7 @@ type relay struct {
 // serve runs a session on conn until it ends, and closes conn.
 func (n *neighbor) serve(ctx context.Context, conn net.Conn, outbound bool) {
 	defer conn.Close()
-	inner, release, err := n.speaker.connect(ctx, n.config)
+	inner, release, err := n.speaker.connect(ctx, n.settings)
 	if err != nil {
 		n.fail(ctx, err)
 		return
@@ -154,8 +154,8 @@ func (r *relay) receive() error {
 	if err := r.send(endOfRIB); err != nil {
 		return err
 	}
-	p := &parser{internal: r.config.ASN == r.speaker.asn, fourOctet: r.open.fourOctet}
-	if !r.config.AllowLoops {
+	p := &parser{internal: r.settings.ASN == r.speaker.asn, fourOctet: r.open.fourOctet}
+	if !r.settings.AllowLoops {
 		p.ownASN, p.ownID = r.speaker.asn, r.speaker.routerID
 	}
 	defer r.rib.publish()
@@ -191,7 +191,7 @@ func (r *relay) update(p *parser, m message) error {
 		return err
 	}
 	r.count(u)
-	if limit := r.config.MaxObjects; !r.rib.apply(r.table, u, limit) {
+	if limit := r.settings.MaxObjects; !r.rib.apply(r.table, u, limit) {
 		return notify(cease, ceaseLimit, fmt.Sprintf("more than max_objects, %d", limit), wire.AppendUint32(family[:3:3], uint32(limit))...)
 	}
 	if u.endOfRIB {

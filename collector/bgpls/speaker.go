@@ -15,7 +15,6 @@ import (
 	"github.com/osrg/gobgp/v3/pkg/server"
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
@@ -88,7 +87,7 @@ func (s *speaker) takeAddress() netip.Addr {
 // connect makes GoBGP a peer for one connection and connects to it as that peer.
 // A new peer avoids GoBGP's five seconds of idling after a session. Its address
 // is random, and is all that GoBGP admits, which keeps other local users out.
-func (s *speaker) connect(ctx context.Context, n config.Neighbor) (_ net.Conn, release func(), err error) {
+func (s *speaker) connect(ctx context.Context, n Neighbor) (_ net.Conn, release func(), err error) {
 	from := s.takeAddress()
 	hold := uint64(n.HoldTime / time.Second)
 	err = s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: &api.Peer{

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/section"
-	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
@@ -65,17 +64,6 @@ func (b *BGP) checkWith(nodeASN uint32) *tomlfile.Error {
 		keys[n.Address] = n.Key()
 	}
 	return tomlfile.Unique(b.Neighbors, "bgp.neighbor", "address", Neighbor.Endpoint)
-}
-
-// Keys returns the TCP-MD5 keys for the listener.
-func (b *BGP) Keys() sock.Keys {
-	keys := sock.Keys{}
-	for _, n := range b.Neighbors {
-		if n.Key() != "" {
-			keys[sock.Host(n.Address)] = n.Key()
-		}
-	}
-	return keys
 }
 
 func (n *Neighbor) Defaults() {

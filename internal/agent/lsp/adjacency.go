@@ -48,7 +48,7 @@ func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 
 }
 
 func (m *Manager) allocate(link int, key adjacencyKey) (uint32, error) {
-	c := m.config
+	c := m.settings
 	if !key.via.IsValid() {
 		return 0, errors.New("the neighbor has no address to forward to")
 	}

@@ -11,20 +11,9 @@ import (
 // retryDelegation is how long a PCE that returned an LSP is left in peace.
 const retryDelegation = 10 * time.Second
 
-// Terms are what a stateful session allows.
-type Terms struct {
-	Name       string
-	Precedence uint8
-	// Stateful is the PCE's capabilities, with the flags that both sides set.
-	pcep.Stateful
-	// Source returns this router's address in a family.
-	Source func(v4 bool) netip.Addr
-	Send   func(pcep.Message)
-}
-
 // Peer is a stateful session that has been synchronised.
 type Peer struct {
-	Terms
+	Session
 	manager *Manager
 }
 
@@ -41,10 +30,10 @@ type delegation struct {
 }
 
 // Attach synchronises the LSPs with a PCE, and delegates those that it should have.
-func (m *Manager) Attach(terms Terms) *Peer {
+func (m *Manager) Attach(session Session) *Peer {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	p := &Peer{terms, m}
+	p := &Peer{session, m}
 	m.settle()
 	for _, l := range m.sorted() {
 		delete(l.returned, p.Name)
@@ -80,7 +69,7 @@ func (p *Peer) send(l *lsp, s pcep.State) {
 	if !p.carries(l.setup) {
 		return
 	}
-	if s.LSP.Delegate = l.owner == p.Name; !p.ListsPolicy {
+	if s.LSP.Delegate = l.owner == p.Name; !p.Negotiated.ListsPolicy {
 		s.Policy = nil
 	}
 	p.Send(s.Message(pcep.MsgReport))
@@ -88,16 +77,16 @@ func (p *Peer) send(l *lsp, s pcep.State) {
 
 // carries takes SR-MPLS for granted where a PCE lists no setup types, as RFC 8408 allows.
 func (p *Peer) carries(setup pcep.SetupType) bool {
-	return p.Supports(setup) || p.Setups == nil && setup == pcep.SetupSRMPLS
+	return p.Negotiated.Supports(setup) || p.Negotiated.Setups == nil && setup == pcep.SetupSRMPLS
 }
 
 func (p *Peer) mayOwn(l *lsp) bool {
-	allowed := l.config == nil && p.Flags&pcep.CanInitiate != 0 || l.config != nil && *l.config.Delegate
-	return allowed && p.Flags&pcep.CanUpdate != 0 && p.carries(l.setup)
+	allowed := l.config == nil && p.Negotiated.Flags&pcep.CanInitiate != 0 || l.config != nil && l.config.Delegate
+	return allowed && p.Negotiated.Flags&pcep.CanUpdate != 0 && p.carries(l.setup)
 }
 
 func (p *Peer) rank(l *lsp) int {
-	if l.config != nil && l.config.PCE == p.Name {
+	if l.config != nil && l.config.PreferredPCE == p.Name {
 		return -1
 	}
 	return int(p.Precedence)
@@ -145,7 +134,7 @@ func (m *Manager) settle() {
 		if m.elect(l, passed); l.owner != before && (m.peers[before] != nil || l.owner != "") {
 			m.stale[l] = true
 		}
-		if l.owner != "" || !l.fromPCE || !passed(l.orphaned.Add(m.config.StateTimeout)) {
+		if l.owner != "" || !l.fromPCE || !passed(l.orphaned.Add(m.settings.StateTimeout)) {
 			continue
 		}
 		m.log.WithField("lsp", l.name).Warn("no PCE took the LSP over within sr.state_timeout; dropping its path")
@@ -157,7 +146,7 @@ func (m *Manager) settle() {
 			m.steer(l, l.steer)
 		}
 	}
-	if len(m.leftovers) > 0 && passed(m.started.Add(m.config.StateTimeout)) {
+	if len(m.leftovers) > 0 && passed(m.started.Add(m.settings.StateTimeout)) {
 		m.dropLeftovers()
 	}
 	m.flush()
@@ -167,7 +156,7 @@ func (m *Manager) settle() {
 func (m *Manager) elect(l *lsp, passed func(time.Time) bool) {
 	switch owner, lost := m.peers[l.owner], m.lost[l.owner]; {
 	case l.owner == "":
-	case owner == nil && passed(lost.Add(m.config.RedelegationTimeout)):
+	case owner == nil && passed(lost.Add(m.settings.RedelegationTimeout)):
 		l.orphan(lost)
 	case owner != nil && l.config != nil && !owner.mayOwn(l):
 		l.orphan(time.Now())

@@ -3,11 +3,10 @@ package lsp
 import (
 	"net/netip"
 	"testing"
+	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/test/fibtest"
-	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -18,9 +17,10 @@ func FuzzReceive(f *testing.F) {
 	source := func(v4 bool) netip.Addr {
 		return map[bool]netip.Addr{true: to.Prev(), false: netip.IPv6Unspecified()}[v4]
 	}
-	c, err := config.LoadAgent(pcetest.File(f, "[[lsp]]\nname = 'a'\nendpoint = '192.0.2.4'\nnext_hop = '10.0.0.1'"), nil, to)
-	if err != nil {
-		f.Fatal(err)
+	settings := Settings{UsesRoutes: true, MSD: 16, MaxInitiated: 1000, RedelegationTimeout: time.Second / 2, StateTimeout: time.Minute}
+	configured := Definition{
+		Name: "a", Endpoint: to, Color: 1, Preference: pcep.DefaultPreference, Steer: []netip.Prefix{netip.PrefixFrom(to, 32)},
+		Setup: pcep.SetupSRMPLS, NextHop: netip.MustParseAddr("10.0.0.1"), Delegate: true,
 	}
 	v6 := &pcep.Route{Hops: []pcep.Hop{pcep.Segment{Setup: pcep.SetupSRv6, SID: netip.MustParseAddr("2001:db8::1")}.Hop()}}
 	policy := &pcep.Policy{PolicyID: pcep.PolicyID{Headend: to, Endpoint: to, Color: 1}}
@@ -31,13 +31,13 @@ func FuzzReceive(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		table := fibtest.New()
 		m := New(func(fib.Owner) (fib.Table, error) { return table, nil }, testenv.Quiet().WithField("", ""))
-		if err := m.Start(t.Context(), c); err != nil {
+		if err := m.Start(t.Context(), settings); err != nil {
 			t.Fatal(err)
 		}
 		defer m.Close()
-		m.Configure(c.LSPs, source)
+		m.Configure([]Definition{configured}, source)
 		capable := pcep.Stateful{Flags: pcep.CanUpdate | pcep.CanInitiate, Setups: []pcep.SetupType{1, 3}, ListsPolicy: true}
-		p := m.Attach(Terms{Name: "pce", Stateful: capable, Source: source, Send: func(report pcep.Message) {
+		p := m.Attach(Session{Name: "pce", Negotiated: capable, Source: source, Send: func(report pcep.Message) {
 			_, tooLong := report.MarshalBinary()
 			if states, err := pcep.ParseStates(report); tooLong != nil || err != nil || len(states) != 1 || states[0].Err != nil {
 				t.Fatalf("our report is bad: %v %v %+v", tooLong, err, states)
@@ -48,7 +48,7 @@ func FuzzReceive(f *testing.F) {
 		}
 		routes, _ := table.List()
 		for _, l := range m.LSPs() {
-			if key := (fib.Key{Prefix: l.Steer[0]}); l.State == "up" {
+			if key := (fib.Key{Prefix: l.Steer[0]}); l.Report.LSP.Operation == pcep.Up {
 				if _, held := routes[key]; !held {
 					t.Fatalf("%+v has no route", l)
 				}

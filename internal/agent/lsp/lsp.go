@@ -9,7 +9,6 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -19,7 +18,7 @@ type lsp struct {
 	name             string
 	source, endpoint netip.Addr
 	// config is nil if a PCE made the LSP.
-	config *config.LSP
+	config *Definition
 	// policy is nil if that PCE gave no color.
 	policy     *pcep.Policy
 	attributes pcep.Attributes
@@ -38,9 +37,9 @@ type lsp struct {
 	delegation
 }
 
-func (l *lsp) configure(c *config.LSP, asn uint32) {
-	keepPath := l.fromPCE && *c.Delegate && c.SetupType(pcep.SetupSRMPLS) == l.config.SetupType(pcep.SetupSRMPLS)
-	l.config, l.attributes = c, c.Attributes(pcep.Flags{Process: true})
+func (l *lsp) configure(c *Definition, asn uint32) {
+	keepPath := l.fromPCE && c.Delegate && c.Setup == l.config.Setup
+	l.config, l.attributes = c, c.Attributes
 	l.policy = &pcep.Policy{
 		PolicyID:   pcep.PolicyID{Headend: l.source, Endpoint: l.endpoint, Color: c.Color},
 		PathID:     pcep.PathID{Origin: pcep.OriginConfig, ASN: asn, Originator: l.source, Discriminator: l.id},
@@ -56,7 +55,7 @@ func (l *lsp) configure(c *config.LSP, asn uint32) {
 
 // revert goes back to what the operator configured.
 func (l *lsp) revert() {
-	l.setup, l.segments, l.attributes = l.config.SetupType(pcep.SetupSRMPLS), l.config.SegmentList(), l.config.Attributes(pcep.Flags{Process: true})
+	l.setup, l.segments, l.attributes = l.config.Setup, l.config.Segments, l.config.Attributes
 	l.fromPCE, l.disabled, l.orphaned = false, false, time.Time{}
 }
 

@@ -16,11 +16,9 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/task"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -36,8 +34,7 @@ type Manager struct {
 	labeling atomic.Bool
 
 	mu        sync.Mutex
-	config    config.SR
-	asn       uint32
+	settings  Settings
 	byName    map[string]*lsp
 	byID      map[uint32]*lsp
 	lastID    uint32
@@ -59,16 +56,16 @@ func New(open func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manager {
 }
 
 // Start prepares the kernel's table. It comes before the first Label or Configure.
-func (m *Manager) Start(ctx context.Context, c *config.Agent) error {
+func (m *Manager) Start(ctx context.Context, c Settings) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	before := m.config
-	if m.table != nil && ownerOf(c.SR) != ownerOf(before) {
+	before := m.settings
+	if m.table != nil && c.RouteOwner != before.RouteOwner {
 		return errors.New("sr.route_protocol, route_table and route_metric can change only with a restart")
 	}
-	m.config, m.asn = c.SR, c.Node.ASN
-	if m.table == nil && c.UsesRoutes() {
-		table, err := m.open(ownerOf(c.SR))
+	m.settings = c
+	if m.table == nil && c.UsesRoutes {
+		table, err := m.open(c.RouteOwner)
 		if err != nil {
 			return err
 		}
@@ -82,7 +79,7 @@ func (m *Manager) Start(ctx context.Context, c *config.Agent) error {
 			}
 		})
 	}
-	if m.labeling.Store(c.SR.AdjacencyLabels); !c.SR.AdjacencyLabels || c.SR.FirstLabel != before.FirstLabel || c.SR.LabelCount != before.LabelCount {
+	if m.labeling.Store(c.AdjacencyLabels); !c.AdjacencyLabels || c.FirstLabel != before.FirstLabel || c.LabelCount != before.LabelCount {
 		for link := range m.adjacencies {
 			m.setAdjacencies(link, nil)
 		}
@@ -90,14 +87,10 @@ func (m *Manager) Start(ctx context.Context, c *config.Agent) error {
 	return nil
 }
 
-func ownerOf(c config.SR) fib.Owner {
-	return fib.Owner{Protocol: c.RouteProtocol, Table: c.RouteTable, Metric: c.RouteMetric}
-}
-
 func (m *Manager) signal() { task.Wake(m.changed) }
 
 // Configure applies the [[lsp]] tables. An LSP whose table is the same is left alone.
-func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr) {
+func (m *Manager) Configure(tables []Definition, source func(v4 bool) netip.Addr) {
 	sources := map[bool]netip.Addr{true: source(true), false: source(false)}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -106,7 +99,7 @@ func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr
 	for i := range tables {
 		c := &tables[i]
 		l, source := m.byName[c.Name], sources[c.Endpoint.Is4()]
-		samePolicy := l != nil && l.config != nil && l.config.Endpoint == c.Endpoint && l.config.Color == c.Color && l.policy.ASN == m.asn && l.source == source
+		samePolicy := l != nil && l.config != nil && l.config.Endpoint == c.Endpoint && l.config.Color == c.Color && l.policy.ASN == m.settings.ASN && l.source == source
 		if wanted[c.Name] = true; samePolicy && reflect.DeepEqual(l.config, c) {
 			continue
 		}
@@ -118,7 +111,7 @@ func (m *Manager) Configure(tables []config.LSP, source func(v4 bool) netip.Addr
 			}
 			l = m.add(c.Name, source, c.Endpoint)
 		}
-		l.configure(c, m.asn)
+		l.configure(c, m.settings.ASN)
 		m.steer(l, c.Steer)
 	}
 	for _, l := range m.sorted() {
@@ -195,32 +188,3 @@ func (m *Manager) forget(l *lsp, asker *Peer, srp pcep.SRP) {
 func byID(a, b *lsp) int { return cmp.Compare(a.id, b.id) }
 
 func (m *Manager) sorted() []*lsp { return slices.SortedFunc(maps.Values(m.byID), byID) }
-
-// Len returns the number of LSPs.
-func (m *Manager) Len() int {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return len(m.byID)
-}
-
-// LSPs answers "show lsps".
-func (m *Manager) LSPs() view.LSPs {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	all := view.LSPs{}
-	for _, l := range m.sorted() {
-		row := view.NewLSP(new(l.state()))
-		switch row.DelegatedTo, row.Steer, row.Why = l.owner, l.steer, l.why; {
-		case l.owner != "" && len(l.segments) == 0:
-			if row.Why = "no path from " + l.owner + " yet"; m.unlabeled != nil && len(m.labels) == 0 {
-				row.Why += ", and no link has a label: " + m.unlabeled.Error()
-			}
-		case len(l.segments) == 0:
-			row.Why = "no path, and no PCE to delegate to: that needs a session with stateful = true"
-		case l.owner == "" && l.fromPCE && l.up:
-			row.Why = "no PCE controls it; its path goes in " + view.SecondsOf(time.Until(l.orphaned.Add(m.config.StateTimeout))).String()
-		}
-		all = append(all, row)
-	}
-	return all
-}

@@ -42,7 +42,7 @@ func (p *Peer) Receive(message pcep.Message) error {
 			refusal = &pcep.Error{Code: pcep.ErrLSPMissing}
 		case message.Type == pcep.MsgUpdate:
 			refusal = p.update(s)
-		case p.Flags&pcep.CanInitiate == 0:
+		case p.Negotiated.Flags&pcep.CanInitiate == 0:
 			refusal = pcep.ErrNotCapable.Errorf("PCInitiate needs accept_initiated = true, and the I flag from the PCE")
 		case s.SRP.Remove:
 			refusal = p.remove(s)
@@ -90,7 +90,7 @@ func (p *Peer) path(s *pcep.State) ([]pcep.Segment, *pcep.Error) {
 		return nil, &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
 	case len(s.ERO.Hops) > 0 && (segments == nil || segments[0].Setup != setup):
 		return nil, map[pcep.SetupType]pcep.ErrorCode{pcep.SetupSRMPLS: pcep.ErrMixedSR, pcep.SetupSRv6: pcep.ErrMixedSRv6}[setup].Errorf("the ERO is not %v", setup)
-	case len(segments) > p.manager.config.MSD:
+	case len(segments) > p.manager.settings.MSD:
 		return nil, map[pcep.SetupType]pcep.ErrorCode{pcep.SetupSRMPLS: pcep.ErrTooManyLabels, pcep.SetupSRv6: pcep.ErrTooManySIDs}[setup].Errorf("%d segments; see sr.msd", len(segments))
 	case tooLong != nil || len(encoded) > maxRequest:
 		return nil, pcep.ErrUnsupportedParameter.Errorf("more than %d bytes for one LSP", maxRequest)
@@ -221,11 +221,11 @@ func (p *Peer) create(s *pcep.State, sources map[bool]netip.Addr) *pcep.Error {
 		return err
 	case old != nil && (old.config != nil || old.owner != ""): // An orphan gives way (RFC 8281, section 5.3).
 		return pcep.ErrNameInUse.Errorf("%q", s.LSP.Name)
-	case old == nil && m.initiated >= m.config.MaxInitiated:
-		return pcep.ErrInitiatedLimit.Errorf("sr.max_initiated is %d", m.config.MaxInitiated)
+	case old == nil && m.initiated >= m.settings.MaxInitiated:
+		return pcep.ErrInitiatedLimit.Errorf("sr.max_initiated is %d", m.settings.MaxInitiated)
 	case !endpoint.IsValid() || len(s.LSP.Name) > maxName:
 		return pcep.ErrUnacceptableLSP.Errorf("want a unicast endpoint and a name of at most %d bytes", maxName)
-	case p.Policy && s.Color == 0:
+	case p.Negotiated.Policy && s.Color == 0:
 		return &pcep.Error{Code: pcep.ErrPolicyMissing}
 	case s.Policy != nil && m.hasPath(s.Policy, old):
 		return pcep.ErrCandidatePathInvalid.Errorf("the policy already has this candidate path")

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -43,26 +42,35 @@ func newRoutes() routes {
 	}
 }
 
-// adoptTable keeps what a crash left if the config will want it again.
-func (m *Manager) adoptTable(table fib.Table, c *config.Agent) (err error) {
-	if m.held, err = table.List(); err != nil {
+// adoptTable keeps what a crash left if the settings will want it again.
+func (m *Manager) adoptTable(table fib.Table, settings Settings) error {
+	held, err := table.List()
+	if err != nil {
 		return err
 	}
-	m.table, m.started = table, time.Now()
-	wanted := map[netip.Prefix]bool{{}: c.SR.AdjacencyLabels}
-	for _, l := range c.LSPs {
-		for _, prefix := range l.Steer {
-			wanted[prefix] = true
+	m.held = held
+	m.table = table
+	m.started = time.Now()
+
+	found := len(m.held)
+	if found == 0 {
+		return nil
+	}
+
+	steered := map[netip.Prefix]bool{}
+	for _, prefix := range settings.Steered {
+		steered[prefix] = true
+	}
+	for key := range m.held {
+		isLabel := !key.Prefix.IsValid()
+		if steered[key.Prefix] || isLabel && settings.AdjacencyLabels {
+			m.leftovers[key] = true
+		} else {
+			m.remove(key)
 		}
 	}
-	if found := len(m.held); found > 0 {
-		for key := range m.held {
-			if m.leftovers[key] = true; !wanted[key.Prefix] {
-				m.remove(key)
-			}
-		}
-		m.log.WithField("kept", len(m.held)).WithField("removed", found-len(m.held)).Info("found routes from an earlier run")
-	}
+	m.log.WithField("kept", len(m.held)).WithField("removed", found-len(m.held)).
+		Info("found routes from an earlier run")
 	return nil
 }
 
@@ -255,7 +263,7 @@ func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 		toward = l.config.NextHop
 	}
 	// One of our own labels that is not installed stands for a link that is down.
-	if c := m.config; !toward.IsValid() || c.AdjacencyLabels && first.Label-c.FirstLabel < c.LabelCount {
+	if c := m.settings; !toward.IsValid() || c.AdjacencyLabels && first.Label-c.FirstLabel < c.LabelCount {
 		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
 	}
 	switch r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)}); {

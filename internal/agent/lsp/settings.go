@@ -1,0 +1,76 @@
+package lsp
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// Settings hold for all LSPs of the router.
+type Settings struct {
+	// UsesRoutes says that something may write a route. Until it does, the kernel's table is not opened.
+	UsesRoutes bool
+	// RouteOwner marks our routes in the kernel. It cannot change once the table is open.
+	RouteOwner fib.Owner
+	// Steered lists the prefixes of the configured LSPs. Routes to them that a
+	// crash left behind go on forwarding until the LSPs are back.
+	Steered []netip.Prefix
+
+	// AdjacencyLabels gives each adjacency one of the LabelCount labels from FirstLabel on.
+	AdjacencyLabels        bool
+	FirstLabel, LabelCount uint32
+
+	// ASN is the originator's AS in the candidate paths of configured LSPs.
+	ASN uint32
+	// MSD is the longest segment list that a PCE may give.
+	MSD int
+	// MaxInitiated bounds the LSPs that all PCEs together may create.
+	MaxInitiated int
+
+	// RedelegationTimeout is how long a PCE keeps its LSPs after its session ends.
+	RedelegationTimeout time.Duration
+	// StateTimeout is how long a path from a PCE stays while no PCE controls the LSP.
+	StateTimeout time.Duration
+}
+
+// Definition is an LSP as the operator configured it.
+type Definition struct {
+	Name string
+	// Endpoint and Color identify the SR Policy, and Preference ranks the LSP in it.
+	Endpoint   netip.Addr
+	Color      uint32
+	Preference uint32
+	// Steer lists the prefixes whose traffic takes the LSP.
+	Steer []netip.Prefix
+
+	Setup pcep.SetupType
+	// Segments is the path while no PCE has given one. It may be empty.
+	Segments []pcep.Segment
+	// NextHop is used where the first label does not lead to one.
+	NextHop netip.Addr
+	// Attributes are the constraints that the PCEs are told of.
+	Attributes pcep.Attributes
+
+	// Delegate lets a PCE control the LSP.
+	Delegate bool
+	// PreferredPCE names the PCE that ranks first for this LSP, whatever its precedence.
+	PreferredPCE string
+}
+
+// SourceFunc returns this router's address in IPv4, or else in IPv6.
+type SourceFunc func(v4 bool) netip.Addr
+
+// Session is what the manager needs of a stateful PCEP session.
+type Session struct {
+	// Name identifies the PCE across its sessions.
+	Name string
+	// Precedence ranks the PCEs for delegation. The lowest wins.
+	Precedence uint8
+	// Negotiated is the PCE's capabilities, with only the flags that both sides set.
+	Negotiated pcep.Stateful
+	Source     SourceFunc
+	// Send is called with the manager's lock held.
+	Send func(pcep.Message)
+}
