@@ -281,7 +281,7 @@ func TestDirectAndIGPLinkAreOne(t *testing.T) {
 	}
 	r.accept(0).Handshake(b.Open{}).Send(b.Announce(b.TLV(1028, b.U32(0xc0000201)), b.Node(1)), named("core", 2), half(1, 2, 10<<24), half(2, 1, 10<<24|1))
 	lab.Wait(t, "the joined link", func() error {
-		v, _ := r.pce.TED.Topology().View(view.Filter{Node: "0000.0000.0001", Kind: "link", Source: "isis"})
+		v, _ := r.pce.ShowTopology(t.Context(), view.Filter{Node: "0000.0000.0001", Kind: "link", Source: "isis"})
 		text := strings.Join(strings.Fields(v.Text()), " ")
 		return lab.Expect(len(v.Links) == 2 && strings.Contains(text, "r1 core eth1 10.0.0.0 10.0.0.1 yes 1G") && *cmp.Or(v.Links[1].IGPMetric, new(uint32)) == 33, "%s", v.Text())
 	})

@@ -44,7 +44,7 @@ type pcc struct {
 	up       atomic.Bool
 	since    time.Time
 	session  *session.Session
-	terms    ted.Terms
+	terms    ted.Negotiated
 	source   *ted.Source
 	requests requests
 	// stateful is its capabilities, with the flags that both sides set.
@@ -119,7 +119,7 @@ func (p *pcc) accept(open pcep.Open) error {
 }
 
 func (p *pcc) run() error {
-	p.terms = ted.Terms{Dialect: p.dialect, MaxObjects: p.config.Listener.MaxObjects}
+	p.terms = ted.Negotiated{Dialect: p.dialect, MaxObjects: p.config.Listener.MaxObjects}
 	for _, form := range forms {
 		ours, ourRemote := p.dialect.Capability(p.session.Local(), form)
 		theirs, theirRemote := p.dialect.Capability(p.session.Peer(), form)

@@ -137,7 +137,7 @@ func TestStickyResourcesExpire(t *testing.T) {
 	peer, s := connectPeer(p, "pce1"), report(0, "new", true, 1e6, 112)
 	peer.Send(relayed(s, 1, "r1").Message(pcep.MsgUpdate))
 	peer.Barrier()
-	if l := p.LSPs.LSPs(); len(l) == 1 && l[0].State != "pending" {
+	if l := p.ShowLSPs(); len(l) == 1 && l[0].State != "pending" {
 		t.Errorf("got %+v", l)
 	}
 	waitForLSPs(t, p)
@@ -153,9 +153,9 @@ func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 		c := command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: name}, Endpoint: pcetest.RouterID(4)}
 		c.Segments = make([]section.Segment, 1)
 		_ = c.Segments[0].UnmarshalText([]byte("112"))
-		_, err := p.LSPs.Add(t.Context(), c)
+		_, err := p.AddLSP(t.Context(), c)
 		if err == nil {
-			_, err = p.LSPs.Delete(t.Context(), name)
+			_, err = p.DeleteLSP(t.Context(), name)
 		}
 		done <- err
 	}()

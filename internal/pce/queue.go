@@ -32,13 +32,13 @@ func (j *job) priority() (highest uint8) {
 func (q *queue) push(j *job) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.overloaded = q.overloaded || q.size >= j.Policy.OverloadHigh; q.overloaded {
+	if q.overloaded = q.overloaded || q.size >= j.paths.OverloadHigh; q.overloaded {
 		if q.told == nil {
 			q.told = map[*pcc]bool{}
 		}
 		q.told[j.pcc] = true
 		j.pcc.log.Log(j.pcc.server.once.Level("overload"), "overloaded; refusing path requests")
-		j.pcc.session.Send(pcep.Notification{Code: pcep.NotifyOverloaded, Duration: j.Policy.OverloadDuration, About: j.rps()}.Message())
+		j.pcc.session.Send(pcep.Notification{Code: pcep.NotifyOverloaded, Duration: j.paths.OverloadDuration, About: j.rps()}.Message())
 		return false
 	}
 	q.jobs[j.priority()] = append(q.jobs[j.priority()], j)
@@ -58,7 +58,7 @@ func (q *queue) pop() *job {
 		}
 		j := q.jobs[priority][0]
 		q.jobs[priority][0], q.jobs[priority] = nil, q.jobs[priority][1:]
-		if q.size--; q.overloaded && q.size <= *j.Policy.OverloadLow {
+		if q.size--; q.overloaded && q.size <= *j.paths.OverloadLow {
 			for p := range q.told {
 				p.session.Send(pcep.Notification{Code: pcep.NotifyOverloadEnded}.Message())
 			}

@@ -13,7 +13,9 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 )
@@ -24,10 +26,14 @@ type settings struct {
 	speakerID   string
 	keys        sock.Keys
 	credentials *pceps.Credentials
+	policy      *compute.Policy
+	lsps        *lspdb.Settings
 }
 
 func (s *Server) prepare(c *config.Server) (_ *settings, err error) {
 	next := &settings{Server: c, speakerID: cmp.Or(c.Listener.SpeakerID, s.defaultID), keys: c.Keys()}
+	next.policy = pathPolicy(&c.Paths)
+	next.lsps = lspSettings(&c.LSPs, next.policy)
 	if next.credentials, err = c.Listener.TLS.Credentials(logrus.NewEntry(s.log)); err == nil && slices.ContainsFunc(c.Peers, func(p config.Peer) bool { return p.Key() != "" }) {
 		err = sock.CheckMD5()
 	}

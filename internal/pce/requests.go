@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -24,7 +25,8 @@ const (
 // job is a request, or those that SVECs tie together.
 type job struct {
 	compute.Job
-	pcc *pcc
+	pcc   *pcc
+	paths *config.Paths
 	// missing lists the requests that have yet to arrive.
 	missing []uint32
 	timer   *time.Timer
@@ -55,7 +57,8 @@ func (j *job) has(id uint32) bool {
 }
 
 func (p *pcc) newJob() *job {
-	j := &job{pcc: p, Job: compute.Job{Policy: &p.server.settings.Load().Paths, PCC: p.name, Head: p.stateful}}
+	current := p.server.settings.Load()
+	j := &job{pcc: p, paths: &current.Paths, Job: compute.Job{Policy: current.policy, PCC: p.name, Head: p.stateful}}
 	if _, wanted := p.session.Peer().TLVs.Get(p.dialect.HopNames); wanted {
 		j.NamesTLV = p.dialect.HopNames
 	}

@@ -65,7 +65,7 @@ func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	// Two PCEs in containers or namespaces may have one host name.
 	host, _ := os.Hostname()
 	s := &Server{TED: ted.New(), log: log, defaultID: host + "-" + strings.ToLower(rand.Text()[:4])}
-	s.LSPs = lspdb.New(log, func() *config.Server { return s.settings.Load().Server }, s.network)
+	s.LSPs = lspdb.New(log, func() *lspdb.Settings { return s.settings.Load().lsps }, s.network)
 	s.queue.ready = make(chan struct{}, 1)
 	first, err := s.prepare(c)
 	s.settings.Store(first)

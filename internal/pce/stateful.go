@@ -51,7 +51,7 @@ func (p *pcc) acceptStateful(open pcep.Open) (err error) {
 }
 
 func (p *pcc) openLSPs() {
-	terms := lspdb.Terms{
+	terms := lspdb.Negotiated{
 		Name: p.name, Identity: cmp.Or(p.speakerID, p.name), Address: p.addr, Local: sock.Addr(p.session.LocalAddr()),
 		Stateful: p.stateful, Dialect: p.dialect, Send: p.session.Send,
 	}

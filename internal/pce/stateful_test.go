@@ -78,7 +78,7 @@ func waitForLSPs(t *testing.T, p *pcetest.PCE, want ...string) {
 	t.Helper()
 	lab.Wait(t, "the LSPs", func() error {
 		var got []string
-		for _, l := range p.LSPs.LSPs() {
+		for _, l := range p.ShowLSPs() {
 			got = append(got, strings.TrimSpace(fmt.Sprintf("%s %s %s %v %s %s", l.PCC, l.Name, l.State, l.HeardFrom, l.DelegatedTo, map[bool]string{true: "pending"}[l.Pending != nil])))
 		}
 		return lab.Expect(fmt.Sprint(got) == fmt.Sprint(want), "got %q, want %q", got, want)
@@ -114,7 +114,7 @@ func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {
 		t.Errorf("with both ways booked, got %s", got)
 	}
 	lab.Wait(t, "the reason", func() error {
-		text := p.LSPs.LSPs().Text()
+		text := p.ShowLSPs().Text()
 		return lab.Expect(strings.Contains(text, "r1 c: no path: the constraints cannot be met: bandwidth 60M"), "%s", text)
 	})
 	b.LSP.Remove = true
@@ -143,12 +143,12 @@ func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
 	obey(pcc, s, "[113 134]")
 	load(0, 80e6)
 	lab.Wait(t, "the LSP to stay", func() error {
-		l := p.LSPs.LSPs()[0]
+		l := p.ShowLSPs()[0]
 		return lab.Expect(strings.HasPrefix(l.Why, "staying") && l.Nodes[1] == "r3", "%+v", l)
 	})
 	// 40 and 40 would not fit on the cheaper way either, but 20 and 40 do.
 	load(40e6, 40e6)
-	lab.Wait(t, "the LSP to be content", func() error { return lab.Expect(p.LSPs.LSPs()[0].Why == "", "%+v", p.LSPs.LSPs()) })
+	lab.Wait(t, "the LSP to be content", func() error { return lab.Expect(p.ShowLSPs()[0].Why == "", "%+v", p.ShowLSPs()) })
 	pcc.Barrier()
 	load(20e6, 40e6)
 	obey(pcc, s, "[112 124]")
@@ -195,7 +195,7 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	outcome := make(chan error, 1)
 	add := func() pcep.State {
 		go func() {
-			_, err := p.LSPs.Add(t.Context(), command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}}, Endpoint: pcetest.RouterID(4)})
+			_, err := p.AddLSP(t.Context(), command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}}, Endpoint: pcetest.RouterID(4)})
 			outcome <- err
 		}()
 		return pcc.AwaitState(pcep.MsgInitiate)
@@ -212,7 +212,7 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	s.LSP.Delegate = false
 	pcc.Send(s.Message(pcep.MsgReport))
 	pcc.AwaitError(pcep.ErrCannotRevoke)
-	_, err := p.LSPs.Delete(t.Context(), command.LSPName{PCC: "r1", Name: "a"})
+	_, err := p.DeleteLSP(t.Context(), command.LSPName{PCC: "r1", Name: "a"})
 	testenv.Contains(t, fmt.Sprint(err), "not delegated to this PCE")
 }
 
@@ -239,6 +239,6 @@ func TestPathsThatLookAlikeAreNotSentForEver(t *testing.T) {
 	pcc, s := connectPCC(p, "r1"), report(1, "a", true, 60e6)
 	pcc.Send(s.Message(pcep.MsgReport))
 	obey(pcc, s, "[114]")
-	lab.Wait(t, "the reason", func() error { return lab.Expect(strings.Contains(p.LSPs.LSPs().Text(), "parallel"), "none") })
+	lab.Wait(t, "the reason", func() error { return lab.Expect(strings.Contains(p.ShowLSPs().Text(), "parallel"), "none") })
 	pcc.Barrier()
 }

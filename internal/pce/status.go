@@ -11,6 +11,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -19,12 +20,12 @@ import (
 func (s *Server) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, s.Sessions)
-	admin.Show(mux, admin.LSPs, s.LSPs.LSPs)
-	command.AddLSP.Handle(mux, s.LSPs.Add)
-	command.UpdateLSP.Handle(mux, s.LSPs.Update)
-	command.DeleteLSP.Handle(mux, s.LSPs.Delete)
+	admin.Show(mux, admin.LSPs, s.ShowLSPs)
+	command.AddLSP.Handle(mux, s.AddLSP)
+	command.UpdateLSP.Handle(mux, s.UpdateLSP)
+	command.DeleteLSP.Handle(mux, s.DeleteLSP)
 	admin.ClearSession.Handle(mux, s.clear)
-	admin.Topology.Handle(mux, func(_ context.Context, f view.Filter) (view.Topology, error) { return s.TED.Topology().View(f) })
+	admin.Topology.Handle(mux, s.ShowTopology)
 	return mux
 }
 
@@ -106,4 +107,9 @@ func (p *pcc) status() view.Session {
 		v.LastError = (*err).Error()
 	}
 	return v
+}
+
+// ShowTopology answers "show topology".
+func (s *Server) ShowTopology(_ context.Context, f view.Filter) (view.Topology, error) {
+	return present.Topology(s.TED.Topology(), f)
 }

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -17,7 +16,7 @@ import (
 // Job is screened requests that are computed together.
 type Job struct {
 	pcep.Requests
-	Policy *config.Paths
+	Policy *Policy
 	// Ignored holds what Screen took out of each request.
 	Ignored []pcep.Attributes
 	// PCC is who asks. An unspecified source means its own node.
@@ -225,8 +224,8 @@ func (q *query) describe(path cspf.Path, reply *pcep.Reply) {
 	var names []string
 	for _, i := range path {
 		if l := &q.links[i]; !l.To.Pseudo {
-			p.Hops = append(p.Hops, l.hop(q.Destination.Is6(), q.job.Policy.ERO == "router-id"))
-			names = append(names, strings.ReplaceAll(l.To.Ref().String(), "\x00", ""))
+			p.Hops = append(p.Hops, l.hop(q.Destination.Is6(), q.job.Policy.RouterIDHops))
+			names = append(names, strings.ReplaceAll(l.To.DisplayName(), "\x00", ""))
 		}
 	}
 	if joined := strings.Join(names, "\x00"); q.job.NamesTLV != 0 && q.setup == pcep.SetupRSVP && len(joined) <= maxNames {

@@ -280,12 +280,12 @@ func randomRequests(r *rand.Rand, w world, nodes int) (all pcep.Requests) {
 	return all
 }
 
-func policy(t testing.TB) *config.Paths {
+func policy(t testing.TB) *compute.Policy {
 	c, err := config.LoadServer("", "")
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &c.Paths
+	return &compute.Policy{AllowUtilization: c.Paths.AllowUtilization, WorkLimit: c.Paths.WorkLimit}
 }
 
 // check follows each ERO in the model, and returns the answer's score.

@@ -5,9 +5,27 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
+
+// Policy is the operator's rules for path computation.
+type Policy struct {
+	// RouterIDHops makes an ERO list router IDs in place of interface addresses.
+	RouterIDHops bool
+	// AllowUtilization permits the constraints and objectives on link utilisation (RFC 8233).
+	AllowUtilization bool
+	// WorkLimit bounds the steps of one search.
+	WorkLimit int
+	// TEClasses is the TE-class mapping, in the order of a link's unreserved bandwidths.
+	// Without one, a request's setup priority is its TE-class.
+	TEClasses []TEClass
+}
+
+// TEClass is a pair of a class type and a preemption priority (RFC 5455).
+type TEClass struct {
+	ClassType uint8
+	Priority  uint8
+}
 
 // The sizes of one request.
 const (
@@ -23,7 +41,7 @@ var Objectives = []pcep.ObjectiveCode{pcep.MCP, pcep.MLP, pcep.MBP, pcep.MCC, pc
 
 // Screen returns the error for a request that cannot be served. Otherwise it
 // takes out what is optional and unsupported or forbidden, and returns that.
-func Screen(policy *config.Paths, r *pcep.Request) (ignored pcep.Attributes, err *pcep.Error) {
+func Screen(policy *Policy, r *pcep.Request) (ignored pcep.Attributes, err *pcep.Error) {
 	if err := cmp.Or(r.Err, checkClass(policy, r)); err != nil {
 		return ignored, err
 	}
@@ -46,7 +64,7 @@ func (s *screening) drops(flags *pcep.Flags, why *pcep.Error) bool {
 }
 
 // ScreenAttributes is Screen for attributes alone.
-func ScreenAttributes(policy *config.Paths, a *pcep.Attributes) (ignored pcep.Attributes, _ *pcep.Error) {
+func ScreenAttributes(policy *Policy, a *pcep.Attributes) (ignored pcep.Attributes, _ *pcep.Error) {
 	var s screening
 	for _, o := range a.Other {
 		s.drops(&pcep.Flags{Process: o.Process}, o.Unsupported())
@@ -123,14 +141,14 @@ func checkMetric(m pcep.Metric) *pcep.Error {
 	return nil
 }
 
-func checkUtilization(policy *config.Paths, u pcep.Utilization) *pcep.Error {
+func checkUtilization(policy *Policy, u pcep.Utilization) *pcep.Error {
 	return cmp.Or(
 		unless(policy.AllowUtilization, pcep.ErrConstraintNotAllowed, "paths.allow_utilization is off"),
 		unless(u.Type == pcep.LBU || u.Type == pcep.LRBU, pcep.ErrUnsupportedParameter, "unknown BU type"),
 		checkAmount("a utilization", float64(u.Percent)))
 }
 
-func checkObjective(policy *config.Paths, code pcep.ObjectiveCode) *pcep.Error {
+func checkObjective(policy *Policy, code pcep.ObjectiveCode) *pcep.Error {
 	return cmp.Or(
 		unless(slices.Contains(Objectives, code), pcep.ErrUnsupportedParameter, code.String()),
 		unless(policy.AllowUtilization || code != pcep.MUP && code != pcep.MRUP, pcep.ErrObjectiveNotAllowed, "paths.allow_utilization is off"))
@@ -144,8 +162,8 @@ func checkRoute(r *pcep.Route, limit int, alsoKnown ...pcep.HopType) *pcep.Error
 }
 
 // teClass returns the index into a link's unreserved bandwidths (RFC 5455).
-func teClass(policy *config.Paths, a *pcep.Attributes) (int, bool) {
-	want := config.TEClass{ClassType: cmp.Or(a.ClassType, &pcep.ClassType{}).Class, Priority: cmp.Or(a.LSPA, &pcep.LSPA{}).Setup & 7}
+func teClass(policy *Policy, a *pcep.Attributes) (int, bool) {
+	want := TEClass{ClassType: cmp.Or(a.ClassType, &pcep.ClassType{}).Class, Priority: cmp.Or(a.LSPA, &pcep.LSPA{}).Setup & 7}
 	if len(policy.TEClasses) == 0 {
 		return int(want.Priority), true
 	}
@@ -153,7 +171,7 @@ func teClass(policy *config.Paths, a *pcep.Attributes) (int, bool) {
 	return max(0, at), at >= 0
 }
 
-func checkClass(policy *config.Paths, r *pcep.Request) *pcep.Error {
+func checkClass(policy *Policy, r *pcep.Request) *pcep.Error {
 	_, configured := teClass(policy, &r.Attributes)
 	switch {
 	case r.ClassType == nil:
@@ -162,7 +180,7 @@ func checkClass(policy *config.Paths, r *pcep.Request) *pcep.Error {
 		return &pcep.Error{Code: pcep.ErrInvalidClassType}
 	case configured:
 		return nil
-	case slices.ContainsFunc(policy.TEClasses, func(c config.TEClass) bool { return c.ClassType == r.ClassType.Class }):
+	case slices.ContainsFunc(policy.TEClasses, func(c TEClass) bool { return c.ClassType == r.ClassType.Class }):
 		return &pcep.Error{Code: pcep.ErrNoTEClass}
 	}
 	return &pcep.Error{Code: pcep.ErrUnsupportedClassType}

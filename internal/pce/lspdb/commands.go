@@ -6,19 +6,46 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/pcc-agent/pcc-agent/internal/admin"
-	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
-	"github.com/pcc-agent/pcc-agent/internal/section"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
+
+// Key names an LSP as an operator does.
+type Key struct {
+	// PCC is the head end: its session's name or address, or its node's.
+	PCC  string
+	Name string
+}
+
+// PathRequest says how an LSP's path is to be made.
+type PathRequest struct {
+	// Segments is an explicit path. If it is nil, the path is computed.
+	Segments []pcep.Segment
+	// Setup is the data plane. In an update, zero keeps the LSP's own.
+	Setup pcep.SetupType
+	// Constraints is nil if none were given. In an update, that keeps the LSP's own.
+	Constraints *pcep.Attributes
+}
+
+// AddRequest asks a PCC for a new LSP.
+type AddRequest struct {
+	Key
+	PathRequest
+	Endpoint netip.Addr
+	// Color is the SR Policy's, and Preference the candidate path's.
+	Color      uint32
+	Preference uint32
+}
+
+// UpdateRequest asks a PCC to change the path of a delegated LSP.
+type UpdateRequest struct {
+	Key
+	PathRequest
+}
 
 // findPCC finds a session by its name or address, or by its node's.
 func (db *DB) findPCC(n *compute.Network, name string) (*PCC, error) {
@@ -44,7 +71,7 @@ func (db *DB) findPCC(n *compute.Network, name string) (*PCC, error) {
 	return found[0], nil
 }
 
-func (db *DB) findLSP(n *compute.Network, name command.LSPName) (*entry, error) {
+func (db *DB) findLSP(n *compute.Network, name Key) (*entry, error) {
 	p, err := db.findPCC(n, name.PCC)
 	if err != nil {
 		return nil, err
@@ -63,14 +90,14 @@ func (db *DB) findLSP(n *compute.Network, name command.LSPName) (*entry, error) 
 type order struct {
 	entry      *entry
 	ends       pcep.Endpoints
-	route      *section.Route
+	segments   []pcep.Segment
 	attributes pcep.Attributes
 	setup      pcep.SetupType
 }
 
 // place returns the order's segments, or computes them. It lets go of the lock for that.
 func (db *DB) place(ctx context.Context, n *compute.Network, o order) ([]pcep.Hop, error) {
-	p, segments := o.entry.head.session, o.route.SegmentList()
+	p, segments := o.entry.head.session, o.segments
 	switch {
 	case !p.Supports(o.setup):
 		return nil, fmt.Errorf("%s does not support %v", p.Name, o.setup)
@@ -98,7 +125,8 @@ func (db *DB) place(ctx context.Context, n *compute.Network, o order) ([]pcep.Ho
 }
 
 // command runs begin under the locks, and waits for the PCC's answer to what it sent.
-func (db *DB) command(ctx context.Context, begin func(*compute.Network) (*entry, chan error, error)) (view.LSPs, error) {
+// The status is nil if the PCC does not have the LSP afterwards.
+func (db *DB) command(ctx context.Context, begin func(*compute.Network) (*entry, chan error, error)) (*Status, error) {
 	n := db.network()
 	db.placing.Lock()
 	db.mu.Lock()
@@ -116,25 +144,25 @@ func (db *DB) command(ctx context.Context, begin func(*compute.Network) (*entry,
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	if err != nil || !e.direct {
-		return view.LSPs{}, err
+		return nil, err
 	}
-	return view.LSPs{e.view(n)}, nil
+	return new(e.status(n)), nil
 }
 
 // wish returns a route's constraints. A metric to minimise marks a computed path as such.
-func wish(r *section.Route) pcep.Attributes {
-	a := r.Attributes(pcep.Flags{Process: true})
+func wish(r *PathRequest) pcep.Attributes {
+	var a pcep.Attributes
+	if r.Constraints != nil {
+		a = *r.Constraints
+	}
 	if len(r.Segments) == 0 && !minimizes(&pcep.State{Attributes: a}) {
 		a.Metrics = append(a.Metrics, pcep.Metric{Type: pcep.MetricTE})
 	}
 	return a
 }
 
-// Add answers "pce lsp add".
-func (db *DB) Add(ctx context.Context, c command.NewLSP) (view.LSPs, error) {
-	if err := c.Validate(); err != nil || c.Name == "" || strings.ContainsFunc(c.Name, func(r rune) bool { return r < ' ' || r > '~' }) || !c.Endpoint.IsGlobalUnicast() {
-		return nil, admin.UsageError{Err: cmp.Or(err, errors.New("want a --name in printable ASCII, and a unicast --endpoint"))}
-	}
+// Add initiates an LSP and waits for the PCC's answer. The status is nil if the LSP is already gone again.
+func (db *DB) Add(ctx context.Context, c AddRequest) (*Status, error) {
 	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
 		p, err := db.findPCC(n, c.PCC)
 		if err != nil {
@@ -143,7 +171,7 @@ func (db *DB) Add(ctx context.Context, c command.NewLSP) (view.LSPs, error) {
 		if p.Flags&pcep.CanInitiate == 0 {
 			return nil, nil, fmt.Errorf("%s does not take initiated LSPs; on an agent, set accept_initiated = true", c.PCC)
 		}
-		o := order{&entry{head: p.head}, pcep.Endpoints{Source: p.source(n, c.Endpoint.Is4()), Destination: c.Endpoint}, &c.Route, wish(&c.Route), c.SetupType(pcep.SetupSRMPLS)}
+		o := order{&entry{head: p.head}, pcep.Endpoints{Source: p.source(n, c.Endpoint.Is4()), Destination: c.Endpoint}, c.Segments, wish(&c.PathRequest), c.Setup}
 		hops, err := db.place(ctx, n, o)
 		if err == nil && p.head.byName[c.Name] != nil {
 			err = fmt.Errorf("%s already has an LSP named %q", c.PCC, c.Name)
@@ -153,13 +181,13 @@ func (db *DB) Add(ctx context.Context, c command.NewLSP) (view.LSPs, error) {
 		}
 		s := pcep.State{
 			SRP: &pcep.SRP{Setup: o.setup}, LSP: &pcep.LSP{Name: c.Name, Delegate: true, Admin: true}, Endpoints: &o.ends,
-			ERO: &pcep.Route{Hops: hops}, Color: cmp.Or(c.Color, 1), Attributes: o.attributes,
+			ERO: &pcep.Route{Hops: hops}, Color: c.Color, Attributes: o.attributes,
 		}
 		if p.ListsPolicy {
 			s.Policy = &pcep.Policy{
 				PolicyID:   pcep.PolicyID{Headend: o.ends.Source, Endpoint: c.Endpoint, Color: s.Color},
 				PathID:     pcep.PathID{Origin: pcep.OriginPCEP, Originator: p.Local, Discriminator: uint32(xxhash.Sum64String(c.Name))},
-				Preference: *cmp.Or(c.Preference, new(uint32(pcep.DefaultPreference))), PathName: c.Name,
+				Preference: c.Preference, PathName: c.Name,
 			}
 		}
 		e := p.head.entry(c.Name)
@@ -182,18 +210,16 @@ func (p *PCC) source(n *compute.Network, v4 bool) netip.Addr {
 	return netip.IPv6Unspecified()
 }
 
-// Update answers "pce lsp update". Constraints that are given replace all the old ones.
-func (db *DB) Update(ctx context.Context, c command.LSPUpdate) (view.LSPs, error) {
-	if err := c.Validate(); err != nil {
-		return nil, admin.UsageError{Err: err}
-	}
+// Update changes an LSP's path and waits for the PCC's answer. Constraints that are given replace
+// all the old ones. The status is nil if the LSP is gone by then.
+func (db *DB) Update(ctx context.Context, c UpdateRequest) (*Status, error) {
 	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
-		e, err := db.findLSP(n, c.LSPName)
+		e, err := db.findLSP(n, c.Key)
 		if err != nil {
 			return nil, nil, err
 		}
-		o := order{e, pcep.Endpoints{Source: e.state.LSP.Source, Destination: e.state.LSP.Endpoint}, &c.Route, wish(&c.Route), c.SetupType(e.state.SRP.Setup)}
-		if reflect.ValueOf(c.Constraints).IsZero() {
+		o := order{e, pcep.Endpoints{Source: e.state.LSP.Source, Destination: e.state.LSP.Endpoint}, c.Segments, wish(&c.PathRequest), cmp.Or(c.Setup, e.state.SRP.Setup)}
+		if c.Constraints == nil {
 			kept := e.attributes()
 			if minimized := func(m pcep.Metric) bool { return !m.Bound }; len(c.Segments) > 0 {
 				kept.Metrics, kept.Objective = slices.DeleteFunc(slices.Clone(kept.Metrics), minimized), nil
@@ -214,7 +240,7 @@ func (db *DB) Update(ctx context.Context, c command.LSPUpdate) (view.LSPs, error
 		}
 		done := db.update(e, hops, o.attributes, o.setup)
 		e.pending.accepted = func() {
-			if e.pinned, e.fled, e.why = len(c.Segments) > 0, nil, ""; e.intent != nil || !reflect.ValueOf(c.Constraints).IsZero() {
+			if e.pinned, e.fled, e.why = len(c.Segments) > 0, nil, ""; e.intent != nil || c.Constraints != nil {
 				e.intent = &o.attributes
 			}
 		}
@@ -222,8 +248,8 @@ func (db *DB) Update(ctx context.Context, c command.LSPUpdate) (view.LSPs, error
 	})
 }
 
-// Delete answers "pce lsp delete".
-func (db *DB) Delete(ctx context.Context, name command.LSPName) (admin.None, error) {
+// Delete removes an LSP that a PCE initiated, and waits for the PCC's answer.
+func (db *DB) Delete(ctx context.Context, name Key) error {
 	_, err := db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
 		e, err := db.findLSP(n, name)
 		if err == nil && !e.state.LSP.Create {
@@ -235,5 +261,5 @@ func (db *DB) Delete(ctx context.Context, name command.LSPName) (admin.None, err
 		s := pcep.State{SRP: &pcep.SRP{Remove: true, Setup: e.state.SRP.Setup}, LSP: &pcep.LSP{ID: e.state.LSP.ID, Name: e.name, Delegate: true}}
 		return e, db.send(e, pcep.MsgInitiate, s), nil
 	})
-	return admin.None{}, err
+	return err
 }

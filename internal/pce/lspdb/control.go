@@ -73,7 +73,7 @@ func (db *DB) Run(ctx context.Context, topology <-chan struct{}) {
 	for ctx.Err() == nil {
 		start := time.Now()
 		if timer.Stop(); db.pass(ctx) {
-			timer.Reset(min(db.config().LSPs.Hold/4, time.Second))
+			timer.Reset(min(db.settings().Hold/4, time.Second))
 		}
 		select { // Passes take half a core at most.
 		case <-time.After(time.Since(start)):
@@ -105,7 +105,7 @@ func (db *DB) pass(ctx context.Context) (again bool) {
 			ours = append(ours, e)
 		}
 	}
-	maps.DeleteFunc(db.entered, func(_ compute.LinkName, at time.Time) bool { return time.Since(at) > db.config().LSPs.Hold })
+	maps.DeleteFunc(db.entered, func(_ compute.LinkName, at time.Time) bool { return time.Since(at) > db.settings().Hold })
 	again = again || len(ours) > 0 && len(db.entered) > 0
 	db.mu.Unlock()
 	if len(ours) == 0 {
@@ -125,7 +125,7 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	defer db.placing.Unlock()
 	db.mu.Lock()
 	s, report := db.situation(n, e), e.state.LSP
-	waiting = s == nil && time.Since(e.retry) < db.config().LSPs.Hold || s != nil && (!s.rested || !s.urgent)
+	waiting = s == nil && time.Since(e.retry) < db.settings().Hold || s != nil && (!s.rested || !s.urgent)
 	db.mu.Unlock()
 	if s == nil {
 		return waiting
@@ -150,7 +150,7 @@ func (db *DB) review(ctx context.Context, n *compute.Network, e *entry) (waiting
 	if !d.move {
 		if e.why != d.why && d.why != "" {
 			level := logrus.InfoLevel // While the TED fills, this is to be expected.
-			if time.Since(e.head.session.opened) >= db.config().LSPs.Hold {
+			if time.Since(e.head.session.opened) >= db.settings().Hold {
 				level = db.once.Level(e.head.name + e.name)
 			}
 			log(level, "LSP cannot be placed")
@@ -192,13 +192,13 @@ func (e *entry) attributes() pcep.Attributes {
 
 // situation deals with what needs no computing, and returns nil if that is all.
 func (db *DB) situation(n *compute.Network, e *entry) *situation {
-	c := db.config()
+	c := db.settings()
 	if !e.delegated || e.pending != nil && e.pending.from == nil {
 		return nil
 	}
 	if e.offered {
 		// A PCC that insists cannot reach the primary.
-		if e.offered = false; c.LSPs.Backup && len(db.peers) > 0 && time.Since(e.declined) > time.Minute {
+		if e.offered = false; c.Backup && len(db.peers) > 0 && time.Since(e.declined) > time.Minute {
 			e.declined = time.Now()
 			db.send(e, pcep.MsgUpdate, pcep.State{SRP: &pcep.SRP{Setup: e.state.SRP.Setup}, LSP: &pcep.LSP{ID: e.state.LSP.ID}, ERO: &pcep.Route{}})
 			return nil
@@ -216,7 +216,7 @@ func (db *DB) situation(n *compute.Network, e *entry) *situation {
 	if e.sent != nil && !sameHops(e.sent, &e.state.State) {
 		e.retry = time.Now()
 	}
-	if e.sent = nil; e.pinned || time.Since(e.retry) < c.LSPs.Hold {
+	if e.sent = nil; e.pinned || time.Since(e.retry) < c.Hold {
 		return nil
 	}
 	job, err := db.job(n, e, e.state.LSP.Source, e.state.LSP.Endpoint, e.attributes(), e.state.SRP.Setup)
@@ -224,12 +224,12 @@ func (db *DB) situation(n *compute.Network, e *entry) *situation {
 		e.why = err.Error()
 		return nil
 	}
-	s := &situation{Network: n, job: job, hasPath: len(e.state.Hops()) > 0, rested: time.Since(e.moved) >= c.LSPs.Hold, barred: map[compute.LinkName]bool{}}
+	s := &situation{Network: n, job: job, hasPath: len(e.state.Hops()) > 0, rested: time.Since(e.moved) >= c.Hold, barred: map[compute.LinkName]bool{}}
 	s.path, s.whole = e.state.follow(n, e.head.name)
 	e.traced = e.traced || s.whole
-	s.urgent = e.traced || !s.hasPath || !e.isUp() || time.Since(e.head.session.opened) >= c.LSPs.Hold
+	s.urgent = e.traced || !s.hasPath || !e.isUp() || time.Since(e.head.session.opened) >= c.Hold
 	for name := range e.fled {
-		s.barred[name] = time.Since(db.entered[name]) < c.LSPs.Hold
+		s.barred[name] = time.Since(db.entered[name]) < c.Hold
 	}
 	return s
 }

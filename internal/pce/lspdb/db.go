@@ -5,7 +5,6 @@ package lspdb
 import (
 	"cmp"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -13,19 +12,31 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
-	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/task"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
+// Settings is the operator's rules for LSPs. A value is never changed, only replaced.
+type Settings struct {
+	// MaxPerPCC bounds the LSPs that one PCC may report.
+	MaxPerPCC int
+	// Hold is the hold-down between two moves of an LSP that are not repairs.
+	Hold time.Duration
+	// StickyTime is how long a peer's unanswered update holds its bandwidth.
+	StickyTime time.Duration
+	// Backup makes this PCE decline a first delegation while it has a peer.
+	Backup bool
+	// Policy rules the computation of paths for delegated LSPs.
+	Policy *compute.Policy
+}
+
 // DB holds every LSP once, whoever told of it.
 type DB struct {
-	log     *logrus.Logger
-	once    logging.Once
-	config  func() *config.Server
-	network func() *compute.Network
-	wake    chan struct{}
+	log      *logrus.Logger
+	once     logging.Once
+	settings func() *Settings
+	network  func() *compute.Network
+	wake     chan struct{}
 	// placing is held from computing a path until its bandwidth is booked.
 	placing sync.Mutex
 
@@ -78,10 +89,10 @@ type pending struct {
 	accepted func()
 }
 
-// New returns an empty database.
-func New(log *logrus.Logger, config func() *config.Server, network func() *compute.Network) *DB {
+// New returns an empty database. It calls settings and network whenever it needs the current ones.
+func New(log *logrus.Logger, settings func() *Settings, network func() *compute.Network) *DB {
 	return &DB{
-		log: log, config: config, network: network, wake: make(chan struct{}, 1),
+		log: log, settings: settings, network: network, wake: make(chan struct{}, 1),
 		heads: map[string]*head{}, peers: map[*Peer]bool{}, relayed: map[uint32]*entry{}, entered: map[compute.LinkName]time.Time{},
 	}
 }
@@ -130,14 +141,6 @@ func (e *entry) finish(outcome error) {
 	e.pending = nil
 }
 
-// latest returns the last report, or the initiation if there is none yet.
-func (e *entry) latest() *route {
-	if e.state.LSP == nil {
-		return &e.pending.route
-	}
-	return &e.state
-}
-
 // entries yields every entry, in no order. The caller may drop the one that it has.
 func (db *DB) entries(yield func(*entry) bool) {
 	for _, h := range db.heads {
@@ -176,60 +179,4 @@ func (db *DB) Len() (up, down, pending int) {
 func (e *entry) isUp() bool {
 	const active = 2
 	return e.state.LSP.Operation == pcep.Up || e.state.LSP.Operation == active
-}
-
-// LSPs answers "show lsps".
-func (db *DB) LSPs() view.LSPs {
-	all := view.LSPs{}
-	db.Each(func(row view.LSP, _ *compute.Network, _ []int32) { all = append(all, row) })
-	return all
-}
-
-// Each visits every LSP with the links of its path.
-func (db *DB) Each(visit func(view.LSP, *compute.Network, []int32)) {
-	n := db.network()
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	for _, e := range db.all() {
-		path, _ := e.state.follow(n, e.head.name)
-		visit(e.view(n), n, path)
-	}
-}
-
-func (e *entry) view(n *compute.Network) view.LSP {
-	describe := func(r *route) view.Route {
-		v := view.NewRoute(&r.State)
-		if path, whole := r.follow(n, e.head.name); whole {
-			for _, node := range n.Nodes(path) {
-				v.Nodes = append(v.Nodes, node.Ref().String())
-			}
-		}
-		return v
-	}
-	row := view.NewLSP(&e.latest().State)
-	row.PCC, row.Name, row.Route = e.head.name, e.name, describe(&e.state)
-	switch {
-	case e.why != "":
-		row.Why = e.why
-	case row.Why != "":
-		row.Why = "the PCC says " + strconv.Quote(row.Why) + "; an agent's own show lsps says more"
-	case len(row.Segments) == 0 && e.pending == nil:
-		row.Why = "no path yet"
-	}
-	if e.state.LSP == nil {
-		row.State, row.Origin = "pending", "pce"
-	}
-	if e.pending != nil {
-		row.Pending = new(describe(&e.pending.route))
-	}
-	if e.direct {
-		row.HeardFrom = append(row.HeardFrom, e.head.name)
-	}
-	if e.via != nil {
-		row.HeardFrom, row.DelegatedTo = append(row.HeardFrom, e.via.name), e.via.name
-	}
-	if e.delegated {
-		row.DelegatedTo = "self"
-	}
-	return row
 }

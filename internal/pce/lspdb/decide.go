@@ -122,7 +122,7 @@ func (db *DB) job(n *compute.Network, e *entry, from, to netip.Addr, a pcep.Attr
 	}
 	// What a PCC reports is what it wants, whatever the P flags say.
 	mandatory(&r.Attributes)
-	policy := &db.config().Paths
+	policy := db.settings().Policy
 	if _, err := compute.ScreenAttributes(policy, &r.Attributes); err != nil {
 		return compute.Job{}, err
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -16,6 +17,10 @@ func FuzzReceive(f *testing.F) {
 	c, err := config.LoadServer("", "")
 	if err != nil {
 		f.Fatal(err)
+	}
+	settings := &lspdb.Settings{
+		MaxPerPCC: c.LSPs.MaxPerPCC, Hold: c.LSPs.Hold, StickyTime: c.LSPs.StickyTime,
+		Policy: &compute.Policy{AllowUtilization: c.Paths.AllowUtilization, WorkLimit: c.Paths.WorkLimit},
 	}
 	made := new(pcetest.Network)
 	for i := range 3 {
@@ -31,14 +36,14 @@ func FuzzReceive(f *testing.F) {
 	s.LSP.TLVs = pcep.TLVs{pcetest.SpeakerID("r1"), pcep.Uint32TLV(d.RealtimeSync, 1<<12)}
 	f.Add(testenv.Stream(s.Message(pcep.MsgReport), s.Message(pcep.MsgUpdate)), direct)
 	f.Fuzz(func(t *testing.T, fromPeer, fromPCC []byte) {
-		db := lspdb.New(testenv.Quiet(), func() *config.Server { return c }, func() *compute.Network { return n })
-		terms := lspdb.Terms{Name: "r1", Identity: "r1", Dialect: d, Stateful: pcep.Stateful{Flags: pcep.CanUpdate, MSD: 4}, Send: func(m pcep.Message) {
+		db := lspdb.New(testenv.Quiet(), func() *lspdb.Settings { return settings }, func() *compute.Network { return n })
+		negotiated := lspdb.Negotiated{Name: "r1", Identity: "r1", Dialect: d, Stateful: pcep.Stateful{Flags: pcep.CanUpdate, MSD: 4}, Send: func(m pcep.Message) {
 			_, tooLong := m.MarshalBinary()
 			if states, err := pcep.ParseStates(m); tooLong != nil || err != nil || states[0].Err != nil {
 				t.Fatalf("our %v is bad: %v %v %+v", m.Type, tooLong, err, states)
 			}
 		}}
-		pcc, peer := db.OpenPCC(terms), db.OpenPeer(terms)
+		pcc, peer := db.OpenPCC(negotiated), db.OpenPeer(negotiated)
 		for range 2 {
 			for m := range testenv.Messages(fromPeer) {
 				_ = peer.Receive(m)
@@ -47,11 +52,11 @@ func FuzzReceive(f *testing.F) {
 				_ = pcc.Receive(m)
 				db.Pass(t)
 			}
-			_ = db.LSPs().Text()
+			_ = present.LSPs(db).Text()
 		}
 		pcc.Close()
 		if peer.Close(); !db.Empty() {
-			t.Fatalf("left: %+v", db.LSPs())
+			t.Fatalf("left: %+v", present.LSPs(db))
 		}
 	})
 }

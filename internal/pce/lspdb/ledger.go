@@ -131,7 +131,7 @@ func (db *DB) Booked(n *compute.Network, pcc string, r *pcep.Request) []float64 
 	defer db.mu.Unlock()
 	var own *entry
 	if h := db.heads[pcc]; h != nil && h.session != nil {
-		if len(h.session.asked) < db.config().LSPs.MaxPerPCC {
+		if len(h.session.asked) < db.settings().MaxPerPCC {
 			h.session.asked[r.Destination] = true
 		}
 		if r.LSP != nil && !r.Reoptimize { // Else its RRO earns it the credit.

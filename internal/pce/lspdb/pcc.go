@@ -18,8 +18,8 @@ const (
 	maxReport = 16 << 10
 )
 
-// Terms are what a stateful session allows.
-type Terms struct {
+// Negotiated is what the Open exchange settled for a stateful session.
+type Negotiated struct {
 	// Name is that in "show sessions", and Identity the same unescaped.
 	Name, Identity string
 	// Address is the other side's, and Local ours.
@@ -32,7 +32,7 @@ type Terms struct {
 
 // PCC is a stateful session with a PCC.
 type PCC struct {
-	Terms
+	Negotiated
 	db     *DB
 	head   *head
 	opened time.Time
@@ -45,10 +45,10 @@ type PCC struct {
 }
 
 // OpenPCC starts a session. Close it when it ends.
-func (db *DB) OpenPCC(terms Terms) *PCC {
+func (db *DB) OpenPCC(negotiated Negotiated) *PCC {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	p := &PCC{Terms: terms, db: db, head: db.head(terms.Name), opened: time.Now(), byID: map[uint32]*entry{}, asked: map[netip.Addr]bool{}}
+	p := &PCC{Negotiated: negotiated, db: db, head: db.head(negotiated.Name), opened: time.Now(), byID: map[uint32]*entry{}, asked: map[netip.Addr]bool{}}
 	p.head.session = p
 	return p
 }
@@ -156,7 +156,7 @@ func (p *PCC) apply(s pcep.State) error {
 	if err := p.check(&s, e); err != nil {
 		return err
 	}
-	switch limit := db.config().LSPs.MaxPerPCC; {
+	switch limit := db.settings().MaxPerPCC; {
 	case s.LSP.Remove:
 		p.remove(p.byID[s.LSP.ID], &s)
 		return nil

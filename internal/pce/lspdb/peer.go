@@ -27,10 +27,10 @@ type Peer struct {
 type lspName struct{ pcc, name string }
 
 // OpenPeer starts a session and synchronises the peer. Close it when it ends.
-func (db *DB) OpenPeer(terms Terms) *Peer {
+func (db *DB) OpenPeer(negotiated Negotiated) *Peer {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	p := &Peer{db: db, name: terms.Name, dialect: terms.Dialect, send: terms.Send, byRef: map[uint32]lspName{}}
+	p := &Peer{db: db, name: negotiated.Name, dialect: negotiated.Dialect, send: negotiated.Send, byRef: map[uint32]lspName{}}
 	db.peers[p] = true
 	all := db.all()
 	for _, e := range all {
@@ -39,7 +39,7 @@ func (db *DB) OpenPeer(terms Terms) *Peer {
 		}
 	}
 	end := &pcep.LSP{Source: netip.IPv4Unspecified(), Endpoint: netip.IPv4Unspecified()}
-	end.TLVs = p.tlvs(terms.Identity, 0) // A strict peer wants them on every report.
+	end.TLVs = p.tlvs(negotiated.Identity, 0) // A strict peer wants them on every report.
 	p.send(pcep.State{LSP: end, ERO: &pcep.Route{}}.Message(pcep.MsgReport))
 	for _, e := range all {
 		if e.pending != nil && e.pending.from == nil {
@@ -137,7 +137,7 @@ func (p *Peer) apply(s pcep.State, update bool) error {
 		return nil
 	case name.name == "":
 		return pcep.ErrNameMissing.Errorf("for PLSP-ID %d of %s", id>>12, name.pcc)
-	case !known && len(p.db.heads) > maxHeads, p.db.heads[name.pcc] != nil && len(p.db.heads[name.pcc].byName) > 2*p.db.config().LSPs.MaxPerPCC:
+	case !known && len(p.db.heads) > maxHeads, p.db.heads[name.pcc] != nil && len(p.db.heads[name.pcc].byName) > 2*p.db.settings().MaxPerPCC:
 		p.send(pcep.Notification{Code: pcep.NotifyLSPLimit}.Message())
 		return fmt.Errorf("too many PCCs, or more LSPs of %s than lsps.max_per_pcc", name.pcc)
 	}
@@ -179,7 +179,7 @@ func (p *Peer) hold(e *entry, s pcep.State) {
 	if s.LSP.ID == 0 || minimizes(&s) {
 		e.pinned = len(s.Hops()) > 0 && !minimizes(&s)
 	}
-	e.pending = &pending{route: route{State: s, source: cmp.Or(s.LSP.Source, e.state.source)}, from: p, until: time.Now().Add(p.db.config().LSPs.StickyTime)}
+	e.pending = &pending{route: route{State: s, source: cmp.Or(s.LSP.Source, e.state.source)}, from: p, until: time.Now().Add(p.db.settings().StickyTime)}
 	// Our own session with the PCC may have been quicker than the peer's.
 	if e.direct && !s.SRP.Remove && sameHops(&e.state.State, &s) && e.state.Rate() == s.Rate() {
 		e.pending = nil

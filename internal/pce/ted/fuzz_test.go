@@ -1,8 +1,10 @@
-package ted
+package ted_test
 
 import (
 	"testing"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -14,10 +16,10 @@ func FuzzReports(f *testing.F) {
 		"fff50008 01030004 0a000001 fff8000c 044b0007 30000000 005dc000 f8300028 04000001 00000000 00000002 fff30008 02030004 c0000201 fff60008 01090002 080a0000"))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		m, _ := pcep.Parse(b)
-		db := New()
-		source := db.Open("pcc", Terms{Dialect: pcep.DefaultDialect(), Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: 100})
+		db := ted.New()
+		source := db.Open("pcc", ted.Negotiated{Dialect: pcep.DefaultDialect(), Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: 100})
 		_ = source.Receive(pcep.LS, m)
-		v, err := db.Topology().View(view.Filter{})
+		v, err := present.Topology(db.Topology(), view.Filter{})
 		if err != nil || v.Text() == "" {
 			t.Fatal(err)
 		}

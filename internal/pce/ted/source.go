@@ -17,8 +17,8 @@ const (
 	baseBytes      = 1 << 20
 )
 
-// Terms are what a session allows a PCC to report.
-type Terms struct {
+// Negotiated is what a session allows a PCC to report.
+type Negotiated struct {
 	Dialect *pcep.Dialect
 	// Agreed and Remote say, by form, whether both sides advertised it, and with R.
 	Agreed, Remote [2]bool
@@ -27,10 +27,10 @@ type Terms struct {
 
 // Source is what one PCC has reported over one session.
 type Source struct {
-	db     *DB
-	name   string
-	terms  Terms
-	opened time.Time
+	db         *DB
+	name       string
+	negotiated Negotiated
+	opened     time.Time
 
 	mu sync.Mutex
 	// objects is indexed by form, as each has its own IDs.
@@ -49,8 +49,8 @@ type Stats struct {
 }
 
 // Open starts a source. Close it when its session ends.
-func (db *DB) Open(name string, terms Terms) *Source {
-	s := &Source{db: db, name: name, terms: terms, opened: time.Now(), objects: [2]map[uint64]linkstate.Object{{}, {}}}
+func (db *DB) Open(name string, negotiated Negotiated) *Source {
+	s := &Source{db: db, name: name, negotiated: negotiated, opened: time.Now(), objects: [2]map[uint64]linkstate.Object{{}, {}}}
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	db.sources[s] = true
@@ -75,8 +75,8 @@ func (s *Source) Stats() Stats {
 // Receive applies an LSRpt or TERpt. Its errors are those of the drafts, for a
 // session.Handler to return.
 func (s *Source) Receive(form pcep.Form, m pcep.Message) error {
-	d := s.terms.Dialect
-	if !s.terms.Agreed[form] {
+	d := s.negotiated.Dialect
+	if !s.negotiated.Agreed[form] {
 		return d.ErrNotNegotiated.Fatalf("%v reports were not negotiated", form)
 	}
 	if _, found := m.Find(d.Class(form)); !found {
@@ -113,7 +113,7 @@ func (s *Source) Receive(form pcep.Form, m pcep.Message) error {
 }
 
 func (s *Source) apply(form pcep.Form, r *pcep.Report) *pcep.Error {
-	d, objects := s.terms.Dialect, s.objects[form]
+	d, objects := s.negotiated.Dialect, s.objects[form]
 	if r.IsEndOfSync() {
 		if !s.stats.Synced {
 			s.stats.Synced, s.stats.SyncTime = true, time.Since(s.opened)
@@ -136,18 +136,18 @@ func (s *Source) apply(form pcep.Form, r *pcep.Report) *pcep.Error {
 		return d.ErrCannotProcess.Fatalf("ID %#x already names another object", r.ID)
 	case known:
 		s.count(o, -1)
-	case r.Protocol != linkstate.Direct && !s.terms.Remote[form]:
+	case r.Protocol != linkstate.Direct && !s.negotiated.Remote[form]:
 		return d.ErrNotNegotiated.Fatalf("%v %v without the R flag on both sides", r.Protocol, r.Kind)
 	case incomplete != nil:
 		return d.ErrCannotProcess.Fatalf("first report of %v %#x has %v", r.Kind, r.ID, incomplete)
-	case len(s.objects[pcep.LS])+len(s.objects[pcep.TE]) >= s.terms.MaxObjects:
-		return d.ErrResourceLimit.Fatalf("more than max_objects, %d", s.terms.MaxObjects)
+	case len(s.objects[pcep.LS])+len(s.objects[pcep.TE]) >= s.negotiated.MaxObjects:
+		return d.ErrResourceLimit.Fatalf("more than max_objects, %d", s.negotiated.MaxObjects)
 	default:
 		o.Key = r.Key
 	}
 	o.Attrs = o.Attrs.Apply(r.Attrs)
 	objects[r.ID] = o
-	if s.count(o, 1); len(o.Attrs) > pcep.MaxMessageLen || s.bytes > baseBytes+s.terms.MaxObjects*bytesPerObject {
+	if s.count(o, 1); len(o.Attrs) > pcep.MaxMessageLen || s.bytes > baseBytes+s.negotiated.MaxObjects*bytesPerObject {
 		return d.ErrResourceLimit.Fatalf("%v %#x takes too much memory", r.Kind, r.ID)
 	}
 	return nil

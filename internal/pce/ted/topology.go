@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -62,6 +63,21 @@ func (n *Node) RouterID() netip.Addr {
 		return netip.Addr{}
 	}
 	return n.RouterIDs[0]
+}
+
+// DisplayName returns the node's name, or its ID if it has none.
+func (n *Node) DisplayName() string { return cmp.Or(n.Name, n.ID) }
+
+// Names returns all that an operator might call the node.
+func (n *Node) Names() []string {
+	names := []string{n.ID, n.Name}
+	for _, id := range n.RouterIDs {
+		names = append(names, id.String())
+	}
+	for _, r := range n.Reports {
+		names = append(names, describe.NodeID(r.Key.Identity().Local))
+	}
+	return names
 }
 
 // Link is one direction of a link.

@@ -13,7 +13,8 @@ import (
 	"gonum.org/v1/gonum/spatial/r2"
 
 	"github.com/pcc-agent/pcc-agent/internal/escape"
-	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
@@ -90,7 +91,7 @@ func linkID(l *ted.Link) string {
 }
 
 func newLink(l *ted.Link) link {
-	v := view.NewLink(l.From.Ref(), l.To.Ref(), l.Ends, l.Attrs, view.Object{})
+	v := present.Link(l)
 	drawn := link{ID: linkID(l), Wire: linkID(l), From: l.From.ID, To: l.To.ID, State: "one-way", ends: [2]view.Ref{v.From, v.To}}
 	if l.Reverse != nil {
 		drawn.State, drawn.Wire = "up", min(drawn.ID, linkID(l.Reverse))
@@ -133,17 +134,18 @@ func (s *server) draw() drawing {
 		}
 		d.Sessions = append(d.Sessions, session{escape.Text(name), state, detail(v.Address, strings.Join(v.Capabilities, ", "), v.LastError)})
 	}
-	s.LSPs.Each(func(v view.LSP, n *compute.Network, path []int32) {
+	s.LSPs.Each(func(status lspdb.Status) {
 		if lsps++; lsps > maxRows {
 			return
 		}
+		v := present.LSP(&status)
 		head := v.PCC
 		if len(v.Nodes) > 0 {
 			head = v.Nodes[0]
 		}
 		row := lsp{escape.Text(head + ": " + v.Name), v.State, detail(v.String(), v.Why), []string{}}
-		for _, i := range path {
-			row.Links = append(row.Links, linkID(n.Link(i)))
+		for _, l := range status.Path.Links {
+			row.Links = append(row.Links, linkID(l))
 		}
 		d.LSPs = append(d.LSPs, row)
 	})
@@ -192,7 +194,7 @@ func (a *atlas) drawTopology(t *ted.Topology, d *drawing) {
 		return index[r.ID]
 	}
 	for _, n := range t.Nodes {
-		add(n.Ref(), n.Pseudo, len(n.Reports) == 0)
+		add(present.Ref(n), n.Pseudo, len(n.Reports) == 0)
 	}
 	d.Links = append(d.Links, a.remember(t)...)
 	pairs, joined, changed := make([][2]int, len(d.Links)), map[[2]string]bool{}, false

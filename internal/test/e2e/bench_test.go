@@ -138,7 +138,7 @@ func stampingPCE(l *lab.Lab) <-chan stamp {
 		if err != nil {
 			return
 		}
-		source := ted.New().Open("r1", ted.Terms{Dialect: d, Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: 1 << 24})
+		source := ted.New().Open("r1", ted.Negotiated{Dialect: d, Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: 1 << 24})
 		_ = s.Run(func(m pcep.Message) error {
 			err := source.Receive(pcep.LS, m)
 			stamps <- stamp{source.Stats(), time.Now()}

@@ -80,7 +80,7 @@ func (n *Network) Reports() (messages []pcep.Message) {
 // Topology joins the network without a session.
 func (n *Network) Topology() *ted.Topology {
 	db := ted.New()
-	source := db.Open("map", ted.Terms{Dialect: pcep.DefaultDialect(), Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: len(n.objects)})
+	source := db.Open("map", ted.Negotiated{Dialect: pcep.DefaultDialect(), Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: len(n.objects)})
 	for _, m := range n.Reports() {
 		if err := source.Receive(pcep.LS, m); err != nil {
 			panic(err)

@@ -1,0 +1,93 @@
+package pce
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"reflect"
+	"strings"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
+	"github.com/pcc-agent/pcc-agent/internal/section"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// defaultColor is the SR Policy color of an LSP that is added without --color.
+const defaultColor = 1
+
+// ShowLSPs answers "show lsps".
+func (s *Server) ShowLSPs() view.LSPs { return present.LSPs(s.LSPs) }
+
+// AddLSP answers "lsp add".
+func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, error) {
+	if err := flags.Validate(); err != nil {
+		return nil, admin.UsageError{Err: err}
+	}
+	if !validLSPName(flags.Name) || !flags.Endpoint.IsGlobalUnicast() {
+		return nil, admin.UsageError{Err: errors.New("want a --name in printable ASCII, and a unicast --endpoint")}
+	}
+
+	request := lspdb.AddRequest{
+		Key:         lspKey(flags.LSPName),
+		PathRequest: pathRequest(&flags.Route, pcep.SetupSRMPLS),
+		Endpoint:    flags.Endpoint,
+		Color:       cmp.Or(flags.Color, defaultColor),
+		Preference:  pcep.DefaultPreference,
+	}
+	if flags.Preference != nil {
+		request.Preference = *flags.Preference
+	}
+
+	status, err := s.LSPs.Add(ctx, request)
+	return lspRows(status), err
+}
+
+// UpdateLSP answers "lsp update".
+func (s *Server) UpdateLSP(ctx context.Context, flags command.LSPUpdate) (view.LSPs, error) {
+	if err := flags.Validate(); err != nil {
+		return nil, admin.UsageError{Err: err}
+	}
+
+	const keepSetup pcep.SetupType = 0
+	status, err := s.LSPs.Update(ctx, lspdb.UpdateRequest{
+		Key:         lspKey(flags.LSPName),
+		PathRequest: pathRequest(&flags.Route, keepSetup),
+	})
+	return lspRows(status), err
+}
+
+// DeleteLSP answers "lsp delete".
+func (s *Server) DeleteLSP(ctx context.Context, flags command.LSPName) (admin.None, error) {
+	return admin.None{}, s.LSPs.Delete(ctx, lspKey(flags))
+}
+
+// validLSPName says whether a name is printable ASCII, as RFC 8231, section 7.3.2 asks.
+func validLSPName(name string) bool {
+	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
+	return name != "" && !strings.ContainsFunc(name, unprintable)
+}
+
+func lspKey(flags command.LSPName) lspdb.Key { return lspdb.Key{PCC: flags.PCC, Name: flags.Name} }
+
+// pathRequest translates the flags that describe a path. Every constraint is mandatory.
+func pathRequest(flags *section.Route, defaultSetup pcep.SetupType) lspdb.PathRequest {
+	request := lspdb.PathRequest{Segments: flags.SegmentList(), Setup: flags.SetupType(defaultSetup)}
+
+	constraintsGiven := !reflect.ValueOf(flags.Constraints).IsZero()
+	if constraintsGiven {
+		request.Constraints = new(flags.Attributes(pcep.Flags{Process: true}))
+	}
+	return request
+}
+
+// lspRows shows the LSP that a command leaves behind, if there is one.
+func lspRows(status *lspdb.Status) view.LSPs {
+	if status == nil {
+		return view.LSPs{}
+	}
+	return view.LSPs{present.LSP(status)}
+}

@@ -1,0 +1,64 @@
+package present
+
+import (
+	"strconv"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+)
+
+// LSPs describes every LSP in a database.
+func LSPs(db *lspdb.DB) view.LSPs {
+	all := view.LSPs{}
+	db.Each(func(s lspdb.Status) { all = append(all, LSP(&s)) })
+	return all
+}
+
+// LSP describes one LSP: from its last report, or from its initiation if there is none yet.
+func LSP(s *lspdb.Status) view.LSP {
+	var row view.LSP
+	if s.Reported() {
+		row = view.NewLSP(&s.Path.State)
+	} else {
+		row = view.NewLSP(&s.Pending.State)
+		row.State = "pending"
+		row.Origin = "pce"
+	}
+
+	row.PCC = s.PCC
+	row.Name = s.Name
+	row.Route = route(&s.Path)
+	if s.Pending != nil {
+		row.Pending = new(route(s.Pending))
+	}
+
+	// The PCE's own reason comes before the error code in the PCC's report, which says less.
+	switch {
+	case s.Why != "":
+		row.Why = s.Why
+	case row.Why != "":
+		row.Why = "the PCC says " + strconv.Quote(row.Why) + "; an agent's own show lsps says more"
+	case len(row.Segments) == 0 && s.Pending == nil:
+		row.Why = "no path yet"
+	}
+
+	if s.Direct {
+		row.HeardFrom = append(row.HeardFrom, s.PCC)
+	}
+	if s.Via != "" {
+		row.HeardFrom = append(row.HeardFrom, s.Via)
+		row.DelegatedTo = s.Via
+	}
+	if s.Delegated {
+		row.DelegatedTo = "self"
+	}
+	return row
+}
+
+func route(p *lspdb.Path) view.Route {
+	r := view.NewRoute(&p.State)
+	for _, node := range p.Nodes {
+		r.Nodes = append(r.Nodes, node.DisplayName())
+	}
+	return r
+}
