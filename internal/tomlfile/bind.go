@@ -8,48 +8,127 @@ import (
 	"strings"
 )
 
-// Table is a struct that stands for a TOML table. Its fields' tags give the key
-// (toml), limits (range, oneof) and a default port (port).
-type Table interface {
-	// Defaults fills a new table before the file is read over it.
-	Defaults()
-	// Check validates the table as a whole and derives what was left out.
-	Check() *Error
-}
-
 // binder copies decoded TOML into typed structs. The decoder could do that
 // itself, but it cannot say what a key allows or on which line a value is wrong.
-type binder struct{ file string }
-
-func keyOf(field reflect.StructField) string { return field.Tag.Get("toml") }
-
-// keyed lists the fields that have a key, those of embedded structs included.
-func keyed(t reflect.Type) []reflect.StructField {
-	return slices.DeleteFunc(reflect.VisibleFields(t), func(f reflect.StructField) bool { return keyOf(f) == "" })
+//
+// In its methods, raw is what the decoder gave for the key at path, v is where
+// that goes, and tag is the tag of the key's field.
+type binder struct {
+	// file is the config file, beside which a relative Path starts.
+	file string
 }
 
-func isTable(t reflect.Type) bool { return t.Kind() == reflect.Struct && len(keyed(t)) > 0 }
-
+// bind stores a table, a list or a single value, whichever v is.
 func (b binder) bind(path string, v reflect.Value, tag reflect.StructTag, raw any) *Error {
 	switch {
 	case v.Kind() == reflect.Pointer:
+		// A pointer is an optional key, and stays nil unless the file gives it.
 		v.Set(reflect.New(v.Type().Elem()))
 		return b.bind(path, v.Elem(), tag, raw)
 	case v.Kind() == reflect.Slice:
 		return b.bindList(path, v, tag, raw)
 	case isTable(v.Type()):
 		return b.bindTable(path, v, raw)
+	default:
+		return b.bindValue(path, v, tag, raw)
 	}
+}
+
+// bindValue stores a single value. Its error quotes the value, unless that is a Secret.
+func (b binder) bindValue(path string, v reflect.Value, tag reflect.StructTag, raw any) *Error {
 	err := b.setValue(v, tag, raw)
-	switch {
-	case err == nil:
+	if err == nil {
 		return nil
-	case v.Type() == reflect.TypeFor[Secret]():
+	}
+
+	if v.Type() == reflect.TypeFor[Secret]() {
 		return Fault(path, "%v", err)
 	}
 	return Fault(path, "got %s, %v", describe(raw), err)
 }
 
+// bindList replaces the default list with the file's. The tag holds for each item.
+func (b binder) bindList(path string, v reflect.Value, tag reflect.StructTag, raw any) *Error {
+	items, ok := raw.([]any)
+	if !ok {
+		if isTableList(v.Type()) {
+			return Fault(path, "got %s, want sections headed [[%s]]", describe(raw), withoutIndexes(path))
+		}
+		return Fault(path, "got %s, want a list in [brackets]", describe(raw))
+	}
+
+	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
+	for i, item := range items {
+		if fault := b.bind(itemPath(path, i), v.Index(i), tag, item); fault != nil {
+			return fault
+		}
+	}
+	return nil
+}
+
+// bindTable sets a table's defaults, stores the file's keys over them, and checks the result.
+func (b binder) bindTable(path string, v reflect.Value, raw any) *Error {
+	values, ok := raw.(map[string]any)
+	if !ok {
+		return Fault(path, "got %s, want a section headed [%s]", describe(raw), withoutIndexes(path))
+	}
+	if fault := checkKeysKnown(path, v.Type(), values); fault != nil {
+		return fault
+	}
+
+	table, hasRules := v.Addr().Interface().(Table)
+	if !hasRules {
+		return b.bindFields(path, v, values)
+	}
+
+	table.Defaults()
+	if fault := b.bindFields(path, v, values); fault != nil {
+		return fault
+	}
+	if fault := table.Check(); fault != nil {
+		fault.Key = joinPath(path, fault.Key)
+		return fault
+	}
+	return nil
+}
+
+// bindFields stores the keys of one table, in the order of its fields.
+func (b binder) bindFields(path string, v reflect.Value, values map[string]any) *Error {
+	for _, field := range keyedFields(v.Type()) {
+		key := keyOf(field)
+		raw, given := values[key]
+		if !given {
+			if !isTable(field.Type) {
+				continue
+			}
+			// A table that is left out still needs its defaults and its check.
+			raw = map[string]any{}
+		}
+
+		if fault := b.bind(joinPath(path, key), v.FieldByIndex(field.Index), field.Tag, raw); fault != nil {
+			return fault
+		}
+	}
+	return nil
+}
+
+// checkKeysKnown refuses a key that the table has no field for.
+func checkKeysKnown(path string, table reflect.Type, values map[string]any) *Error {
+	var allowed []string
+	for _, field := range keyedFields(table) {
+		allowed = append(allowed, keyOf(field))
+	}
+
+	// Sorted, so that the same file always gives the same error.
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if !slices.Contains(allowed, key) {
+			return Fault(joinPath(path, key), "unknown key; allowed here: %s", strings.Join(allowed, ", "))
+		}
+	}
+	return nil
+}
+
+// describe shows a decoded value briefly, for an error.
 func describe(raw any) string {
 	switch raw := raw.(type) {
 	case string:
@@ -58,86 +137,7 @@ func describe(raw any) string {
 		return "a list"
 	case map[string]any:
 		return "a table"
+	default:
+		return fmt.Sprint(raw)
 	}
-	return fmt.Sprint(raw)
-}
-
-func (b binder) bindList(path string, v reflect.Value, tag reflect.StructTag, raw any) *Error {
-	items, ok := raw.([]any)
-	switch {
-	case !ok && isTable(v.Type().Elem()):
-		return Fault(path, "got %s, want sections headed [[%s]]", describe(raw), indexes.ReplaceAllString(path, ""))
-	case !ok:
-		return Fault(path, "got %s, want a list in [brackets]", describe(raw))
-	}
-	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
-	for i, item := range items {
-		if err := b.bind(fmt.Sprintf("%s[%d]", path, i), v.Index(i), tag, item); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (b binder) bindTable(path string, v reflect.Value, raw any) *Error {
-	values, ok := raw.(map[string]any)
-	if !ok {
-		return Fault(path, "got %s, want a section headed [%s]", describe(raw), indexes.ReplaceAllString(path, ""))
-	}
-	fields := keyed(v.Type())
-	var allowed []string
-	for _, field := range fields {
-		allowed = append(allowed, keyOf(field))
-	}
-	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if !slices.Contains(allowed, key) {
-			return Fault(join(path, key), "unknown key; allowed here: %s", strings.Join(allowed, ", "))
-		}
-	}
-	t, hooked := v.Addr().Interface().(Table)
-	if hooked {
-		t.Defaults()
-	}
-	for _, field := range fields {
-		value, given := values[keyOf(field)]
-		if !given && isTable(field.Type) {
-			value, given = map[string]any{}, true
-		}
-		if !given {
-			continue
-		}
-		if err := b.bind(join(path, keyOf(field)), v.FieldByIndex(field.Index), field.Tag, value); err != nil {
-			return err
-		}
-	}
-	if !hooked {
-		return nil
-	}
-	err := t.Check()
-	if err != nil {
-		err.Key = join(path, err.Key)
-	}
-	return err
-}
-
-// Overlay copies each field that is set in over onto base.
-func Overlay[T any](base *T, over T) {
-	from := reflect.ValueOf(over)
-	for i := range from.NumField() {
-		if !from.Field(i).IsZero() {
-			reflect.ValueOf(base).Elem().Field(i).Set(from.Field(i))
-		}
-	}
-}
-
-// Unique checks that no two tables of a list have the same value for a key.
-func Unique[T any, V comparable](list []T, listKey, key string, value func(T) V) *Error {
-	seen := map[V]bool{}
-	for i, item := range list {
-		if seen[value(item)] {
-			return Fault(fmt.Sprintf("%s[%d].%s", listKey, i, key), "%q is used twice; each must differ", fmt.Sprint(value(item)))
-		}
-		seen[value(item)] = true
-	}
-	return nil
 }

@@ -1,4 +1,19 @@
-// Package tomlfile reads the TOML files of both programs, strictly.
+// Package tomlfile reads the TOML files of both programs, strictly: an unknown
+// key or a bad value is an [Error] that gives the file, the line, the key and
+// what is allowed.
+//
+// A config is a tree of structs, and the tags of a field describe its key:
+//
+//	toml:"keepalive"   the key; a field without one is not part of the file
+//	range:"0s 255s"    the lowest and highest value; every duration needs one
+//	oneof:"ls te none" the words allowed, in any case
+//	port:"4189"        the value is HOST[:PORT], and this is the default port
+//	help:"..."         the help text, if the key is also a flag (see AddFlags)
+//
+// A struct that needs defaults, or has rules that span keys, implements [Table].
+//
+// The package keeps no state: a config belongs to whoever loads it. Start
+// reading at [Parse], which hands the decoded file to the binder in bind.go.
 package tomlfile
 
 import (
@@ -12,48 +27,14 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
 
-const maxFileSize = 4 << 20
-
-// Error is a fault in a config, with its place if it has one.
-type Error struct {
-	File string
-	Line int
-	// Key is a path such as "pce[0].address".
-	Key     string
-	Problem string
-}
-
-var indexes = regexp.MustCompile(`\[\d+\]`)
-
-func (e *Error) Error() string {
-	place := e.File
-	if e.Line > 0 {
-		place = fmt.Sprintf("%s:%d", e.File, e.Line)
-	}
-	var parts []string
-	for _, part := range []string{place, indexes.ReplaceAllString(e.Key, ""), e.Problem} {
-		if part != "" {
-			parts = append(parts, part)
-		}
-	}
-	return strings.Join(parts, ": ")
-}
-
-func Fault(key, format string, args ...any) *Error {
-	return &Error{Key: key, Problem: fmt.Sprintf(format, args...)}
-}
-
-func join(path, key string) string {
-	if path == "" || key == "" || key[0] == '[' {
-		return path + key
-	}
-	return path + "." + key
-}
+const (
+	mebibyte    = 1 << 20
+	maxFileSize = 4 * mebibyte
+)
 
 // ReadFile reads a small text file as an editor may have saved it: a byte-order
 // mark selects UTF-8 or UTF-16.
@@ -63,93 +44,78 @@ func ReadFile(file string) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(transform.NewReader(f, unicode.BOMOverride(transform.Nop)), maxFileSize+1))
+
+	// One byte past the limit is enough to tell that the file is too large.
+	text := transform.NewReader(f, unicode.BOMOverride(transform.Nop))
+	data, err := io.ReadAll(io.LimitReader(text, maxFileSize+1))
 	if err == nil && len(data) > maxFileSize {
-		err = fmt.Errorf("%s is larger than %d MiB", file, maxFileSize>>20)
+		err = fmt.Errorf("%s is larger than %d MiB", file, maxFileSize/mebibyte)
 	}
 	return data, err
 }
 
-// Load binds a file, or nothing if file is "", over the defaults of into.
+// Load reads a file into a config. If file is "", the config gets its defaults.
 func Load(file string, into Table) error {
-	var data []byte
-	if file != "" {
-		var err error
-		if data, err = ReadFile(file); err != nil {
-			return &Error{Problem: err.Error()}
-		}
+	if file == "" {
+		return Parse("", nil, into)
+	}
+
+	data, err := ReadFile(file)
+	if err != nil {
+		return &Error{Problem: err.Error()}
 	}
 	return Parse(file, data, into)
 }
 
+// Parse reads TOML text into a config, and returns the first fault as an *Error.
+// The file's name appears in errors, and its folder is where a relative Path starts.
 func Parse(file string, data []byte, into Table) error {
 	raw := map[string]any{}
 	if err := toml.Unmarshal(data, &raw); err != nil {
 		return syntaxError(file, data, err)
 	}
-	err := binder{file}.bind("", reflect.ValueOf(into).Elem(), "", raw)
-	if err == nil {
-		return nil
+
+	b := binder{file: file}
+	if fault := b.bind("", reflect.ValueOf(into).Elem(), "", raw); fault != nil {
+		fault.File = file
+		fault.Line = lineOf(data, fault.Key)
+		return fault
 	}
-	err.File = file
-	lines := keyLines(data)
-	for path := err.Key; path != "" && err.Line == 0; path = path[:max(0, strings.LastIndexAny(path, ".["))] {
-		err.Line = lines[path]
-	}
-	return err
+	return nil
 }
 
+// leadingKey matches the key at the start of a "key = value" line.
 var leadingKey = regexp.MustCompile(`^\s*([\w.-]+)\s*=`)
 
-// syntaxError names the line and its key, but quotes nothing: it may be a secret.
+// syntaxError explains an error of the TOML decoder. It names the line and its
+// key, but does not quote the line, which may hold a secret.
 func syntaxError(file string, data []byte, err error) *Error {
-	e := &Error{File: file, Problem: "not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")}
-	if decode, ok := errors.AsType[*toml.DecodeError](err); ok {
-		e.Line, _ = decode.Position()
+	fault := &Error{File: file, Problem: "not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")}
+	if decodeErr, ok := errors.AsType[*toml.DecodeError](err); ok {
+		fault.Line, _ = decodeErr.Position()
 	}
-	if lines := bytes.Split(data, []byte("\n")); e.Line >= 1 && e.Line <= len(lines) {
-		if m := leadingKey.FindSubmatch(lines[e.Line-1]); m != nil {
-			e.Key = string(m[1])
-			e.Problem += ` (text, addresses and values with units go in double quotes: "30s")`
-		}
+	fault.Key = keyOnLine(data, fault.Line)
+
+	switch {
+	case strings.HasSuffix(fault.Key, "md5_key"):
+		// The decoder's own message may quote a part of the secret.
+		fault.Problem = "not valid TOML: the key must be given once, in double quotes"
+	case fault.Key != "":
+		fault.Problem += ` (text, addresses and values with units go in double quotes: "30s")`
 	}
-	if strings.HasSuffix(e.Key, "md5_key") {
-		e.Problem = "not valid TOML: the key must be given once, in double quotes"
-	}
-	return e
+	return fault
 }
 
-// keyLines maps each key's path to its line, which the TOML decoder forgets.
-func keyLines(data []byte) map[string]int {
-	var p unstable.Parser
-	p.Reset(data)
-	lines, counts := map[string]int{}, map[string]int{}
-	line, counted := 1, 0
-	walk := func(path string, n *unstable.Node) string {
-		for keys := n.Key(); keys.Next(); {
-			at := max(counted, int(keys.Node().Raw.Offset))
-			line, counted = line+bytes.Count(data[counted:at], []byte("\n")), at
-			path = join(path, string(keys.Node().Data))
-			if keys.IsLast() && n.Kind == unstable.ArrayTable {
-				counts[path]++
-			}
-			if lines[path] == 0 {
-				lines[path] = line
-			}
-			if count := counts[path]; count > 0 {
-				if path = fmt.Sprintf("%s[%d]", path, count-1); lines[path] == 0 {
-					lines[path] = line
-				}
-			}
-		}
-		return path
+// keyOnLine returns the key that a line sets, or "" if none. Lines count from 1.
+func keyOnLine(data []byte, line int) string {
+	lines := bytes.Split(data, []byte("\n"))
+	if line < 1 || line > len(lines) {
+		return ""
 	}
-	for table := ""; p.NextExpression(); {
-		if n := p.Expression(); n.Kind == unstable.KeyValue {
-			walk(table, n)
-		} else {
-			table = walk("", n)
-		}
+
+	match := leadingKey.FindSubmatch(lines[line-1])
+	if match == nil {
+		return ""
 	}
-	return lines
+	return string(match[1])
 }

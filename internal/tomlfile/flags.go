@@ -10,69 +10,100 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// flag is a command-line flag that is read just as its key in a file is.
-type flag struct {
-	value reflect.Value
+// AddFlags adds a flag for each key of a struct, so that the command line takes
+// the same values as a file does. The key max_delay becomes --max-delay, and its
+// help tag is the flag's help.
+func AddFlags[T any](flags *pflag.FlagSet, into *T) {
+	table := reflect.ValueOf(into).Elem()
+	for _, field := range keyedFields(table.Type()) {
+		name := strings.ReplaceAll(keyOf(field), "_", "-")
+		help := markPlaceholder(field.Tag.Get("help"))
+		value := keyFlag{field: table.FieldByIndex(field.Index), tag: field.Tag}
+
+		flag := flags.VarPF(value, name, "", help)
+		if field.Type.Kind() == reflect.Bool {
+			flag.NoOptDefVal = "true" // The flag alone switches it on.
+		}
+	}
+}
+
+// placeholder matches the word of a help text that stands for the value: N, or
+// four capitals or more, which passes over LSP, PCE and IGP.
+var placeholder = regexp.MustCompile(`\b[A-Z]{4,}\b|\bN\b`)
+
+// markPlaceholder puts the first placeholder in backquotes, which makes pflag
+// print it after the flag's name.
+func markPlaceholder(help string) string {
+	word := placeholder.FindString(help)
+	if word == "" {
+		return help
+	}
+	return strings.Replace(help, word, "`"+word+"`", 1)
+}
+
+// keyFlag is a pflag.Value that is read just as its key in a file is.
+type keyFlag struct {
+	field reflect.Value
 	tag   reflect.StructTag
 }
 
-// placeholder finds the word of a help text that stands for the value.
-var placeholder = regexp.MustCompile(`\b[A-Z]{4,}\b|\bN\b`)
+// String is empty, so that pflag adds no default to the help text.
+func (keyFlag) String() string { return "" }
 
-// AddFlags adds a flag for each key of a struct that has a help tag.
-func AddFlags[T any](flags *pflag.FlagSet, into *T) {
-	v := reflect.ValueOf(into).Elem()
-	for _, field := range keyed(v.Type()) {
-		help := field.Tag.Get("help")
-		if word := placeholder.FindString(help); word != "" {
-			help = strings.Replace(help, word, "`"+word+"`", 1)
-		}
-		added := flags.VarPF(flag{v.FieldByIndex(field.Index), field.Tag}, strings.ReplaceAll(keyOf(field), "_", "-"), "", help)
-		if field.Type.Kind() == reflect.Bool {
-			added.NoOptDefVal = "true"
-		}
+func (f keyFlag) Type() string { return f.field.Kind().String() }
+
+// Set stores the flag's value. A list takes items between commas, and grows
+// each time that the flag is repeated.
+func (f keyFlag) Set(text string) error {
+	if f.field.Kind() != reflect.Slice {
+		return setFromFlag(f.field, f.tag, text)
 	}
-}
 
-func (flag) String() string { return "" }
-
-func (f flag) Type() string { return f.value.Kind().String() }
-
-func (f flag) Set(text string) error {
-	if f.value.Kind() != reflect.Slice {
-		return setFromText(f.value, f.tag, text)
-	}
-	for part := range strings.SplitSeq(text, ",") {
-		item := reflect.New(f.value.Type().Elem()).Elem()
-		if err := setFromText(item, f.tag, part); err != nil {
+	for itemText := range strings.SplitSeq(text, ",") {
+		item := reflect.New(f.field.Type().Elem()).Elem()
+		if err := setFromFlag(item, f.tag, itemText); err != nil {
 			return err
 		}
-		f.value.Set(reflect.Append(f.value, item))
+		f.field.Set(reflect.Append(f.field, item))
 	}
 	return nil
 }
 
-// setFromText gives text the TOML type that the field wants.
-func setFromText(v reflect.Value, tag reflect.StructTag, text string) error {
+// setFromFlag stores a single value from the command line.
+func setFromFlag(v reflect.Value, tag reflect.StructTag, text string) error {
 	if v.Kind() == reflect.Pointer {
 		v.Set(reflect.New(v.Type().Elem()))
 		v = v.Elem()
 	}
-	var raw any = text
-	whole, notWhole := strconv.ParseInt(text, map[bool]int{false: 10}[strings.HasPrefix(text, "0x")], 64)
-	number, notNumber := strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64)
-	truth, notBool := strconv.ParseBool(text)
-	switch {
-	case v.Kind() == reflect.String:
-	case v.Kind() == reflect.Bool && notBool == nil:
-		raw = truth
-	case notWhole == nil:
-		raw = whole
-	case notNumber == nil:
-		raw = number
-	}
-	if err := (binder{}).setValue(v, tag, raw); err != nil {
-		return errors.New(strings.TrimSuffix(err.Error(), ", without quotes"))
+
+	var b binder
+	if err := b.setValue(v, tag, asTOML(text, v.Kind())); err != nil {
+		// Quotes make no difference on a command line.
+		return errors.New(strings.TrimSuffix(err.Error(), unquotedHint))
 	}
 	return nil
+}
+
+// asTOML returns what the decoder would give for text, had it been written in a
+// file for a field of this kind: a string, a bool, an int64 or a float64.
+func asTOML(text string, kind reflect.Kind) any {
+	if kind == reflect.String {
+		return text
+	}
+	if truth, err := strconv.ParseBool(text); err == nil && kind == reflect.Bool {
+		return truth
+	}
+
+	// A mask may be in hex, but a leading zero must not mean octal.
+	base := 10
+	if strings.HasPrefix(text, "0x") {
+		base = 0 // ParseInt then reads the prefix.
+	}
+	if whole, err := strconv.ParseInt(text, base, 64); err == nil {
+		return whole
+	}
+	if number, err := strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64); err == nil {
+		return number
+	}
+	return text
 }

@@ -3,6 +3,7 @@ package tomlfile
 import (
 	"fmt"
 	"reflect"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -13,47 +14,60 @@ import (
 
 // Format writes a table as TOML that reads back the same, but for its secrets.
 func Format(t Table) string {
-	var b strings.Builder
-	printTable(&b, "", reflect.ValueOf(t).Elem())
-	return strings.TrimLeft(b.String(), "\n")
+	text := formatTable("", reflect.ValueOf(t).Elem())
+	return strings.TrimLeft(text, "\n")
 }
 
-func printTable(b *strings.Builder, path string, v reflect.Value) {
-	var below strings.Builder
-	section := func(brackets, path string, v reflect.Value) {
-		var body strings.Builder
-		if printTable(&body, path, v); body.Len() > 0 {
-			fmt.Fprintf(&below, "\n"+brackets+"\n%s", path, &body)
-		}
-	}
-	for _, field := range keyed(v.Type()) {
-		key, given := keyOf(field), v.FieldByIndex(field.Index)
-		switch value := reflect.Indirect(given); {
+// formatTable writes a table's own keys and then the tables inside it. TOML needs
+// that order, since a key belongs to the last header above it.
+func formatTable(path string, table reflect.Value) string {
+	var keys, sections strings.Builder
+	for _, field := range keyedFields(table.Type()) {
+		key := keyOf(field)
+		keyPath := joinPath(path, key)
+		stored := table.FieldByIndex(field.Index)
+		value := reflect.Indirect(stored)
+
+		switch {
 		case !value.IsValid():
+			// A nil pointer: an optional key that was not given.
 		case isTable(value.Type()):
-			section("[%s]", join(path, key), value)
-		case value.Kind() == reflect.Slice && isTable(value.Type().Elem()):
+			sections.WriteString(formatSection("["+keyPath+"]", keyPath, value))
+		case isTableList(value.Type()):
 			for i := range value.Len() {
-				section("[[%s]]", join(path, key), value.Index(i))
+				sections.WriteString(formatSection("[["+keyPath+"]]", keyPath, value.Index(i)))
 			}
-		case !unset(field, given):
-			fmt.Fprintf(b, "%s = %s\n", key, formatValue(value))
+		case !isUnset(field, stored):
+			fmt.Fprintf(&keys, "%s = %s\n", key, formatValue(value))
 		}
 	}
-	b.WriteString(below.String())
+	return keys.String() + sections.String()
 }
 
-// unset says whether a field's zero stands for "not given" and is no value.
-func unset(field reflect.StructField, v reflect.Value) bool {
+// formatSection writes a table under its header, or nothing if it is empty.
+func formatSection(header, path string, table reflect.Value) string {
+	body := formatTable(path, table)
+	if body == "" {
+		return ""
+	}
+	return "\n" + header + "\n" + body
+}
+
+// isUnset says whether a field holds a zero that stands for "not given". False
+// is always a value, and so is 0 where the key's range starts at 0.
+func isUnset(field reflect.StructField, v reflect.Value) bool {
 	switch v.Kind() {
 	case reflect.Bool:
 		return false
 	case reflect.String, reflect.Slice, reflect.Struct, reflect.Array:
 		return v.IsZero()
+	default:
+		zeroIsAValue := strings.HasPrefix(field.Tag.Get("range"), "0")
+		return v.IsZero() && !zeroIsAValue
 	}
-	return v.IsZero() && !strings.HasPrefix(field.Tag.Get("range"), "0")
 }
 
+// formatValue writes a value, or a list of values, in the form that setValue reads.
 func formatValue(v reflect.Value) string {
 	switch value := v.Interface().(type) {
 	case pcep.ErrorCode, pcep.NotificationCode:
@@ -61,23 +75,40 @@ func formatValue(v reflect.Value) string {
 	case time.Duration, linkstate.Bandwidth:
 		return quote(fmt.Sprint(value))
 	}
+
 	switch {
-	case v.Kind() == reflect.Slice:
-		items := make([]string, v.Len())
-		for i := range items {
-			items[i] = formatValue(v.Index(i))
-		}
-		return "[" + strings.Join(items, ", ") + "]"
 	case v.CanUint():
-		return fmt.Sprint(v.Uint())
+		// The bare number, even if its type would print a name.
+		return strconv.FormatUint(v.Uint(), 10)
 	case v.CanFloat():
 		return formatFloat(v.Float())
-	case v.Kind() == reflect.String || v.Kind() == reflect.Struct || v.Kind() == reflect.Array:
-		return quote(fmt.Sprint(v.Interface()))
 	}
-	return fmt.Sprint(v.Interface())
+
+	switch v.Kind() {
+	case reflect.Slice:
+		return formatList(v)
+	case reflect.String, reflect.Struct, reflect.Array:
+		// Sprint calls the type's String method, which is what hides a Secret.
+		return quote(fmt.Sprint(v.Interface()))
+	default:
+		return fmt.Sprint(v.Interface())
+	}
 }
 
+func formatList(list reflect.Value) string {
+	items := make([]string, list.Len())
+	for i := range items {
+		items[i] = formatValue(list.Index(i))
+	}
+	return "[" + strings.Join(items, ", ") + "]"
+}
+
+// formatFloat writes a number with no exponent and no needless digits.
+func formatFloat(n float64) string {
+	return strconv.FormatFloat(n, 'f', -1, 64)
+}
+
+// quote writes a TOML string. strconv.Quote will not do: Go has escapes that TOML lacks.
 func quote(text string) string {
 	var b strings.Builder
 	for _, r := range text {

@@ -4,25 +4,33 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
-	"net"
+	"math"
 	"net/netip"
 	"path"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+const (
+	// maxTextLength bounds names and other free text, in bytes.
+	maxTextLength = 255
+	// maxDefaultBits caps the range of a number that has no range tag.
+	maxDefaultBits = 32
+	// unquotedHint ends the errors about numbers and booleans. Flags leave it off.
+	unquotedHint = ", without quotes"
 )
 
 // Secret is text that no output may show. Convert it to a string to use it.
 type Secret string
 
+// String hides the secret.
 func (Secret) String() string { return "<hidden>" }
 
 // Path is a file's name. A relative one starts at the config file's folder.
@@ -34,16 +42,17 @@ type Glob string
 // Matches says whether the pattern matches one of the names.
 func (g Glob) Matches(names []string) bool {
 	return slices.ContainsFunc(names, func(name string) bool {
-		ok, _ := path.Match(string(g), name)
-		return ok
+		matched, _ := path.Match(string(g), name) // A bad pattern is refused when it is read.
+		return matched
 	})
 }
 
-func (b binder) setValue(v reflect.Value, tag reflect.StructTag, raw any) (err error) {
-	text, isText := raw.(string)
-	if n, ok := raw.(int64); ok && n == 0 {
-		text = "0" // Zero needs no unit.
-	}
+// setValue parses a single value by the type of v. Its error says only what is
+// wanted; the caller adds the key and what was given.
+func (b binder) setValue(v reflect.Value, tag reflect.StructTag, raw any) error {
+	text := textOf(raw)
+
+	var err error
 	switch into := v.Addr().Interface().(type) {
 	case *time.Duration:
 		*into, err = parseBoundedDuration(text, tag.Get("range"))
@@ -56,145 +65,129 @@ func (b binder) setValue(v reflect.Value, tag reflect.StructTag, raw any) (err e
 	case *pcep.ErrorCode, *pcep.NotificationCode:
 		err = setCodePair(v, text)
 	case encoding.TextUnmarshaler:
+		// The value need not be a string: an MPLS label, for one, is a number.
 		err = into.UnmarshalText(fmt.Append(nil, raw))
 	case *bool:
-		var ok bool
-		if *into, ok = raw.(bool); !ok {
-			err = errors.New("want true or false, without quotes")
-		}
+		*into, err = boolOf(raw)
 	default:
-		if v.Kind() != reflect.String {
-			return setNumber(v, tag.Get("range"), raw)
+		if v.Kind() == reflect.String {
+			return b.setText(v, tag, raw)
 		}
-		text, err = b.checkText(v.Type(), tag, text)
-		if !isText && (err == nil || text == "") && tag.Get("oneof") == "" {
-			err = errors.New("want text in double quotes")
-		}
-		v.SetString(text)
+		return setNumber(v, tag.Get("range"), raw)
 	}
 	return err
 }
 
-func (b binder) checkText(t reflect.Type, tag reflect.StructTag, text string) (string, error) {
-	switch {
-	case tag.Get("oneof") != "":
-		text = strings.ToLower(strings.TrimSpace(text))
-		if allowed := strings.Fields(tag.Get("oneof")); !slices.Contains(allowed, text) {
-			return "", fmt.Errorf(`want one of "%s"`, strings.Join(allowed, `", "`))
-		}
-	case text == "":
-	case tag.Get("port") != "":
-		return ParseHostPort(text, tag.Get("port"))
-	case t == reflect.TypeFor[Path]():
-		if !filepath.IsAbs(text) {
-			return filepath.Abs(filepath.Join(filepath.Dir(b.file), text))
-		}
-	case len(text) > 255:
-		return text, errors.New("want at most 255 bytes")
-	case t == reflect.TypeFor[Glob]():
-		text = strings.TrimSpace(text)
-		if _, err := path.Match(text, ""); err != nil {
-			return text, errors.New(`want a name or a glob such as "eth*" or "swp[1-4]"`)
-		}
+// textOf returns a TOML string as it is, and a bare 0 as "0", since zero needs
+// no unit. Anything else gives "", for the parser to refuse.
+func textOf(raw any) string {
+	if raw == int64(0) {
+		return "0"
 	}
-	return text, nil
+	text, _ := raw.(string)
+	return text
 }
 
+func boolOf(raw any) (bool, error) {
+	truth, ok := raw.(bool)
+	if !ok {
+		return false, errors.New("want true or false" + unquotedHint)
+	}
+	return truth, nil
+}
+
+// setText stores a value of any string type.
+func (b binder) setText(v reflect.Value, tag reflect.StructTag, raw any) error {
+	text, isText := raw.(string)
+
+	var err error
+	switch {
+	case tag.Get("oneof") != "":
+		text, err = parseChoice(text, strings.Fields(tag.Get("oneof")))
+	case !isText:
+		err = errors.New("want text in double quotes")
+	case text == "":
+		// Empty text means "not set", whatever the type.
+	case tag.Get("port") != "":
+		text, err = ParseHostPort(text, tag.Get("port"))
+	case v.Type() == reflect.TypeFor[Path]():
+		text, err = b.absolutePath(text)
+	case len(text) > maxTextLength:
+		err = fmt.Errorf("want at most %d bytes", maxTextLength)
+	case v.Type() == reflect.TypeFor[Glob]():
+		text, err = parseGlob(text)
+	}
+	if err != nil {
+		return err
+	}
+
+	v.SetString(text)
+	return nil
+}
+
+// absolutePath resolves a file's name from the config file's folder.
+func (b binder) absolutePath(name string) (string, error) {
+	if filepath.IsAbs(name) {
+		return name, nil
+	}
+	return filepath.Abs(filepath.Join(filepath.Dir(b.file), name))
+}
+
+// setNumber stores an integer or a float that lies within bounds, a range tag.
 func setNumber(v reflect.Value, bounds string, raw any) error {
-	lowest, highest := 0.0, float64(uint64(1)<<min(v.Type().Bits(), 32)-1)
-	if bounds != "" {
-		if _, err := fmt.Sscan(bounds, &lowest, &highest); err != nil {
-			return err
-		}
+	lowest, highest, err := numberRange(v.Type(), bounds)
+	if err != nil {
+		return err
 	}
-	n, ok := raw.(float64)
-	if whole, isWhole := raw.(int64); isWhole {
-		n, ok = float64(whole), true
+
+	n, isNumber := numberOf(raw)
+	valid := isNumber && n >= lowest && n <= highest // NaN fails both comparisons.
+	want := "number"
+	if !v.CanFloat() {
+		valid = valid && n == math.Trunc(n)
+		want = "whole number"
 	}
-	if want := "number"; !ok || !(n >= lowest && n <= highest) || !v.CanFloat() && n != float64(int64(n)) {
-		if !v.CanFloat() {
-			want = "whole number"
-		}
-		return fmt.Errorf("want a %s from %s to %s, without quotes", want, formatFloat(lowest), formatFloat(highest))
+	if !valid {
+		return fmt.Errorf("want a %s from %s to %s%s", want, formatFloat(lowest), formatFloat(highest), unquotedHint)
 	}
+
 	v.Set(reflect.ValueOf(n).Convert(v.Type()))
 	return nil
 }
 
-func formatFloat(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64) }
+// numberRange reads a range tag. Without one, a number may be anything unsigned
+// that fits both its type and 32 bits.
+func numberRange(t reflect.Type, bounds string) (lowest, highest float64, err error) {
+	if bounds == "" {
+		bits := min(t.Bits(), maxDefaultBits)
+		return 0, float64(uint64(1)<<bits - 1), nil
+	}
+	_, err = fmt.Sscan(bounds, &lowest, &highest)
+	return lowest, highest, err
+}
 
+// numberOf returns a TOML integer or float, and false for anything else.
+func numberOf(raw any) (float64, bool) {
+	switch n := raw.(type) {
+	case int64:
+		return float64(n), true
+	case float64:
+		return n, true
+	default:
+		return 0, false
+	}
+}
+
+// setCodePair stores a PCEP error or notification code, given as "type/value".
+// A code holds the type in its high byte and the value in its low byte.
 func setCodePair(v reflect.Value, text string) error {
 	typeText, valueText, _ := strings.Cut(text, "/")
-	typ, badType := strconv.ParseUint(typeText, 10, 8)
-	value, badValue := strconv.ParseUint(valueText, 10, 8)
-	if badType != nil || badValue != nil || typ == 0 {
+	codeType, typeErr := strconv.ParseUint(typeText, 10, 8)
+	codeValue, valueErr := strconv.ParseUint(valueText, 10, 8)
+	if typeErr != nil || valueErr != nil || codeType == 0 {
 		return errors.New(`want "type/value", such as "252/1"`)
 	}
-	v.SetUint(typ<<8 | value)
+
+	v.SetUint(codeType<<8 | codeValue)
 	return nil
-}
-
-var longUnits = strings.NewReplacer(" ", "", "microseconds", "us", "milliseconds", "ms", "seconds", "s", "second", "s",
-	"secs", "s", "sec", "s", "minutes", "m", "minute", "m", "mins", "m", "min", "m", "hours", "h", "hour", "h")
-
-// ParseDuration reads "30s", "2MS" or "1 min", in any case.
-func ParseDuration(text string) (time.Duration, error) {
-	d, err := time.ParseDuration(longUnits.Replace(strings.ToLower(strings.TrimSpace(text))))
-	if err != nil || d < 0 {
-		return 0, errors.New(`want a duration with a unit, such as "500ms", "30s" or "2m"`)
-	}
-	return d, nil
-}
-
-func parseBoundedDuration(text, bounds string) (time.Duration, error) {
-	lowText, highText, _ := strings.Cut(bounds, " ")
-	lowest, _ := time.ParseDuration(lowText)
-	highest, _ := time.ParseDuration(highText)
-	d, err := ParseDuration(text)
-	if err != nil || d < lowest || d > highest {
-		return 0, fmt.Errorf("want a duration with a unit, from %q to %q", lowText, highText)
-	}
-	return d, nil
-}
-
-// ParseAddr reads an IP address.
-func ParseAddr(text string) (netip.Addr, error) {
-	addr, err := netip.ParseAddr(strings.TrimSpace(text))
-	if err != nil || addr.Zone() != "" {
-		return netip.Addr{}, errors.New(`want an IP address such as "192.0.2.1" or "2001:db8::1"`)
-	}
-	return addr.Unmap(), nil
-}
-
-// ParsePrefix reads a prefix, or an address as the prefix of itself alone.
-func ParsePrefix(text string) (netip.Prefix, error) {
-	if addr, err := ParseAddr(text); err == nil {
-		return sock.Host(addr), nil
-	}
-	prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
-	if err != nil {
-		return prefix, errors.New(`want an address or a prefix such as "192.0.2.0/24"`)
-	}
-	if prefix != prefix.Masked() {
-		return prefix, fmt.Errorf("want no host bits: %q or %q", prefix.Masked(), prefix.Addr())
-	}
-	return prefix, nil
-}
-
-// A name needs a letter, or a mistyped address would pass for one.
-var hostName = regexp.MustCompile(`^[\w.-]*[A-Za-z][\w.-]*$`)
-
-// ParseHostPort reads HOST[:PORT], where HOST is a name or an address and may be
-// empty if there is a port.
-func ParseHostPort(text, defaultPort string) (string, error) {
-	text = strings.TrimSpace(text)
-	host, port, err := net.SplitHostPort(text)
-	if err != nil {
-		host, port = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"), defaultPort
-	}
-	_, notAddr := netip.ParseAddr(host)
-	if _, err := strconv.ParseUint(port, 10, 16); err != nil || text == "" || notAddr != nil && host != "" && !hostName.MatchString(host) {
-		return "", fmt.Errorf(`want HOST or HOST:PORT, such as "192.0.2.1", "[2001:db8::1]:%s" or a name, with a port up to 65535; to listen on every address, ":%[1]s"`, defaultPort)
-	}
-	return net.JoinHostPort(host, port), nil
 }
