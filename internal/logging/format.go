@@ -11,66 +11,72 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/escape"
-	"github.com/pcc-agent/pcc-agent/internal/section"
 )
 
-// Configure applies the [log] table. It may be called again on reload.
-func Configure(log *logrus.Logger, c section.Log) {
-	if level, err := logrus.ParseLevel(c.Level); err == nil {
-		log.SetLevel(level)
-	}
-	const stamp = "2006-01-02T15:04:05.000Z07:00"
-	// The coloured form prints messages unquoted, so a peer could forge a line.
-	text := &logrus.TextFormatter{DisableColors: true, TimestampFormat: stamp}
-	switch underSystemd, _ := journal.StderrIsJournalStream(); {
-	case c.Format == "json":
-		log.SetFormatter(jsonFormat{&logrus.JSONFormatter{TimestampFormat: stamp}})
-	case c.Format == "auto" && underSystemd:
-		log.SetFormatter(journalFormat{text})
-	default:
-		log.SetFormatter(text)
-	}
+// jsonFormat is logrus's JSON, but also escapes the control characters that JSON allows.
+type jsonFormat struct {
+	inner logrus.Formatter
 }
-
-// jsonFormat also escapes the control characters that JSON allows.
-type jsonFormat struct{ inner logrus.Formatter }
 
 func (f jsonFormat) Format(entry *logrus.Entry) ([]byte, error) {
-	b, err := f.inner.Format(entry)
-	return []byte(escape.JSON(string(b))), err
+	line, err := f.inner.Format(entry)
+	return []byte(escape.JSON(string(line))), err
 }
 
-// journalFormat sends each entry to journald, and leaves for standard error only
-// what that would not take. As a formatter, unlike a hook, a reload can replace it.
-type journalFormat struct{ fallback logrus.Formatter }
-
-var priorities = map[logrus.Level]journal.Priority{
-	logrus.PanicLevel: journal.PriCrit, logrus.FatalLevel: journal.PriCrit, logrus.ErrorLevel: journal.PriErr, logrus.WarnLevel: journal.PriWarning,
-	logrus.InfoLevel: journal.PriInfo, logrus.DebugLevel: journal.PriDebug, logrus.TraceLevel: journal.PriDebug,
+// journalFormat sends each entry to journald. It is a formatter and not a hook,
+// so that a reload can replace it.
+type journalFormat struct {
+	// fallback formats, for standard error, an entry that journald did not take.
+	fallback logrus.Formatter
 }
 
+var journalPriorities = map[logrus.Level]journal.Priority{
+	logrus.PanicLevel: journal.PriCrit,
+	logrus.FatalLevel: journal.PriCrit,
+	logrus.ErrorLevel: journal.PriErr,
+	logrus.WarnLevel:  journal.PriWarning,
+	logrus.InfoLevel:  journal.PriInfo,
+	logrus.DebugLevel: journal.PriDebug,
+	logrus.TraceLevel: journal.PriDebug,
+}
+
+// Format sends the entry, and returns nothing for logrus to write if that worked.
 func (f journalFormat) Format(entry *logrus.Entry) ([]byte, error) {
-	// Plain journalctl shows only the message, so that repeats the fields.
-	message, fields := escape.Text(entry.Message), map[string]string{}
+	message := escape.Text(entry.Message)
+	fields := map[string]string{}
 	for _, key := range slices.Sorted(maps.Keys(entry.Data)) {
-		raw := fmt.Sprint(entry.Data[key])
-		value := escape.Text(raw)
-		if fields[fieldName(key)] = value; value != raw || strings.ContainsAny(raw, ` "=`) {
-			value = strconv.Quote(raw)
-		}
-		message += " " + key + "=" + value
+		value := fmt.Sprint(entry.Data[key])
+		fields[journalFieldName(key)] = escape.Text(value)
+		// Plain journalctl shows only the message, so that repeats the fields.
+		message += " " + key + "=" + quoteIfNeeded(value)
 	}
-	if journal.Send(message, priorities[entry.Level], fields) != nil {
+
+	if err := journal.Send(message, journalPriorities[entry.Level], fields); err != nil {
 		return f.fallback.Format(entry)
 	}
 	return nil, nil
 }
 
-func fieldName(key string) string {
-	return strings.TrimLeft(strings.Map(func(r rune) rune {
-		if r >= 'A' && r <= 'Z' || r >= '0' && r <= '9' {
+// quoteIfNeeded quotes a value that would not read as one word in key=value.
+func quoteIfNeeded(value string) string {
+	needsEscapes := escape.Text(value) != value
+	if needsEscapes || strings.ContainsAny(value, ` "=`) {
+		return strconv.Quote(value)
+	}
+	return value
+}
+
+// journalFieldName turns a key into a name that journald takes: capitals, digits
+// and underscores. A leading underscore is kept for journald's own fields.
+func journalFieldName(key string) string {
+	replaceOthers := func(r rune) rune {
+		isCapital := r >= 'A' && r <= 'Z'
+		isDigit := r >= '0' && r <= '9'
+		if isCapital || isDigit {
 			return r
 		}
 		return '_'
-	}, strings.ToUpper(key)), "_")
+	}
+	name := strings.Map(replaceOthers, strings.ToUpper(key))
+	return strings.TrimLeft(name, "_")
 }

@@ -1,56 +1,49 @@
-// Package logging sets up logrus for both programs.
+// Package logging sets up logrus for both programs, and keeps a repeating fault
+// from flooding the log.
+//
+// [Configure] sets a logger's level and format; format.go holds the formats.
+// [Once] picks the level of a message that may repeat. It has a lock of its own,
+// and the package has no other state.
 package logging
 
 import (
-	"strings"
-	"sync"
-	"time"
-	"unicode"
-
+	"github.com/coreos/go-systemd/v22/journal"
 	"github.com/sirupsen/logrus"
 )
 
-const (
-	quietPeriod = 10 * time.Minute
-	maxTopics   = 64
-)
+// timestampFormat is RFC 3339 with milliseconds.
+const timestampFormat = "2006-01-02T15:04:05.000Z07:00"
 
-// Once keeps a repeating fault from flooding the log. Its zero value is ready.
-type Once struct {
-	mu    sync.Mutex
-	seen  map[string]bool
-	since time.Time
+// Settings say what is logged, and in which form.
+//
+// It is an alias of an unnamed struct so that the [log] table, which is defined
+// from it, can be passed to Configure as it is. This package then needs no
+// config package, and nor do the many that import it.
+type Settings = struct {
+	Level string `toml:"level" oneof:"debug info warn error"`
+	// Format "auto" means the journal under systemd, and text anywhere else.
+	Format string `toml:"format" oneof:"auto text json"`
 }
 
-// Level returns Warn the first time a topic comes up and Debug after that. It
-// forgets every ten minutes, and warns of at most 64 topics in that time.
-func (o *Once) Level(topic string) logrus.Level {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.seen == nil || time.Since(o.since) > quietPeriod {
-		o.seen, o.since = map[string]bool{}, time.Now()
+// Configure applies settings to a logger. It may be called again on reload.
+func Configure(log *logrus.Logger, settings Settings) {
+	if level, err := logrus.ParseLevel(settings.Level); err == nil {
+		log.SetLevel(level)
 	}
-	if o.seen[topic] || len(o.seen) == maxTopics {
-		return logrus.DebugLevel
+	log.SetFormatter(newFormatter(settings.Format))
+}
+
+func newFormatter(format string) logrus.Formatter {
+	// The coloured form prints messages unquoted, so a peer could forge a line.
+	text := &logrus.TextFormatter{DisableColors: true, TimestampFormat: timestampFormat}
+	underSystemd, _ := journal.StderrIsJournalStream()
+
+	switch {
+	case format == "json":
+		return jsonFormat{inner: &logrus.JSONFormatter{TimestampFormat: timestampFormat}}
+	case format == "auto" && underSystemd:
+		return journalFormat{fallback: text}
+	default:
+		return text
 	}
-	o.seen[topic] = true
-	return logrus.WarnLevel
-}
-
-// Reset makes every topic news again.
-func (o *Once) Reset() {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.seen = nil
-}
-
-// Topic returns an error's text without its numbers, such as the source port
-// that differs on each attempt.
-func Topic(err error) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsDigit(r) {
-			return -1
-		}
-		return r
-	}, err.Error())
 }

@@ -1,18 +1,26 @@
 package section
 
 import (
-	"cmp"
 	"errors"
-	"slices"
 	"strconv"
 
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// Segment is an MPLS label or an SRv6 SID.
-type Segment struct{ segment pcep.Segment }
+const (
+	// maxRouteHops keeps an LSP's report inside one message.
+	maxRouteHops = 256
+	// labelBits is the width of an MPLS label.
+	labelBits = 20
+)
 
+// Segment is an MPLS label or an SRv6 SID.
+type Segment struct {
+	segment pcep.Segment
+}
+
+// String returns the segment as a user writes it.
 func (s Segment) String() string { return s.segment.String() }
 
 // MarshalText implements encoding.TextMarshaler.
@@ -20,12 +28,16 @@ func (s Segment) MarshalText() ([]byte, error) { return []byte(s.String()), nil 
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Segment) UnmarshalText(text []byte) error {
-	if sid, err := tomlfile.ParseAddr(string(text)); err == nil && sid.Is6() && sid.IsGlobalUnicast() {
+	sid, err := tomlfile.ParseAddr(string(text))
+	isSID := err == nil && sid.Is6() && sid.IsGlobalUnicast()
+	if isSID {
 		s.segment = pcep.Segment{Setup: pcep.SetupSRv6, SID: sid}
 		return nil
 	}
-	label, err := strconv.ParseUint(string(text), 10, 20)
-	if s.segment = (pcep.Segment{Setup: pcep.SetupSRMPLS, Label: uint32(label)}); err != nil || s.segment.Reserved() {
+
+	label, err := strconv.ParseUint(string(text), 10, labelBits)
+	s.segment = pcep.Segment{Setup: pcep.SetupSRMPLS, Label: uint32(label)}
+	if err != nil || s.segment.Reserved() {
 		return errors.New(`want an MPLS label from 16 to 1048575, or an SRv6 SID such as "2001:db8:1::100"`)
 	}
 	return nil
@@ -38,33 +50,46 @@ type Route struct {
 	Constraints
 }
 
-// SetupType returns the data plane, or otherwise if nothing says which.
-func (r *Route) SetupType(otherwise pcep.SetupType) pcep.SetupType {
-	if len(r.Segments) > 0 {
+// SetupType returns the data plane: that of the segments, or else the one that
+// the setup key names, or else fallback.
+func (r *Route) SetupType(fallback pcep.SetupType) pcep.SetupType {
+	switch {
+	case len(r.Segments) > 0:
 		return r.Segments[0].segment.Setup
+	case r.Setup == "sr-mpls":
+		return pcep.SetupSRMPLS
+	case r.Setup == "srv6":
+		return pcep.SetupSRv6
+	default:
+		return fallback
 	}
-	return cmp.Or(map[string]pcep.SetupType{"sr-mpls": pcep.SetupSRMPLS, "srv6": pcep.SetupSRv6}[r.Setup], otherwise)
 }
 
 // SegmentList returns the explicit segments, if any.
-func (r *Route) SegmentList() (list []pcep.Segment) {
+func (r *Route) SegmentList() []pcep.Segment {
+	var list []pcep.Segment
 	for _, s := range r.Segments {
 		list = append(list, s.segment)
 	}
 	return list
 }
 
+// CheckRoute checks that the route has one data plane and fits in a message. It
+// is for whatever embeds a Route to call.
 func (r *Route) CheckRoute() *tomlfile.Error {
-	switch setup := r.SetupType(pcep.SetupSRMPLS); {
-	case slices.ContainsFunc(r.Segments, func(s Segment) bool { return s.segment.Setup != setup }):
-		return tomlfile.Fault("segments", "got both labels and SRv6 SIDs, want one kind")
-	case r.Setup != "" && r.Setup != setup.String():
+	setup := r.SetupType(pcep.SetupSRMPLS)
+	for _, s := range r.Segments {
+		if s.segment.Setup != setup {
+			return tomlfile.Fault("segments", "got both labels and SRv6 SIDs, want one kind")
+		}
+	}
+	if r.Setup != "" && r.Setup != setup.String() {
 		return tomlfile.Fault("setup", "got %q, but the segments are %v", r.Setup, setup)
-	case len(r.Segments)+len(r.Include)+len(r.ExcludeNode)+len(r.ExcludeLink)+len(r.ExcludeSRLG) > maxRouteHops:
+	}
+
+	excludes := len(r.ExcludeNode) + len(r.ExcludeLink) + len(r.ExcludeSRLG)
+	if len(r.Segments)+len(r.Include)+excludes > maxRouteHops {
 		return tomlfile.Fault("segments", "got more than %d segments, includes and excludes together", maxRouteHops)
 	}
 	return nil
 }
-
-// maxRouteHops keeps an LSP's report inside one message.
-const maxRouteHops = 256

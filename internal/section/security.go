@@ -11,38 +11,55 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
-// MD5 holds a TCP-MD5 key, given directly or in a file.
+// maxMD5KeyLength is the longest key that Linux takes (TCP_MD5SIG_MAXKEYLEN).
+const maxMD5KeyLength = 80
+
+// MD5 holds a TCP-MD5 key (RFC 5440, section 10.2), given directly or in a file.
 type MD5 struct {
 	MD5Key     tomlfile.Secret `toml:"md5_key"`
 	MD5KeyFile tomlfile.Path   `toml:"md5_key_file"`
-	key        tomlfile.Secret
+
+	// key is what LoadKey found in one or the other.
+	key tomlfile.Secret
 }
 
-// Key returns the key, or "" for none.
+// Key returns the key that LoadKey found, or "" for none.
 func (m MD5) Key() string { return string(m.key) }
 
+// LoadKey takes the key from md5_key or from md5_key_file, and checks it. It is
+// for the Check of the table that embeds an MD5 to call.
 func (m *MD5) LoadKey() *tomlfile.Error {
-	const maxKey = 80
-	name := "md5_key"
-	if m.key = m.MD5Key; m.MD5KeyFile != "" {
-		name = "md5_key_file"
-		data, err := tomlfile.ReadFile(string(m.MD5KeyFile))
-		switch m.key = tomlfile.Secret(strings.TrimRight(string(data), "\r\n")); {
-		case m.MD5Key != "":
-			return tomlfile.Fault(name, "want md5_key or md5_key_file, not both")
-		case err != nil:
-			return tomlfile.Fault(name, "%v", err)
-		case m.key == "":
-			return tomlfile.Fault(name, "%s is empty", m.MD5KeyFile)
-		}
+	if m.MD5KeyFile == "" {
+		return m.setKey("md5_key", m.MD5Key)
 	}
-	if len(m.key) > maxKey {
-		return tomlfile.Fault(name, "want a key of at most %d bytes", maxKey)
+	if m.MD5Key != "" {
+		return tomlfile.Fault("md5_key_file", "want md5_key or md5_key_file, not both")
 	}
+
+	data, err := tomlfile.ReadFile(string(m.MD5KeyFile))
+	if err != nil {
+		return tomlfile.Fault("md5_key_file", "%v", err)
+	}
+
+	// The line ending that an editor adds is no part of the key.
+	key := strings.TrimRight(string(data), "\r\n")
+	if key == "" {
+		return tomlfile.Fault("md5_key_file", "%s is empty", m.MD5KeyFile)
+	}
+	return m.setKey("md5_key_file", tomlfile.Secret(key))
+}
+
+// setKey keeps a key, or blames the config key that it came from.
+func (m *MD5) setKey(configKey string, key tomlfile.Secret) *tomlfile.Error {
+	if len(key) > maxMD5KeyLength {
+		return tomlfile.Fault(configKey, "want a key of at most %d bytes", maxMD5KeyLength)
+	}
+	m.key = key
 	return nil
 }
 
-// TLS is a [pce.tls] or [server.tls] table. With it, a session has TLS or does not come up.
+// TLS is a [pce.tls] or [server.tls] table. With it, a session has TLS (RFC 8253)
+// or does not come up.
 type TLS struct {
 	CertFile     tomlfile.Path       `toml:"cert_file"`
 	KeyFile      tomlfile.Path       `toml:"key_file"`
@@ -51,42 +68,77 @@ type TLS struct {
 	Fingerprints []pceps.Fingerprint `toml:"fingerprints"`
 }
 
+// Defaults implements tomlfile.Table. No key has a default.
 func (*TLS) Defaults() {}
 
+// Check implements tomlfile.Table. It reads the files, so that a bad one stops
+// the start and not the first session.
 func (t *TLS) Check() *tomlfile.Error {
-	switch {
-	case t.CertFile == "" || t.KeyFile == "":
-		return tomlfile.Fault("cert_file", "want both cert_file and key_file: each side of a session needs a certificate")
-	case t.CAFile == "" && len(t.Fingerprints) == 0:
+	if t.CertFile == "" || t.KeyFile == "" {
+		return tomlfile.Fault("cert_file",
+			"want both cert_file and key_file: each side of a session needs a certificate")
+	}
+	if t.CAFile == "" && len(t.Fingerprints) == 0 {
 		return tomlfile.Fault("ca_file", "want ca_file or fingerprints, to know the peer by")
 	}
-	if _, err := t.Credentials(nil); err != nil {
-		key := "cert_file"
-		for name, file := range map[string]tomlfile.Path{"key_file": t.KeyFile, "ca_file": t.CAFile} {
-			if file != "" && file != t.CertFile && strings.Contains(err.Error(), string(file)) {
-				key = name
-			}
-		}
-		if secret, _ := tomlfile.ReadFile(string(t.KeyFile)); bytes.Contains(secret, []byte("ENCRYPTED")) {
-			return tomlfile.Fault("key_file", "the key is encrypted; want one without a passphrase")
-		} else if strings.Contains(err.Error(), "private key") {
-			key = "key_file"
-		}
-		return tomlfile.Fault(key, "%v", err)
+
+	// These credentials serve no session, so they never log.
+	_, err := t.Credentials(nil)
+	if err == nil {
+		return nil
 	}
-	return nil
+	if t.privateKeyIsEncrypted() {
+		return tomlfile.Fault("key_file", "the key is encrypted; want one without a passphrase")
+	}
+	return tomlfile.Fault(t.configKeyAtFault(err), "%v", err)
 }
 
-// Credentials reads the files. A nil table gives nil.
+// privateKeyIsEncrypted looks for the word that marks an encrypted PEM block.
+func (t *TLS) privateKeyIsEncrypted() bool {
+	pem, _ := tomlfile.ReadFile(string(t.KeyFile)) // The caller reports a file that cannot be read.
+	return bytes.Contains(pem, []byte("ENCRYPTED"))
+}
+
+// configKeyAtFault says which file an error from reading them is about. It goes
+// by the text, since crypto/tls has no error types for this.
+func (t *TLS) configKeyAtFault(err error) string {
+	text := err.Error()
+	blames := func(file tomlfile.Path) bool {
+		return file != "" && file != t.CertFile && strings.Contains(text, string(file))
+	}
+
+	switch {
+	case strings.Contains(text, "private key"), blames(t.KeyFile):
+		return "key_file"
+	case blames(t.CAFile):
+		return "ca_file"
+	default:
+		return "cert_file"
+	}
+}
+
+// Credentials reads the files. If they cannot be read again later, that goes to
+// log, once until the error changes. A nil table gives nil, which means no TLS.
 func (t *TLS) Credentials(log *logrus.Entry) (*pceps.Credentials, error) {
 	if t == nil {
 		return nil, nil
 	}
-	var warned atomic.Pointer[string]
-	settings := pceps.Settings{CertFile: string(t.CertFile), KeyFile: string(t.KeyFile), CAFile: string(t.CAFile), Names: t.PeerNames, Fingerprints: t.Fingerprints}
-	return pceps.New(settings, func(err error) {
-		if last := warned.Swap(new(err.Error())); last == nil || *last != err.Error() {
+
+	var lastWarning atomic.Pointer[string]
+	warnStale := func(err error) {
+		warning := err.Error()
+		previous := lastWarning.Swap(&warning)
+		if previous == nil || *previous != warning {
 			log.WithError(err).Warn("cannot read the TLS files; using the last good ones")
 		}
-	})
+	}
+
+	settings := pceps.Settings{
+		CertFile:     string(t.CertFile),
+		KeyFile:      string(t.KeyFile),
+		CAFile:       string(t.CAFile),
+		Names:        t.PeerNames,
+		Fingerprints: t.Fingerprints,
+	}
+	return pceps.New(settings, warnStale)
 }

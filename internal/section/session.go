@@ -10,6 +10,13 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
+const (
+	// maxTimer is the most that an Open can carry: its timers are one byte of seconds.
+	maxTimer = math.MaxUint8 * time.Second
+	// keepalivesPerDeadTimer gives the dead timer that RFC 5440, section 7.3, recommends.
+	keepalivesPerDeadTimer = 4
+)
+
 // Session holds the keys that both ends of a PCEP session have.
 type Session struct {
 	Profile      string         `toml:"profile" oneof:"default onos"`
@@ -23,25 +30,26 @@ type Session struct {
 	Codepoints pcep.Codepoints `toml:"codepoints"`
 }
 
+// DefaultSession returns the defaults, for the table that embeds a Session.
 func DefaultSession() Session {
-	return Session{Profile: "default", Keepalive: 30 * time.Second, MaxKeepalive: 255 * time.Second, WriteTimeout: 30 * time.Second}
+	return Session{
+		Profile:      "default",
+		Keepalive:    30 * time.Second,
+		MaxKeepalive: maxTimer,
+		WriteTimeout: 30 * time.Second,
+	}
 }
 
+// CheckSession derives the dead timer if it was left out, checks the keys
+// together and loads the TCP-MD5 key. It is for the Check of the table that
+// embeds a Session to call.
 func (s *Session) CheckSession() *tomlfile.Error {
 	if s.DeadTimer == nil {
-		s.DeadTimer = new(min(4*s.Keepalive, math.MaxUint8*time.Second))
+		s.DeadTimer = new(min(keepalivesPerDeadTimer*s.Keepalive, maxTimer))
 	}
-	keys := []string{"keepalive", "dead_timer", "min_keepalive", "max_keepalive"}
-	for i, d := range []time.Duration{s.Keepalive, *s.DeadTimer, s.MinKeepalive, s.MaxKeepalive} {
-		if d%time.Second != 0 {
-			return tomlfile.Fault(keys[i], "got %q, want whole seconds", d)
-		}
-	}
-	if s.Keepalive != 0 && *s.DeadTimer != 0 && *s.DeadTimer < s.Keepalive {
-		return tomlfile.Fault("dead_timer", "got %q, want at least the keepalive, %q", *s.DeadTimer, s.Keepalive)
-	}
-	if s.MinKeepalive > s.MaxKeepalive {
-		return tomlfile.Fault("min_keepalive", "got %q, want at most max_keepalive, %q", s.MinKeepalive, s.MaxKeepalive)
+
+	if fault := s.checkTimers(); fault != nil {
+		return fault
 	}
 	if err := s.Dialect().Check(); err != nil {
 		return tomlfile.Fault("codepoints", "%v", err)
@@ -49,31 +57,70 @@ func (s *Session) CheckSession() *tomlfile.Error {
 	return s.LoadKey()
 }
 
-// Dialect returns the profile with the code points that override it.
-func (s *Session) Dialect() *pcep.Dialect {
-	d := pcep.DefaultDialect()
-	if s.Profile == "onos" {
-		d = pcep.ONOSDialect()
+// checkTimers checks that the timers fit in an Open and agree with each other.
+func (s *Session) checkTimers() *tomlfile.Error {
+	deadTimer := *s.DeadTimer
+	timers := []struct {
+		key   string
+		value time.Duration
+	}{
+		{"keepalive", s.Keepalive},
+		{"dead_timer", deadTimer},
+		{"min_keepalive", s.MinKeepalive},
+		{"max_keepalive", s.MaxKeepalive},
 	}
-	tomlfile.Overlay(&d.Codepoints, s.Codepoints)
-	return d
+	for _, timer := range timers {
+		if timer.value%time.Second != 0 {
+			return tomlfile.Fault(timer.key, "got %q, want whole seconds", timer.value)
+		}
+	}
+
+	// Zero switches a timer off.
+	expiresBetweenKeepalives := deadTimer != 0 && deadTimer < s.Keepalive
+	if expiresBetweenKeepalives {
+		return tomlfile.Fault("dead_timer", "got %q, want at least the keepalive, %q", deadTimer, s.Keepalive)
+	}
+	if s.MinKeepalive > s.MaxKeepalive {
+		return tomlfile.Fault("min_keepalive", "got %q, want at most max_keepalive, %q", s.MinKeepalive, s.MaxKeepalive)
+	}
+	return nil
 }
 
-// SessionConfig returns the timers, with an Open that has the given TLVs.
+// Dialect returns the profile's dialect, with the configured code points over its own.
+func (s *Session) Dialect() *pcep.Dialect {
+	dialect := pcep.DefaultDialect()
+	if s.Profile == "onos" {
+		dialect = pcep.ONOSDialect()
+	}
+	tomlfile.Overlay(&dialect.Codepoints, s.Codepoints)
+	return dialect
+}
+
+// SessionConfig returns the session's timers, with an Open that carries the
+// given TLVs and then the speaker ID. CheckSession must have passed.
 func (s *Session) SessionConfig(speakerID string, tlvs ...pcep.TLV) session.Config {
-	seconds := func(d time.Duration) uint8 { return uint8(d / time.Second) }
+	speaker := pcep.TLV{Type: pcep.TLVSpeakerID, Value: []byte(speakerID)}
 	return session.Config{
 		Open: pcep.Open{
-			Keepalive: seconds(s.Keepalive), DeadTimer: seconds(*s.DeadTimer),
-			TLVs: append(tlvs, pcep.TLV{Type: pcep.TLVSpeakerID, Value: []byte(speakerID)}),
+			Keepalive: timerSeconds(s.Keepalive),
+			DeadTimer: timerSeconds(*s.DeadTimer),
+			TLVs:      append(tlvs, speaker),
 		},
-		MinKeepalive: seconds(s.MinKeepalive), MaxKeepalive: seconds(s.MaxKeepalive), WriteTimeout: s.WriteTimeout,
+		MinKeepalive: timerSeconds(s.MinKeepalive),
+		MaxKeepalive: timerSeconds(s.MaxKeepalive),
+		WriteTimeout: s.WriteTimeout,
 	}
 }
 
-// CheckDialable refuses an address that could only be listened on.
+func timerSeconds(timer time.Duration) uint8 {
+	return uint8(timer / time.Second)
+}
+
+// CheckDialable refuses a HOST:PORT that is missing, or could only be listened
+// on: one with no host, or with port 0.
 func CheckDialable(key, address string) *tomlfile.Error {
-	if host, port, _ := net.SplitHostPort(address); host == "" || port == "0" {
+	host, port, _ := net.SplitHostPort(address) // An error leaves the host empty.
+	if host == "" || port == "0" {
 		return tomlfile.Fault(key, "got %q, want a host, and a port from 1 to 65535 or none", address)
 	}
 	return nil

@@ -1,0 +1,12 @@
+// Package section holds the parts of a config that both programs have, and turns
+// them into what the pcep packages take.
+//
+//   - [Session], with [MD5] and [TLS], is one end of a PCEP session.
+//   - [Route], with [Constraints], is how an LSP gets its path. The same structs
+//     give the flags of "pcc-agent path" and "pce lsp".
+//   - [Log] is the [log] table.
+//
+// Package tomlfile explains the struct tags. A section is filled and checked
+// while its config loads and is only read after that, so it has no lock. Start
+// reading at Session.
+package section
