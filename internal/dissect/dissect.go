@@ -1,14 +1,17 @@
-// Package dissect explains PCEP messages to people.
+// Package dissect explains PCEP messages to people, for the "decode" command.
+// It takes any bytes, explains as much of them as it can, and names the first fault.
+//
+// It holds no state. ReadStream turns the user's input into bytes, Stream turns
+// those into Messages, and Messages.Text prints them. Start at Stream; objects.go
+// leads from there to the code for each class of object.
 package dissect
 
 import (
 	"cmp"
 	"encoding/hex"
 	"fmt"
-	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
-	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -25,7 +28,8 @@ type Message struct {
 	Error   string           `json:"error,omitempty"`
 }
 
-// Object is one explained object.
+// Object is one explained object. Process and Ignored are its P and I flags,
+// and Hex is its body.
 type Object struct {
 	Class   pcep.Class `json:"class"`
 	Name    string     `json:"name"`
@@ -43,80 +47,83 @@ type Field struct {
 	TLVs  []describe.Field `json:"tlvs,omitempty"`
 }
 
-func (o *Object) add(name string, value any) {
-	o.Fields = append(o.Fields, Field{Name: name, Value: fmt.Sprint(value)})
-}
-
 // Stream explains messages as far as they can be framed, and returns the first
-// fault. With no dialect, each message's type chooses one.
-func Stream(b []byte, dialect *pcep.Dialect) (Messages, error) {
-	messages, usual, onos := Messages{}, pcep.DefaultDialect(), pcep.ONOSDialect()
-	var first error
-	for offset := 0; offset < len(b); {
-		n, err := pcep.MessageLen(b[offset:])
-		if err == nil && offset+n > len(b) {
-			err = fmt.Errorf("cut short: the header says %d bytes and %d remain", n, len(b)-offset)
-		}
+// fault. A fault inside a message does not hide the messages after it. With no
+// dialect, each message's type chooses one.
+func Stream(stream []byte, dialect *pcep.Dialect) (Messages, error) {
+	usual := pcep.DefaultDialect()
+	onos := pcep.ONOSDialect()
+
+	messages := Messages{}
+	var firstFault error
+	for offset := 0; offset < len(stream); {
+		number := len(messages) + 1
+		frame, err := nextFrame(stream[offset:])
 		if err != nil {
-			return messages, cmp.Or(first, fmt.Errorf("message %d, at byte %d: %w", len(messages)+1, offset, err))
+			return messages, cmp.Or(firstFault, faultAt(number, offset, err))
 		}
-		d := usual
-		if pcep.MessageType(b[offset+1]) == onos.LSMessage {
-			d = onos
+
+		// ONOS has numbers of its own, which the type of its LS message gives away.
+		guessed := usual
+		if pcep.MessageType(frame[messageTypeOffset]) == onos.LSMessage {
+			guessed = onos
 		}
-		m, err := message(b[offset:offset+n], cmp.Or(dialect, d))
-		if m.Error = view.ErrorText(err); err != nil && first == nil {
-			first = fmt.Errorf("message %d, at byte %d: %w", len(messages)+1, offset, err)
+
+		message, err := explainMessage(frame, cmp.Or(dialect, guessed))
+		if err != nil && firstFault == nil {
+			firstFault = faultAt(number, offset, err)
 		}
-		messages, offset = append(messages, m), offset+n
+		messages = append(messages, message)
+		offset += len(frame)
 	}
-	return messages, first
+	return messages, firstFault
 }
 
-func message(b []byte, d *pcep.Dialect) (Message, error) {
-	parsed, err := pcep.Parse(b)
-	m := Message{Type: parsed.Type, Name: d.MessageName(parsed.Type), Length: len(b), Objects: []Object{}}
+// messageTypeOffset is where the common header has the message type (RFC 5440, section 6.1).
+const messageTypeOffset = 1
+
+// nextFrame returns the bytes of the first message in a stream.
+func nextFrame(stream []byte) ([]byte, error) {
+	length, err := pcep.MessageLen(stream)
+	if err != nil {
+		return nil, err
+	}
+	if length > len(stream) {
+		return nil, fmt.Errorf("cut short: the header says %d bytes and %d remain", length, len(stream))
+	}
+	return stream[:length], nil
+}
+
+func faultAt(number, offset int, err error) error {
+	return fmt.Errorf("message %d, at byte %d: %w", number, offset, err)
+}
+
+// explainMessage explains every object that can be parsed. The first fault is
+// both returned and noted in the message.
+func explainMessage(frame []byte, d *pcep.Dialect) (Message, error) {
+	parsed, firstFault := pcep.Parse(frame)
+	message := Message{
+		Type:    parsed.Type,
+		Name:    d.MessageName(parsed.Type),
+		Length:  len(frame),
+		Objects: []Object{},
+	}
+
 	for _, raw := range parsed.Objects {
-		o := Object{
-			Class: raw.Class, Name: raw.Class.String(), Type: raw.Type, Process: raw.Process, Ignored: raw.Ignored,
-			Fields: []Field{}, Hex: hex.EncodeToString(raw.Body),
+		object := Object{
+			Class:   raw.Class,
+			Name:    raw.Class.String(),
+			Type:    raw.Type,
+			Process: raw.Process,
+			Ignored: raw.Ignored,
+			Fields:  []Field{},
+			Hex:     hex.EncodeToString(raw.Body),
 		}
-		err = cmp.Or(err, o.explain(raw, d))
-		m.Objects = append(m.Objects, o)
+		err := object.explain(raw, d)
+		firstFault = cmp.Or(firstFault, err)
+		message.Objects = append(message.Objects, object)
 	}
-	return m, err
-}
 
-// Text renders the messages as an indented outline.
-func (messages Messages) Text() string {
-	var b strings.Builder
-	line := func(depth int, format string, args ...any) {
-		b.WriteString(strings.Repeat("  ", depth) + escape.Text(fmt.Sprintf(format, args...)) + "\n")
-	}
-	for _, m := range messages {
-		line(0, "%s (type %d, %d bytes)", m.Name, m.Type, m.Length)
-		for _, o := range m.Objects {
-			line(1, "%s (class %d, type %d%s%s)", o.Name, o.Class, o.Type, flag(o.Process, ", P"), flag(o.Ignored, ", I"))
-			for _, f := range o.Fields {
-				line(2, "%s:%s", f.Name, flag(f.Value != "", " "+f.Value))
-				for _, tlv := range f.TLVs {
-					line(3, "%s (%d): %s", tlv.Name, tlv.Type, cmp.Or(tlv.Value, "(removed)"))
-				}
-			}
-			if len(o.Fields) == 0 && o.Hex != "" {
-				line(2, "0x%s", o.Hex)
-			}
-		}
-		if m.Error != "" {
-			line(1, "error: %s", m.Error)
-		}
-	}
-	return b.String()
-}
-
-func flag(set bool, text string) string {
-	if set {
-		return text
-	}
-	return ""
+	message.Error = view.ErrorText(firstFault)
+	return message, firstFault
 }

@@ -1,102 +1,105 @@
 package dissect
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/describe"
-	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// explain fills in an object's fields. An unknown object gets none.
+// explain fills in an object's fields, and returns what is wrong with it.
+// An unknown object gets no fields, and is shown as hex.
 func (o *Object) explain(raw pcep.Object, d *pcep.Dialect) error {
-	alone := pcep.Message{Objects: []pcep.Object{raw}}
 	switch raw.Class {
+	// Link-state reports, whose classes depend on the dialect.
 	case d.LSClass:
-		return o.report(raw, d, pcep.LS)
+		return o.explainReport(raw, d, pcep.LS)
 	case d.TEClass:
-		return o.report(raw, d, pcep.TE)
+		return o.explainReport(raw, d, pcep.TE)
+
+	// The session.
 	case pcep.ClassOpen:
-		open, err := pcep.ParseOpen(raw)
-		if err == nil {
-			o.add("keepalive", open.Keepalive)
-			o.add("dead-timer", open.DeadTimer)
-			o.add("session-id", open.SessionID)
-			o.tlvs(open.TLVs, d)
-		}
-		return err
+		return o.explainOpen(raw, d)
 	case pcep.ClassError:
-		list, err := pcep.ParseErrors(alone)
-		for _, e := range list {
-			o.add("error", e.Code)
-			o.tlvs(e.TLVs, d)
-		}
-		return err
+		return o.explainError(raw, d)
 	case pcep.ClassNotification:
-		list, err := pcep.ParseNotifications(alone)
-		for _, n := range list {
-			if o.add("notification", n.Code); n.Duration > 0 {
-				o.add("duration", n.Duration)
-			}
-		}
-		return err
+		return o.explainNotification(raw)
 	case pcep.ClassClose:
-		reason, err := pcep.ParseClose(raw)
-		if err == nil {
-			o.add("reason", fmt.Sprintf("%v (%d)", reason, reason))
-		}
-		return err
+		return o.explainClose(raw)
+
+	// Stateful messages.
+	case pcep.ClassSRP:
+		return o.explainSRP(raw)
+	case pcep.ClassLSP:
+		return o.explainLSP(raw, d)
+	case pcep.ClassAssociation:
+		return o.explainAssociation(raw)
+
+	// Path requests and replies.
+	case pcep.ClassRP:
+		return o.explainRP(raw, d)
+	case pcep.ClassEndpoints:
+		return o.explainEndpoints(raw)
+	case pcep.ClassSVEC:
+		return o.explainSVEC(raw)
+	case pcep.ClassNoPath:
+		return o.explainNoPath(raw)
+	case pcep.ClassERO, pcep.ClassRRO:
+		return o.explainRoute(raw)
+	default:
+		return o.explainAttribute(raw)
 	}
-	return o.explainLSP(raw, d)
 }
 
-func (o *Object) tlvs(tlvs pcep.TLVs, d *pcep.Dialect) {
+// isRefusal reports whether a parser would answer the object with a PCErr, as it
+// does for a type that we do not support. Such an object is not malformed.
+func isRefusal(err error) bool {
+	_, refused := errors.AsType[*pcep.Error](err)
+	return refused
+}
+
+// add adds a field whose value is printed in its default format.
+func (o *Object) add(name string, value any) {
+	o.Fields = append(o.Fields, Field{Name: name, Value: fmt.Sprint(value)})
+}
+
+// addFlags adds a field that names the flags that are set. Pass "" for one that is clear.
+func (o *Object) addFlags(names ...string) {
+	set := slices.DeleteFunc(names, func(name string) bool { return name == "" })
+	o.add("flags", cmp.Or(strings.Join(set, " "), "none"))
+}
+
+// addTLVs adds a field for each of an object's PCEP TLVs.
+func (o *Object) addTLVs(tlvs pcep.TLVs, d *pcep.Dialect) {
 	for _, tlv := range tlvs {
-		name, value := tlv.Type.String(), fmt.Sprintf("%#x", tlv.Value)
-		for _, form := range []pcep.Form{pcep.LS, pcep.TE} {
-			if is, remote := d.Capability(pcep.Open{TLVs: pcep.TLVs{tlv}}, form); is {
-				name, value = form.String()+"-CAPABILITY", "local"+flag(remote, " and remote (R)")
-			}
-		}
-		switch tlv.Type {
-		case pcep.TLVSpeakerID:
-			value = string(tlv.Value)
-		case d.RealtimeSync:
-			name = "REALTIME-SYNC"
-		case d.HopNames:
-			name, value = "HOP-NAMES", strings.ReplaceAll(string(tlv.Value), "\x00", " ")
-		}
-		o.add(name, value)
+		o.Fields = append(o.Fields, tlvField(tlv, d))
 	}
 }
 
-func (o *Object) report(raw pcep.Object, d *pcep.Dialect, form pcep.Form) error {
-	o.Name = form.String()
-	r, err := d.ParseReport(form, raw)
-	if errors.Is(err, pcep.ErrUnknownKind) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	o.add("kind", r.Kind)
-	o.add("protocol", r.Protocol)
-	o.add("id", fmt.Sprintf("%#x%s", r.ID, flag(r.IsEndOfSync(), " (end of sync)")))
-	o.flags(flag(r.Sync, "sync"), flag(r.Remove, "remove"))
-	id := r.Key.Identity()
-	if id.Universe != 0 {
-		o.add("universe", id.Universe)
-	}
-	container := func(name string, tlvs linkstate.TLVs, fields []describe.Field) {
-		if tlvs != "" {
-			o.Fields = append(o.Fields, Field{Name: name, TLVs: fields})
+// tlvField explains a PCEP TLV. Its value is shown as hex unless we know better.
+func tlvField(tlv pcep.TLV, d *pcep.Dialect) Field {
+	field := Field{Name: tlv.Type.String(), Value: fmt.Sprintf("%#x", tlv.Value)}
+
+	// The dialect knows its capability TLVs, and looks for them in an Open.
+	open := pcep.Open{TLVs: pcep.TLVs{tlv}}
+	for _, form := range []pcep.Form{pcep.LS, pcep.TE} {
+		if isCapability, remote := d.Capability(open, form); isCapability {
+			field.Name = form.String() + "-CAPABILITY"
+			field.Value = "local" + textIf(remote, " and remote (R)")
 		}
 	}
-	container("local-node", id.Local, describe.Fields(id.Local))
-	container("remote-node", id.Remote, describe.Fields(id.Remote))
-	container("descriptors", id.Descriptors, describe.Descriptors(id))
-	container("attributes", r.Attrs, describe.Fields(r.Attrs))
-	o.tlvs(r.Unknown, d)
-	return nil
+
+	switch tlv.Type {
+	case pcep.TLVSpeakerID:
+		field.Value = string(tlv.Value)
+	case d.RealtimeSync:
+		field.Name = "REALTIME-SYNC"
+	case d.HopNames:
+		field.Name = "HOP-NAMES"
+		field.Value = strings.ReplaceAll(string(tlv.Value), "\x00", " ")
+	}
+	return field
 }

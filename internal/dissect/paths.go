@@ -1,58 +1,98 @@
 package dissect
 
 import (
-	"cmp"
-	"errors"
-	"strings"
+	"fmt"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// explainPath explains the objects of requests and replies.
-func (o *Object) explainPath(raw pcep.Object, d *pcep.Dialect) error {
-	switch raw.Class {
-	case pcep.ClassRP:
-		rp, err := pcep.ParseRP(raw)
-		o.add("request-id", rp.ID)
-		o.add("priority", rp.Priority)
-		o.flags(flag(rp.Reoptimize, "reoptimize"), flag(rp.Bidirectional, "bidirectional"), flag(rp.Loose, "loose"), flag(rp.SupplyObjective, "supply-objective"))
-		o.tlvs(rp.TLVs, d)
-		return err
-	case pcep.ClassEndpoints:
-		ends, err := pcep.ParseEndpoints(raw)
-		if _, otherType := errors.AsType[*pcep.Error](err); otherType {
-			return nil
-		}
-		o.add("source", ends.Source)
-		o.add("destination", ends.Destination)
-		return err
-	case pcep.ClassSVEC:
-		set, err := pcep.ParseSVEC(raw)
-		o.add("requests", set.Requests)
-		o.add("constraint", describe.Diversity(set))
-		return err
-	case pcep.ClassNoPath:
-		why, err := pcep.ParseNoPath(raw)
-		if err == nil {
-			o.add("reason", describe.NoPath(why))
-		}
-		return err
-	case pcep.ClassERO, pcep.ClassRRO:
-		route, err := pcep.ParseRoute(raw)
-		for i := 0; err == nil && i < len(route.Hops); i++ {
-			o.add("hop", hopText(route.Hops[i]))
-		}
-		return err
-	}
-	var a pcep.Attributes
-	err := a.Add(raw)
-	for _, c := range describe.Constraints(a) {
-		o.add("value", c.Text)
-	}
+// explainRP shows the fields even of a malformed object, as far as they were read.
+func (o *Object) explainRP(raw pcep.Object, d *pcep.Dialect) error {
+	rp, err := pcep.ParseRP(raw)
+
+	o.add("request-id", rp.ID)
+	o.add("priority", rp.Priority)
+	o.addFlags(
+		textIf(rp.Reoptimize, "reoptimize"),
+		textIf(rp.Bidirectional, "bidirectional"),
+		textIf(rp.Loose, "loose"),
+		textIf(rp.SupplyObjective, "supply-objective"),
+	)
+	o.addTLVs(rp.TLVs, d)
 	return err
 }
 
-func (o *Object) flags(names ...string) {
-	o.add("flags", cmp.Or(strings.Join(strings.Fields(strings.Join(names, " ")), " "), "none"))
+// explainEndpoints explains IPv4 and IPv6 end points. Any other type is shown as hex.
+func (o *Object) explainEndpoints(raw pcep.Object) error {
+	ends, err := pcep.ParseEndpoints(raw)
+	if isRefusal(err) {
+		return nil
+	}
+
+	o.add("source", ends.Source)
+	o.add("destination", ends.Destination)
+	return err
+}
+
+func (o *Object) explainSVEC(raw pcep.Object) error {
+	set, err := pcep.ParseSVEC(raw)
+
+	o.add("requests", set.Requests)
+	o.add("constraint", describe.Diversity(set))
+	return err
+}
+
+func (o *Object) explainNoPath(raw pcep.Object) error {
+	why, err := pcep.ParseNoPath(raw)
+	if err != nil {
+		return err
+	}
+
+	o.add("reason", describe.NoPath(why))
+	return nil
+}
+
+// explainRoute explains an ERO or an RRO, with a field for each hop.
+func (o *Object) explainRoute(raw pcep.Object) error {
+	route, err := pcep.ParseRoute(raw)
+	if err != nil {
+		return err
+	}
+
+	for _, hop := range route.Hops {
+		o.add("hop", hopText(hop)+textIf(hop.Loose, " (loose)"))
+	}
+	return nil
+}
+
+// hopText writes a hop as a segment if it is one. Each hop is parsed alone, so
+// that a bad one does not hide the others.
+func hopText(hop pcep.Hop) string {
+	segments, _ := pcep.Segments([]pcep.Hop{hop}, pcep.ClassERO)
+	if len(segments) != 1 {
+		return hop.String()
+	}
+
+	segment := segments[0]
+	text := fmt.Sprintf("%v %v", segment.Setup, segment)
+	if segment.Local.IsValid() {
+		text += " from " + segment.Local.String()
+	}
+	if segment.Remote.IsValid() {
+		text += " to " + segment.Remote.String()
+	}
+	return text
+}
+
+// explainAttribute explains a path's attribute, such as BANDWIDTH, METRIC or
+// LSPA. An object of any other class gets no fields.
+func (o *Object) explainAttribute(raw pcep.Object) error {
+	var attrs pcep.Attributes
+	err := attrs.Add(raw)
+
+	for _, constraint := range describe.Constraints(attrs) {
+		o.add("value", constraint.Text)
+	}
+	return err
 }

@@ -10,7 +10,11 @@ type Health struct {
 	Status string `json:"status"`
 }
 
-// Text renders it as one line.
+// Text renders the health as one line.
 func (h Health) Text() string {
-	return table.Note(map[bool]string{true: "ready", false: "not ready"}[h.Ready], "", h.Status)
+	verdict := "not ready"
+	if h.Ready {
+		verdict = "ready"
+	}
+	return table.Note(verdict, "", h.Status)
 }

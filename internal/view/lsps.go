@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
@@ -38,7 +39,8 @@ type LSP struct {
 	Pending *Route `json:"pending,omitempty"`
 	// HeardFrom lists who told a PCE of the LSP: its PCC, and peer PCEs.
 	HeardFrom []string `json:"heard_from,omitempty"`
-	Why       string   `json:"why,omitempty"`
+	// Why explains the state, such as the error that keeps the LSP down.
+	Why string `json:"why,omitempty"`
 }
 
 // CandidatePath identifies and ranks an LSP within its SR Policy.
@@ -59,66 +61,122 @@ type Route struct {
 }
 
 // NewRoute describes the path of a report or an update.
-func NewRoute(s *pcep.State) Route {
-	r := Route{Segments: []string{}, Bandwidth: s.Rate()}
-	segments, _ := pcep.Segments(s.Hops(), pcep.ClassERO)
-	for i, h := range s.Hops() {
-		if segments == nil {
-			r.Segments = append(r.Segments, h.String())
-		} else {
-			r.Segments = append(r.Segments, segments[i].String())
+func NewRoute(state *pcep.State) Route {
+	route := Route{Segments: []string{}, Bandwidth: state.Rate()}
+	hops := state.Hops()
+
+	// An RSVP path has no segments, nor has a malformed SR path. Both are shown hop by hop.
+	segments, _ := pcep.Segments(hops, pcep.ClassERO)
+	if segments == nil {
+		for _, hop := range hops {
+			route.Segments = append(route.Segments, hop.String())
 		}
+		return route
 	}
-	return r
+
+	for _, segment := range segments {
+		route.Segments = append(route.Segments, segment.String())
+	}
+	return route
 }
 
-// NewLSP describes a report.
-func NewLSP(s *pcep.State) LSP {
-	l := LSP{
-		Name: s.LSP.Name, ID: s.LSP.ID, Origin: "pcc", Setup: s.SRP.Setup.String(), Endpoint: s.LSP.Endpoint, Color: s.Color,
-		State: s.LSP.Operation.String(), Route: NewRoute(s), Why: table.Cell(s.LSP.Error),
-	}
-	if s.LSP.Create {
-		l.Origin = "pce"
-	}
-	if p := s.Policy; p != nil {
-		l.CandidatePath = &CandidatePath{p.Preference, p.Origin, p.ASN, p.Originator, p.Discriminator}
-	}
-	rest := s.Attributes
-	rest.Bandwidth, rest.Existing = nil, nil
-	l.Constraints = describe.Texts(describe.Constraints(rest), false)
-	return l
-}
-
+// String gives the path, by its nodes if they are known, and its bandwidth.
 func (r Route) String() string {
-	path := cmp.Or(strings.Join(r.Nodes, " > "), table.List(r.Segments), "no path")
+	path := cmp.Or(r.nodePath(), table.List(r.Segments), "no path")
 	if r.Bandwidth > 0 {
 		return fmt.Sprintf("%s, holding %v", path, r.Bandwidth)
 	}
 	return path
 }
 
-// Text renders the LSPs as a table with notes below it.
+func (r Route) nodePath() string {
+	return strings.Join(r.Nodes, " > ")
+}
+
+// NewLSP describes an LSP from its state report. What a report does not tell,
+// such as the PCE that the LSP is delegated to, is left to the caller.
+func NewLSP(state *pcep.State) LSP {
+	lsp := LSP{
+		Name:        state.LSP.Name,
+		ID:          state.LSP.ID,
+		Origin:      "pcc",
+		Setup:       state.SRP.Setup.String(),
+		Endpoint:    state.LSP.Endpoint,
+		Color:       state.Color,
+		State:       state.LSP.Operation.String(),
+		Route:       NewRoute(state),
+		Constraints: constraintsBesideBandwidth(state.Attributes),
+		Why:         table.Cell(state.LSP.Error),
+	}
+	if state.LSP.Create {
+		lsp.Origin = "pce"
+	}
+
+	if policy := state.Policy; policy != nil {
+		lsp.CandidatePath = &CandidatePath{
+			Preference:    policy.Preference,
+			Origin:        policy.Origin,
+			ASN:           policy.ASN,
+			Originator:    policy.Originator,
+			Discriminator: policy.Discriminator,
+		}
+	}
+	return lsp
+}
+
+// constraintsBesideBandwidth lists the constraints in force. Bandwidth is left
+// out because the Route shows it.
+func constraintsBesideBandwidth(attrs pcep.Attributes) []string {
+	attrs.Bandwidth = nil
+	attrs.Existing = nil
+	return describe.Texts(describe.Constraints(attrs), false)
+}
+
+// Text renders the LSPs as a table with notes below it. The PCE adds each LSP's
+// head end and the nodes on its path; the agent adds the prefixes steered into it.
 func (all LSPs) Text() string {
 	if len(all) == 0 {
 		return "No LSPs.\n"
 	}
+
 	atPCE := all[0].PCC != ""
-	headings := []string{"NAME", "ID", "ENDPOINT", "COLOR", "STATE", "ORIGIN", "DELEGATED", "BANDWIDTH", "SEGMENTS", "STEER"}
+	headings := []string{"NAME", "ID", "ENDPOINT", "COLOR", "STATE", "ORIGIN", "DELEGATED", "BANDWIDTH", "SEGMENTS"}
 	if atPCE {
-		headings = append(append([]string{"PCC"}, headings[:len(headings)-1]...), "PATH")
+		headings = slices.Concat([]string{"PCC"}, headings, []string{"PATH"})
+	} else {
+		headings = append(headings, "STEER")
 	}
+
 	rows := table.New(headings...)
 	var notes strings.Builder
-	for _, l := range all {
-		cells := []string{l.Name, table.Cell(l.ID), table.Cell(l.Endpoint), table.Cell(l.Color), l.State, l.Origin, l.DelegatedTo, table.Cell(l.Bandwidth), table.List(l.Segments)}
-		if atPCE {
-			rows.Row(append(append([]string{l.PCC}, cells...), strings.Join(l.Nodes, " > "))...)
-		} else {
-			rows.Row(append(cells, table.List(l.Steer))...)
-		}
-		subject := strings.TrimSpace(l.PCC + " " + l.Name)
-		notes.WriteString(table.Note(subject, "", l.Why) + table.Note(subject, "pending: ", table.Optional(l.Pending)) + table.Note(subject, "constraints: ", strings.Join(l.Constraints, "; ")))
+	for _, lsp := range all {
+		rows.Row(lsp.cells(atPCE)...)
+		notes.WriteString(lsp.notes())
 	}
 	return rows.WithNotes(notes.String())
+}
+
+func (l LSP) cells(atPCE bool) []string {
+	cells := []string{
+		l.Name,
+		table.Cell(l.ID),
+		table.Cell(l.Endpoint),
+		table.Cell(l.Color),
+		l.State,
+		l.Origin,
+		l.DelegatedTo,
+		table.Cell(l.Bandwidth),
+		table.List(l.Segments),
+	}
+	if atPCE {
+		return slices.Concat([]string{l.PCC}, cells, []string{l.nodePath()})
+	}
+	return append(cells, table.List(l.Steer))
+}
+
+func (l LSP) notes() string {
+	subject := strings.TrimSpace(l.PCC + " " + l.Name)
+	return table.Note(subject, "", l.Why) +
+		table.Note(subject, "pending: ", table.Optional(l.Pending)) +
+		table.Note(subject, "constraints: ", strings.Join(l.Constraints, "; "))
 }

@@ -5,19 +5,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
-	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
-
-// MaxRows bounds one answer to "show topology".
-const MaxRows = 250_000
-
-// ErrTooManyRows asks for a filter.
-var ErrTooManyRows = fmt.Errorf("more than %d objects match: narrow it with --node, --kind or --source", MaxRows)
 
 // Topology is the answer to "show topology".
 type Topology struct {
@@ -27,7 +18,9 @@ type Topology struct {
 }
 
 // NewTopology returns a topology whose empty lists are not null in JSON.
-func NewTopology() Topology { return Topology{[]Node{}, []Link{}, []Prefix{}} }
+func NewTopology() Topology {
+	return Topology{Nodes: []Node{}, Links: []Link{}, Prefixes: []Prefix{}}
+}
 
 // Object is what nodes, links and prefixes have in common.
 type Object struct {
@@ -35,7 +28,7 @@ type Object struct {
 	Reports    []Report         `json:"reports"`
 }
 
-// Report is one source's word on an object.
+// Report is what one source says about an object.
 type Report struct {
 	// Source is a PCC's identity at the PCE, and "local" or "bgp" at the agent.
 	Source      string           `json:"source"`
@@ -50,17 +43,24 @@ type Report struct {
 	Attributes []describe.Field `json:"attributes,omitzero"`
 }
 
-// NewReport describes a key. An ID of 0 is left out.
+// NewReport describes the report of the object with this key. An ID of 0 is left out.
 func NewReport(source string, key linkstate.Key, lsID uint64, teID uint32) Report {
 	id := key.Identity()
-	r := Report{
-		Source: source, TEID: teID, Protocol: id.Protocol.String(), Universe: id.Universe,
-		LocalNode: describe.Fields(id.Local), RemoteNode: describe.Fields(id.Remote), Descriptors: describe.Descriptors(id),
+	report := Report{
+		Source:      source,
+		TEID:        teID,
+		Protocol:    id.Protocol.String(),
+		Universe:    id.Universe,
+		LocalNode:   describe.Fields(id.Local),
+		RemoteNode:  describe.Fields(id.Remote),
+		Descriptors: describe.Descriptors(id),
 	}
-	if lsID != 0 { // As text, since JSON readers round numbers this large.
-		r.LSID = fmt.Sprintf("%#016x", lsID)
+
+	// The LS-ID is text because many JSON readers round numbers of 64 bits.
+	if lsID != 0 {
+		report.LSID = fmt.Sprintf("%#016x", lsID)
 	}
-	return r
+	return report
 }
 
 // Ref names a node.
@@ -69,7 +69,10 @@ type Ref struct {
 	Name string `json:"name,omitempty"`
 }
 
-func (r Ref) String() string { return cmp.Or(r.Name, r.ID) }
+// String gives the node's name, or its ID if it has none.
+func (r Ref) String() string {
+	return cmp.Or(r.Name, r.ID)
+}
 
 // Node is a router or a pseudonode.
 type Node struct {
@@ -89,7 +92,8 @@ type Link struct {
 	RemoteAddresses []netip.Addr `json:"remote_addresses,omitempty"`
 	LocalID         uint32       `json:"local_id,omitempty"`
 	RemoteID        uint32       `json:"remote_id,omitempty"`
-	// TwoWay is given by the PCE alone: the agent does not join halves.
+	// TwoWay says whether the other direction is known too. Only the PCE gives
+	// it, since the agent does not pair the two directions of a link.
 	TwoWay      *bool                `json:"two_way,omitempty"`
 	Bandwidth   *linkstate.Bandwidth `json:"bandwidth_bps,omitempty"`
 	Utilized    *linkstate.Bandwidth `json:"utilized_bps,omitempty"`
@@ -100,23 +104,43 @@ type Link struct {
 	Object
 }
 
-// NewLink fills a link's typed fields.
+// NewLink describes a link, and fills its typed fields from its attributes.
 func NewLink(from, to Ref, ends linkstate.Ends, attrs linkstate.TLVs, object Object) Link {
-	valid := func(addrs [2]netip.Addr) []netip.Addr {
-		return slices.DeleteFunc(addrs[:], func(a netip.Addr) bool { return !a.IsValid() })
+	name, _ := attrs.Get(linkstate.LinkName)
+	link := Link{
+		From:            from,
+		To:              to,
+		Name:            name,
+		LocalAddresses:  validAddrs(ends.Local),
+		RemoteAddresses: validAddrs(ends.Remote),
+		LocalID:         ends.LocalID,
+		RemoteID:        ends.RemoteID,
+		Bandwidth:       ifPresent(attrs.Bandwidth(linkstate.MaxBandwidth)),
+		Utilized:        ifPresent(attrs.Bandwidth(linkstate.UtilizedBandwidth)),
+		TEMetric:        ifPresent(attrs.Uint(linkstate.TEMetric)),
+		IGPMetric:       ifPresent(attrs.Uint(linkstate.IGPMetric)),
+		Delay:           ifPresent(attrs.Uint(linkstate.Delay)),
+		Object:          object,
 	}
-	l := Link{
-		From: from, To: to, Object: object, LocalID: ends.LocalID, RemoteID: ends.RemoteID,
-		LocalAddresses: valid(ends.Local), RemoteAddresses: valid(ends.Remote),
-		Bandwidth: given(attrs.Bandwidth(linkstate.MaxBandwidth)), Utilized: given(attrs.Bandwidth(linkstate.UtilizedBandwidth)),
-		TEMetric: given(attrs.Uint(linkstate.TEMetric)), IGPMetric: given(attrs.Uint(linkstate.IGPMetric)),
-		Delay: given(attrs.Uint(linkstate.Delay)),
+
+	hasBandwidth := link.Bandwidth != nil && *link.Bandwidth > 0
+	if hasBandwidth && link.Utilized != nil {
+		link.Utilization = new(describe.Percent(100 * *link.Utilized / *link.Bandwidth))
 	}
-	l.Name, _ = attrs.Get(linkstate.LinkName)
-	if l.Bandwidth != nil && *l.Bandwidth > 0 && l.Utilized != nil {
-		l.Utilization = new(describe.Percent(100 * *l.Utilized / *l.Bandwidth))
+	return link
+}
+
+// validAddrs returns those of an end's IPv4 and IPv6 address that it has.
+func validAddrs(addrs [2]netip.Addr) []netip.Addr {
+	return slices.DeleteFunc(addrs[:], func(addr netip.Addr) bool { return !addr.IsValid() })
+}
+
+// ifPresent turns the result of a lookup into a pointer, so that JSON can tell absent from zero.
+func ifPresent[T any](value T, ok bool) *T {
+	if !ok {
+		return nil
 	}
-	return l
+	return &value
 }
 
 // Prefix is a prefix that a node reaches.
@@ -124,120 +148,4 @@ type Prefix struct {
 	Prefix netip.Prefix `json:"prefix"`
 	Node   Ref          `json:"node"`
 	Object
-}
-
-// Filter narrows "show topology". An empty field matches everything.
-type Filter struct {
-	// Node is a name or an identifier, at either end of a link.
-	Node string `json:"node"`
-	// Kind is node, link or prefix.
-	Kind string `json:"kind"`
-	// Source is who reported the object, or a protocol's name.
-	Source string `json:"source"`
-}
-
-// HasKind says whether the filter lets a kind through.
-func (f Filter) HasKind(kind linkstate.Kind) bool { return f.Kind == "" || f.Kind == kind.String() }
-
-// HasNode says whether the filter lets through a node with these names.
-func (f Filter) HasNode(names ...string) bool { return f.Node == "" || slices.Contains(names, f.Node) }
-
-// HasSource says whether the filter lets through a report.
-func (f Filter) HasSource(source string, protocol linkstate.Protocol) bool {
-	return f.Source == "" || f.Source == source || strings.HasPrefix(protocol.String(), f.Source)
-}
-
-func (o Object) sources() string {
-	var sources []string
-	for _, r := range o.Reports {
-		source := r.Source
-		if r.Protocol != linkstate.Direct.String() {
-			source += "/" + r.Protocol
-		}
-		if !slices.Contains(sources, source) {
-			sources = append(sources, source)
-		}
-	}
-	return table.List(sources)
-}
-
-// rest lists the descriptors and attributes that have no column of their own.
-func (o Object) rest(inColumns ...linkstate.Type) string {
-	var fields []describe.Field
-	for _, r := range o.Reports {
-		if r.Universe != 0 {
-			fields = append(fields, describe.Field{Name: "universe", Value: fmt.Sprint(r.Universe)})
-		}
-		for _, f := range slices.Concat(r.LocalNode, r.Descriptors) {
-			if !slices.Contains(fields, f) {
-				fields = append(fields, f)
-			}
-		}
-	}
-	return describe.JoinFields(slices.DeleteFunc(append(fields, o.Attributes...), func(f describe.Field) bool {
-		return slices.Contains(inColumns, f.Type) && !strings.HasPrefix(f.Value, "0x")
-	}))
-}
-
-// Text renders the topology as tables.
-func (t Topology) Text() string {
-	var parts []string
-	for _, table := range []*table.Table{t.nodeTable(), t.linkTable(), t.prefixTable()} {
-		if table.Len() > 0 {
-			parts = append(parts, table.String())
-		}
-	}
-	return cmp.Or(strings.Join(parts, "\n"), "No nodes, links or prefixes.\n")
-}
-
-func (t Topology) nodeTable() *table.Table {
-	rows := table.New("NODE", "ID", "AS", "SOURCE", "MORE")
-	for _, n := range t.Nodes {
-		shown := []linkstate.Type{linkstate.NodeName, linkstate.ASN}
-		if !slices.ContainsFunc(n.Reports, func(r Report) bool { return r.Protocol != linkstate.Direct.String() }) {
-			shown = append(shown, linkstate.RouterID, linkstate.LocalRouterV4)
-		}
-		rows.Row(n.String(), n.ID, table.Cell(n.ASN), n.sources(), n.rest(shown...))
-	}
-	return rows
-}
-
-func (t Topology) linkTable() *table.Table {
-	rows := table.New("FROM", "TO", "INTERFACE", "LOCAL", "REMOTE", "2-WAY", "BANDWIDTH", "USED", "TE", "IGP", "DELAY", "SOURCE", "MORE")
-	end := func(addrs []netip.Addr, id uint32) string {
-		if len(addrs) == 0 && id != 0 {
-			return fmt.Sprintf("#%d", id)
-		}
-		return table.List(addrs)
-	}
-	for _, l := range t.Links {
-		var twoWay, delay string
-		if l.TwoWay != nil {
-			twoWay = table.YesNo(*l.TwoWay)
-		}
-		if l.Delay != nil {
-			delay = (time.Duration(*l.Delay) * time.Microsecond).String()
-		}
-		// Router IDs and the bandwidths that follow from the columns are left to JSON.
-		rows.Row(l.From.String(), l.To.String(), l.Name, end(l.LocalAddresses, l.LocalID), end(l.RemoteAddresses, l.RemoteID),
-			twoWay, table.Optional(l.Bandwidth), cmp.Or(table.Optional(l.Utilization), table.Optional(l.Utilized)),
-			table.Optional(l.TEMetric), table.Optional(l.IGPMetric), delay, l.sources(),
-			l.rest(258, 259, 260, 261, 262, 512, 515, 1028, 1029, 1030, 1031, 1089, 1090, 1091, 1092, 1095, 1098, 1114, 1118, 1119, 1120))
-	}
-	return rows
-}
-
-func (t Topology) prefixTable() *table.Table {
-	rows := table.New("PREFIX", "NODE", "SOURCE", "MORE")
-	for _, p := range t.Prefixes {
-		rows.Row(table.Cell(p.Prefix), p.Node.String(), p.sources(), p.rest(linkstate.Reachability, linkstate.ASN, linkstate.RouterID))
-	}
-	return rows
-}
-
-func given[T any](value T, ok bool) *T {
-	if !ok {
-		return nil
-	}
-	return &value
 }

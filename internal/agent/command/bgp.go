@@ -30,7 +30,8 @@ type BGPNeighbor struct {
 	Stale   int    `json:"stale"`
 	Updates uint64 `json:"updates"`
 	// Skipped counts NLRIs that PCEP-LS has no object for.
-	Skipped   uint64 `json:"skipped"`
+	Skipped uint64 `json:"skipped"`
+	// Looped counts the objects that were ignored as routing loops.
 	Looped    uint64 `json:"looped"`
 	Malformed uint64 `json:"malformed"`
 	LastError string `json:"last_error,omitempty"`
@@ -41,13 +42,22 @@ func (all BGP) Text() string {
 	if len(all) == 0 {
 		return "No BGP neighbors.\n"
 	}
-	rows := table.New("NEIGHBOR", "AS", "STATE", "FOR", "END-OF-RIB", "NODES", "LINKS", "PREFIXES", "STALE", "UPDATES", "SKIPPED", "MALFORMED")
+
+	rows := table.New(
+		"NEIGHBOR", "AS", "STATE", "FOR", "END-OF-RIB",
+		"NODES", "LINKS", "PREFIXES", "STALE",
+		"UPDATES", "SKIPPED", "MALFORMED",
+	)
 	var notes strings.Builder
 	for _, n := range all {
 		name := netip.AddrPortFrom(n.Address, n.Port).String()
-		rows.Row(name, fmt.Sprint(n.ASN), n.State, n.Since.String(), table.YesNo(n.EndOfRIB), fmt.Sprint(n.Nodes), fmt.Sprint(n.Links),
-			fmt.Sprint(n.Prefixes), fmt.Sprint(n.Stale), fmt.Sprint(n.Updates), fmt.Sprint(n.Skipped), fmt.Sprint(n.Malformed))
-		notes.WriteString(table.Note(name, "last error: ", n.LastError) + table.Note(name, "objects ignored as loops: ", table.Cell(n.Looped)))
+		rows.Row(
+			name, fmt.Sprint(n.ASN), n.State, n.Since.String(), table.YesNo(n.EndOfRIB),
+			fmt.Sprint(n.Nodes), fmt.Sprint(n.Links), fmt.Sprint(n.Prefixes), fmt.Sprint(n.Stale),
+			fmt.Sprint(n.Updates), fmt.Sprint(n.Skipped), fmt.Sprint(n.Malformed),
+		)
+		notes.WriteString(table.Note(name, "last error: ", n.LastError))
+		notes.WriteString(table.Note(name, "objects ignored as loops: ", table.Cell(n.Looped)))
 	}
 	return rows.WithNotes(notes.String())
 }

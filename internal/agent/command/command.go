@@ -1,3 +1,11 @@
+// Package command defines the commands that only the agent answers: their
+// names on the admin socket, their arguments, and their answers as JSON and as
+// text. The answers that the PCE gives too are in package view. The JSON field
+// names are a promise to users.
+//
+// It holds no state: the running agent builds an answer, and the command line
+// prints it. Start at the commands below. For "path", query.go turns the flags
+// into a PCReq and paths.go describes the reply.
 package command
 
 import (

@@ -25,7 +25,7 @@ type Interface struct {
 	Bandwidth linkstate.Bandwidth  `json:"bandwidth_bps,omitempty"`
 	Utilized  *linkstate.Bandwidth `json:"utilized_bps,omitempty"`
 	VRF       string               `json:"vrf,omitempty"`
-	// Penalty is that of flap damping, and HeldFor what is left of a hold.
+	// Penalty is the flap damping penalty, and HeldFor what is left of the hold-down.
 	Penalty float64      `json:"penalty,omitempty"`
 	HeldFor view.Seconds `json:"held_seconds,omitempty"`
 	// Neighbors has one entry for each link that is reported.
@@ -42,27 +42,47 @@ type Neighbor struct {
 	Via string `json:"via"`
 }
 
-func (n Neighbor) String() string { return cmp.Or(n.Name, n.RouterID.String()) + "(" + n.Via + ")" }
+// String names the neighbour and how it was found, as in "r2(lldp)".
+func (n Neighbor) String() string {
+	name := cmp.Or(n.Name, n.RouterID.String())
+	return name + "(" + n.Via + ")"
+}
 
 // Text renders the interfaces as a table.
 func (all Interfaces) Text() string {
-	rows := table.New("INTERFACE", "STATE", "ADDRESSES", "BANDWIDTH", "USED", "NEIGHBORS", "NOTE")
-	for _, i := range all {
-		used := table.Optional(i.Utilized)
-		if i.Utilized != nil && i.Bandwidth > 0 {
-			used = describe.Percent(100 * *i.Utilized / i.Bandwidth).String()
-		}
-		var notes []string
-		if i.VRF != "" {
-			notes = append(notes, "in VRF "+i.VRF)
-		}
-		if i.Why != "" {
-			notes = append(notes, i.Why)
-		}
-		if i.Penalty > 0 {
-			notes = append(notes, fmt.Sprintf("flap penalty %.1f", i.Penalty))
-		}
-		rows.Row(i.Name, i.State, table.List(i.Addresses), table.Cell(i.Bandwidth), used, table.List(i.Neighbors), strings.Join(notes, "; "))
+	rows := table.New(
+		"INTERFACE", "STATE", "ADDRESSES",
+		"BANDWIDTH", "USED",
+		"NEIGHBORS", "NOTE",
+	)
+	for _, iface := range all {
+		rows.Row(
+			iface.Name, iface.State, table.List(iface.Addresses),
+			table.Cell(iface.Bandwidth), iface.usedCell(),
+			table.List(iface.Neighbors), iface.noteCell(),
+		)
 	}
 	return rows.String()
+}
+
+// usedCell gives the load as a share of the bandwidth or, if that is unknown, as a rate.
+func (i Interface) usedCell() string {
+	if i.Utilized != nil && i.Bandwidth > 0 {
+		return describe.Percent(100 * *i.Utilized / i.Bandwidth).String()
+	}
+	return table.Optional(i.Utilized)
+}
+
+func (i Interface) noteCell() string {
+	var notes []string
+	if i.VRF != "" {
+		notes = append(notes, "in VRF "+i.VRF)
+	}
+	if i.Why != "" {
+		notes = append(notes, i.Why)
+	}
+	if i.Penalty > 0 {
+		notes = append(notes, fmt.Sprintf("flap penalty %.1f", i.Penalty))
+	}
+	return strings.Join(notes, "; ")
 }

@@ -30,12 +30,14 @@ type Path struct {
 	// Cost is the total of Metric, the one that was minimised.
 	Cost   *float64 `json:"cost,omitempty"`
 	Metric string   `json:"metric,omitempty"`
-	// Metrics holds all totals. Delay and jitter are microseconds, the rest of
-	// loss, utilization and reserved-utilization percent.
+	// Metrics holds all totals by name. Delay and jitter are in microseconds;
+	// loss, utilization and reserved-utilization are in percent.
 	Metrics map[string]float64 `json:"metrics,omitempty"`
-	Ignored []string           `json:"ignored,omitempty"`
-	Failed  []string           `json:"failed,omitempty"`
-	Reason  string             `json:"reason,omitempty"`
+	// Ignored lists the constraints that the PCE left out to find the path.
+	Ignored []string `json:"ignored,omitempty"`
+	// Failed lists the constraints that no path meets, and Reason says why there is none.
+	Failed []string `json:"failed,omitempty"`
+	Reason string   `json:"reason,omitempty"`
 }
 
 // Hop is one subobject of a path.
@@ -45,65 +47,117 @@ type Hop struct {
 	Loose   bool   `json:"loose,omitempty"`
 }
 
-// NewPath describes a reply. The hops' nodes are left to the caller.
+// NewPath describes a reply by its first path. The hops' nodes are left to the caller.
 func NewPath(ends pcep.Endpoints, reply pcep.Reply, sets []pcep.SVEC) Path {
-	p := Path{From: ends.Source, To: ends.Destination, Hops: []Hop{}, Found: reply.NoPath == nil && len(reply.Paths) > 0}
-	named := describe.Constraints(reply.Attributes)
-	for _, set := range sets {
-		if slices.Contains(set.Requests, reply.ID) {
-			named = append(named, describe.Constraint{Text: describe.Diversity(set), Ignored: set.Ignored})
-		}
+	p := Path{
+		From:  ends.Source,
+		To:    ends.Destination,
+		Found: reply.NoPath == nil && len(reply.Paths) > 0,
+		Hops:  []Hop{},
 	}
+	constraints := replyConstraints(reply, sets)
+
 	if !p.Found {
 		why := cmp.Or(reply.NoPath, &pcep.NoPath{})
-		if p.Reason = describe.NoPath(why); why.Constraints {
-			p.Failed = describe.Texts(named, false)
+		p.Reason = describe.NoPath(why)
+		// With the C flag, the reply's constraints are the unmet ones (RFC 5440, section 7.5).
+		if why.Constraints {
+			p.Failed = describe.Texts(constraints, false)
 		}
 		return p
 	}
+
 	path := reply.Paths[0]
-	p.Ignored, p.Metrics = describe.Texts(append(named, describe.Constraints(path.Attributes)...), true), map[string]float64{}
-	for _, h := range path.Hops {
-		p.Hops = append(p.Hops, Hop{Address: h.String(), Loose: h.Loose})
+	for _, hop := range path.Hops {
+		p.Hops = append(p.Hops, Hop{Address: hop.String(), Loose: hop.Loose})
 	}
-	for _, m := range slices.Concat(path.Metrics, reply.Metrics) {
-		if _, have := p.Metrics[m.Type.String()]; !have && !m.Ignored && describe.IsFinite(m.Value) {
-			if p.Metrics[m.Type.String()] = describe.Widen(m.Value); p.Cost == nil {
-				p.Cost, p.Metric = new(describe.Widen(m.Value)), m.Type.String()
-			}
-		}
-	}
-	for _, u := range path.Utilizations {
-		if name, known := describe.UtilizationNames[u.Type]; known && !u.Ignored && describe.IsFinite(u.Percent) {
-			p.Metrics[name] = describe.Widen(u.Percent)
-		}
-	}
+
+	constraints = append(constraints, describe.Constraints(path.Attributes)...)
+	p.Ignored = describe.Texts(constraints, true)
+
+	p.Metrics = map[string]float64{}
+	p.addMetrics(path.Metrics)
+	p.addMetrics(reply.Metrics)
+	p.addUtilizations(path.Attributes)
 	return p
 }
 
-// Found says whether every request got a path.
+// replyConstraints lists the constraints that a reply names outside its paths,
+// with the diversity of each set that its request belongs to.
+func replyConstraints(reply pcep.Reply, sets []pcep.SVEC) []describe.Constraint {
+	constraints := describe.Constraints(reply.Attributes)
+	for _, set := range sets {
+		if slices.Contains(set.Requests, reply.ID) {
+			diversity := describe.Constraint{Text: describe.Diversity(set), Ignored: set.Ignored}
+			constraints = append(constraints, diversity)
+		}
+	}
+	return constraints
+}
+
+// addMetrics records the first usable total of each metric. The first of all is the path's cost.
+func (p *Path) addMetrics(metrics []pcep.Metric) {
+	for _, metric := range metrics {
+		name := metric.Type.String()
+		_, recorded := p.Metrics[name]
+		usable := !metric.Ignored && describe.IsFinite(metric.Value)
+		if recorded || !usable {
+			continue
+		}
+
+		total := describe.Widen(metric.Value)
+		p.Metrics[name] = total
+		if p.Cost == nil {
+			p.Cost = &total
+			p.Metric = name
+		}
+	}
+}
+
+// addUtilizations records the path's BU objects (RFC 8233) among its metrics.
+func (p *Path) addUtilizations(attrs pcep.Attributes) {
+	for _, utilization := range attrs.Utilizations {
+		name, known := describe.UtilizationNames[utilization.Type]
+		usable := !utilization.Ignored && describe.IsFinite(utilization.Percent)
+		if known && usable {
+			p.Metrics[name] = describe.Widen(utilization.Percent)
+		}
+	}
+}
+
+// Found reports whether every request got a path.
 func (all Paths) Found() bool {
 	return !slices.ContainsFunc(all.Paths, func(p Path) bool { return !p.Found })
 }
 
 // Text renders each path as a table of hops under its costs.
 func (all Paths) Text() string {
-	var parts []string
+	var paths []string
 	for _, p := range all.Paths {
-		parts = append(parts, p.text(all.PCE))
+		paths = append(paths, p.text(all.PCE))
 	}
-	var notes string
+
+	var notes strings.Builder
 	for _, why := range all.Skipped {
-		notes += table.Note("skipped", "", why)
+		notes.WriteString(table.Note("skipped", "", why))
 	}
-	return strings.Join(parts, "\n") + notes
+	return strings.Join(paths, "\n") + notes.String()
 }
 
 func (p Path) text(pce string) string {
 	title := fmt.Sprintf("from %v to %v (PCE %s)", p.From, p.To, pce)
 	if !p.Found {
-		return table.Note("No path "+title, "", p.Reason) + table.Note("failed", "", strings.Join(p.Failed, "; "))
+		return table.Note("No path "+title, "", p.Reason) +
+			table.Note("failed", "", strings.Join(p.Failed, "; "))
 	}
+
+	return table.Note("Path "+title, "", p.costs()) +
+		p.hopTable() +
+		table.Note("ignored", "", strings.Join(p.Ignored, "; "))
+}
+
+// costs lists the path's cost, then its other totals in order of name.
+func (p Path) costs() string {
 	var costs []string
 	if p.Cost != nil {
 		costs = append(costs, fmt.Sprintf("cost %s (%s)", describe.MetricValue(p.Metric, *p.Cost), p.Metric))
@@ -113,9 +167,17 @@ func (p Path) text(pce string) string {
 			costs = append(costs, name+" "+describe.MetricValue(name, p.Metrics[name]))
 		}
 	}
+	return cmp.Or(strings.Join(costs, ", "), "no cost given")
+}
+
+func (p Path) hopTable() string {
 	rows := table.New("HOP", "NODE", "ADDRESS")
-	for i, h := range p.Hops {
-		rows.Row(fmt.Sprint(i+1), h.Node, h.Address+map[bool]string{true: " (loose)"}[h.Loose])
+	for i, hop := range p.Hops {
+		address := hop.Address
+		if hop.Loose {
+			address += " (loose)"
+		}
+		rows.Row(fmt.Sprint(i+1), hop.Node, address)
 	}
-	return table.Note("Path "+title, "", cmp.Or(strings.Join(costs, ", "), "no cost given")) + rows.String() + table.Note("ignored", "", strings.Join(p.Ignored, "; "))
+	return rows.String()
 }

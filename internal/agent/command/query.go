@@ -1,7 +1,6 @@
 package command
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -34,51 +33,104 @@ type PathQuery struct {
 // MaxSet is the most requests that are computed together.
 const MaxSet = 16
 
-// Requests builds the PCReq. Its IDs count from 1, and its source may be zero.
-func (q *PathQuery) Requests() (all pcep.Requests, _ error) {
-	count := cmp.Or(q.Count, 1)
-	if q.Count == 0 && len(q.Diverse) > 0 && len(q.To) == 1 {
-		count = 2
+// Requests builds the PCReq. Its request IDs count from 1. Without --from, the
+// source address is left for the caller to fill in.
+func (q *PathQuery) Requests() (pcep.Requests, error) {
+	var all pcep.Requests
+	if err := q.check(); err != nil {
+		return all, err
 	}
-	switch {
-	case len(q.To) == 0:
-		return all, errors.New("--to is missing: want the destination's address")
-	case len(q.To)*count > MaxSet:
-		return all, fmt.Errorf("%d paths at once; want at most %d", len(q.To)*count, MaxSet)
-	case q.ExistingBandwidth > 0 && len(q.Reoptimize) == 0:
-		return all, errors.New("--existing-bandwidth needs --reoptimize")
-	}
+
+	// The P flag obliges the PCE to honour an object (RFC 5440, section 7.2).
 	flags := pcep.Flags{Process: !q.BestEffort}
-	set := pcep.SVEC{Flags: flags, Link: len(q.Diverse) > 0, Node: slices.Contains(q.Diverse, "node"), SRLG: slices.Contains(q.Diverse, "srlg")}
-	for i := range len(q.To) * count {
-		r := q.request(flags)
-		if r.ID, r.Destination = uint32(i+1), q.To[i/count]; q.From.IsValid() && q.From.Is4() != r.Destination.Is4() {
-			return all, fmt.Errorf("--from %v and --to %v must be of one family", q.From, r.Destination)
+	for _, destination := range q.To {
+		if q.From.IsValid() && q.From.Is4() != destination.Is4() {
+			return all, fmt.Errorf("--from %v and --to %v must be of one family", q.From, destination)
 		}
-		all.List, set.Requests = append(all.List, r), append(set.Requests, r.ID)
+		for range q.pathsPerDestination() {
+			request := q.request(destination, flags)
+			request.ID = uint32(len(all.List) + 1)
+			all.List = append(all.List, request)
+		}
 	}
+
 	if len(all.List) > 1 {
-		all.Sets = []pcep.SVEC{set}
+		all.Sets = []pcep.SVEC{q.svec(all.List, flags)}
 	}
 	return all, nil
 }
 
-func (q *PathQuery) request(flags pcep.Flags) pcep.Request {
-	r := pcep.Request{
-		RP:        pcep.RP{Priority: q.Priority, Bidirectional: q.Bidirectional, Loose: q.Loose, Reoptimize: len(q.Reoptimize) > 0},
-		Endpoints: pcep.Endpoints{Source: q.From}, Attributes: q.Attributes(flags),
+// check rejects flags that are missing or do not go together.
+func (q *PathQuery) check() error {
+	paths := len(q.To) * q.pathsPerDestination()
+	switch {
+	case len(q.To) == 0:
+		return errors.New("--to is missing: want the destination's address")
+	case paths > MaxSet:
+		return fmt.Errorf("%d paths at once; want at most %d", paths, MaxSet)
+	case q.ExistingBandwidth > 0 && len(q.Reoptimize) == 0:
+		return errors.New("--existing-bandwidth needs --reoptimize")
+	default:
+		return nil
 	}
-	if q.Minimize == "" && q.Objective != pcep.MPLP.String() { // So that any PCE returns the cost.
-		r.Metrics = append(r.Metrics, pcep.Metric{Type: pcep.MetricTE, Computed: true})
+}
+
+func (q *PathQuery) pathsPerDestination() int {
+	switch {
+	case q.Count != 0:
+		return q.Count
+	case len(q.Diverse) > 0 && len(q.To) == 1:
+		return 2 // One path has nothing to be diverse from.
+	default:
+		return 1
 	}
+}
+
+// request builds one request, except for its ID.
+func (q *PathQuery) request(destination netip.Addr, flags pcep.Flags) pcep.Request {
+	request := pcep.Request{
+		RP: pcep.RP{
+			Priority:      q.Priority,
+			Bidirectional: q.Bidirectional,
+			Loose:         q.Loose,
+			Reoptimize:    len(q.Reoptimize) > 0,
+		},
+		Endpoints:  pcep.Endpoints{Source: q.From, Destination: destination},
+		Attributes: q.Attributes(flags),
+	}
+
+	// A PCE need return a cost only if a METRIC object asks for it (RFC 5440,
+	// section 7.8), so ask for the TE metric unless another is to be minimised.
+	metricChosen := q.Minimize != "" || q.Objective == pcep.MPLP.String()
+	if !metricChosen {
+		request.Metrics = append(request.Metrics, pcep.Metric{Type: pcep.MetricTE, Computed: true})
+	}
+
+	// CLASSTYPE must have the P flag, even with --best-effort (RFC 5455).
 	if q.ClassType != 0 {
-		r.ClassType = &pcep.ClassType{Flags: pcep.Flags{Process: true}, Class: q.ClassType}
+		request.ClassType = &pcep.ClassType{Flags: pcep.Flags{Process: true}, Class: q.ClassType}
 	}
-	if r.Reoptimize {
-		r.Recorded = &pcep.Route{Flags: flags, Hops: section.Hops(q.Reoptimize, 0)}
+
+	if request.Reoptimize {
+		const noXROAttribute = 0
+		request.Recorded = &pcep.Route{Flags: flags, Hops: section.Hops(q.Reoptimize, noXROAttribute)}
 	}
 	if q.ExistingBandwidth > 0 {
-		r.Existing = &pcep.Bandwidth{Flags: flags, Rate: q.ExistingBandwidth}
+		request.Existing = &pcep.Bandwidth{Flags: flags, Rate: q.ExistingBandwidth}
 	}
-	return r
+	return request
+}
+
+// svec ties requests together, so that the PCE computes them at once (RFC 5440, section 7.13).
+func (q *PathQuery) svec(requests []pcep.Request, flags pcep.Flags) pcep.SVEC {
+	set := pcep.SVEC{
+		Flags: flags,
+		Link:  len(q.Diverse) > 0, // Paths that are diverse in any way share no link.
+		Node:  slices.Contains(q.Diverse, "node"),
+		SRLG:  slices.Contains(q.Diverse, "srlg"),
+	}
+	for _, request := range requests {
+		set.Requests = append(set.Requests, request.ID)
+	}
+	return set
 }

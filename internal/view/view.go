@@ -1,5 +1,10 @@
-// Package view holds what the commands show: the JSON forms and their tables.
-// The JSON field names are a promise to users.
+// Package view holds the answers that both programs give to commands: sessions,
+// LSPs, topology and health. Each answer is a struct that crosses the admin
+// socket as JSON, and whose Text method renders it for people. The JSON field
+// names are a promise to users.
+//
+// An answer is a snapshot that belongs to whoever built it; nothing here is
+// shared. Start at sessions.go, which shows the pattern that the others follow.
 package view
 
 import (
@@ -21,6 +26,7 @@ func WriteJSON[T any](w io.Writer, value T) error {
 	if err := encoder.Encode(value); err != nil {
 		return err
 	}
+
 	_, err := io.WriteString(w, escape.JSON(b.String()))
 	return err
 }
@@ -28,9 +34,13 @@ func WriteJSON[T any](w io.Writer, value T) error {
 // Seconds is a duration as JSON shows it.
 type Seconds float64
 
-// SecondsOf converts a duration, to the microsecond.
-func SecondsOf(d time.Duration) Seconds { return Seconds(max(0, d).Microseconds()) / 1e6 }
+// SecondsOf converts a duration, to the microsecond. A negative one becomes zero.
+func SecondsOf(d time.Duration) Seconds {
+	const microsecondsPerSecond = 1e6
+	return Seconds(max(0, d).Microseconds()) / microsecondsPerSecond
+}
 
+// String rounds the duration to what a person would say.
 func (s Seconds) String() string {
 	return describe.Duration(time.Duration(float64(s) * float64(time.Second)))
 }
