@@ -2,16 +2,12 @@ package main
 
 import (
 	"bufio"
-	"context"
 	"fmt"
 	"net"
-	"net/http"
-	"net/http/httputil"
-	"net/url"
 	"os"
+	"slices"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -30,86 +26,159 @@ Type here, and watch the map:
 quit or Ctrl-C removes everything.
 `
 
-// listenForMap opens the map's port outside the lab, where a browser can reach it.
-func listenForMap(r *runner, address string) *os.File {
-	l, err := net.Listen("tcp", address)
-	var file *os.File
-	if err == nil {
-		file, err = l.(*net.TCPListener).File()
-	}
-	if err != nil {
-		r.Fatalf("%v; choose another address with: make lab WEB=127.0.0.1:8190", err)
-	}
-	return file
-}
+const noMPLSHint = `
+This kernel has no MPLS, so there are no LSPs. Try: sudo modprobe -a mpls_router mpls_iptunnel
+`
 
-// keepUp runs the square with its map, and takes commands until it is interrupted.
+// stayPCEConfig turns on the map, and shortens the LSPs' hold so that they move while one watches.
+const stayPCEConfig = "web.listen = '" + mapAddressInLab + "'\nlsps.hold = '3s'"
+
+const statefulConfig = `sr.adjacency_labels = %t
+[[pce]]
+name = 'pce'
+address = %q
+stateful = true
+accept_initiated = true
+`
+
+// headEndConfig gives r1 an LSP that avoids loaded links.
+const headEndConfig = `[[lsp]]
+name = 'to-r4'
+endpoint = '192.0.2.4'
+max_utilization = 70
+`
+
+// maxLoad bounds the traffic that one "load" command sends.
+const maxLoad = 100e6
+
+// keepUp runs the square with its map, and takes commands until the user quits.
 func keepUp(l *lab.Lab) {
-	_, noMPLS := os.Stat("/proc/sys/net/mpls")
-	s := newSquare(l, "web.listen = '127.0.0.1:8189'\nlsps.hold = '3s'", func(n int) string {
-		tables := fmt.Sprintf("sr.adjacency_labels = %t\n[[pce]]\nname = 'pce'\naddress = %q\nstateful = true\naccept_initiated = true\n", noMPLS == nil, lab.CoreAddr)
-		return tables + map[bool]string{true: "[[lsp]]\nname = 'to-r4'\nendpoint = '192.0.2.4'\nmax_utilization = 70\n"}[n == 1 && noMPLS == nil]
+	_, err := os.Stat("/proc/sys/net/mpls")
+	hasMPLS := err == nil
+
+	s := newSquare(l, stayPCEConfig, func(router int) string {
+		config := fmt.Sprintf(statefulConfig, hasMPLS, lab.CoreAddr)
+		if router == 1 && hasMPLS {
+			config += headEndConfig
+		}
+		return config
 	})
-	outside, err := net.FileListener(os.NewFile(3, "map"))
-	l.Must(err)
-	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:8189"})
-	proxy.Transport = &http.Transport{DialContext: func(_ context.Context, _, address string) (net.Conn, error) { return l.Core.Dial(address) }}
-	go admin.Serve(context.Background(), outside, proxy)
+	c := console{square: s, mapAddress: relayMap(l), stopLoad: map[direction]func(){}}
 
+	hint := ""
+	if !hasMPLS {
+		hint = noMPLSHint
+	}
 	fmt.Print(drawing)
-	fmt.Printf(suggestions, outside.Addr(), map[bool]string{true: "\nThis kernel has no MPLS, so there are no LSPs. Try: sudo modprobe -a mpls_router mpls_iptunnel\n"}[noMPLS != nil])
-	loads := map[string]func(){}
-	for in := bufio.NewScanner(os.Stdin); prompt() && in.Scan(); {
-		switch words := strings.Fields(in.Text()); {
-		case len(words) == 0:
-		case words[0] == "quit", words[0] == "exit":
-			return
-		case words[0] == "help":
-			fmt.Printf(suggestions, outside.Addr(), "")
+	c.suggest(hint)
+
+	quit := c.readCommands()
+	if !quit {
+		// There is no terminal, but the map is still of use. A signal ends the process.
+		select {}
+	}
+}
+
+// console carries out what the user types.
+type console struct {
+	*square
+	mapAddress net.Addr
+	stopLoad   map[direction]func()
+}
+
+// direction is one way along a wire, by router numbers.
+type direction struct{ from, to int }
+
+func (c *console) suggest(hint string) {
+	fmt.Printf(suggestions, c.mapAddress, hint)
+}
+
+// readCommands runs until the user quits or the terminal is gone, and reports which.
+func (c *console) readCommands() (quit bool) {
+	input := bufio.NewScanner(os.Stdin)
+	for {
+		if _, err := fmt.Print("lab> "); err != nil {
+			return false
+		}
+		gotLine := input.Scan()
+		if !gotLine {
+			return false
+		}
+
+		words := strings.Fields(input.Text())
+		if len(words) == 0 {
+			continue
+		}
+		switch words[0] {
+		case "quit", "exit":
+			return true
+		case "help":
+			c.suggest("")
 		default:
-			fmt.Print(s.obey(words, loads))
+			fmt.Print(c.run(words[0], words[1:]))
 		}
 	}
-	select {}
 }
 
-func prompt() bool {
-	_, err := fmt.Print("lab> ")
-	return err == nil
-}
-
-// number returns n for the router rn, or 0.
-func number(name string) int {
-	return map[string]int{"r1": 1, "r2": 2, "r3": 3, "r4": 4}[name]
-}
-
-func (s *square) obey(words []string, loads map[string]func()) string {
-	if p := map[bool]*lab.Process{true: s.pce, false: s.agents[number(words[0])]}[words[0] == "pce"]; p != nil {
-		switch {
-		case len(words) == 1 || words[1] == "run" || strings.HasPrefix(words[1], "-"):
-			words = []string{"", "--help"}
-		case words[1] == "check":
-			words = append(words, "--config", p.Config)
-		}
-		out, _ := p.CLI(words[1:]...)
-		return out
+// run carries out one command, and returns what to print.
+func (c *console) run(command string, args []string) string {
+	if command == "pce" {
+		return runCLI(c.pce, args)
 	}
-	words = append(words, "", "", "")
-	a, b := number(words[1]), number(words[2])
-	if a == 0 || b == 0 || a == b || a+b == 5 {
+	if n, isRouter := routerNumber(command); isRouter {
+		return runCLI(c.agents[n], args)
+	}
+	return c.changeLink(command, args)
+}
+
+// runCLI runs a program's command line against its running process.
+func runCLI(p *lab.Process, args []string) string {
+	// These would start a second daemon, and never return.
+	startsDaemon := len(args) == 0 || args[0] == "run" || strings.HasPrefix(args[0], "-")
+	switch {
+	case startsDaemon:
+		args = []string{"--help"}
+	case args[0] == "check":
+		args = append(args, "--config", p.Config)
+	}
+
+	out, _ := p.CLI(args...) // The output tells of a failure.
+	return out
+}
+
+// changeLink carries out "cut", "mend" and "load". It returns "", or how to use them.
+func (c *console) changeLink(command string, args []string) string {
+	from, fromKnown := routerNumber(argument(args, 0))
+	to, toKnown := routerNumber(argument(args, 1))
+	neighbors := fromKnown && toKnown && slices.Contains(wires, wireBetween(from, to))
+	if !neighbors {
 		return "Want load, cut or mend and two neighboring routers; or pce or a router, and a command.\n"
 	}
-	switch rate, err := linkstate.ParseBandwidth(words[3]); {
-	case words[0] == "cut", words[0] == "mend":
-		s.routers[a].SetUp("to-"+words[2], words[0] == "mend")
-	case words[0] != "load" || err != nil || rate > 100e6:
-		return "Want cut, mend, or load with a rate and its unit, such as 8M, up to 100M.\n"
-	default:
-		if stop := loads[words[1]+words[2]]; stop != nil {
-			stop()
-		}
-		far := fmt.Sprintf("10.0.%d%d.%d", min(a, b), max(a, b), map[bool]int{true: 1}[a < b])
-		loads[words[1]+words[2]] = s.routers[a].Traffic(s.routers[b], far, rate)
+
+	if command == "cut" || command == "mend" {
+		c.routers[from].SetUp(interfaceTo(to), command == "mend")
+		return ""
 	}
+
+	rate, err := linkstate.ParseBandwidth(argument(args, 2))
+	if command != "load" || err != nil || rate > maxLoad {
+		return "Want cut, mend, or load with a rate and its unit, such as 8M, up to 100M.\n"
+	}
+	c.replaceLoad(direction{from: from, to: to}, rate)
 	return ""
+}
+
+func (c *console) replaceLoad(d direction, rate linkstate.Bandwidth) {
+	if stop := c.stopLoad[d]; stop != nil {
+		stop()
+	}
+	c.stopLoad[d] = c.load(d.from, d.to, rate)
+}
+
+// argument returns args[i], or "" if the user typed too few.
+func argument(args []string, i int) string {
+	if i >= len(args) {
+		return ""
+	}
+	return args[i]
 }
