@@ -27,9 +27,11 @@ demo lab: build
 	$(BUILD) -o bin/ ./internal/test/demo
 	bin/demo -bin $(CURDIR)/bin $(if $(filter lab,$@),-stay $(if $(WEB),-web $(WEB)))
 
-# RACE=1 adds the race detector, which needs a C compiler.
+# It ends with the tests that were skipped. RACE=1 adds the race detector, which needs a C compiler.
+PACKAGES ?= ./...
 test:
-	$(if $(RACE),,CGO_ENABLED=0) $(GO) test $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) ./...
+	CGO_ENABLED=0 $(GO) build -o bin/ ./internal/test/summary
+	$(if $(RACE),,CGO_ENABLED=0) bin/summary $(GO) test -json $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) $(PACKAGES)
 
 lint: $(LINT)
 	$(GO) vet ./...
