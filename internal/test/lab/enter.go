@@ -1,5 +1,3 @@
-// Package lab builds networks of namespaces and runs the real programs in them,
-// for the demo and the tests. It needs no root and no other tools.
 package lab
 
 import (
@@ -13,7 +11,13 @@ import (
 	"github.com/vishvananda/netlink"
 )
 
+// enteredVariable tells a process that Enter started it, and in which mode.
 const enteredVariable = "PCC_LAB_ENTERED"
+
+const (
+	modeProbe = "probe" // Find out whether the namespace can be used, and exit.
+	modeRun   = "yes"   // Run the program.
+)
 
 // Entered says whether this process is the one that Enter started.
 func Entered() bool { return os.Getenv(enteredVariable) != "" }
@@ -22,24 +26,34 @@ func Entered() bool { return os.Getenv(enteredVariable) != "" }
 // its exit status. The error says why the system does not allow that. The files
 // are passed on as descriptors 3 and up.
 func Enter(files ...*os.File) (status int, err error) {
-	if err := again("probe").Run(); err != nil {
+	if err := selfInNamespace(modeProbe).Run(); err != nil {
 		return 0, fmt.Errorf("cannot make network namespaces: %w", err)
 	}
-	cmd := again("yes")
-	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = os.Stdin, os.Stdout, os.Stderr, files
+
+	cmd := selfInNamespace(modeRun)
+	cmd.Stdin = os.Stdin
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stderr
+	cmd.ExtraFiles = files
+
+	// The first signal is passed on, so that the child can clean up.
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
 	if err := cmd.Start(); err != nil {
 		return 0, err
 	}
 	go func() { _ = cmd.Process.Signal(<-signals) }()
-	if exit, ok := errors.AsType[*exec.ExitError](cmd.Wait()); ok {
-		return max(1, exit.ExitCode()), nil
+
+	err = cmd.Wait()
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		return max(1, exit.ExitCode()), nil // The code is -1 after a signal.
 	}
 	return 0, nil
 }
 
-func again(mode string) *exec.Cmd {
+// selfInNamespace prepares this program to run in a new network namespace. A user other than root
+// also gets a user namespace, in which to be root.
+func selfInNamespace(mode string) *exec.Cmd {
 	cmd := exec.Command("/proc/self/exe", os.Args[1:]...)
 	cmd.Env = append(os.Environ(), enteredVariable+"="+mode)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
@@ -54,19 +68,11 @@ func again(mode string) *exec.Cmd {
 // Some systems let a user make namespaces but do nothing in them, so the probe
 // tries a veth pair.
 func init() {
-	if os.Getenv(enteredVariable) != "probe" {
+	if os.Getenv(enteredVariable) != modeProbe {
 		return
 	}
-	if netlink.LinkAdd(veth("probe0", "probe1")) != nil {
+	if err := netlink.LinkAdd(veth("probe0", "probe1")); err != nil {
 		os.Exit(1)
 	}
 	os.Exit(0)
-}
-
-func veth(name, peer string) *netlink.Veth {
-	attrs := netlink.NewLinkAttrs()
-	attrs.Name = name
-	link := netlink.NewVeth(attrs)
-	link.PeerName = peer
-	return link
 }

@@ -1,3 +1,9 @@
+// Package lab builds networks of namespaces and runs the real programs in them,
+// for the demo and the tests. It needs no root and no other tools.
+//
+// A program first calls Enter, to become root of a namespace of its own. Start reading at New and
+// Lab.Router, then Wire and Host.Daemon. A lab, its hosts and its processes have no lock: the goroutine
+// of the test that made them adds, starts and stops them.
 package lab
 
 import (
@@ -5,7 +11,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/vishvananda/netlink"
 )
@@ -23,6 +28,9 @@ type T interface {
 // CoreAddr is the core's address on the management network.
 const CoreAddr = "198.18.0.1"
 
+// mgmtPrefixLen is that of the management network.
+const mgmtPrefixLen = "/16"
+
 // Lab is one network. All of it goes when its T is cleaned up.
 type Lab struct {
 	T
@@ -31,8 +39,10 @@ type Lab struct {
 	// Core is where PCEs run. Each router reaches it through mgmt0.
 	Core *Host
 
+	// lastAddr is the management address that was given out last.
 	lastAddr netip.Addr
-	files    int
+	// files counts the paths that newPath has made.
+	files int
 }
 
 // OnLoopback returns a lab whose core is this process's own namespace. It may
@@ -50,7 +60,7 @@ func OnLoopback(t T, bin string) *Lab {
 func New(t T, bin string) *Lab {
 	l := OnLoopback(t, bin)
 	l.Core = l.Host("core")
-	l.Core.Add(&netlink.Bridge{LinkAttrs: Attrs("mgmt")}, CoreAddr+"/16")
+	l.Core.Add(&netlink.Bridge{LinkAttrs: Attrs("mgmt")}, CoreAddr+mgmtPrefixLen)
 	return l
 }
 
@@ -69,6 +79,7 @@ func (l *Lab) File(name, content string) string {
 	return path
 }
 
+// newPath returns a path in the lab's folder that has not been used.
 func (l *Lab) newPath(name string) string {
 	l.files++
 	return filepath.Join(l.Dir, fmt.Sprintf("%s-%d", name, l.files))
@@ -79,36 +90,12 @@ func (l *Lab) Router(name string, loopbacks ...string) *Host {
 	h := l.Host(name)
 	h.Sysctl("net/ipv4/ip_forward", "1")
 	h.AddAddrs("lo", loopbacks...)
+
 	l.lastAddr = l.lastAddr.Next()
 	h.MgmtAddr = l.lastAddr
-	Wire(End{h, "mgmt0", l.lastAddr.String() + "/16"}, End{l.Core, "to-" + name, ""})
-	l.Core.Enslave("to-"+name, "mgmt")
+	routerEnd := End{Host: h, Name: "mgmt0", Addrs: h.MgmtAddr.String() + mgmtPrefixLen}
+	coreEnd := End{Host: l.Core, Name: "to-" + name}
+	Wire(routerEnd, coreEnd)
+	l.Core.Enslave(coreEnd.Name, "mgmt")
 	return h
-}
-
-// Patience is how long Wait waits. It is a bound, never a measure.
-var Patience = time.Minute
-
-// Wait polls until check returns nil, and fails with its last error.
-func Wait(t T, what string, check func() error) {
-	t.Helper()
-	deadline := time.Now().Add(Patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
-		err := check()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("waiting for %s: %v", what, err)
-		}
-		time.Sleep(pause)
-	}
-}
-
-// Expect returns an error with the given text unless ok.
-func Expect(ok bool, format string, args ...any) error {
-	if ok {
-		return nil
-	}
-	return fmt.Errorf(format, args...)
 }

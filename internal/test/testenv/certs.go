@@ -27,35 +27,59 @@ type Cert struct {
 // With no issuer it is a CA's own.
 func NewCert(t testing.TB, issuer *Cert, name string, lifetime time.Duration) *Cert {
 	t.Helper()
-	must := func(err error) {
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(err)
+	must(t, err)
 	dir := t.TempDir()
-	c := &Cert{filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"), &x509.Certificate{
-		Subject: pkix.Name{CommonName: name}, NotBefore: time.Now().Add(-48 * time.Hour), NotAfter: time.Now().Add(lifetime),
-		IsCA: issuer == nil, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageDigitalSignature,
-	}, key}
-	switch ip := net.ParseIP(name); {
-	case issuer == nil:
-		issuer, c.leaf.KeyUsage = c, x509.KeyUsageCertSign|x509.KeyUsageDigitalSignature
-	case ip != nil:
-		c.leaf.IPAddresses = []net.IP{ip}
-	default:
-		c.leaf.DNSNames = []string{name}
+	c := &Cert{
+		CertFile: filepath.Join(dir, "cert.pem"),
+		KeyFile:  filepath.Join(dir, "key.pem"),
+		leaf:     certTemplate(name, lifetime, issuer == nil),
+		key:      key,
+	}
+
+	if issuer == nil {
+		issuer = c
 	}
 	der, err := x509.CreateCertificate(rand.Reader, c.leaf, issuer.leaf, &key.PublicKey, issuer.key)
-	must(err)
+	must(t, err)
 	c.leaf, err = x509.ParseCertificate(der)
-	must(err)
+	must(t, err)
+
 	secret, err := x509.MarshalPKCS8PrivateKey(key)
-	must(err)
-	must(os.WriteFile(c.CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), 0o600))
-	must(os.WriteFile(c.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret}), 0o600))
+	must(t, err)
+	writePEM(t, c.CertFile, "CERTIFICATE", der)
+	writePEM(t, c.KeyFile, "PRIVATE KEY", secret)
 	return c
+}
+
+// certAge is how long ago each certificate began, so that a negative lifetime gives an expired one.
+const certAge = 48 * time.Hour
+
+func certTemplate(name string, lifetime time.Duration, isCA bool) *x509.Certificate {
+	template := &x509.Certificate{
+		Subject:               pkix.Name{CommonName: name},
+		NotBefore:             time.Now().Add(-certAge),
+		NotAfter:              time.Now().Add(lifetime),
+		IsCA:                  isCA,
+		BasicConstraintsValid: true,
+		KeyUsage:              x509.KeyUsageDigitalSignature,
+	}
+
+	ip := net.ParseIP(name)
+	switch {
+	case isCA:
+		template.KeyUsage |= x509.KeyUsageCertSign
+	case ip != nil:
+		template.IPAddresses = []net.IP{ip}
+	default:
+		template.DNSNames = []string{name}
+	}
+	return template
+}
+
+func writePEM(t testing.TB, path, blockType string, der []byte) {
+	t.Helper()
+	must(t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: blockType, Bytes: der}), 0o600))
 }
 
 // Fingerprint returns the certificate's SHA-256.
@@ -63,5 +87,6 @@ func (c *Cert) Fingerprint() string { return fmt.Sprintf("%X", sha256.Sum256(c.l
 
 // TLS returns the key "tls" of a config, with more keys inside it.
 func (c *Cert) TLS(format string, args ...any) string {
-	return fmt.Sprintf("tls = {cert_file = %q, key_file = %q, %s}\n", c.CertFile, c.KeyFile, fmt.Sprintf(format, args...))
+	moreKeys := fmt.Sprintf(format, args...)
+	return fmt.Sprintf("tls = {cert_file = %q, key_file = %q, %s}\n", c.CertFile, c.KeyFile, moreKeys)
 }

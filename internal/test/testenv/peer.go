@@ -2,9 +2,9 @@ package testenv
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"io"
-	"iter"
 	"net"
 	"os"
 	"testing"
@@ -15,6 +15,18 @@ import (
 
 // Keepalive is that message as hex.
 const Keepalive = "20020004"
+
+// unknownMessage is an empty message of the unassigned type 99, as hex.
+const unknownMessage = "20630004"
+
+// The common header (RFC 5440, section 6.1).
+const (
+	headerLen    = 4
+	lengthOffset = 2
+)
+
+// readTimeout bounds the wait for a message. It outlasts the default dead timer of 120 s.
+const readTimeout = 150 * time.Second
 
 // Peer is the far end of a PCEP connection, driven by a test byte by byte.
 type Peer struct {
@@ -48,22 +60,24 @@ func (p *Peer) SayBytes(b []byte) {
 func (p *Peer) Send(m pcep.Message) {
 	p.T.Helper()
 	b, err := m.MarshalBinary()
-	if err != nil {
-		p.T.Fatal(err)
-	}
+	must(p.T, err)
 	p.SayBytes(b)
 }
 
+// next reads one message by the length in its header, whether or not it is valid.
 func (p *Peer) next() ([]byte, error) {
-	_ = p.SetReadDeadline(time.Now().Add(150 * time.Second))
-	b := make([]byte, 4)
-	if _, err := io.ReadFull(p, b); err != nil {
+	_ = p.SetReadDeadline(time.Now().Add(readTimeout))
+	header := make([]byte, headerLen)
+	if _, err := io.ReadFull(p, header); err != nil {
 		return nil, err
 	}
-	b = append(b, make([]byte, max(0, int(b[2])<<8+int(b[3])-4))...)
-	_, err := io.ReadFull(p, b[4:])
-	p.Seen = append(p.Seen, b)
-	return b, err
+
+	length := int(binary.BigEndian.Uint16(header[lengthOffset:]))
+	message := make([]byte, max(headerLen, length))
+	copy(message, header)
+	_, err := io.ReadFull(p, message[headerLen:])
+	p.Seen = append(p.Seen, message)
+	return message, err
 }
 
 // Next returns the next message's bytes.
@@ -79,7 +93,9 @@ func (p *Peer) Next() []byte {
 // Expect fails unless the next message is exactly this hex.
 func (p *Peer) Expect(text string) {
 	p.T.Helper()
-	if got, want := p.Next(), Hex(text); !bytes.Equal(got, want) {
+	got := p.Next()
+	want := Hex(text)
+	if !bytes.Equal(got, want) {
 		p.T.Fatalf("got  %x\nwant %x", got, want)
 	}
 }
@@ -109,21 +125,6 @@ func (p *Peer) AwaitState(typ pcep.MessageType) pcep.State {
 	return states[0]
 }
 
-// Labels builds an SR-MPLS ERO.
-func Labels(labels ...uint32) *pcep.Route {
-	r := new(pcep.Route)
-	for _, label := range labels {
-		r.Hops = append(r.Hops, pcep.Segment{Setup: pcep.SetupSRMPLS, Label: label}.Hop())
-	}
-	return r
-}
-
-// Stateful builds the capabilities of a speaker that does SR-MPLS and SRv6.
-func Stateful(flags uint32, msd int, policy bool) pcep.TLVs {
-	setups := []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6}
-	return pcep.DefaultDialect().StatefulTLVs(pcep.Stateful{Enabled: true, Flags: flags, Setups: setups, MSD: msd, MSDv6: msd, Policy: policy})
-}
-
 // AwaitError returns the next message's first error, which must have this code.
 func (p *Peer) AwaitError(code pcep.ErrorCode) *pcep.Error {
 	p.T.Helper()
@@ -137,7 +138,9 @@ func (p *Peer) AwaitError(code pcep.ErrorCode) *pcep.Error {
 // ExpectEnd fails unless the connection ends with nothing more sent.
 func (p *Peer) ExpectEnd() {
 	p.T.Helper()
-	if b, err := p.next(); err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+	b, err := p.next()
+	stillOpen := err == nil || errors.Is(err, os.ErrDeadlineExceeded)
+	if stillOpen {
 		p.T.Fatalf("got %x (%v), want the end of the connection", b, err)
 	}
 	_ = p.Close()
@@ -148,9 +151,8 @@ func (p *Peer) ExpectEnd() {
 func (p *Peer) Handshake(tlvs ...pcep.TLV) pcep.Open {
 	p.T.Helper()
 	open, err := pcep.ParseOpen(p.Await(pcep.MsgOpen).Objects[0])
-	if err != nil {
-		p.T.Fatal(err)
-	}
+	must(p.T, err)
+
 	p.Send(pcep.Open{TLVs: tlvs}.Message())
 	p.Expect(Keepalive)
 	p.Say(Keepalive)
@@ -161,31 +163,6 @@ func (p *Peer) Handshake(tlvs ...pcep.TLV) pcep.Open {
 // if it had anything to say. It uses up one of five unknown messages a minute.
 func (p *Peer) Barrier() {
 	p.T.Helper()
-	p.Say("20630004")
+	p.Say(unknownMessage)
 	p.AwaitError(pcep.ErrNotCapable)
-}
-
-// Stream encodes messages one after another.
-func Stream(messages ...pcep.Message) (stream []byte) {
-	for _, m := range messages {
-		b, _ := m.MarshalBinary()
-		stream = append(stream, b...)
-	}
-	return stream
-}
-
-// Messages yields those of a stream, up to its first fault.
-func Messages(stream []byte) iter.Seq[pcep.Message] {
-	return func(yield func(pcep.Message) bool) {
-		for rest := stream; ; {
-			n, err := pcep.MessageLen(rest)
-			if err != nil || n > len(rest) {
-				return
-			}
-			if m, err := pcep.Parse(rest[:n]); err != nil || !yield(m) {
-				return
-			}
-			rest = rest[n:]
-		}
-	}
 }

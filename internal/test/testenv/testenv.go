@@ -1,4 +1,7 @@
-// Package testenv finds what tests need from outside, and reads bytes as hex.
+// Package testenv finds what tests need from outside, and reads bytes as hex. It also makes
+// certificates (certs.go), plays the far end of a PCEP session (peer.go) and asks Wireshark (tshark.go).
+//
+// Start reading at Skip. The package has no state of its own; a Peer is read by one goroutine.
 package testenv
 
 import (
@@ -22,14 +25,21 @@ func Skip(t testing.TB, format string, args ...any) {
 	t.Skipf(format, args...)
 }
 
+// programFolders hold the programs that may not be on a user's PATH.
+var programFolders = []string{"/usr/sbin", "/usr/lib/frr", "/usr/lib/systemd", "/lib/systemd"}
+
 // Program returns the path of an outside program, or skips.
 func Program(t testing.TB, name string) string {
 	t.Helper()
-	for _, candidate := range []string{name, "/usr/sbin/" + name, "/usr/lib/frr/" + name, "/usr/lib/systemd/" + name, "/lib/systemd/" + name} {
-		if path, err := exec.LookPath(candidate); err == nil {
+	if path, err := exec.LookPath(name); err == nil {
+		return path
+	}
+	for _, folder := range programFolders {
+		if path, err := exec.LookPath(filepath.Join(folder, name)); err == nil {
 			return path
 		}
 	}
+
 	Skip(t, "%s is not installed", name)
 	return ""
 }
@@ -37,10 +47,11 @@ func Program(t testing.TB, name string) string {
 // Root returns the top of the checkout.
 func Root() string {
 	dir, _ := os.Getwd()
-	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+	for dir != filepath.Dir(dir) {
 		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
 			break
 		}
+		dir = filepath.Dir(dir)
 	}
 	return dir
 }
@@ -60,9 +71,7 @@ func Data(t testing.TB, glob string) []string {
 func Read(t testing.TB, path string) string {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return string(data)
 }
 
@@ -89,4 +98,21 @@ func Quiet() *logrus.Logger {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
 	return log
+}
+
+// Contains fails unless text has all the parts.
+func Contains(t testing.TB, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("no %q in\n%.1500s", part, text)
+		}
+	}
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
