@@ -1,5 +1,6 @@
 // Package lldp reads and writes the LLDP frames (IEEE 802.1AB) that name a
-// link's far end.
+// link's far end. It keeps no neighbours and no timers: the kernel collector does.
+// A Socket may send while one goroutine receives. Start reading at Frame.
 package lldp
 
 import (
@@ -26,9 +27,11 @@ const (
 	MaxAddrs = 16
 	// numberedByIndex is the interface numbering subtype ifIndex.
 	numberedByIndex = 2
+	// interfaceNumberLen covers the numbering subtype and the number.
+	interfaceNumberLen = 1 + 4
 )
 
-// Frame is an LLDPDU, as far as we care.
+// Frame is an LLDPDU, with only the TLVs that we use.
 type Frame struct {
 	// ChassisID and PortID identify the sender.
 	ChassisID, PortID string
@@ -38,35 +41,51 @@ type Frame struct {
 	// Addrs holds the management addresses. An agent gives its router ID first,
 	// and then the addresses of the interface.
 	Addrs []netip.Addr
-	// FromAgent says that a pcc-agent sent the frame. Only then is Index the
-	// sending interface's: others give that of the management address.
-	FromAgent, Asking bool
-	Index             uint32
+	// FromAgent says that a pcc-agent sent the frame.
+	FromAgent bool
+	// Asking says that this agent has heard no other yet, and wants an answer at once.
+	Asking bool
+	// Index is the sending interface's. It is 0 unless FromAgent: other senders give
+	// that of the management address, which says nothing of the link.
+	Index uint32
 }
 
-// RouterID returns the management address that stands for the sender.
-func (f *Frame) RouterID() (id netip.Addr) {
+// RouterID returns the management address that stands for the sender: an agent's
+// first, or else the first global one, IPv4 before IPv6. It is zero if there is none.
+func (f *Frame) RouterID() netip.Addr {
+	if f.FromAgent && len(f.Addrs) > 0 {
+		return f.Addrs[0]
+	}
+
+	var firstV6 netip.Addr
 	for _, addr := range f.Addrs {
-		if f.FromAgent || addr.Is4() && addr.IsGlobalUnicast() {
+		if !addr.IsGlobalUnicast() {
+			continue
+		}
+		if addr.Is4() {
 			return addr
 		}
-		if addr.IsGlobalUnicast() {
-			id = cmp.Or(id, addr)
-		}
+		firstV6 = cmp.Or(firstV6, addr)
 	}
-	return id
+	return firstV6
 }
 
 // Parse reads the payload of an LLDP frame. The result does not share it.
 func Parse(payload []byte) (Frame, error) {
 	// The End TLV has been optional since 2016, but the library wants one.
-	packet := gopacket.NewPacket(append(slices.Clip(payload), 0, 0), layers.LayerTypeLinkLayerDiscovery, gopacket.NoCopy)
+	terminated := append(slices.Clip(payload), 0, 0)
+	packet := gopacket.NewPacket(terminated, layers.LayerTypeLinkLayerDiscovery, gopacket.NoCopy)
 	// A fault in a TLV that we do not use leaves this layer intact.
 	pdu, ok := packet.Layer(layers.LayerTypeLinkLayerDiscovery).(*layers.LinkLayerDiscovery)
 	if !ok {
 		return Frame{}, errors.New("malformed LLDP frame")
 	}
-	f := Frame{ChassisID: string(pdu.ChassisID.ID), PortID: string(pdu.PortID.ID), TTL: time.Duration(pdu.TTL) * time.Second}
+
+	f := Frame{
+		ChassisID: string(pdu.ChassisID.ID),
+		PortID:    string(pdu.PortID.ID),
+		TTL:       time.Duration(pdu.TTL) * time.Second,
+	}
 	for _, tlv := range pdu.Values {
 		switch tlv.Type {
 		case layers.LLDPTLVSysName:
@@ -84,15 +103,37 @@ func Parse(payload []byte) (Frame, error) {
 	return f, nil
 }
 
-// addAddress reads a length, a family, the address, and an interface's number.
-func (f *Frame) addAddress(v []byte) {
-	if len(v) == 0 || v[0] < 2 || len(v) < int(v[0])+6 || len(f.Addrs) == MaxAddrs {
+// addAddress reads a Management Address TLV: a length, the family and address that it
+// covers, and an interface number. It skips one that is malformed or of no use.
+func (f *Frame) addAddress(value []byte) {
+	if len(value) == 0 || len(f.Addrs) == MaxAddrs {
 		return
 	}
-	end := 1 + int(v[0])
-	if addr, ok := netip.AddrFromSlice(v[2:end]); ok && v[1] == addressFamily(addr) && !addr.IsUnspecified() && !addr.IsMulticast() {
-		f.Addrs, f.Index = append(f.Addrs, addr), binary.BigEndian.Uint32(v[end+1:])
+	length := int(value[0])
+	rest := value[1:]
+	if length < 2 || len(rest) < length+interfaceNumberLen {
+		return
 	}
+
+	family := rest[0]
+	addr, ok := netip.AddrFromSlice(rest[1:length])
+	isIP := ok && family == addressFamily(addr)
+	if !isIP || addr.IsUnspecified() || addr.IsMulticast() {
+		return
+	}
+
+	f.Addrs = append(f.Addrs, addr)
+	f.Index = binary.BigEndian.Uint32(rest[length+1:])
+}
+
+// managementAddress encodes the value of a Management Address TLV.
+func managementAddress(addr netip.Addr, index uint32) []byte {
+	octets := addr.AsSlice()
+	value := []byte{byte(1 + len(octets)), addressFamily(addr)}
+	value = append(value, octets...)
+	value = append(value, numberedByIndex)
+	value = binary.BigEndian.AppendUint32(value, index)
+	return append(value, 0) // The length of an OID, which we leave out.
 }
 
 func addressFamily(addr netip.Addr) byte {
@@ -109,22 +150,33 @@ func (f *Frame) Bytes() []byte {
 		PortID:    layers.LLDPPortID{Subtype: layers.LLDPPortIDSubtypeIfaceName, ID: []byte(f.PortID)},
 		TTL:       uint16(f.TTL / time.Second),
 	}
-	add := func(typ layers.LLDPTLVType, value []byte) {
-		if f.TTL > 0 && len(value) > 0 { // A shutdown frame has only the mandatory TLVs.
-			pdu.Values = append(pdu.Values, layers.LinkLayerDiscoveryValue{Type: typ, Length: uint16(len(value)), Value: value})
-		}
+
+	// A shutdown frame has only the mandatory TLVs.
+	if f.TTL > 0 {
+		pdu.Values = f.optionalTLVs()
 	}
-	add(layers.LLDPTLVSysName, []byte(f.SystemName))
+
+	buffer := gopacket.NewSerializeBuffer()
+	_ = pdu.SerializeTo(buffer, gopacket.SerializeOptions{}) // This buffer cannot fail.
+	return buffer.Bytes()
+}
+
+func (f *Frame) optionalTLVs() []layers.LinkLayerDiscoveryValue {
+	var tlvs []layers.LinkLayerDiscoveryValue
+	add := func(typ layers.LLDPTLVType, value []byte) {
+		tlvs = append(tlvs, layers.LinkLayerDiscoveryValue{Type: typ, Length: uint16(len(value)), Value: value})
+	}
+
+	if f.SystemName != "" {
+		add(layers.LLDPTLVSysName, []byte(f.SystemName))
+	}
 	if f.Asking {
 		add(layers.LLDPTLVSysDescription, []byte(askingDescription))
 	} else {
 		add(layers.LLDPTLVSysDescription, []byte(agentDescription))
 	}
 	for _, addr := range f.Addrs[:min(len(f.Addrs), MaxAddrs)] {
-		v := slices.Concat([]byte{byte(1 + addr.BitLen()/8), addressFamily(addr)}, addr.AsSlice(), []byte{numberedByIndex})
-		add(layers.LLDPTLVMgmtAddress, append(binary.BigEndian.AppendUint32(v, f.Index), 0))
+		add(layers.LLDPTLVMgmtAddress, managementAddress(addr, f.Index))
 	}
-	buffer := gopacket.NewSerializeBuffer()
-	_ = pdu.SerializeTo(buffer, gopacket.SerializeOptions{}) // This buffer cannot fail.
-	return buffer.Bytes()
+	return tlvs
 }
