@@ -1,5 +1,14 @@
 // Package collector defines how a source of link state hands over what it
-// knows. Its sub-packages are the built-in sources.
+// knows. A program adds a [Collector] of its own through the Options of agent.Run.
+// One that describes this router learns the router's identity from [WatchNode].
+//
+// Two collectors are built in. [github.com/pcc-agent/pcc-agent/collector/kernel]
+// reports this router's node, links and prefixes, from netlink and LLDP.
+// [github.com/pcc-agent/pcc-agent/collector/bgpls] reports what BGP-LS neighbours
+// know of the rest of the network.
+//
+// Each collector runs on a goroutine of its own and owns its state. The sink does
+// its own locking. Start reading at the examples.
 package collector
 
 import (
