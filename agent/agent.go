@@ -1,4 +1,17 @@
-// Package agent runs one pcc-agent. A program can embed it to add collectors.
+// Package agent runs one pcc-agent. A program can embed it to add collectors: see
+// [Run], and the examples of package collector.
+//
+// The package is wiring. Collectors write to one reporter, and each configured PCE
+// is a peer (peer.go) that keeps a session up, negotiates what to send
+// (negotiate.go), and then carries reports, LSPs and path requests (session.go).
+// The config is translated for each part here, and each part's status for the
+// admin socket.
+//
+// The start and every reload go through one function, apply (reload.go), under the
+// lock agent.applying. Each peer has a goroutine of its own, and a lock for what
+// the admin socket reads of it.
+//
+// Start reading at Run.
 package agent
 
 import (
@@ -28,6 +41,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
+// bgpRestartPause is the wait before a broken BGP collector is started again.
+// Whatever resource ran out may be back by then.
+const bgpRestartPause = time.Second
+
 // Options are the flags of "pcc-agent run". All may be left out.
 type Options struct {
 	ConfigFile string
@@ -37,7 +54,8 @@ type Options struct {
 	RouterID netip.Addr
 	// Socket is the path of the admin socket.
 	Socket string
-	// Collectors run beside the built-in ones.
+	// Collectors run beside the built-in ones. Each can learn this router's identity
+	// from collector.WatchNode.
 	Collectors []collector.Collector
 	// Log replaces the logger that the [log] table would set up.
 	Log *logrus.Logger
@@ -53,15 +71,17 @@ func (o Options) load() (*config.Agent, error) {
 type agent struct {
 	options Options
 	log     *logrus.Logger
-	db      *reporter.Reporter
-	kernel  *kernel.Collector
-	bgp     *bgpls.Collector
-	lsps    *lsp.Manager
-	daemon  daemon.Daemon
+	// db holds what the collectors have found.
+	db     *reporter.Reporter
+	kernel *kernel.Collector
+	bgp    *bgpls.Collector
+	lsps   *lsp.Manager
+	daemon daemon.Daemon
+	// monitor is the listener for metrics.
 	monitor *sock.Endpoint
 	// realInterfaces is false on a fake kernel, whose interfaces cannot carry LLDP.
 	realInterfaces bool
-	// dial is sock.Dialer.Dial, but for tests on a fake network.
+	// dial is sock.Dialer.Dial, except in tests on a fake network.
 	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
 	// applying guards config, ctx and ready, and is held while a config is applied.
@@ -69,7 +89,7 @@ type agent struct {
 	config   *config.Agent
 	// ctx is that of run, under which a reload starts things.
 	ctx context.Context
-	// ready says that the first snapshot has been taken.
+	// ready says that there is a router ID and a first snapshot of the interfaces.
 	ready bool
 
 	mu    sync.Mutex
@@ -83,83 +103,147 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
+
 	system := netif.Open()
 	defer system.Close()
+
 	a := newAgent(options, c, system, fib.Open)
 	a.realInterfaces = true
 	a.kernel.Configure(a.kernelSettings(c))
 	if system.NoSpeeds != nil {
-		a.log.WithError(system.NoSpeeds).Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
+		a.log.WithError(system.NoSpeeds).
+			Warn("ethtool is unavailable, so link speeds are unknown; set bandwidth in [[interface]]")
 	}
 	return a.daemon.Run(ctx, a.run)
 }
 
+// newAgent connects the parts, and starts none of them.
 func newAgent(options Options, c *config.Agent, system netif.System, routes func(fib.Owner) (fib.Table, error)) *agent {
-	a := &agent{options: options, log: cmp.Or(options.Log, logrus.New()), db: reporter.New(), dial: sock.Dialer.Dial, config: c}
-	if options.Log == nil {
-		logging.Configure(a.log, c.Log)
+	a := &agent{
+		options: options,
+		log:     cmp.Or(options.Log, logrus.New()),
+		db:      reporter.New(),
+		dial:    sock.Dialer.Dial,
+		config:  c,
 	}
+	a.configureLog(c)
+
 	log := logrus.NewEntry(a.log)
 	a.kernel = kernel.New(system, log, a.kernelSettings(c))
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.kernel.Label = a.lsps.Label
-	a.daemon = daemon.Daemon{Name: "pcc-agent", Socket: options.Socket, Log: a.log, Commands: a.commands(), Reload: a.reload, Hangup: options.Hangup, Health: a.health}
+
+	a.daemon = daemon.Daemon{
+		Name:     "pcc-agent",
+		Socket:   options.Socket,
+		Log:      a.log,
+		Commands: a.commands(),
+		Reload:   a.reload,
+		Hangup:   options.Hangup,
+		Health:   a.health,
+	}
 	a.monitor = a.daemon.Monitor(metrics.Collector{Prefix: "pcc_agent", Read: a.metrics})
 	return a
 }
 
+// configureLog applies the [log] table, unless the embedding program gave a logger.
+func (a *agent) configureLog(c *config.Agent) {
+	if a.options.Log == nil {
+		logging.Configure(a.log, c.Log)
+	}
+}
+
+// run starts the agent in two stages. Listeners and collectors start at once. Sessions,
+// BGP and LSPs wait for the kernel's first snapshot, so that no sync is a partial one.
 func (a *agent) run(ctx context.Context, started func(logrus.Fields)) error {
+	ctx, setNode := collector.WithNode(ctx)
+	a.kernel.OnNode = setNode
+
 	tasks, ctx := errgroup.WithContext(ctx)
 	defer a.stop()
-	if err := a.advance(func() { a.ctx = ctx }); err != nil {
+
+	if err := a.start(ctx); err != nil {
 		return err
 	}
 	started(nil)
-	for _, c := range append([]collector.Collector{a.kernel}, a.options.Collectors...) {
-		tasks.Go(func() error {
-			if err := c.Run(ctx, a.db); !errors.Is(err, context.Canceled) {
-				return err
-			}
-			return nil
-		})
+
+	tasks.Go(func() error { return a.collect(ctx, a.kernel) })
+	for _, c := range a.options.Collectors {
+		tasks.Go(func() error { return a.collect(ctx, c) })
 	}
+
 	tasks.Go(func() error {
-		// Sessions wait for the first snapshot, so that a sync is never a partial one.
 		select {
 		case <-a.kernel.Ready():
 		case <-ctx.Done():
 			return nil
 		}
-		err := a.advance(func() { a.ready = true })
+
+		err := a.becomeReady()
 		tasks.Go(func() error {
 			a.lsps.Run(ctx)
 			return nil
 		})
-		for err == nil && ctx.Err() == nil {
-			select {
-			case <-a.bgp.Broken():
-				time.Sleep(time.Second) // Whatever ran out may be back by then.
-				err = a.advance(func() {})
-			case <-ctx.Done():
-			}
+		if err != nil {
+			return err
 		}
-		return err
+		return a.superviseBGP(ctx)
 	})
 	return tasks.Wait()
 }
 
-// advance takes a step of the start, and applies as much of the config as it allows.
-func (a *agent) advance(step func()) error {
+// start applies the part of the config that needs no router ID.
+func (a *agent) start(ctx context.Context) error {
 	a.applying.Lock()
 	defer a.applying.Unlock()
-	step()
+	a.ctx = ctx
 	return a.apply(a.config)
+}
+
+// becomeReady applies the rest.
+func (a *agent) becomeReady() error {
+	a.applying.Lock()
+	defer a.applying.Unlock()
+	a.ready = true
+	return a.apply(a.config)
+}
+
+// reapply restarts whatever the config wants and is not running.
+func (a *agent) reapply() error {
+	a.applying.Lock()
+	defer a.applying.Unlock()
+	return a.apply(a.config)
+}
+
+// collect runs a collector. Being cancelled is no failure.
+func (a *agent) collect(ctx context.Context, c collector.Collector) error {
+	err := c.Run(ctx, a.db)
+	if errors.Is(err, context.Canceled) {
+		return nil
+	}
+	return err
+}
+
+// superviseBGP restarts the BGP collector each time that it breaks, until ctx ends.
+func (a *agent) superviseBGP(ctx context.Context) error {
+	for ctx.Err() == nil {
+		select {
+		case <-a.bgp.Broken():
+			time.Sleep(bgpRestartPause)
+			if err := a.reapply(); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+		}
+	}
+	return nil
 }
 
 func (a *agent) stop() {
 	a.applying.Lock()
 	defer a.applying.Unlock()
+
 	for _, p := range a.pces() {
 		p.task.Stop()
 	}

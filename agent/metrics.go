@@ -7,40 +7,63 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
-// metrics has no label that the network can choose: only the config's PCEs and neighbours.
-func (a *agent) metrics(all metrics.Sink) {
+// metrics answers a scrape. Labels name only the config's PCEs and neighbours, so that
+// the network cannot make the number of series grow.
+func (a *agent) metrics(out metrics.Sink) {
 	for _, p := range a.pces() {
-		s, out := p.status(), all.With("pce", p.config.Name)
-		metrics.PutFlag(out, "session_up", "Whether the session is up.", s.State == "up")
-		metrics.PutFlag(out, "session_synced", "Whether the PCE has been sent all state.", s.Sync == view.SyncState(true))
-		metrics.Put(out, "sessions_established_total", "Sessions that have come up.", s.Established)
-		metrics.Put(out, "sync_duration_seconds", "How long the session's link-state sync took.", s.SyncTime)
-		metrics.PutEach(out, "objects", "Link-state objects that the PCE holds.", "kind", metrics.Kinds(s.Nodes, s.Links, s.Prefixes))
-		metrics.Put(out, "objects_held_back", "Objects over max_objects.", s.HeldBack)
-		metrics.Put(out, "reports_total", "Link-state reports sent.", s.Reports)
-		metrics.Put(out, "reports_merged_total", "Changes that a later one replaced before they were sent.", s.Merged)
-		metrics.Put(out, "reports_dropped_total", "Reports that could not be sent.", s.Dropped)
-		metrics.Put(out, "reports_pending", "Changed objects that wait to be sent.", s.Pending)
-		metrics.PutMessages(out, s.Sent, s.Received)
-		metrics.PutEach(out, "requests_total", "Path requests.", "result",
-			map[string]uint64{"found": p.requests.found.Load(), "no_path": p.requests.noPath.Load(), "failed": p.requests.failed.Load()})
+		p.putMetrics(out.With("pce", p.config.Name))
 	}
-	for _, n := range a.bgpNeighbors() {
-		out := all.With("neighbor", netip.AddrPortFrom(n.Address, n.Port).String())
-		metrics.PutFlag(out, "bgp_up", "Whether the BGP session is established.", n.State == "established")
-		metrics.PutEach(out, "bgp_objects", "Objects from the neighbor.", "kind", metrics.Kinds(n.Nodes, n.Links, n.Prefixes))
-		metrics.Put(out, "bgp_objects_stale", "Objects kept through a graceful restart.", n.Stale)
-		metrics.Put(out, "bgp_updates_total", "UPDATE messages received.", n.Updates)
-		metrics.PutEach(out, "bgp_discarded_total", "What was left out of UPDATE messages.", "reason",
-			map[string]uint64{"skipped": n.Skipped, "looped": n.Looped, "malformed": n.Malformed})
-	}
-	interfaces, lsps := map[string]int{"up": 0, "down": 0, "damped": 0}, map[string]int{"up": 0, "down": 0}
+	a.putBGPMetrics(out)
+
+	// The usual states are there even at zero, so that an alert can rely on them.
+	interfaces := map[string]int{"up": 0, "down": 0, "damped": 0}
 	for _, i := range a.kernel.Interfaces() {
 		interfaces[i.State]++
 	}
-	for _, l := range a.lspRows() {
-		lsps[l.State]++
+	metrics.PutEach(out, "interfaces", "Interfaces.", "state", interfaces)
+
+	lsps := map[string]int{"up": 0, "down": 0}
+	for _, row := range a.lspRows() {
+		lsps[row.State]++
 	}
-	metrics.PutEach(all, "interfaces", "Interfaces.", "state", interfaces)
-	metrics.PutEach(all, "lsps", "LSPs.", "state", lsps)
+	metrics.PutEach(out, "lsps", "LSPs.", "state", lsps)
+}
+
+func (p *peer) putMetrics(out metrics.Sink) {
+	s := p.status()
+
+	metrics.PutFlag(out, "session_up", "Whether the session is up.", s.State == "up")
+	metrics.PutFlag(out, "session_synced", "Whether the PCE has been sent all state.", s.Sync == view.SyncState(true))
+	metrics.Put(out, "sessions_established_total", "Sessions that have come up.", s.Established)
+	metrics.Put(out, "sync_duration_seconds", "How long the session's link-state sync took.", s.SyncTime)
+
+	metrics.PutEach(out, "objects", "Link-state objects that the PCE holds.",
+		"kind", metrics.Kinds(s.Nodes, s.Links, s.Prefixes))
+	metrics.Put(out, "objects_held_back", "Objects over max_objects.", s.HeldBack)
+
+	metrics.Put(out, "reports_total", "Link-state reports sent.", s.Reports)
+	metrics.Put(out, "reports_merged_total", "Changes that a later one replaced before they were sent.", s.Merged)
+	metrics.Put(out, "reports_dropped_total", "Reports that could not be sent.", s.Dropped)
+	metrics.Put(out, "reports_pending", "Changed objects that wait to be sent.", s.Pending)
+
+	metrics.PutMessages(out, s.Sent, s.Received)
+	metrics.PutEach(out, "requests_total", "Path requests.", "result", map[string]uint64{
+		"found":   p.requests.found.Load(),
+		"no_path": p.requests.noPath.Load(),
+		"failed":  p.requests.failed.Load(),
+	})
+}
+
+func (a *agent) putBGPMetrics(all metrics.Sink) {
+	for _, n := range a.bgpNeighbors() {
+		out := all.With("neighbor", netip.AddrPortFrom(n.Address, n.Port).String())
+
+		metrics.PutFlag(out, "bgp_up", "Whether the BGP session is established.", n.State == "established")
+		metrics.PutEach(out, "bgp_objects", "Objects from the neighbor.",
+			"kind", metrics.Kinds(n.Nodes, n.Links, n.Prefixes))
+		metrics.Put(out, "bgp_objects_stale", "Objects kept through a graceful restart.", n.Stale)
+		metrics.Put(out, "bgp_updates_total", "UPDATE messages received.", n.Updates)
+		metrics.PutEach(out, "bgp_discarded_total", "What was left out of UPDATE messages.",
+			"reason", map[string]uint64{"skipped": n.Skipped, "looped": n.Looped, "malformed": n.Malformed})
+	}
 }

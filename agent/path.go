@@ -19,98 +19,145 @@ import (
 
 const defaultRequestTimeout = 10 * time.Second
 
-// path asks the PCEs in order of precedence until one answers.
-func (a *agent) path(ctx context.Context, q command.PathQuery) (answer command.Paths, _ error) {
-	all, err := q.Requests()
+// path answers the "path" command. It asks the PCEs in turn until one answers.
+func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Paths, error) {
+	var answer command.Paths
+
+	requests, err := query.Requests()
 	if err != nil {
 		return answer, admin.UsageError{Err: err}
 	}
-	for i := range all.List {
-		r := &all.List[i]
+	for i := range requests.List {
+		r := &requests.List[i]
 		r.Source = cmp.Or(r.Source, a.kernel.Address(r.Destination.Is4()))
 	}
-	peers := slices.DeleteFunc(slices.Clone(a.pces()), func(p *peer) bool { return q.PCE != "" && q.PCE != p.config.Name })
-	if len(peers) == 0 && q.PCE != "" {
-		return answer, admin.Usagef("--pce: no PCE is named %q; see show sessions", q.PCE)
+
+	peers := a.peersToAsk(query.PCE)
+	if len(peers) == 0 && query.PCE != "" {
+		return answer, admin.Usagef("--pce: no PCE is named %q; see show sessions", query.PCE)
 	}
-	slices.SortStableFunc(peers, func(x, y *peer) int { return cmp.Compare(x.config.Precedence, y.config.Precedence) })
+
 	for _, p := range peers {
-		replies, err := p.ask(ctx, all, cmp.Or(q.Timeout, defaultRequestTimeout))
+		replies, err := p.ask(ctx, requests, cmp.Or(query.Timeout, defaultRequestTimeout))
 		if err != nil {
 			answer.Skipped = append(answer.Skipped, fmt.Sprintf("%s: %v", p.config.Name, err))
 			continue
 		}
+
 		answer.PCE = p.config.Name
 		for i, reply := range replies.List {
-			path := command.NewPath(all.List[i].Endpoints, reply, replies.Sets)
+			path := command.NewPath(requests.List[i].Endpoints, reply, replies.Sets)
 			names, _ := reply.TLVs.Get(p.dialect.HopNames)
 			a.nameHops(path.Hops, string(names))
 			answer.Paths = append(answer.Paths, path)
 		}
 		return answer, nil
 	}
-	return answer, fmt.Errorf("no PCE answered: %s", cmp.Or(strings.Join(answer.Skipped, "; "), "none is configured"))
+
+	reasons := cmp.Or(strings.Join(answer.Skipped, "; "), "none is configured")
+	return answer, fmt.Errorf("no PCE answered: %s", reasons)
 }
 
-func (p *peer) ask(ctx context.Context, all pcep.Requests, timeout time.Duration) (replies pcep.Replies, err error) {
-	p.mu.Lock()
-	current := p.current
-	p.mu.Unlock()
+// peersToAsk returns the PCE of that name, or without a name all in order of precedence.
+func (a *agent) peersToAsk(name string) []*peer {
+	var peers []*peer
+	for _, p := range a.pces() {
+		if name == "" || name == p.config.Name {
+			peers = append(peers, p)
+		}
+	}
+	slices.SortStableFunc(peers, func(x, y *peer) int { return cmp.Compare(x.config.Precedence, y.config.Precedence) })
+	return peers
+}
+
+// ask returns this PCE's replies. An error means that the next PCE should be asked.
+func (p *peer) ask(ctx context.Context, requests pcep.Requests, timeout time.Duration) (pcep.Replies, error) {
+	s := p.session()
 	switch {
-	case current == nil:
-		return replies, errors.New("no session")
-	case !current.asks:
-		return replies, errors.New("this PCE cannot be sent path requests")
+	case s == nil:
+		return pcep.Replies{}, errors.New("no session")
+	case !s.takesRequests:
+		return pcep.Replies{}, errors.New("this PCE cannot be sent path requests")
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no reply in %v", timeout))
-	defer cancel()
-	select {
-	case <-current.synced: // Before that, the PCE might not even know us.
-		replies, err = current.requester.ask(ctx, all)
-	case <-ctx.Done():
-		err = fmt.Errorf("still synchronizing after %v", timeout)
-	}
+
+	replies, err := s.askOnceSynced(ctx, requests, timeout)
 	if err != nil {
 		p.requests.failed.Add(1)
 		return replies, err
 	}
-	if why := replies.List[0].NoPath; why == nil {
+
+	noPath := replies.List[0].NoPath
+	if noPath == nil {
 		p.requests.found.Add(1)
-	} else if p.requests.noPath.Add(1); why.Unavailable || why.ChainBroken {
-		err = errors.New(describe.NoPath(why))
+		return replies, nil
 	}
-	return replies, err
+	p.requests.noPath.Add(1)
+
+	// These speak of the PCE and not of the network, so another PCE may find a path.
+	if noPath.Unavailable || noPath.ChainBroken {
+		return replies, errors.New(describe.NoPath(noPath))
+	}
+	return replies, nil
 }
 
-// nameHops takes the names that the PCE sent, or else those in our own database.
-func (a *agent) nameHops(hops []command.Hop, sent string) {
-	if names := strings.Split(sent, "\x00"); sent != "" && len(names) == len(hops) {
+// askOnceSynced waits for the sync first, as before it the PCE might not even know us.
+// The timeout covers both the wait and the request.
+func (s *activeSession) askOnceSynced(
+	ctx context.Context, requests pcep.Requests, timeout time.Duration,
+) (pcep.Replies, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no reply in %v", timeout))
+	defer cancel()
+
+	select {
+	case <-s.synced:
+		return s.requester.ask(ctx, requests)
+	case <-ctx.Done():
+		return pcep.Replies{}, fmt.Errorf("still synchronizing after %v", timeout)
+	}
+}
+
+// nameHops gives each hop its node's name. It takes the PCE's NUL-separated names if
+// there is one for each hop, and otherwise the names that we know ourselves.
+func (a *agent) nameHops(hops []command.Hop, fromPCE string) {
+	if names := strings.Split(fromPCE, "\x00"); fromPCE != "" && len(names) == len(hops) {
 		for i := range hops {
 			hops[i].Node = names[i]
 		}
 		return
 	}
-	names, nodes := a.kernel.NeighborNames(), map[linkstate.Key]string{}
-	name := func(addr netip.Addr, node string) {
-		if node != "" {
-			names[addr] = node
-		}
-	}
-	for _, r := range a.db.Records(func(k linkstate.Key) bool { return k.Kind() <= linkstate.Link }) {
-		id := r.Key.Identity()
-		if id.Kind == linkstate.Node {
-			row := nodeRow(r.Object)
-			nodes[r.Key] = row.Name
-			name(row.RouterID, row.Name)
-		}
-		for _, addr := range r.Ends().Local {
-			name(addr, nodes[nodeKey(id, id.Local)])
-		}
-	}
-	for i, h := range hops {
-		text, _, _ := strings.Cut(h.Address, "#")
+
+	names := a.namesByAddress()
+	for i, hop := range hops {
+		text, _, _ := strings.Cut(hop.Address, "#") // An unnumbered hop is ROUTER-ID#INTERFACE.
 		if addr, err := netip.ParseAddr(text); err == nil {
 			hops[i].Node = names[addr]
 		}
 	}
+}
+
+// namesByAddress returns the name of the node that has each router ID and interface
+// address. Link state beats LLDP.
+func (a *agent) namesByAddress() map[netip.Addr]string {
+	names := a.kernel.NeighborNames()
+	setName := func(addr netip.Addr, name string) {
+		if name != "" {
+			names[addr] = name
+		}
+	}
+
+	// Nodes come before links, so a link finds its node's name.
+	nodeNames := map[linkstate.Key]string{}
+	isNodeOrLink := func(key linkstate.Key) bool { return key.Kind() <= linkstate.Link }
+	for _, record := range a.db.Records(isNodeOrLink) {
+		id := record.Key.Identity()
+		if id.Kind == linkstate.Node {
+			node := nodeRow(record.Object)
+			nodeNames[record.Key] = node.Name
+			setName(node.RouterID, node.Name)
+		}
+		for _, addr := range record.Ends().Local {
+			setName(addr, nodeNames[nodeKey(id, id.Local)])
+		}
+	}
+	return names
 }

@@ -2,8 +2,6 @@ package agent
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"sync"
@@ -13,7 +11,6 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
-	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -24,19 +21,21 @@ import (
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
-// settings is all that a session depends on: if it changes, the session starts anew.
-type settings struct {
+// peerSettings is all that a session depends on. A reload that changes any of it
+// replaces the peer.
+type peerSettings struct {
 	config    config.PCE
 	speakerID string
-	msd       int
+	// msd is the maximum SID depth, or 0 if the peer is not stateful.
+	msd int
 }
 
-// peer is our permanent relation with one PCE.
+// peer is one configured PCE. It outlives its sessions.
 type peer struct {
-	settings
+	peerSettings
 	agent       *agent
 	credentials *pceps.Credentials
-	// task is nil until there is a router ID. Whoever applies the config owns it.
+	// task is nil until there is a router ID. agent.applying guards it.
 	task     *task.Task
 	dialect  *pcep.Dialect
 	log      *logrus.Entry
@@ -48,51 +47,66 @@ type peer struct {
 
 	mu sync.Mutex
 	// current is set while a session is up.
-	current *live
-	// earlier sums the counters of past sessions' feeds.
-	earlier   reporter.Stats
+	current *activeSession
+	// pastStats sums the report counters of the sessions that have ended.
+	pastStats reporter.Stats
 	lastError error
 }
 
-// live is a session that is up.
-type live struct {
-	*session.Session
-	terms
-	// feed is nil if no link state is sent.
-	feed *reporter.Feed
-	// synced is closed once the PCE has been sent all our state.
-	synced    chan struct{}
-	requester requester
-	// lsps is set, once synced is closed, on a stateful session.
-	lsps *lsp.Peer
+// newPeer fails if a security setting cannot be applied.
+func newPeer(a *agent, settings peerSettings) (*peer, error) {
+	log := a.log.WithField("pce", settings.config.Name)
+	credentials, err := settings.config.TLS.Credentials(log)
+	if err != nil {
+		return nil, err
+	}
+	if settings.config.Key() != "" {
+		if err := sock.CheckMD5(); err != nil {
+			return nil, err
+		}
+	}
+
+	return &peer{
+		peerSettings: settings,
+		agent:        a,
+		credentials:  credentials,
+		dialect:      settings.config.Dialect(),
+		log:          log,
+	}, nil
 }
 
-func newPeer(a *agent, s settings) (p *peer, err error) {
-	p = &peer{settings: s, agent: a, dialect: s.config.Dialect(), log: a.log.WithField("pce", s.config.Name)}
-	p.credentials, err = s.config.TLS.Credentials(p.log)
-	return p, err
-}
-
+// run keeps a session up until ctx ends.
 func (p *peer) run(ctx context.Context) {
-	dialer := sock.Dialer{Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort), MD5Key: p.config.Key()}
-	p.client.Dial = func(ctx context.Context) (net.Conn, error) { return p.agent.dial(dialer, ctx, p.config.Address) }
+	host, _, _ := net.SplitHostPort(p.config.Address) // The config has checked it.
 	p.client.Session = p.config.SessionConfig(p.speakerID, p.capabilities()...)
-	p.client.Session.Counters, p.client.Session.Accept = &p.counters, p.accept
-	host, _, _ := net.SplitHostPort(p.config.Address)
+	p.client.Session.Counters = &p.counters
+	p.client.Session.Accept = p.checkOpen
 	p.client.Session.TLS = p.credentials.Client(host)
-	p.client.Serve, p.client.OnFailure = p.serve, p.failed
+
+	dialer := sock.Dialer{
+		Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort),
+		MD5Key: p.config.Key(),
+	}
+	p.client.Dial = func(ctx context.Context) (net.Conn, error) {
+		return p.agent.dial(dialer, ctx, p.config.Address)
+	}
+	p.client.Serve = p.serve
+	p.client.OnFailure = p.logFailure
+
 	p.client.Run(ctx)
 }
 
-// failed logs the end of a stable session, and after that each new cause once.
-func (p *peer) failed(status client.Status) {
-	status.LastError = sock.Explain(status.LastError, p.config.Key() != "")
-	p.setError(status.LastError)
+// logFailure logs the end of a stable session, and after that each new cause once.
+func (p *peer) logFailure(status client.Status) {
+	err := sock.Explain(status.LastError, p.config.Key() != "")
+	p.setError(err)
+
 	if status.Failures == 1 {
 		p.once.Reset()
 	}
-	p.log.WithError(status.LastError).WithField("retry_in", time.Until(status.NextRetry).Round(time.Millisecond).String()).
-		Log(p.once.Level(logging.Topic(status.LastError)), "session down")
+	retryIn := time.Until(status.NextRetry).Round(time.Millisecond)
+	p.log.WithError(err).WithField("retry_in", retryIn.String()).
+		Log(p.once.Level(logging.Topic(err)), "session down")
 }
 
 func (p *peer) setError(err error) {
@@ -101,115 +115,39 @@ func (p *peer) setError(err error) {
 	p.lastError = err
 }
 
-func (p *peer) serve(s *session.Session) error {
-	t := p.negotiate(s)
-	level := logrus.InfoLevel
-	if p.client.Status().Failures > 2 && p.once.Level("up") == logrus.DebugLevel {
-		level = logrus.DebugLevel // The PCE accepts and closes.
-	}
-	p.log.WithFields(logrus.Fields{"address": s.RemoteAddr().String(), "capabilities": t.names()}).Log(level, "session up")
-	if t.why != "" {
-		p.log.Log(p.once.Level(t.why), t.why)
-	}
-
-	l := &live{Session: s, terms: t, synced: make(chan struct{}), requester: requester{session: s, pending: map[uint32]*call{}}}
-	var tasks sync.WaitGroup
-	if t.report {
-		l.feed = p.agent.db.Open(p.policy(s, t))
-		tasks.Go(func() { s.Close(l.feed.Run(s.Context(), s.Write)) })
-	}
-	tasks.Go(func() {
-		if p.synchronize(l, level); l.lsps != nil {
-			<-s.Context().Done() // The redelegation timer does not wait for our goodbye.
-			l.lsps.Detach()
-		}
-	})
-	p.mu.Lock()
-	p.current = l
-	p.mu.Unlock()
-
-	err := s.Run(func(m pcep.Message) error { return p.noteSent(p.handle(l, m)) })
-	tasks.Wait()
-
+// session returns the session that is up, or nil.
+func (p *peer) session() *activeSession {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	total := p.totals()
-	p.earlier, p.current = reporter.Stats{Reports: total.Reports, Merged: total.Merged, Dropped: total.Dropped}, nil
-	return err
+	return p.current
 }
 
-// synchronize waits for the link-state sync, and then lets the rest begin.
-func (p *peer) synchronize(l *live, level logrus.Level) {
-	defer close(l.synced)
-	if l.feed != nil {
-		select {
-		case <-l.feed.Synced():
-		case <-l.Context().Done():
-			return
-		}
-		stats := l.feed.Stats()
-		p.log.WithFields(logrus.Fields{
-			"nodes": stats.Nodes, "links": stats.Links, "prefixes": stats.Prefixes, "took": stats.SyncTime.Round(time.Microsecond).String(),
-		}).Log(level, "link state synchronized")
-	}
-	if l.stateful.Enabled {
-		l.lsps = p.agent.attachLSPs(&p.config, l.stateful, l.Session)
-	}
+func (p *peer) sessionStarted(s *activeSession) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.current = s
 }
 
-// noteSent logs the PCErr that a session survives.
-func (p *peer) noteSent(err error) error {
-	if sent, ok := errors.AsType[*pcep.Error](err); ok && !sent.Fatal {
-		p.setError(fmt.Errorf("sent PCErr: %w", sent))
-		p.log.WithError(sent).Log(p.once.Level("sent "+sent.Code.String()), "sent PCErr")
-	}
-	return err
+// sessionEnded keeps the session's counters, so that the totals never go back.
+func (p *peer) sessionEnded() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+
+	total := p.reportStats()
+	p.pastStats = reporter.Stats{Reports: total.Reports, Merged: total.Merged, Dropped: total.Dropped}
+	p.current = nil
 }
 
-func (l *live) receiveLSPs(m pcep.Message) error {
-	switch {
-	case !l.stateful.Enabled && m.Type == pcep.MsgUpdate:
-		return pcep.ErrUpdateNotNegotiated.Fatalf("PCUpd needs stateful = true")
-	case !l.stateful.Enabled:
-		return pcep.ErrNotCapable.Errorf("PCInitiate needs stateful = true and accept_initiated = true")
+// reportStats returns the feed's stats, with its counters running on from past
+// sessions. The caller holds p.mu.
+func (p *peer) reportStats() reporter.Stats {
+	if p.current == nil || p.current.feed == nil {
+		return p.pastStats
 	}
-	// A PCE should not send these during the sync. If it does, they wait.
-	if <-l.synced; l.lsps == nil {
-		return nil
-	}
-	return l.lsps.Receive(m)
-}
 
-func (p *peer) handle(l *live, m pcep.Message) error {
-	switch m.Type {
-	case pcep.MsgReply:
-		return l.requester.receiveReplies(m)
-	case pcep.MsgUpdate, pcep.MsgInitiate:
-		return l.receiveLSPs(m)
-	case pcep.MsgError:
-		return p.receiveErrors(l, m)
-	case pcep.MsgNotification:
-		list, err := pcep.ParseNotifications(m)
-		for _, n := range list {
-			l.requester.receiveNotification(n)
-			p.log.WithField("notification", n.Code.String()).Log(p.once.Level(n.Code.String()), "received PCNtf")
-		}
-		return err
-	}
-	return session.ErrUnknownMessage
-}
-
-func (p *peer) receiveErrors(l *live, m pcep.Message) error {
-	list, err := pcep.ParseErrors(m)
-	for _, e := range list {
-		received, d := &session.PeerError{Code: e.Code}, p.dialect
-		// After these the PCE lacks part of our state, and only a new sync mends that.
-		if e.Code == d.ErrCannotProcess || e.Code == d.ErrResourceLimit || e.Code == d.ErrNotNegotiated || e.Code == pcep.ErrCannotProcessLSP {
-			return received
-		}
-		l.requester.receiveError(e)
-		p.setError(received)
-		p.log.WithError(e).Log(p.once.Level(e.Error()), "received PCErr")
-	}
-	return err
+	stats := p.current.feed.Stats()
+	stats.Reports += p.pastStats.Reports
+	stats.Merged += p.pastStats.Merged
+	stats.Dropped += p.pastStats.Dropped
+	return stats
 }

@@ -8,33 +8,38 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
-	"github.com/pcc-agent/pcc-agent/internal/logging"
-	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
+// reload reads the config again. If it cannot be applied, the old one stays in force.
 func (a *agent) reload() error {
 	c, err := a.options.load()
 	if err != nil {
 		return err
 	}
+
 	a.applying.Lock()
 	defer a.applying.Unlock()
 	if err := a.ctx.Err(); err != nil {
 		return errors.New("the agent is stopping")
 	}
+
 	if err := a.apply(c); err != nil {
-		return errors.Join(err, a.apply(a.config))
+		rollbackErr := a.apply(a.config)
+		return errors.Join(err, rollbackErr)
 	}
 	a.config = c
 	return nil
 }
 
 // apply brings everything in line with a config, and leaves alone what already is.
-// What can fail comes first.
+// The caller holds a.applying.
 func (a *agent) apply(c *config.Agent) error {
 	routerID := cmp.Or(c.Node.RouterID, a.kernel.RouterID())
-	peers, err := a.planPeers(c, cmp.Or(c.Node.SpeakerID, routerID.String()))
+	speakerID := cmp.Or(c.Node.SpeakerID, routerID.String())
+
+	// What can fail comes first, so that a bad config disturbs no PCEP session.
+	peers, err := a.planPeers(c, speakerID)
 	if err != nil {
 		return err
 	}
@@ -52,9 +57,9 @@ func (a *agent) apply(c *config.Agent) error {
 			return err
 		}
 	}
-	if a.options.Log == nil {
-		logging.Configure(a.log, c.Log)
-	}
+
+	a.configureLog(c)
+	// The kernel collector has the config in force, and would describe every interface anew.
 	if c != a.config {
 		a.kernel.Configure(a.kernelSettings(c))
 	}
@@ -66,22 +71,24 @@ func (a *agent) apply(c *config.Agent) error {
 }
 
 // planPeers returns the peers that a config wants: those that run and need no
-// change, and new ones.
-func (a *agent) planPeers(c *config.Agent, speakerID string) (peers []*peer, _ error) {
+// change, and new ones that have not started.
+func (a *agent) planPeers(c *config.Agent, speakerID string) ([]*peer, error) {
 	running := a.pces()
+
+	var peers []*peer
 	for _, pce := range c.PCEs {
-		want := settings{config: pce, speakerID: speakerID}
-		if pce.Stateful {
+		want := peerSettings{config: pce, speakerID: speakerID}
+		if pce.Stateful { // A change of MSD must not reset a session that never advertised it.
 			want.msd = c.SR.MSD
 		}
-		if at := slices.IndexFunc(running, func(p *peer) bool { return reflect.DeepEqual(p.settings, want) }); at >= 0 {
+
+		unchanged := func(p *peer) bool { return reflect.DeepEqual(p.peerSettings, want) }
+		if at := slices.IndexFunc(running, unchanged); at >= 0 {
 			peers = append(peers, running[at])
 			continue
 		}
+
 		p, err := newPeer(a, want)
-		if err == nil && pce.Key() != "" {
-			err = sock.CheckMD5()
-		}
 		if err != nil {
 			return nil, fmt.Errorf("PCE %s: %w", pce.Name, err)
 		}
@@ -90,20 +97,26 @@ func (a *agent) planPeers(c *config.Agent, speakerID string) (peers []*peer, _ e
 	return peers, nil
 }
 
+// setPeers stops the peers that are no longer wanted, and only then starts the new
+// ones, so that a PCE never sees two sessions from us.
 func (a *agent) setPeers(peers []*peer) {
 	for _, p := range a.pces() {
 		if !slices.Contains(peers, p) {
 			p.task.Stop()
 		}
 	}
-	for _, p := range peers {
-		if p.task == nil && a.ready {
-			p.task = task.Go(a.ctx, p.run)
+
+	if a.ready {
+		for _, p := range peers {
+			if p.task == nil {
+				p.task = task.Go(a.ctx, p.run)
+			}
+		}
+		if len(peers) == 0 {
+			a.log.Warn("no PCE is configured, so nothing is reported; use --pce or [[pce]]")
 		}
 	}
-	if len(peers) == 0 && a.ready {
-		a.log.Warn("no PCE is configured, so nothing is reported; use --pce or [[pce]]")
-	}
+
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.peers = peers

@@ -18,28 +18,33 @@ import (
 // crossed a cancellation is not taken for one to an unknown request.
 const recentRequests = 256
 
-// requester is the path requests on one session. The admin socket's limit on
-// connections bounds them.
+// requester matches replies to the path requests of one session. The admin socket's
+// limit on connections bounds how many are pending.
 type requester struct {
 	session *session.Session
 
-	mu      sync.Mutex
-	lastID  uint32
+	mu     sync.Mutex
+	lastID uint32
+	// pending holds the requests that await a reply, by Request-ID.
 	pending map[uint32]*call
-	recent  [recentRequests]uint32
-	// overloaded is set by PCNtf, and lasts until then if that is not zero.
-	overloaded bool
-	until      time.Time
+	// ended is a ring of Request-IDs, each at its own value modulo the size.
+	ended [recentRequests]uint32
+	// overloaded is set by PCNtf (RFC 5440, section 7.14). It lasts until
+	// overloadEnds, or until another PCNtf if that is zero.
+	overloaded   bool
+	overloadEnds time.Time
 }
 
-// call is one PCReq that awaits its replies.
+// call is one PCReq that awaits its replies, which may come in several PCReps.
 type call struct {
-	ids     []uint32
+	ids []uint32
+	// replies has a place for each of ids, of which missing are still empty.
 	replies pcep.Replies
 	missing int
 	done    chan error
 }
 
+// finish wakes the caller. Only the first outcome counts.
 func (c *call) finish(err error) {
 	select {
 	case c.done <- err:
@@ -48,12 +53,13 @@ func (c *call) finish(err error) {
 }
 
 // ask sends requests under IDs of this session, and returns their replies in order.
-func (r *requester) ask(ctx context.Context, all pcep.Requests) (pcep.Replies, error) {
-	c, err := r.begin(&all)
+func (r *requester) ask(ctx context.Context, requests pcep.Requests) (pcep.Replies, error) {
+	c, err := r.begin(&requests)
 	if err != nil {
 		return pcep.Replies{}, err
 	}
-	r.session.Send(all.Message())
+	r.session.Send(requests.Message())
+
 	select {
 	case err = <-c.done:
 	case <-ctx.Done():
@@ -61,73 +67,116 @@ func (r *requester) ask(ctx context.Context, all pcep.Requests) (pcep.Replies, e
 	case <-r.session.Context().Done():
 		err = errors.New("the session ended")
 	}
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	var abandoned []pcep.Object
-	for _, id := range c.ids {
-		if r.pending[id] != nil {
-			abandoned = append(abandoned, pcep.RP{ID: id}.Object())
-		}
-		r.end(id)
-	}
-	if abandoned != nil {
-		r.session.Send(pcep.Notification{Code: pcep.NotifyPCCCancels, About: abandoned}.Message())
-	}
+	r.cancelUnanswered(c)
 	return c.replies, err
 }
 
-func (r *requester) begin(all *pcep.Requests) (*call, error) {
+// begin numbers the requests and makes them pending, unless the PCE is overloaded.
+func (r *requester) begin(requests *pcep.Requests) (*call, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	switch left := time.Until(r.until); {
-	case r.overloaded && r.until.IsZero():
-		return nil, errors.New("overloaded")
-	case r.overloaded && left > 0:
-		return nil, fmt.Errorf("overloaded for another %v", view.SecondsOf(left))
+
+	if err := r.checkOverload(); err != nil {
+		return nil, err
 	}
-	c := &call{replies: pcep.Replies{List: make([]pcep.Reply, len(all.List))}, missing: len(all.List), done: make(chan error, 1)}
-	all.List, all.Sets = slices.Clone(all.List), slices.Clone(all.Sets)
-	for i := range all.List {
-		r.lastID = max(1, r.lastID+1)
-		all.List[i].ID, r.pending[r.lastID], c.ids = r.lastID, c, append(c.ids, r.lastID)
+
+	// The caller may go on to ask another PCE, so number a copy.
+	requests.List = slices.Clone(requests.List)
+	requests.Sets = slices.Clone(requests.Sets)
+
+	c := &call{
+		replies: pcep.Replies{List: make([]pcep.Reply, len(requests.List))},
+		missing: len(requests.List),
+		done:    make(chan error, 1),
 	}
-	for i := range all.Sets {
-		all.Sets[i].Requests = c.ids
+	for i := range requests.List {
+		r.lastID = max(1, r.lastID+1) // 0 is invalid (RFC 5440, section 7.4.1).
+		requests.List[i].ID = r.lastID
+		r.pending[r.lastID] = c
+		c.ids = append(c.ids, r.lastID)
+	}
+	for i := range requests.Sets {
+		requests.Sets[i].Requests = c.ids
 	}
 	return c, nil
 }
 
-func (r *requester) end(id uint32) {
-	delete(r.pending, id)
-	r.recent[id%recentRequests] = id
+func (r *requester) checkOverload() error {
+	if !r.overloaded {
+		return nil
+	}
+	if r.overloadEnds.IsZero() {
+		return errors.New("overloaded")
+	}
+	if left := time.Until(r.overloadEnds); left > 0 {
+		return fmt.Errorf("overloaded for another %v", view.SecondsOf(left))
+	}
+	return nil
 }
 
+// cancelUnanswered ends a call's requests, and tells the PCE to drop those that are
+// still pending (RFC 5440, section 7.14). The caller holds r.mu.
+func (r *requester) cancelUnanswered(c *call) {
+	var unanswered []pcep.Object
+	for _, id := range c.ids {
+		if r.pending[id] != nil {
+			unanswered = append(unanswered, pcep.RP{ID: id}.Object())
+		}
+		r.end(id)
+	}
+
+	if unanswered != nil {
+		r.session.Send(pcep.Notification{Code: pcep.NotifyPCCCancels, About: unanswered}.Message())
+	}
+}
+
+func (r *requester) end(id uint32) {
+	delete(r.pending, id)
+	r.ended[id%recentRequests] = id
+}
+
+func (r *requester) endedRecently(id uint32) bool {
+	return id != 0 && r.ended[id%recentRequests] == id
+}
+
+// receiveReplies takes a PCRep. It returns a PCErr for each reply that we never asked for.
 func (r *requester) receiveReplies(m pcep.Message) error {
-	all, err := pcep.ParseReplies(m)
+	replies, err := pcep.ParseReplies(m)
 	if err != nil {
 		return err
 	}
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
 	var unknown []error
-	for _, reply := range all.List {
-		switch c := r.pending[reply.ID]; {
-		case c != nil:
-			r.end(reply.ID)
-			if c.replies.List[slices.Index(c.ids, reply.ID)] = reply; len(all.Sets) > 0 {
-				c.replies.Sets = all.Sets
+	for _, reply := range replies.List {
+		c := r.pending[reply.ID]
+		if c == nil {
+			if !r.endedRecently(reply.ID) {
+				err := pcep.ErrUnknownRequest.Errorf("reply to request %d", reply.ID).With(reply.Object())
+				unknown = append(unknown, err)
 			}
-			if c.missing--; c.missing == 0 {
-				c.finish(nil)
-			}
-		case reply.ID == 0 || r.recent[reply.ID%recentRequests] != reply.ID:
-			unknown = append(unknown, pcep.ErrUnknownRequest.Errorf("reply to request %d", reply.ID).With(reply.Object()))
+			continue
+		}
+
+		r.end(reply.ID)
+		c.replies.List[slices.Index(c.ids, reply.ID)] = reply
+		if len(replies.Sets) > 0 {
+			c.replies.Sets = replies.Sets
+		}
+		c.missing--
+		if c.missing == 0 {
+			c.finish(nil)
 		}
 	}
 	return errors.Join(unknown...)
 }
 
-// fail ends the calls that have one of the requests.
+// fail ends each call that has one of the requests. The caller holds r.mu.
 func (r *requester) fail(ids []uint32, err error) {
 	for _, id := range ids {
 		if c := r.pending[id]; c != nil {
@@ -137,11 +186,17 @@ func (r *requester) fail(ids []uint32, err error) {
 	}
 }
 
+// errorType returns a code's Error-Type, without its Error-value (RFC 5440, section 7.15).
+func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
+
 func (r *requester) receiveError(e *pcep.Error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
+	// A PCE that does not know PCReq cannot say which request it refuses.
 	ids := pcep.RequestIDs(e.About)
-	if e.Code>>8 == pcep.ErrNotCapable>>8 && len(e.About) == 0 { // It does not know PCReq.
+	refusesAll := errorType(e.Code) == errorType(pcep.ErrNotCapable) && len(e.About) == 0
+	if refusesAll {
 		ids = slices.Collect(maps.Keys(r.pending))
 	}
 	r.fail(ids, &session.PeerError{Code: e.Code})
@@ -150,14 +205,17 @@ func (r *requester) receiveError(e *pcep.Error) {
 func (r *requester) receiveNotification(n pcep.Notification) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
 	switch n.Code {
 	case pcep.NotifyOverloadEnded:
 		r.overloaded = false
 	case pcep.NotifyOverloaded:
-		if r.overloaded, r.until = true, (time.Time{}); n.Duration > 0 {
-			r.until = time.Now().Add(n.Duration)
+		r.overloaded = true
+		r.overloadEnds = time.Time{}
+		if n.Duration > 0 {
+			r.overloadEnds = time.Now().Add(n.Duration)
 		}
-		fallthrough
+		r.fail(pcep.RequestIDs(n.About), errors.New(n.Code.String()))
 	case pcep.NotifyPCECancels:
 		r.fail(pcep.RequestIDs(n.About), errors.New(n.Code.String()))
 	}

@@ -112,7 +112,11 @@ type dialFunc = func(sock.Dialer, context.Context, string) (net.Conn, error)
 // startAgent runs an agent on a fake kernel until the test ends.
 func startAgent(t testing.TB, k *fakeKernel, toml string, dial dialFunc) *agent {
 	t.Helper()
-	options := Options{ConfigFile: pcetest.File(t, toml), Log: testenv.Quiet()}
+	return startAgentWith(t, k, Options{ConfigFile: pcetest.File(t, toml), Log: testenv.Quiet()}, dial)
+}
+
+func startAgentWith(t testing.TB, k *fakeKernel, options Options, dial dialFunc) *agent {
+	t.Helper()
 	c, err := options.load()
 	if err != nil {
 		t.Fatal(err)
