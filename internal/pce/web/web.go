@@ -1,4 +1,8 @@
-// Package web serves the PCE's read-only map.
+// Package web serves the PCE's read-only map: a static page, and the JSON drawing that it polls for.
+//
+// Start reading at Handler, then at draw, which fills the drawing. The history remembers links that
+// have failed and where each node was put, and layout.go chooses those places. The package has no
+// goroutine of its own: a request draws the map under server.mu, which guards all of the state.
 package web
 
 import (
@@ -17,6 +21,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
+// minCacheTime is the least time for which one drawing is served.
+const minCacheTime = 250 * time.Millisecond
+
 //go:embed page
 var files embed.FS
 
@@ -27,23 +34,28 @@ type Source struct {
 	Sessions func() view.Sessions
 }
 
-// server draws the map once for all who look.
+// server draws the map once for all the browsers that show it.
 type server struct {
-	Source
+	source Source
 
-	mu    sync.Mutex
-	atlas atlas
-	body  []byte
-	fresh time.Time
+	mu      sync.Mutex
+	history history
+	// cached is the last drawing as JSON, which is served until expires.
+	cached  []byte
+	expires time.Time
 }
 
 // Handler serves the page and the data that it polls for.
 func Handler(source Source) http.Handler {
-	s, mux := &server{Source: source}, http.NewServeMux()
+	s := &server{source: source}
 	page, _ := fs.Sub(files, "page") // The name is valid.
+
+	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(page))
 	mux.HandleFunc("GET /page/map.json", s.serveMap)
+
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Names on the map come from the network, so the browser is to run nothing but our own files.
 		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-cache")
@@ -51,12 +63,14 @@ func Handler(source Source) http.Handler {
 	})
 }
 
+// serveMap sends the drawing, unless the browser has it already.
 func (s *server) serveMap(w http.ResponseWriter, r *http.Request) {
-	body, err := s.current()
+	body, err := s.drawingJSON()
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
+
 	tag := fmt.Sprintf(`"%x"`, xxhash.Sum64(body))
 	w.Header().Set("ETag", tag)
 	w.Header().Set("Content-Type", "application/json")
@@ -67,14 +81,23 @@ func (s *server) serveMap(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(body)
 }
 
-func (s *server) current() (_ []byte, err error) {
+// drawingJSON returns the cached drawing, or a new one if that has expired.
+func (s *server) drawingJSON() ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if start := time.Now(); start.After(s.fresh) {
-		if s.body, err = json.Marshal(s.draw()); err == nil {
-			// However many look, drawing takes half a core at most.
-			s.fresh = time.Now().Add(max(250*time.Millisecond, time.Since(start)))
-		}
+
+	start := time.Now()
+	if !start.After(s.expires) {
+		return s.cached, nil
 	}
-	return s.body, err
+
+	body, err := json.Marshal(s.draw())
+	if err != nil {
+		return nil, err
+	}
+
+	// A drawing is kept for as long as it took, so that drawing takes half a core at most.
+	s.cached = body
+	s.expires = time.Now().Add(max(minCacheTime, time.Since(start)))
+	return body, nil
 }

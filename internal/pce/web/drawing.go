@@ -1,0 +1,161 @@
+package web
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/pcc-agent/pcc-agent/internal/escape"
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+)
+
+const (
+	// maxNodes and maxLinks bound the topology that is drawn.
+	maxNodes = 5000
+	maxLinks = 40_000
+	// maxRows bounds each list beside the map.
+	maxRows = 2000
+)
+
+// drawing is what the page gets. Its text is ready to show, and its lists are never null.
+type drawing struct {
+	// Notice says what was left out.
+	Notice   string       `json:"notice"`
+	Nodes    []node       `json:"nodes"`
+	Links    []link       `json:"links"`
+	LSPs     []lspRow     `json:"lsps"`
+	Sessions []sessionRow `json:"sessions"`
+}
+
+type node struct {
+	ID     string  `json:"id"`
+	Name   string  `json:"name"`
+	X      float64 `json:"x"`
+	Y      float64 `json:"y"`
+	Pseudo bool    `json:"pseudo,omitempty"`
+	// Silent marks a node that nobody reports: it is known only as the end of a link.
+	Silent bool `json:"silent,omitempty"`
+}
+
+type lspRow struct {
+	Name   string `json:"name"`
+	State  string `json:"state"`
+	Detail string `json:"detail"`
+	// Links holds the IDs of the links on its path.
+	Links []string `json:"links"`
+}
+
+type sessionRow struct {
+	Name   string `json:"name"`
+	State  string `json:"state"`
+	Detail string `json:"detail"`
+}
+
+// draw describes the network as it is. The caller holds mu.
+func (s *server) draw() drawing {
+	d := drawing{Nodes: []node{}, Links: []link{}, LSPs: []lspRow{}, Sessions: []sessionRow{}}
+	var notices []string
+
+	network := s.source.Network()
+	t := network.Topology
+	if len(t.Nodes) > maxNodes || len(t.Links) > maxLinks {
+		notices = append(notices, fmt.Sprintf("%d nodes and %d links are too many to draw; the limits are %d and %d.",
+			len(t.Nodes), len(t.Links), maxNodes, maxLinks))
+	} else {
+		d.Links = append(d.Links, s.history.updateLinks(t)...)
+		d.Nodes = drawNodes(t, d.Links)
+		s.history.position(d.Nodes, d.Links)
+	}
+
+	sessions := s.source.Sessions()
+	for _, v := range sessions[:min(len(sessions), maxRows)] {
+		d.Sessions = append(d.Sessions, newSessionRow(&v, network))
+	}
+
+	lspCount := 0
+	s.source.LSPs.Each(func(status lspdb.Status) {
+		lspCount++
+		if lspCount <= maxRows {
+			d.LSPs = append(d.LSPs, newLSPRow(&status))
+		}
+	})
+
+	if lspCount > maxRows || len(sessions) > maxRows {
+		notices = append(notices, fmt.Sprintf("The lists show only their first %d rows.", maxRows))
+	}
+	d.Notice = strings.Join(notices, " ")
+	return d
+}
+
+// drawNodes lists the topology's nodes, then those that remain only as the end of a link that is down.
+func drawNodes(t *ted.Topology, links []link) []node {
+	nodes := make([]node, 0, len(t.Nodes))
+	listed := make(map[string]bool, len(t.Nodes))
+	add := func(n node) {
+		if !listed[n.ID] {
+			listed[n.ID] = true
+			n.Name = escape.Text(n.Name)
+			nodes = append(nodes, n)
+		}
+	}
+
+	for _, n := range t.Nodes {
+		add(node{ID: n.ID, Name: n.DisplayName(), Pseudo: n.Pseudo, Silent: len(n.Reports) == 0})
+	}
+	for _, l := range links {
+		add(node{ID: l.From, Name: l.fromName, Silent: true})
+		add(node{ID: l.To, Name: l.toName, Silent: true})
+	}
+	return nodes
+}
+
+func newSessionRow(v *view.Session, network *compute.Network) sessionRow {
+	// A session may be known only by its address, while the map shows its router's name.
+	name := v.Name
+	router := network.Head(v.Name, netip.Addr{})
+	routerHasOtherName := router != nil && router.Name != "" && router.Name != v.Name
+	if routerHasOtherName {
+		name = router.Name + " (" + v.Name + ")"
+	}
+
+	state := v.State
+	if v.Sync == view.SyncState(false) {
+		state = v.Sync
+	}
+
+	return sessionRow{
+		Name:   escape.Text(name),
+		State:  state,
+		Detail: detail(v.Address, strings.Join(v.Capabilities, ", "), v.LastError),
+	}
+}
+
+func newLSPRow(status *lspdb.Status) lspRow {
+	v := present.LSP(status)
+	headEnd := v.PCC
+	if len(v.Nodes) > 0 {
+		headEnd = v.Nodes[0]
+	}
+
+	row := lspRow{
+		Name:   escape.Text(headEnd + ": " + v.Name),
+		State:  v.State,
+		Detail: detail(v.String(), v.Why),
+		Links:  []string{},
+	}
+	for _, l := range status.Path.Links {
+		row.Links = append(row.Links, linkID(l))
+	}
+	return row
+}
+
+// detail joins the parts that are not empty into one line that is safe to show.
+func detail(parts ...string) string {
+	parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" })
+	return escape.Text(strings.Join(parts, " · "))
+}

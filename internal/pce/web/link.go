@@ -1,0 +1,94 @@
+package web
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+)
+
+// linkState is how the page draws a link.
+type linkState string
+
+const (
+	linkUp linkState = "up"
+	// linkOneWay is reported in this direction only.
+	linkOneWay linkState = "one-way"
+	// linkDown has left the topology, and is drawn from the history.
+	linkDown linkState = "down"
+)
+
+// link is one direction of a link.
+type link struct {
+	ID string `json:"id"`
+	// Wire is the same for both directions: the lesser of their IDs.
+	Wire  string    `json:"wire"`
+	From  string    `json:"from"`
+	To    string    `json:"to"`
+	State linkState `json:"state"`
+	// Load is the utilisation in whole percent, if it is measured.
+	Load   *float64 `json:"load,omitempty"`
+	Detail string   `json:"detail"`
+
+	// fromName and toName label the ends, whose nodes may leave the topology with the link.
+	fromName  string
+	toName    string
+	downSince time.Time
+}
+
+// linkID names a link from one drawing to the next. A numbered link is named without
+// its far node, so that it stays the same link when that node's own reports come or go.
+func linkID(l *ted.Link) string {
+	local := cmp.Or(l.Local[0], l.Local[1])
+	if !local.IsValid() {
+		return fmt.Sprint(l.From.ID, " ", l.LocalID, " ", l.To.ID)
+	}
+	remote := cmp.Or(l.Remote[0], l.Remote[1])
+	return fmt.Sprint(l.From.ID, " ", local, " ", remote)
+}
+
+func newLink(l *ted.Link) link {
+	id := linkID(l)
+	drawn := link{
+		ID:       id,
+		Wire:     id,
+		From:     l.From.ID,
+		To:       l.To.ID,
+		State:    linkOneWay,
+		fromName: l.From.DisplayName(),
+		toName:   l.To.DisplayName(),
+	}
+	if l.Reverse != nil {
+		drawn.State = linkUp
+		drawn.Wire = min(id, linkID(l.Reverse))
+	}
+
+	v := present.Link(l)
+	parts := []string{drawn.title(), v.Name}
+	for _, addr := range v.LocalAddresses {
+		parts = append(parts, addr.String())
+	}
+	switch {
+	case v.Utilization != nil:
+		drawn.Load = new(math.Round(float64(*v.Utilization)))
+		parts = append(parts, fmt.Sprintf("%.0f%% of %v", *drawn.Load, *v.Bandwidth))
+	case v.Bandwidth != nil:
+		parts = append(parts, v.Bandwidth.String())
+	}
+	if v.TEMetric != nil {
+		parts = append(parts, fmt.Sprint("TE metric ", *v.TEMetric))
+	}
+	drawn.Detail = detail(parts...)
+	return drawn
+}
+
+func (l *link) title() string { return l.fromName + " → " + l.toName }
+
+func (l *link) markDown(now time.Time) {
+	l.State = linkDown
+	l.Load = nil
+	l.downSince = now
+}
