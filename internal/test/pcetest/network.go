@@ -10,11 +10,19 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// Network is a made-up topology. Its node n is named "rn" and has RouterID(n).
+// sourceName is the PCC that reports a Network.
+const sourceName = "map"
+
+// noTLVs is the empty list that attributes and descriptors are built on.
+const noTLVs linkstate.TLVs = ""
+
+// Network is a made-up topology. Its node n is named "rn" and has RouterID(n). The zero value is empty.
 type Network struct {
 	objects []linkstate.Object
-	named   map[int]bool
-	links   int
+	// hasNode holds the numbers of the nodes that were added.
+	hasNode map[int]bool
+	// nextLink is the number that the next link gets, from 0.
+	nextLink int
 }
 
 // RouterID returns 10.255.0.n, for n up to 65535.
@@ -27,25 +35,32 @@ func Interface(link, side int) netip.Addr {
 
 // Attr builds an attribute of four-byte numbers.
 func Attr(typ linkstate.Type, values ...uint32) linkstate.TLVs {
-	return linkstate.TLVs("").WithUints(typ, values...)
+	return noTLVs.WithUints(typ, values...)
 }
 
 // Load builds the bandwidth attributes of a link that reserves nothing.
 func Load(capacity, used linkstate.Bandwidth) linkstate.TLVs {
-	return linkstate.TLVs("").WithBandwidths(linkstate.MaxBandwidth, capacity).WithBandwidths(linkstate.ResidualBandwidth, capacity).
-		WithBandwidths(linkstate.AvailableBandwidth, capacity-used).WithBandwidths(linkstate.UtilizedBandwidth, used)
+	return noTLVs.
+		WithBandwidths(linkstate.MaxBandwidth, capacity).
+		WithBandwidths(linkstate.ResidualBandwidth, capacity).
+		WithBandwidths(linkstate.AvailableBandwidth, capacity-used).
+		WithBandwidths(linkstate.UtilizedBandwidth, used)
 }
 
 // Node adds a node if it is new, and returns its descriptors.
 func (n *Network) Node(i int) linkstate.TLVs {
-	descriptors := linkstate.TLVs("").WithAddr(linkstate.RouterID, 0, RouterID(i))
-	if n.named == nil {
-		n.named = map[int]bool{}
+	descriptors := noTLVs.WithAddr(linkstate.RouterID, 0, RouterID(i))
+	if n.hasNode[i] {
+		return descriptors
 	}
-	if !n.named[i] {
-		n.named[i] = true
-		n.Add(linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: descriptors}, linkstate.TLVs("").With(linkstate.NodeName, fmt.Sprint("r", i)))
+
+	if n.hasNode == nil {
+		n.hasNode = map[int]bool{}
 	}
+	n.hasNode[i] = true
+
+	id := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: descriptors}
+	n.Add(id, noTLVs.With(linkstate.NodeName, fmt.Sprint("r", i)))
 	return descriptors
 }
 
@@ -56,31 +71,49 @@ func (n *Network) Add(id linkstate.Identity, attrs linkstate.TLVs) {
 
 // Link adds the next link, from a (side 0) to b (side 1), with the attributes of each direction.
 func (n *Network) Link(a, b int, there, back linkstate.TLVs) {
-	nodes := []linkstate.TLVs{n.Node(a), n.Node(b)}
-	for side, attrs := range []linkstate.TLVs{there, back} {
-		n.Add(linkstate.Identity{
-			Kind: linkstate.Link, Protocol: linkstate.Direct, Local: nodes[side], Remote: nodes[1-side],
-			Descriptors: linkstate.TLVs("").WithAddr(linkstate.InterfaceV4, 0, Interface(n.links, side)).WithAddr(linkstate.NeighborV4, 0, Interface(n.links, 1-side)),
-		}, attrs)
-	}
-	n.links++
+	nodeA := n.Node(a)
+	nodeB := n.Node(b)
+	addrA := Interface(n.nextLink, 0)
+	addrB := Interface(n.nextLink, 1)
+	n.nextLink++
+
+	n.Add(linkIdentity(nodeA, nodeB, addrA, addrB), there)
+	n.Add(linkIdentity(nodeB, nodeA, addrB, addrA), back)
 }
 
-// Reports returns one LSRpt for each object. Its ID is its place, from 1.
-func (n *Network) Reports() (messages []pcep.Message) {
-	d := pcep.DefaultDialect()
+// linkIdentity names one direction of a numbered link.
+func linkIdentity(from, to linkstate.TLVs, local, remote netip.Addr) linkstate.Identity {
+	return linkstate.Identity{
+		Kind:        linkstate.Link,
+		Protocol:    linkstate.Direct,
+		Local:       from,
+		Remote:      to,
+		Descriptors: noTLVs.WithAddr(linkstate.InterfaceV4, 0, local).WithAddr(linkstate.NeighborV4, 0, remote),
+	}
+}
+
+// Reports returns one LSRpt for each object. The LS-IDs count from 1, in the order that objects were added.
+func (n *Network) Reports() []pcep.Message {
+	dialect := pcep.DefaultDialect()
+
+	var messages []pcep.Message
 	for i, o := range n.objects {
 		id := o.Key.Identity()
-		r := pcep.Report{ID: uint64(i + 1), Kind: id.Kind, Protocol: id.Protocol, Key: o.Key, Attrs: o.Attrs}
-		messages = append(messages, pcep.Message{Type: d.LSMessage, Objects: []pcep.Object{d.ReportObject(pcep.LS, r)}})
+		report := pcep.Report{ID: uint64(i + 1), Kind: id.Kind, Protocol: id.Protocol, Key: o.Key, Attrs: o.Attrs}
+		object := dialect.ReportObject(pcep.LS, report)
+		messages = append(messages, pcep.Message{Type: dialect.LSMessage, Objects: []pcep.Object{object}})
 	}
 	return messages
 }
 
-// Topology joins the network without a session.
+// Topology returns what a TED makes of the network, without a session. It panics if the TED refuses an object.
 func (n *Network) Topology() *ted.Topology {
+	negotiated := ted.Negotiated{Dialect: pcep.DefaultDialect(), MaxObjects: len(n.objects)}
+	negotiated.Agreed[pcep.LS] = true
+	negotiated.Remote[pcep.LS] = true
+
 	db := ted.New()
-	source := db.Open("map", ted.Negotiated{Dialect: pcep.DefaultDialect(), Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: len(n.objects)})
+	source := db.Open(sourceName, negotiated)
 	for _, m := range n.Reports() {
 		if err := source.Receive(pcep.LS, m); err != nil {
 			panic(err)
@@ -89,10 +122,10 @@ func (n *Network) Topology() *ted.Topology {
 	return db.Topology()
 }
 
-// Feed reports a network over a session of its own, which it returns.
+// Feed reports a network over a session of its own, which it returns once the PCE has taken every report.
 func (p *PCE) Feed(n *Network) *testenv.Peer {
 	p.t.Helper()
-	peer := p.Connect("map", pcep.DefaultDialect().CapabilityTLV(pcep.LS, true))
+	peer := p.Connect(sourceName, pcep.DefaultDialect().CapabilityTLV(pcep.LS, true))
 	for _, m := range n.Reports() {
 		peer.Send(m)
 	}

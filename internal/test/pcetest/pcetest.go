@@ -1,4 +1,7 @@
-// Package pcetest runs a PCE inside a test, on loopback.
+// Package pcetest runs a PCE inside a test, on loopback, and makes up topologies for it.
+//
+// Start reading at Start, which returns a running PCE. Its Connect plays a PCC, and its Feed reports a
+// Network. The PCE runs on goroutines of its own until the test ends; all else belongs to the test's.
 package pcetest
 
 import (
@@ -18,13 +21,15 @@ import (
 // PCE is a running PCE.
 type PCE struct {
 	*pce.Server
+	// Address is where it listens for PCEP.
 	Address string
 	// Stop ends it and waits. The end of the test does so too.
 	Stop func()
-	t    testing.TB
+
+	t testing.TB
 }
 
-// File writes a config file for the length of a test.
+// File writes a config file for the length of a test, and returns its path.
 func File(t testing.TB, text string) string {
 	t.Helper()
 	file := filepath.Join(t.TempDir(), "config.toml")
@@ -34,7 +39,7 @@ func File(t testing.TB, text string) string {
 	return file
 }
 
-// Listen opens a free port on loopback.
+// Listen opens a free port on loopback for the length of a test.
 func Listen(t testing.TB) net.Listener {
 	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
@@ -45,7 +50,7 @@ func Listen(t testing.TB) net.Listener {
 	return l
 }
 
-// Start runs a PCE with this TOML.
+// Start runs a PCE with this TOML as its config, on a free port.
 func Start(t testing.TB, toml string) *PCE { return StartOn(t, Listen(t), toml) }
 
 // StartOn is Start with a given listener.
@@ -59,28 +64,34 @@ func StartOn(t testing.TB, l net.Listener, toml string) *PCE {
 	if err != nil {
 		t.Fatal(err)
 	}
+
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	p := &PCE{Server: server, Address: l.Addr().String(), t: t, Stop: func() { cancel(); running.Wait() }}
-	running.Go(func() { p.Serve(ctx, l) })
-	t.Cleanup(p.Stop)
-	return p
+	running.Go(func() { server.Serve(ctx, l) })
+
+	stop := func() {
+		cancel()
+		running.Wait()
+	}
+	t.Cleanup(stop)
+	return &PCE{Server: server, Address: l.Addr().String(), Stop: stop, t: t}
 }
 
 // Dial connects from a loopback address, with no handshake.
 func (p *PCE) Dial(from string) *testenv.Peer {
 	p.t.Helper()
-	conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}).Dial("tcp", p.Address)
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}
+	conn, err := dialer.Dial("tcp", p.Address)
 	if err != nil {
 		p.t.Fatal(err)
 	}
 	return testenv.NewPeer(p.t, conn)
 }
 
-// SpeakerID builds that TLV.
+// SpeakerID builds a Speaker Entity Identifier TLV, which gives a PCC its name.
 func SpeakerID(name string) pcep.TLV { return pcep.TLV{Type: pcep.TLVSpeakerID, Value: []byte(name)} }
 
-// Connect brings up a session as the PCC with this name.
+// Connect brings up a session as the PCC with this name, whose Open has these TLVs too.
 func (p *PCE) Connect(name string, tlvs ...pcep.TLV) *testenv.Peer {
 	p.t.Helper()
 	peer := p.Dial("127.0.0.1")
