@@ -2,6 +2,6 @@ package pce
 
 // PauseWorkers stops all computation until the function returned is called.
 func (s *Server) PauseWorkers() (resume func()) {
-	s.preparing.Lock()
-	return s.preparing.Unlock
+	s.networkMu.Lock()
+	return s.networkMu.Unlock
 }

@@ -3,76 +3,135 @@ package pce
 import (
 	"maps"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
-// counts is the counters of some sessions together.
-type counts struct {
-	sessions, reports, dropped uint64
-	sent, received             map[string]uint64
+// refusalStats counts the connections that were closed by the allow-list or a limit.
+type refusalStats struct {
+	notAllowed  atomic.Uint64
+	maxHalfOpen atomic.Uint64
+	maxSessions atomic.Uint64
 }
 
-func (c *counts) add(s view.Session) {
+// requestStats counts path requests by their outcome.
+type requestStats struct {
+	found      atomic.Uint64
+	noPath     atomic.Uint64
+	refused    atomic.Uint64
+	overloaded atomic.Uint64
+}
+
+// sessionCounters is the sum of some sessions' counters.
+type sessionCounters struct {
+	sessions uint64
+	reports  uint64
+	dropped  uint64
+	// sent and received count messages by the name of their type.
+	sent     map[string]uint64
+	received map[string]uint64
+}
+
+func (c *sessionCounters) add(s view.Session) {
+	c.sessions++
+	c.reports += s.Reports
+	c.dropped += s.Dropped
+
 	if c.sent == nil {
-		c.sent, c.received = map[string]uint64{}, map[string]uint64{}
+		c.sent = map[string]uint64{}
+		c.received = map[string]uint64{}
 	}
-	c.sessions, c.reports, c.dropped = c.sessions+1, c.reports+s.Reports, c.dropped+s.Dropped
-	for name, n := range s.Sent {
-		c.sent[name] += n
+	for name, count := range s.Sent {
+		c.sent[name] += count
 	}
-	for name, n := range s.Received {
-		c.received[name] += n
+	for name, count := range s.Received {
+		c.received[name] += count
 	}
 }
 
-// totals keeps the counters of sessions that have ended, so that none goes down.
-type totals struct {
-	mu sync.Mutex
-	counts
+func (c *sessionCounters) clone() sessionCounters {
+	copied := *c
+	copied.sent = maps.Clone(c.sent)
+	copied.received = maps.Clone(c.received)
+	return copied
 }
 
-// retire moves a session's counters from the present to the past, in one step.
-func (s *Server) retire(p *pcc) {
-	s.past.mu.Lock()
-	defer s.past.mu.Unlock()
-	s.past.add(p.status())
-	s.registry.release(p)
+// endedSessions keeps the counters of sessions that have ended, so that no total goes down.
+type endedSessions struct {
+	mu       sync.Mutex
+	counters sessionCounters
 }
 
-// metrics sums over all PCCs: a label for each would have no bound.
+// retire moves a session from the registry to the ended sessions in one step, so that a scrape counts it once.
+func (s *Server) retire(n *neighbor) {
+	s.ended.mu.Lock()
+	defer s.ended.mu.Unlock()
+	s.ended.counters.add(n.status())
+	s.registry.release(n)
+}
+
+// sessionSummary is what a scrape says of the sessions.
+type sessionSummary struct {
+	// total includes the sessions that have ended. The rest is about those that are up.
+	total         sessionCounters
+	syncing       int
+	byRole        map[string]int
+	objectsByKind map[string]int
+}
+
+func (s *Server) summarizeSessions() sessionSummary {
+	s.ended.mu.Lock()
+	defer s.ended.mu.Unlock()
+
+	summary := sessionSummary{
+		total:         s.ended.counters.clone(),
+		byRole:        map[string]int{string(rolePCC): 0, string(rolePeer): 0},
+		objectsByKind: metrics.Kinds(0, 0, 0),
+	}
+	for _, n := range s.registry.up() {
+		status := n.status()
+		summary.total.add(status)
+		summary.byRole[string(n.role)]++
+		if status.Sync == view.SyncState(false) {
+			summary.syncing++
+		}
+		for kind, count := range metrics.Kinds(status.Nodes, status.Links, status.Prefixes) {
+			summary.objectsByKind[kind] += count
+		}
+	}
+	return summary
+}
+
+// metrics answers a scrape. It sums over all PCCs: a label for each would have no bound.
 func (s *Server) metrics(out metrics.Sink) {
-	sessions, objects := map[string]int{"pcc": 0, "peer": 0}, metrics.Kinds(0, 0, 0)
-	var syncing int
-	s.past.mu.Lock()
-	all := s.past.counts
-	all.sent, all.received = maps.Clone(all.sent), maps.Clone(all.received)
-	for _, p := range s.registry.up() {
-		v := p.status()
-		if all.add(v); v.Sync == view.SyncState(false) {
-			syncing++
-		}
-		sessions[map[bool]string{false: "pcc", true: "peer"}[p.isPeer]]++
-		for kind, n := range metrics.Kinds(v.Nodes, v.Links, v.Prefixes) {
-			objects[kind] += n
-		}
-	}
-	s.past.mu.Unlock()
-	up, down, pending := s.LSPs.Len()
-	r := &s.requestStats
-	metrics.PutEach(out, "sessions", "Sessions that are up.", "role", sessions)
-	metrics.Put(out, "sessions_syncing", "Sessions that have not finished their sync.", syncing)
-	metrics.Put(out, "sessions_half_open", "Connections that are not yet sessions.", s.gate.len())
-	metrics.Put(out, "sessions_established_total", "Sessions that have come up.", all.sessions)
+	sessions := s.summarizeSessions()
+	metrics.PutEach(out, "sessions", "Sessions that are up.", "role", sessions.byRole)
+	metrics.Put(out, "sessions_syncing", "Sessions that have not finished their sync.", sessions.syncing)
+	metrics.Put(out, "sessions_half_open", "Connections that are not yet sessions.", s.halfOpen.len())
+	metrics.Put(out, "sessions_established_total", "Sessions that have come up.", sessions.total.sessions)
 	metrics.PutEach(out, "connections_refused_total", "Connections closed by the allow-list or a limit.", "reason",
-		map[string]uint64{"not_allowed": s.gate.notAllowed.Load(), "max_half_open": s.gate.evicted.Load(), "max_sessions": s.gate.overLimit.Load()})
-	metrics.PutEach(out, "objects", "Link-state objects, counted once for each PCC that reports them.", "kind", objects)
-	metrics.Put(out, "reports_total", "Link-state reports received.", all.reports)
-	metrics.Put(out, "reports_dropped_total", "Link-state reports refused.", all.dropped)
-	metrics.PutMessages(out, all.sent, all.received)
-	metrics.PutEach(out, "requests_total", "Path requests.", "result",
-		map[string]uint64{"found": r.found.Load(), "no_path": r.noPath.Load(), "refused": r.refused.Load(), "overloaded": r.overloaded.Load()})
+		map[string]uint64{
+			"not_allowed":   s.refusals.notAllowed.Load(),
+			"max_half_open": s.refusals.maxHalfOpen.Load(),
+			"max_sessions":  s.refusals.maxSessions.Load(),
+		})
+
+	metrics.PutEach(out, "objects", "Link-state objects, counted once for each PCC that reports them.", "kind",
+		sessions.objectsByKind)
+	metrics.Put(out, "reports_total", "Link-state reports received.", sessions.total.reports)
+	metrics.Put(out, "reports_dropped_total", "Link-state reports refused.", sessions.total.dropped)
+	metrics.PutMessages(out, sessions.total.sent, sessions.total.received)
+
+	metrics.PutEach(out, "requests_total", "Path requests.", "result", map[string]uint64{
+		"found":      s.requestStats.found.Load(),
+		"no_path":    s.requestStats.noPath.Load(),
+		"refused":    s.requestStats.refused.Load(),
+		"overloaded": s.requestStats.overloaded.Load(),
+	})
 	metrics.Put(out, "requests_queued", "Computations that wait for a worker.", s.Queued())
+
+	up, down, pending := s.LSPs.Len()
 	metrics.PutEach(out, "lsps", "LSPs.", "state", map[string]int{"up": up, "down": down, "pending": pending})
 }

@@ -1,4 +1,3 @@
-// Package pce is the PCE: it takes topology from PCCs and computes on it.
 package pce
 
 import (
@@ -13,24 +12,14 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/internal/admin"
-	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
-	"github.com/pcc-agent/pcc-agent/internal/metrics"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
-	"github.com/pcc-agent/pcc-agent/internal/pce/web"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
-
-// Options are the flags of "pce run".
-type Options struct {
-	ConfigFile, Listen, Socket string
-	// Hangup delivers the signals that ask for a reload.
-	Hangup <-chan os.Signal
-}
 
 // Server is one PCE.
 type Server struct {
@@ -42,95 +31,134 @@ type Server struct {
 	log      *logrus.Logger
 	once     logging.Once
 	settings atomic.Pointer[settings]
-	// defaultID is the speaker ID where the config gives none.
-	defaultID    string
-	sessionID    atomic.Uint32
-	registry     registry
-	gate         gate
-	queue        queue
-	requestStats requestStats
-	past         totals
-	// running counts the sessions and the workers.
+	// defaultSpeakerID is used where the config gives none.
+	defaultSpeakerID string
+	// lastSessionID gives each Open its SID, which wraps (RFC 5440, section 7.3).
+	lastSessionID atomic.Uint32
+	// running counts the accepted connections and the workers.
 	running sync.WaitGroup
 
-	mu    sync.Mutex
-	peers []*peer
+	halfOpen halfOpenList
+	registry registry
+	queue    queue
 
-	preparing sync.Mutex
-	prepared  *compute.Network
+	refusals     refusalStats
+	requestStats requestStats
+	ended        endedSessions
+
+	dialersMu sync.Mutex
+	// dialers has one entry for each [[peer]]. The slice is never changed, only replaced.
+	dialers []*peerDialer
+
+	networkMu sync.Mutex
+	// lastNetwork is the topology that was last prepared for searching.
+	lastNetwork *compute.Network
 }
 
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) (*Server, error) {
-	// Two PCEs in containers or namespaces may have one host name.
-	host, _ := os.Hostname()
-	s := &Server{TED: ted.New(), log: log, defaultID: host + "-" + strings.ToLower(rand.Text()[:4])}
+	s := &Server{TED: ted.New(), log: log, defaultSpeakerID: randomSpeakerID()}
 	s.LSPs = lspdb.New(log, func() *lspdb.Settings { return s.settings.Load().lsps }, s.network)
 	s.queue.ready = make(chan struct{}, 1)
-	first, err := s.prepare(c)
+
+	first, err := s.newSettings(c)
+	if err != nil {
+		return nil, err
+	}
 	s.settings.Store(first)
-	return s, err
+	return s, nil
 }
 
-// Run runs a PCE until ctx ends, and returns once everything has stopped.
-func Run(ctx context.Context, options Options) error {
-	load := func() (*config.Server, error) { return config.LoadServer(options.ConfigFile, options.Listen) }
-	c, err := load()
-	if err != nil {
-		return err
-	}
-	s, err := New(c, logrus.New())
-	if err != nil {
-		return err
-	}
-	d := &daemon.Daemon{Name: "pce", Socket: options.Socket, Log: s.log, Commands: s.commands(), Hangup: options.Hangup, Health: s.health}
-	return d.Run(ctx, func(ctx context.Context, started func(logrus.Fields)) error {
-		ctx, cancel := context.WithCancel(ctx)
-		page := web.Handler(web.Source{Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
-		l := &listeners{
-			Server: s, ctx: ctx, monitor: d.Monitor(metrics.Collector{Prefix: "pce", Read: s.metrics}),
-			pcep: sock.Endpoint{Serve: func(accepting context.Context, l net.Listener) { s.acceptFrom(accepting, ctx, l) }},
-			web:  sock.Endpoint{Serve: func(ctx context.Context, l net.Listener) { admin.Serve(ctx, l, page) }},
-		}
-		defer l.close()
-		defer cancel()
-		if err := l.apply(s.settings.Load()); err != nil {
-			return err
-		}
-		s.startWorkers(ctx)
-		d.Reload = func() error { return l.reload(load) }
-		started(logrus.Fields{"listen": l.pcep.Addr()})
-		<-ctx.Done()
-		return nil
-	})
+// randomSpeakerID adds a suffix to the host name, which two PCEs in containers or namespaces may share.
+func randomSpeakerID() string {
+	const suffixLength = 4
+	host, _ := os.Hostname() // The suffix alone will do.
+	return host + "-" + strings.ToLower(rand.Text()[:suffixLength])
 }
 
 // Serve takes sessions from l until ctx ends, then closes them and l.
+// It is the PCE without the daemon around it: no admin socket, metrics, map or reload.
 func (s *Server) Serve(ctx context.Context, l net.Listener) {
 	s.startWorkers(ctx)
-	s.setPeers(ctx, s.settings.Load())
+	s.updateDialers(ctx, s.settings.Load())
+
 	s.acceptFrom(ctx, ctx, l)
-	s.setPeers(ctx, nil)
+
+	s.stopDialers()
 	s.running.Wait()
 }
 
+// startWorkers starts the goroutines that answer path requests, and the one that controls delegated LSPs.
 func (s *Server) startWorkers(ctx context.Context) {
 	// One core stays free for sessions.
-	for range max(1, runtime.GOMAXPROCS(0)-1) {
+	workers := max(1, runtime.GOMAXPROCS(0)-1)
+	for range workers {
 		s.running.Go(func() { s.queue.work(ctx, s.answer) })
 	}
 	s.running.Go(func() { s.LSPs.Run(ctx, s.TED.Changed()) })
 }
 
-// acceptFrom takes connections until accepting ends. Their sessions last until ctx does.
+// acceptFrom takes connections until accepting ends. Their sessions last until ctx does,
+// so that a reload can move the listener without ending them.
 func (s *Server) acceptFrom(accepting, ctx context.Context, l net.Listener) {
 	sock.Serve(accepting, l, func(conn net.Conn) {
-		if from := sock.Addr(conn.RemoteAddr()); !s.settings.Load().Allows(from) {
-			s.gate.notAllowed.Add(1)
-			s.log.WithField("address", from.String()).Log(s.once.Level("allow "+from.String()), "refused a connection: no [[pcc]] has the address")
-			_ = conn.Close()
+		from := sock.Addr(conn.RemoteAddr())
+		if s.settings.Load().Allows(from) {
+			s.running.Go(func() { s.serveConn(ctx, conn) })
 			return
 		}
-		s.running.Go(func() { s.serveConn(ctx, conn) })
+
+		s.refusals.notAllowed.Add(1)
+		level := s.once.Level("allow " + from.String())
+		s.log.WithField("address", from.String()).Log(level, "refused a connection: no [[pcc]] has the address")
+		_ = conn.Close()
 	})
+}
+
+// serveConn takes an accepted connection through the handshake, and runs its session to the end.
+func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
+	n := s.newNeighbor(conn, inbound)
+	defer s.registry.release(n)
+
+	if err := s.handshake(ctx, n, conn); err != nil {
+		if ctx.Err() == nil && !n.lostCollision(err) {
+			n.log.WithError(err).Log(s.once.Level(n.addr.String()+logging.Topic(err)), "session did not come up")
+		}
+		return
+	}
+
+	err := n.run()
+	if ctx.Err() == nil {
+		n.log.WithError(err).Info("session down; dropped what the PCC reported")
+	}
+}
+
+// handshake opens the session on an accepted connection, which counts as half-open meanwhile.
+func (s *Server) handshake(ctx context.Context, n *neighbor, conn net.Conn) error {
+	remove, evicted := s.halfOpen.add(conn, n.settings.Listener.MaxHalfOpen)
+	defer remove()
+	if evicted > 0 {
+		s.refusals.maxHalfOpen.Add(evicted)
+		s.log.Log(s.once.Level("half-open"),
+			"more connections than server.max_half_open are not yet sessions; closing the oldest")
+	}
+
+	c := n.sessionConfig()
+	c.TLS = n.settings.credentials.Server()
+
+	var err error
+	n.session, err = session.Open(ctx, conn, c)
+	return err
+}
+
+// network returns the current topology, ready for searching. It is prepared once for each version.
+func (s *Server) network() *compute.Network {
+	topology := s.TED.Topology()
+
+	s.networkMu.Lock()
+	defer s.networkMu.Unlock()
+	if s.lastNetwork == nil || s.lastNetwork.Topology != topology {
+		s.lastNetwork = compute.NewNetwork(topology)
+	}
+	return s.lastNetwork
 }

@@ -1,10 +1,79 @@
 package pce
 
 import (
+	"cmp"
+	"net/netip"
+	"reflect"
+	"slices"
+
+	"github.com/sirupsen/logrus"
+
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pceps"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
 )
+
+// settings is a config and what follows from it. It is never changed: a reload replaces it whole.
+type settings struct {
+	*config.Server
+	speakerID string
+	// keys are the TCP-MD5 keys of the listener, and credentials those for TLS.
+	keys        sock.Keys
+	credentials *pceps.Credentials
+
+	policy   *compute.Policy
+	overload overloadLimits
+	lsps     *lspdb.Settings
+}
+
+// newSettings translates a config. It fails if a security setting cannot be applied.
+func (s *Server) newSettings(c *config.Server) (*settings, error) {
+	credentials, err := c.Listener.TLS.Credentials(logrus.NewEntry(s.log))
+	if err != nil {
+		return nil, err
+	}
+	// A peer's key is first used when we dial, which is too late to refuse the config.
+	hasKey := func(p config.Peer) bool { return p.Key() != "" }
+	if slices.ContainsFunc(c.Peers, hasKey) {
+		if err := sock.CheckMD5(); err != nil {
+			return nil, err
+		}
+	}
+
+	policy := pathPolicy(&c.Paths)
+	return &settings{
+		Server:      c,
+		speakerID:   cmp.Or(c.Listener.SpeakerID, s.defaultSpeakerID),
+		keys:        c.Keys(),
+		credentials: credentials,
+		policy:      policy,
+		overload: overloadLimits{
+			high:     c.Paths.OverloadHigh,
+			low:      *c.Paths.OverloadLow,
+			duration: c.Paths.OverloadDuration,
+		},
+		lsps: lspSettings(&c.LSPs, policy),
+	}, nil
+}
+
+// sameSession says whether a session with an address would be set up as it was under earlier settings.
+func (c *settings) sameSession(earlier *settings, addr netip.Addr) bool {
+	sameKey := c.keys.For(addr) == earlier.keys.For(addr)
+	return sameKey && reflect.DeepEqual(sessionPart(c.Listener), sessionPart(earlier.Listener))
+}
+
+// sessionPart clears the keys of [server] that can change under a session that is up.
+// The MD5 key is among them, since only the one for the session's own address matters.
+func sessionPart(l config.Listener) config.Listener {
+	var blank config.Listener
+	l.Listen = blank.Listen
+	l.MaxSessions = blank.MaxSessions
+	l.MaxHalfOpen = blank.MaxHalfOpen
+	l.MD5 = blank.MD5
+	return l
+}
 
 // pathPolicy translates the [paths] table.
 func pathPolicy(c *config.Paths) *compute.Policy {
@@ -14,7 +83,7 @@ func pathPolicy(c *config.Paths) *compute.Policy {
 		WorkLimit:        c.WorkLimit,
 	}
 	for _, class := range c.TEClasses {
-		policy.TEClasses = append(policy.TEClasses, compute.TEClass{ClassType: class.ClassType, Priority: class.Priority})
+		policy.TEClasses = append(policy.TEClasses, compute.TEClass(class))
 	}
 	return policy
 }

@@ -1,0 +1,72 @@
+package pce
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/netip"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
+	"github.com/pcc-agent/pcc-agent/internal/view"
+)
+
+// errCleared is why "clear session" ends a session.
+var errCleared = errors.New("cleared by the operator")
+
+// commands routes what arrives on the admin socket.
+func (s *Server) commands() *http.ServeMux {
+	mux := http.NewServeMux()
+	admin.Show(mux, admin.Sessions, s.Sessions)
+	admin.Show(mux, admin.LSPs, s.ShowLSPs)
+	admin.Topology.Handle(mux, s.ShowTopology)
+	admin.ClearSession.Handle(mux, s.clearSession)
+	command.AddLSP.Handle(mux, s.AddLSP)
+	command.UpdateLSP.Handle(mux, s.UpdateLSP)
+	command.DeleteLSP.Handle(mux, s.DeleteLSP)
+	return mux
+}
+
+// ShowTopology answers "show topology".
+func (s *Server) ShowTopology(_ context.Context, f view.Filter) (view.Topology, error) {
+	return present.Topology(s.TED.Topology(), f)
+}
+
+// clearSession ends a session. Given the address of a [[peer]], it restarts the attempt to have one.
+func (s *Server) clearSession(_ context.Context, name string) (admin.None, error) {
+	if n := s.findNeighbor(name); n != nil {
+		n.session.Close(errCleared)
+		return admin.None{}, nil
+	}
+
+	for _, d := range s.currentDialers() {
+		if d.peer.Address == name {
+			d.client.Reset(errCleared)
+			return admin.None{}, nil
+		}
+	}
+	return admin.None{}, admin.Usagef("no single session goes by %q; see show sessions", name)
+}
+
+// findNeighbor finds a session by its name, or else by its address or its router's name if only one has that.
+func (s *Server) findNeighbor(name string) *neighbor {
+	if n := s.registry.find(name); n != nil {
+		return n
+	}
+
+	network := s.network()
+	var matches []*neighbor
+	for _, n := range s.registry.up() {
+		router := network.Head(n.name, netip.Addr{})
+		routerHasName := router != nil && router.Name == name
+		if routerHasName || n.addr.String() == name {
+			matches = append(matches, n)
+		}
+	}
+
+	if len(matches) != 1 {
+		return nil
+	}
+	return matches[0]
+}

@@ -1,0 +1,134 @@
+package pce
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// job is what a worker computes in one go: a path request, or all those that SVECs tie together.
+type job struct {
+	compute.Job
+	neighbor *neighbor
+	overload overloadLimits
+
+	// ctx is set when the job is submitted. It ends if the job is cancelled or the session ends.
+	ctx    context.Context
+	cancel context.CancelFunc
+}
+
+// newJob returns a job without requests, under the settings in force.
+func (n *neighbor) newJob() *job {
+	current := n.server.settings.Load()
+	j := &job{
+		Job:      compute.Job{Policy: current.policy, PCC: n.name, Head: n.stateful},
+		neighbor: n,
+		overload: current.overload,
+	}
+	if _, wanted := n.session.Peer().TLVs.Get(n.dialect.HopNames); wanted {
+		j.NamesTLV = n.dialect.HopNames
+	}
+	return j
+}
+
+// admit adds a request to the job, or returns the error that refuses it.
+func (j *job) admit(r pcep.Request) *pcep.Error {
+	ignored, err := compute.Screen(j.Policy, &r)
+	err = cmp.Or(err, checkSetup(&r, &j.neighbor.stateful))
+	for _, svec := range j.Sets {
+		err = cmp.Or(err, compute.ScreenSet(svec))
+	}
+	if err != nil {
+		return err
+	}
+
+	j.List = append(j.List, r)
+	j.Ignored = append(j.Ignored, ignored)
+	return nil
+}
+
+// checkSetup holds a request to the path setup types and the MSD of its session (RFC 8408, 8664 and 9603).
+func checkSetup(r *pcep.Request, negotiated *pcep.Stateful) *pcep.Error {
+	setup := r.TLVs.SetupType()
+	exceedsMSD := func(m pcep.Metric) bool {
+		boundsDepth := m.Type == pcep.MetricSIDDepth && m.Bound
+		return boundsDepth && float64(m.Value) > float64(negotiated.Depth(setup))
+	}
+
+	switch {
+	case !slices.Contains(setupTypes, setup):
+		return pcep.ErrUnsupportedSetup.Fatalf("%v", setup)
+	case setup == pcep.SetupSRv6 && !negotiated.Supports(setup):
+		return &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
+	case setup != pcep.SetupRSVP && slices.ContainsFunc(r.Metrics, exceedsMSD):
+		return &pcep.Error{Code: pcep.ErrMSDExceedsSession}
+	default:
+		return nil
+	}
+}
+
+// has says whether the request with this ID was admitted to the job.
+func (j *job) has(id uint32) bool {
+	return slices.ContainsFunc(j.List, func(r pcep.Request) bool { return r.ID == id })
+}
+
+// priority is the highest among the job's requests.
+func (j *job) priority() uint8 {
+	var highest uint8
+	for _, r := range j.List {
+		highest = max(highest, r.Priority)
+	}
+	return highest
+}
+
+// rpObjects returns the RP objects by which a PCErr or a PCNtf refers to requests.
+func rpObjects(requests []pcep.Request) []pcep.Object {
+	var objects []pcep.Object
+	for _, r := range requests {
+		objects = append(objects, pcep.RP{ID: r.ID}.Object())
+	}
+	return objects
+}
+
+// answer computes a job and sends the replies, unless it is cancelled first. It runs on a worker.
+func (s *Server) answer(j *job) {
+	n := j.neighbor
+	defer n.finishJob(j)
+	if j.ctx.Err() != nil {
+		return
+	}
+
+	network := s.network()
+	j.Booked = s.LSPs.Booked(network, j.PCC, &j.List[0])
+	answer := network.Answer(j.ctx, &j.Job)
+	if j.ctx.Err() != nil {
+		return
+	}
+
+	if answer.CutShort {
+		n.log.Log(n.once.Level("work limit"), "a path search reached paths.work_limit; the answer may not be the best")
+	}
+	// The requests of a job are counted together, by the outcome of the first.
+	if answer.List[0].NoPath == nil {
+		s.requestStats.found.Add(uint64(len(answer.List)))
+	} else {
+		s.requestStats.noPath.Add(uint64(len(answer.List)))
+	}
+	n.sendReplies(answer.Replies)
+}
+
+// sendReplies sends each reply, with the SVECs that list it, as a PCRep of its own: a whole set might not fit in one.
+func (n *neighbor) sendReplies(replies pcep.Replies) {
+	for _, reply := range replies.List {
+		single := pcep.Replies{List: []pcep.Reply{reply}}
+		for _, svec := range replies.Sets {
+			if slices.Contains(svec.Requests, reply.ID) {
+				single.Sets = append(single.Sets, svec)
+			}
+		}
+		n.session.Send(single.Message())
+	}
+}

@@ -1,0 +1,245 @@
+package pce
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/pcep"
+	"github.com/pcc-agent/pcc-agent/pcep/session"
+)
+
+// role is what the other end of a session is. Logs and metrics show its value.
+type role string
+
+const (
+	rolePCC role = "pcc"
+	// rolePeer is another PCE (draft-dhody-pce-stateful-pce-lspdb-realtime-sync).
+	rolePeer role = "peer"
+)
+
+// direction says who opened a TCP connection.
+type direction int
+
+const (
+	inbound direction = iota
+	// outbound connections are to the peer PCEs in the config. A PCC is never dialed.
+	outbound
+)
+
+// neighbor is the other end of one session: a PCC or a peer PCE.
+type neighbor struct {
+	// These are set when the connection is made. The settings are those in force at that time.
+	server    *Server
+	settings  *settings
+	dialect   *pcep.Dialect
+	addr      netip.Addr
+	direction direction
+	log       *logrus.Entry
+
+	// These are set from the neighbor's Open.
+	role      role
+	speakerID string
+	// name is the Speaker Entity Identifier made safe to print, or else the address.
+	name string
+	// stateful is the neighbor's capabilities, with only the flags that both sides set.
+	stateful pcep.Stateful
+
+	// These are set as the session comes up.
+	session *session.Session
+	since   time.Time
+	// linkState is what was negotiated for link-state reports, and source is where they go.
+	linkState ted.Negotiated
+	source    *ted.Source
+	// lsps is nil unless the session is stateful.
+	lsps lspSession
+
+	// up is set last. The fields above do not change from then on, and other goroutines may read them.
+	up atomic.Bool
+
+	// These synchronise themselves.
+	once      logging.Once
+	counters  session.Counters
+	lastError atomic.Pointer[error]
+	requests  pendingRequests
+}
+
+// lspSession is the LSP database's side of a stateful session: an *lspdb.PCC or an *lspdb.Peer.
+type lspSession interface {
+	Receive(pcep.Message) error
+	Synced() bool
+	Close()
+}
+
+func (s *Server) newNeighbor(conn net.Conn, direction direction) *neighbor {
+	current := s.settings.Load()
+	return &neighbor{
+		server:    s,
+		settings:  current,
+		dialect:   current.Listener.Dialect(),
+		addr:      sock.Addr(conn.RemoteAddr()),
+		direction: direction,
+		log:       s.log.WithField("address", conn.RemoteAddr().String()),
+		role:      rolePCC, // Until its Open shows it to be a PCE.
+	}
+}
+
+// run serves a session whose handshake is done. It returns why the session ended,
+// once all that the neighbor reported is dropped.
+func (n *neighbor) run() error {
+	n.linkState = n.negotiateLinkState()
+	n.source = n.server.TED.Open(n.name, n.linkState)
+	n.since = time.Now()
+	n.lsps = n.openLSPs()
+	n.up.Store(true)
+
+	// A reload during the handshake did not see this session, as it was not up.
+	n.closeIfOutdated()
+	n.log.WithField("capabilities", n.capabilityNames()).Info("session up")
+
+	// The state goes the moment the session ends, without waiting for the last messages to be written.
+	dropped := make(chan struct{})
+	context.AfterFunc(n.session.Context(), func() {
+		defer close(dropped)
+		n.dropState()
+	})
+
+	err := n.session.Run(n.receive)
+	n.cancelAllRequests()
+	<-dropped
+	return err
+}
+
+// openLSPs joins the LSP database. It returns nil if the session is not stateful.
+func (n *neighbor) openLSPs() lspSession {
+	negotiated := lspdb.Negotiated{
+		Name:     n.name,
+		Identity: cmp.Or(n.speakerID, n.name),
+		Address:  n.addr,
+		Local:    sock.Addr(n.session.LocalAddr()),
+		Stateful: n.stateful,
+		Dialect:  n.dialect,
+		Send:     n.session.Send,
+	}
+
+	switch {
+	case n.role == rolePeer:
+		// The report that ends our synchronisation of a peer is about no PCC, so it names us.
+		negotiated.Identity = n.settings.speakerID
+		return n.server.LSPs.OpenPeer(negotiated)
+	case n.stateful.Enabled:
+		return n.server.LSPs.OpenPCC(negotiated)
+	default:
+		return nil
+	}
+}
+
+// dropState removes what the neighbor reported, and only then frees its name for a new session.
+func (n *neighbor) dropState() {
+	if n.lsps != nil {
+		n.lsps.Close()
+	}
+	n.source.Close()
+	n.server.retire(n)
+}
+
+// closeIfOutdated ends an inbound session that the settings in force would refuse, or set up differently.
+// For outbound sessions, updateDialers does the same.
+func (n *neighbor) closeIfOutdated() {
+	current := n.server.settings.Load()
+	if current == n.settings || n.direction == outbound {
+		return
+	}
+	if !current.Allows(n.addr) || !current.sameSession(n.settings, n.addr) {
+		n.session.Close(errors.New("a reload changed the session's settings"))
+	}
+}
+
+// receive is the session's handler. The session sends a *pcep.Error that it returns as a PCErr.
+func (n *neighbor) receive(m pcep.Message) error {
+	err := n.dispatch(m)
+	if sent, ok := errors.AsType[*pcep.Error](err); ok && !sent.Fatal {
+		n.recordFault("sent PCErr", sent, sent.Code.String())
+	}
+	return err
+}
+
+func (n *neighbor) dispatch(m pcep.Message) error {
+	// The message types of LSRpt and TERpt are configurable, so they cannot be cases.
+	if form, ok := n.dialect.FormOf(m.Type); ok {
+		return n.source.Receive(form, m)
+	}
+
+	switch m.Type {
+	case pcep.MsgRequest:
+		return n.receiveRequests(m)
+	case pcep.MsgReport, pcep.MsgUpdate:
+		return n.receiveLSPs(m)
+	case pcep.MsgError:
+		return n.receiveErrors(m)
+	case pcep.MsgNotification:
+		return n.receiveNotifications(m)
+	default:
+		return session.ErrUnknownMessage
+	}
+}
+
+// receiveLSPs takes a PCRpt, or a PCUpd, which only a peer PCE may relay to us.
+func (n *neighbor) receiveLSPs(m pcep.Message) error {
+	if m.Type == pcep.MsgUpdate && n.role != rolePeer {
+		return session.ErrUnknownMessage
+	}
+	if n.lsps == nil {
+		return pcep.ErrReportNotNegotiated.Fatalf("PCRpt") // RFC 8231, section 5.4.
+	}
+	return n.lsps.Receive(m)
+}
+
+// receiveErrors takes a PCErr. The session survives all but the error that says the PCC cannot finish its sync.
+func (n *neighbor) receiveErrors(m pcep.Message) error {
+	received, parseErr := pcep.ParseErrors(m)
+	for _, e := range received {
+		if e.Code == n.dialect.ErrInternal {
+			return &session.PeerError{Code: e.Code}
+		}
+
+		// It may be the answer to an update or an initiation.
+		if pcc, ok := n.lsps.(*lspdb.PCC); ok {
+			pcc.ReceiveError(e)
+		}
+		n.recordFault("received PCErr", &session.PeerError{Code: e.Code}, e.Error())
+	}
+	return parseErr
+}
+
+// receiveNotifications takes a PCNtf. It acts on cancelled requests (RFC 5440, section 7.14) and logs the rest.
+func (n *neighbor) receiveNotifications(m pcep.Message) error {
+	received, parseErr := pcep.ParseNotifications(m)
+	for _, notification := range received {
+		ids := pcep.RequestIDs(notification.About)
+		if notification.Code == pcep.NotifyPCCCancels && ids != nil {
+			n.cancelRequests(ids)
+			continue
+		}
+
+		code := notification.Code.String()
+		n.log.WithField("notification", code).Log(n.once.Level(code), "received PCNtf")
+	}
+	return parseErr
+}
+
+// recordFault keeps a fault that the session survives for "show sessions", and logs it once for each topic.
+func (n *neighbor) recordFault(message string, err error, topic string) {
+	n.lastError.Store(&err)
+	n.log.WithError(err).Log(n.once.Level(topic), message)
+}

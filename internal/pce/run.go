@@ -1,0 +1,155 @@
+package pce
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"sync"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/daemon"
+	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/metrics"
+	"github.com/pcc-agent/pcc-agent/internal/pce/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/web"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
+)
+
+// Options are the flags of "pce run".
+type Options struct {
+	ConfigFile string
+	// Listen overrides server.listen.
+	Listen string
+	// Socket is the path of the admin socket.
+	Socket string
+	// Hangup delivers the signals that ask for a reload.
+	Hangup <-chan os.Signal
+}
+
+func (o Options) loadConfig() (*config.Server, error) {
+	return config.LoadServer(o.ConfigFile, o.Listen)
+}
+
+// Run runs a PCE until ctx ends, and returns once everything has stopped.
+func Run(ctx context.Context, options Options) error {
+	c, err := options.loadConfig()
+	if err != nil {
+		return err
+	}
+	s, err := New(c, logrus.New())
+	if err != nil {
+		return err
+	}
+
+	d := &daemon.Daemon{
+		Name:     "pce",
+		Socket:   options.Socket,
+		Log:      s.log,
+		Commands: s.commands(),
+		Hangup:   options.Hangup,
+		Health:   s.health,
+	}
+	return d.Run(ctx, func(ctx context.Context, started func(logrus.Fields)) error {
+		ctx, cancel := context.WithCancel(ctx)
+		l := s.newListeners(ctx, d.Monitor(metrics.Collector{Prefix: "pce", Read: s.metrics}))
+		defer l.close()
+		defer cancel() // This runs first: close waits for the sessions, which end with ctx.
+
+		if err := l.apply(s.settings.Load()); err != nil {
+			return err
+		}
+		s.startWorkers(ctx)
+		d.Reload = func() error { return l.reload(options) }
+		started(logrus.Fields{"listen": l.pcep.Addr()})
+
+		<-ctx.Done()
+		return nil
+	})
+}
+
+// listeners is what a running PCE has open on the network.
+type listeners struct {
+	server *Server
+	// ctx ends when the PCE stops.
+	ctx context.Context
+
+	// mu keeps one reload from overlapping another, or the stop.
+	mu      sync.Mutex
+	monitor *sock.Endpoint
+	web     sock.Endpoint
+	pcep    sock.Endpoint
+}
+
+// newListeners says what each endpoint serves. None listens before apply.
+func (s *Server) newListeners(ctx context.Context, monitor *sock.Endpoint) *listeners {
+	page := web.Handler(web.Source{Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
+
+	l := &listeners{server: s, ctx: ctx, monitor: monitor}
+	l.web.Serve = func(accepting context.Context, socket net.Listener) { admin.Serve(accepting, socket, page) }
+	l.pcep.Serve = func(accepting context.Context, socket net.Listener) { s.acceptFrom(accepting, ctx, socket) }
+	return l
+}
+
+// reload puts the config file into force. If that fails, the PCE keeps the settings that it had.
+func (l *listeners) reload(options Options) error {
+	c, err := options.loadConfig()
+	if err != nil {
+		return err
+	}
+	next, err := l.server.newSettings(c)
+	if err != nil {
+		return err
+	}
+
+	if err := l.apply(next); err != nil {
+		// Some listeners may have moved before one failed.
+		rollbackErr := l.apply(l.server.settings.Load())
+		return errors.Join(err, rollbackErr)
+	}
+	return nil
+}
+
+// apply brings the listeners, sessions and peers in line with settings.
+func (l *listeners) apply(next *settings) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.ctx.Err() != nil {
+		return errors.New("the PCE is stopping")
+	}
+
+	// What can fail comes first, so that a failure touches no session.
+	if err := l.monitor.Set(l.ctx, next.Metrics.Listen, nil); err != nil {
+		return fmt.Errorf("metrics.listen: %w", err)
+	}
+	if err := l.web.Set(l.ctx, next.Web.Listen, nil); err != nil {
+		return fmt.Errorf("web.listen: %w", err)
+	}
+	if err := l.pcep.Set(l.ctx, next.Listener.Listen, next.keys); err != nil {
+		return fmt.Errorf("server.listen: %w", err)
+	}
+
+	s := l.server
+	logging.Configure(s.log, next.Log)
+	s.settings.Store(next)
+	for _, n := range s.registry.up() {
+		n.closeIfOutdated()
+	}
+	s.updateDialers(l.ctx, next)
+	return nil
+}
+
+// close stops listening and dialing, and waits for the sessions and workers to end.
+func (l *listeners) close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	l.monitor.Close()
+	l.web.Close()
+	l.pcep.Close()
+	l.server.stopDialers()
+	l.server.running.Wait()
+}
