@@ -13,93 +13,162 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// folders lists where a program's default socket may be, best first.
-func folders(program string) []string {
-	list := []string{filepath.Join("/run", program)}
-	if runtime := os.Getenv("XDG_RUNTIME_DIR"); runtime != "" {
-		list = append(list, filepath.Join(runtime, program))
-	}
-	return append(list, filepath.Join(os.TempDir(), fmt.Sprintf("%s-%d", program, os.Geteuid())))
-}
+const (
+	// Whoever can open the socket controls the program, so only its user may.
+	folderMode = 0o700
+	socketMode = 0o600
 
-// socketName tells network namespaces apart, so that each can have its own agent
-// and a command finds the one beside it.
-func socketName() string {
-	var stat unix.Stat_t
-	if err := unix.Stat("/proc/self/ns/net", &stat); err != nil {
-		return "admin.sock"
-	}
-	return fmt.Sprintf("net-%d.sock", stat.Ino)
-}
+	// maxPathLength is what a Unix socket's address holds before its closing zero.
+	maxPathLength = len(unix.RawSockaddrUnix{}.Path) - 1
+)
 
-func owner(path string) (uid int, ok bool) {
-	var stat unix.Stat_t
-	err := unix.Lstat(path, &stat)
-	return int(stat.Uid), err == nil && stat.Mode&unix.S_IFMT == unix.S_IFDIR
-}
-
-func defaultListenPath(program string) (string, error) {
-	for _, dir := range folders(program) {
-		_ = os.Mkdir(dir, 0o700) // It may exist; what counts is whose it is.
-		if uid, ok := owner(dir); ok && uid == os.Geteuid() && unix.Access(dir, unix.W_OK) == nil {
-			return filepath.Join(dir, socketName()), nil
-		}
-	}
-	return "", fmt.Errorf("none of %v can hold the admin socket: use --socket", folders(program))
-}
-
-// dial connects to path, or else to the first default socket that answers.
-func dial(ctx context.Context, program, path string) (net.Conn, error) {
-	var dialer net.Dialer
-	if path != "" {
-		conn, err := dialer.DialContext(ctx, "unix", path)
+// Listen opens a program's admin socket, at its default place if path is "". It
+// fails if a program is already running there.
+func Listen(ctx context.Context, program, path string) (net.Listener, error) {
+	if path == "" {
+		folder, err := makeDefaultFolder(program)
 		if err != nil {
-			return nil, fmt.Errorf("cannot reach %s; is it running? %w", program, err)
+			return nil, err
 		}
-		return conn, nil
+		path = filepath.Join(folder, defaultSocketName())
 	}
-	failure := fmt.Errorf("%s is not running in this network namespace, or needs --socket", program)
-	for i, dir := range folders(program) {
-		// Only root can make the first folder. Anyone could plant the others.
-		if uid, _ := owner(dir); i > 0 && uid != os.Geteuid() {
+	if len(path) > maxPathLength {
+		return nil, fmt.Errorf("admin socket %s: the path is longer than %d bytes", path, maxPathLength)
+	}
+	if err := removeStaleSocket(ctx, program, path); err != nil {
+		return nil, err
+	}
+
+	config := net.ListenConfig{Control: restrictToOwner}
+	listener, err := config.Listen(ctx, "unix", path)
+	if err != nil {
+		return nil, fmt.Errorf("admin socket: %w", err)
+	}
+	return listener, nil
+}
+
+// removeStaleSocket removes a socket that a crash left at path, and fails if a
+// program still answers on it. Anything else at path is left for bind to report.
+func removeStaleSocket(ctx context.Context, program, path string) error {
+	if !isSocket(path) {
+		return nil
+	}
+
+	conn, err := dial(ctx, program, path)
+	if err == nil {
+		_ = conn.Close()
+		return fmt.Errorf("%s is already running on %s: stop it or use another --socket", program, path)
+	}
+	if errors.Is(err, unix.ECONNREFUSED) {
+		_ = os.Remove(path)
+	}
+	return nil
+}
+
+func isSocket(path string) bool {
+	info, err := os.Lstat(path)
+	return err == nil && info.Mode().Type() == fs.ModeSocket
+}
+
+// restrictToOwner sets a socket's mode before it is bound. The file takes that
+// mode, so there is no moment at which it is open to others.
+func restrictToOwner(_, _ string, raw syscall.RawConn) error {
+	var chmodErr error
+	controlErr := raw.Control(func(fd uintptr) {
+		chmodErr = unix.Fchmod(int(fd), socketMode)
+	})
+	return errors.Join(controlErr, chmodErr)
+}
+
+// dial connects to path, or to the program's default socket if path is "".
+func dial(ctx context.Context, program, path string) (net.Conn, error) {
+	if path == "" {
+		return dialDefault(ctx, program)
+	}
+
+	var dialer net.Dialer
+	conn, err := dialer.DialContext(ctx, "unix", path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach %s; is it running? %w", program, err)
+	}
+	return conn, nil
+}
+
+// dialDefault connects to the first default socket that answers.
+func dialDefault(ctx context.Context, program string) (net.Conn, error) {
+	var dialer net.Dialer
+	closedFolder := ""
+	for _, folder := range defaultFolders(program) {
+		// Only root can make the system folder. Anyone could plant the others.
+		owner, _ := folderOwner(folder)
+		trusted := folder == systemFolder(program) || owner == os.Geteuid()
+		if !trusted {
 			continue
 		}
-		conn, err := dialer.DialContext(ctx, "unix", filepath.Join(dir, socketName()))
+
+		conn, err := dialer.DialContext(ctx, "unix", filepath.Join(folder, defaultSocketName()))
 		if err == nil {
 			return conn, nil
 		}
 		if errors.Is(err, fs.ErrPermission) {
-			failure = fmt.Errorf("%s is not running in this network namespace as this user, and %s is closed to it: try as root", program, dir)
+			closedFolder = folder
 		}
 	}
-	return nil, failure
+
+	if closedFolder != "" {
+		return nil, fmt.Errorf(
+			"%s is not running in this network namespace as this user, and %s is closed to it: try as root",
+			program, closedFolder)
+	}
+	return nil, fmt.Errorf("%s is not running in this network namespace, or needs --socket", program)
 }
 
-// Listen opens a program's admin socket, at its default place if path is "".
-func Listen(ctx context.Context, program, path string) (_ net.Listener, err error) {
-	if path == "" {
-		if path, err = defaultListenPath(program); err != nil {
-			return nil, err
+func systemFolder(program string) string {
+	return filepath.Join("/run", program)
+}
+
+// defaultFolders lists where a program's default socket may be, best first.
+func defaultFolders(program string) []string {
+	folders := []string{systemFolder(program)}
+	if userRuntime := os.Getenv("XDG_RUNTIME_DIR"); userRuntime != "" {
+		folders = append(folders, filepath.Join(userRuntime, program))
+	}
+	temporary := filepath.Join(os.TempDir(), fmt.Sprintf("%s-%d", program, os.Geteuid()))
+	return append(folders, temporary)
+}
+
+// makeDefaultFolder returns the first default folder that this user owns and can
+// write to, and creates it if need be.
+func makeDefaultFolder(program string) (string, error) {
+	folders := defaultFolders(program)
+	for _, folder := range folders {
+		_ = os.Mkdir(folder, folderMode) // It may exist; what counts is whose it is.
+
+		owner, isFolder := folderOwner(folder)
+		ours := isFolder && owner == os.Geteuid()
+		if ours && unix.Access(folder, unix.W_OK) == nil {
+			return folder, nil
 		}
 	}
-	if len(path) >= len(unix.RawSockaddrUnix{}.Path) {
-		return nil, fmt.Errorf("admin socket %s: the path is longer than %d bytes", path, len(unix.RawSockaddrUnix{}.Path)-1)
+	return "", fmt.Errorf("none of %v can hold the admin socket: use --socket", folders)
+}
+
+// folderOwner returns who owns path, and whether that is a folder. It does not
+// follow a symbolic link, which another user could have planted.
+func folderOwner(path string) (uid int, isFolder bool) {
+	var stat unix.Stat_t
+	if err := unix.Lstat(path, &stat); err != nil {
+		return 0, false
 	}
-	if info, err := os.Lstat(path); err == nil && info.Mode().Type() == fs.ModeSocket {
-		if conn, err := dial(ctx, program, path); err == nil {
-			_ = conn.Close()
-			return nil, fmt.Errorf("%s is already running on %s: stop it or use another --socket", program, path)
-		} else if errors.Is(err, unix.ECONNREFUSED) {
-			_ = os.Remove(path) // Left by a crash. If it stays, Listen says so.
-		}
+	return int(stat.Uid), stat.Mode&unix.S_IFMT == unix.S_IFDIR
+}
+
+// defaultSocketName tells network namespaces apart, so that each can have its own
+// agent and a command finds the one beside it.
+func defaultSocketName() string {
+	var namespace unix.Stat_t
+	if err := unix.Stat("/proc/self/ns/net", &namespace); err != nil {
+		return "admin.sock"
 	}
-	// The file takes the socket's mode, so it is never open to others.
-	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
-		return errors.Join(raw.Control(func(fd uintptr) { err = unix.Fchmod(int(fd), 0o600) }), err)
-	}}
-	l, err := config.Listen(ctx, "unix", path)
-	if err != nil {
-		return nil, fmt.Errorf("admin socket: %w", err)
-	}
-	return l, nil
+	return fmt.Sprintf("net-%d.sock", namespace.Ino)
 }

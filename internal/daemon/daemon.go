@@ -1,12 +1,15 @@
-// Package daemon is the life of both programs: their admin socket, reloads, health,
-// and what they tell systemd.
+// Package daemon is what both programs need to run as a service: the admin
+// socket, reloads, health checks, and what they tell systemd.
+//
+// Start reading at [Daemon.Run]. Beside the program it runs two tasks: one serves
+// the admin socket, and one handles SIGHUP and systemd's watchdog. The program
+// owns its own state; a Daemon holds only a lock that makes reloads take turns
+// and an atomic count of health checks.
 package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"sync"
@@ -14,86 +17,123 @@ import (
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/escape"
-	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
-// stuckAfter is how long the program may take to say how it is.
-const stuckAfter = 10 * time.Second
+const (
+	// pingsPerWatchdogTimeout is more than one, so that a late ping is not fatal.
+	pingsPerWatchdogTimeout = 3
+	// maxPingInterval keeps the line in "systemctl status" fresh under a long timeout.
+	maxPingInterval = 10 * time.Second
+)
 
-// Daemon runs one program.
+// Daemon runs one program. Set its exported fields before Run.
 type Daemon struct {
-	Name, Socket string
-	Log          *logrus.Logger
-	// Commands holds the program's own commands.
+	// Name is the program's name.
+	Name string
+	// Socket is the admin socket's path, or "" for the default.
+	Socket string
+	Log    *logrus.Logger
+	// Commands holds the program's own commands. Run adds reload and health.
 	Commands *http.ServeMux
 	// Reload reads the config anew. It is never called twice at once.
 	Reload func() error
 	// Hangup, if not nil, delivers the signals that ask for a reload.
 	Hangup <-chan os.Signal
-	// Health must take the locks that the program cannot work without.
+	// Health says how the program is. It must take the locks that the program
+	// cannot work without, so that a deadlock shows as a check that hangs.
 	Health func() view.Health
 
+	// reloading is held during a reload.
 	reloading sync.Mutex
-	// checking counts the calls of Health that have not returned.
-	checking atomic.Int32
+	// pendingChecks counts the calls of Health that have not returned.
+	pendingChecks atomic.Int32
 }
 
-// Run serves commands around run, which calls started once nothing more can stop the start.
+// Run calls run, the body of the program, and returns when that and the daemon's
+// own tasks have ended.
+//
+// The program calls started, with fields for the log, once nothing more can stop
+// its start. Only then are commands served and systemd told that it is ready.
 func (d *Daemon) Run(ctx context.Context, run func(ctx context.Context, started func(logrus.Fields)) error) error {
+	// The socket comes first: it is what stops a second copy of the program.
 	listener, err := admin.Listen(ctx, d.Name, d.Socket)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
-	admin.Reload.Handle(d.Commands, func(context.Context, admin.None) (admin.None, error) { return admin.None{}, d.reload() })
-	admin.Health.Handle(d.Commands, func(context.Context, admin.None) (view.Health, error) { return d.check() })
+	d.addCommands()
+
 	ctx, cancel := context.WithCancel(ctx)
 	var tasks sync.WaitGroup
-	defer tasks.Wait()
-	defer cancel()
-	return run(ctx, func(fields logrus.Fields) {
+	defer func() {
+		cancel()
+		tasks.Wait()
+	}()
+
+	started := func(fields logrus.Fields) {
 		d.Log.WithFields(fields).WithField("socket", listener.Addr().String()).Info(d.Name + " started")
 		tasks.Go(func() { admin.Serve(ctx, listener, d.Commands) })
 		tasks.Go(func() { d.supervise(ctx) })
+	}
+	return run(ctx, started)
+}
+
+// addCommands serves the commands that the daemon answers for the program.
+func (d *Daemon) addCommands() {
+	admin.Reload.Handle(d.Commands, func(context.Context, admin.None) (admin.None, error) {
+		return admin.None{}, d.reload()
+	})
+	admin.Health.Handle(d.Commands, func(context.Context, admin.None) (view.Health, error) {
+		return d.checkHealth()
 	})
 }
 
-func notify(state string) { _, _ = systemd.SdNotify(false, state) } // There may be no systemd.
-
+// supervise reloads on SIGHUP and keeps systemd informed, until ctx ends.
 func (d *Daemon) supervise(ctx context.Context) {
-	notify(systemd.SdNotifyReady)
-	defer notify(systemd.SdNotifyStopping)
-	var tick <-chan time.Time
-	if limit, _ := systemd.SdWatchdogEnabled(false); limit > 0 {
-		tick = time.Tick(min(limit/3, 10*time.Second))
+	notifySystemd(systemd.SdNotifyReady)
+	defer notifySystemd(systemd.SdNotifyStopping)
+
+	var pingDue <-chan time.Time // Without a watchdog it stays nil and never fires.
+	if timeout, _ := systemd.SdWatchdogEnabled(false); timeout > 0 {
+		pingDue = time.Tick(min(timeout/pingsPerWatchdogTimeout, maxPingInterval))
 	}
+
 	for {
 		select {
 		case <-d.Hangup:
-			_ = d.reload() // It is in the log.
-		case <-tick:
-			if health, err := d.check(); err == nil {
-				notify(systemd.SdNotifyWatchdog + "\nSTATUS=" + escape.Text(health.Status))
-			}
+			_ = d.reload() // It logs its failure, and a signal has nobody to answer.
+		case <-pingDue:
+			d.pingWatchdog()
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
+// pingWatchdog tells systemd that the program is alive. If the program is stuck
+// it says nothing, and the watchdog runs out.
+func (d *Daemon) pingWatchdog() {
+	health, err := d.checkHealth()
+	if err != nil {
+		return
+	}
+	notifySystemd(systemd.SdNotifyWatchdog + "\nSTATUS=" + escape.Text(health.Status))
+}
+
+// reload has the program read its config anew, and logs the outcome.
 func (d *Daemon) reload() error {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
-	notify(systemd.SdNotifyReloading)
-	defer notify(systemd.SdNotifyReady)
+
+	// The program is ready again even if the reload fails: it keeps its config.
+	notifySystemd(systemd.SdNotifyReloading)
+	defer notifySystemd(systemd.SdNotifyReady)
+
 	if err := d.Reload(); err != nil {
 		d.Log.WithError(err).Error("reload failed; the running config stays")
 		return fmt.Errorf("%w (the running config stays)", err)
@@ -102,41 +142,6 @@ func (d *Daemon) reload() error {
 	return nil
 }
 
-func (d *Daemon) check() (view.Health, error) {
-	const maxChecks = 256
-	if answer := make(chan view.Health, 1); d.checking.Load() < maxChecks {
-		d.checking.Add(1)
-		go func() {
-			defer d.checking.Add(-1)
-			answer <- d.Health()
-		}()
-		select {
-		case health := <-answer:
-			return health, nil
-		case <-time.After(stuckAfter):
-		}
-	}
-	return view.Health{}, errors.New(d.Name + " is stuck")
-}
-
-// Monitor returns the endpoint for /metrics, /healthz and /readyz.
-func (d *Daemon) Monitor(metrics prometheus.Collector) *sock.Endpoint {
-	return &sock.Endpoint{Serve: func(ctx context.Context, l net.Listener) {
-		registry, mux := prometheus.NewRegistry(), http.NewServeMux()
-		registry.MustRegister(metrics, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-		mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8}))
-		for path, needsReady := range map[string]bool{"/healthz": false, "/readyz": true} {
-			mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
-				switch health, err := d.check(); {
-				case err != nil:
-					http.Error(w, err.Error(), http.StatusServiceUnavailable)
-				case needsReady && !health.Ready:
-					http.Error(w, health.Status, http.StatusServiceUnavailable)
-				default:
-					_, _ = fmt.Fprintln(w, health.Status)
-				}
-			})
-		}
-		admin.Serve(ctx, l, mux)
-	}}
+func notifySystemd(state string) {
+	_, _ = systemd.SdNotify(false, state) // There may be no systemd.
 }
