@@ -1,4 +1,6 @@
 // Command pcc-agent reports a Linux router's link state to its PCEs.
+//
+// This package only builds the command line. Package agent does the work.
 package main
 
 import (
@@ -17,19 +19,37 @@ import (
 
 func main() {
 	p := cli.New("pcc-agent", "Report a Linux router's link state to its PCEs")
-	var options agent.Options
-	p.Daemon(func(cmd *cobra.Command) {
-		cmd.Flags().StringSliceVar(&options.PCEs, "pce", nil, "report to the PCE at `HOST[:PORT]`; may be repeated")
-		cli.Flag(cmd, &options.RouterID, "router-id", "ADDR", "this router's ID (default: a loopback address)", tomlfile.ParseAddr)
-	}, func(ctx context.Context, file string) error {
-		options.ConfigFile, options.Socket, options.Hangup = file, p.Client.Socket, p.Hangup
-		return agent.Run(ctx, options)
-	}, func(file string) (fmt.Stringer, error) {
-		return config.LoadAgent(file, options.PCEs, options.RouterID)
-	})
+	addDaemonCommands(p)
+
 	p.ShowTopology("local, bgp")
-	p.Show.AddCommand(cli.Ask(p, command.ShowInterfaces, "interfaces", "Interfaces, their neighbors, and why one has no link", &admin.None{}))
-	p.Show.AddCommand(cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors", &admin.None{}))
+	p.Show.AddCommand(
+		cli.Ask(p, command.ShowInterfaces, "interfaces",
+			"Interfaces, their neighbors, and why one has no link", &admin.None{}),
+		cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors", &admin.None{}),
+	)
 	p.AddCommand(pathCommand(p))
+
 	p.Main()
+}
+
+// addDaemonCommands adds "run" and "check", and the flags that add to a config file.
+func addDaemonCommands(p *cli.Program) {
+	var options agent.Options
+
+	addFlags := func(cmd *cobra.Command) {
+		cmd.Flags().StringSliceVar(&options.PCEs, "pce", nil, "report to the PCE at `HOST[:PORT]`; may be repeated")
+		cli.Flag(cmd, &options.RouterID, "router-id", "ADDR",
+			"this router's ID (default: a loopback address)", tomlfile.ParseAddr)
+	}
+	run := func(ctx context.Context, file string) error {
+		options.ConfigFile = file
+		options.Socket = p.Client.Socket
+		options.Hangup = p.Hangup
+		return agent.Run(ctx, options)
+	}
+	load := func(file string) (fmt.Stringer, error) {
+		return config.LoadAgent(file, options.PCEs, options.RouterID)
+	}
+
+	p.Daemon(addFlags, run, load)
 }

@@ -1,4 +1,6 @@
 // Command pce takes topology from PCCs and computes paths on it.
+//
+// This package only builds the command line. Package internal/pce does the work.
 package main
 
 import (
@@ -14,16 +16,29 @@ import (
 
 func main() {
 	p := cli.New("pce", "Take topology from PCCs and compute paths on it")
-	var options pce.Options
-	p.Daemon(func(cmd *cobra.Command) {
-		cmd.Flags().StringVar(&options.Listen, "listen", "", "take sessions on `HOST[:PORT]` (default 127.0.0.1:4189)")
-	}, func(ctx context.Context, file string) error {
-		options.ConfigFile, options.Socket, options.Hangup = file, p.Client.Socket, p.Hangup
-		return pce.Run(ctx, options)
-	}, func(file string) (fmt.Stringer, error) {
-		return config.LoadServer(file, options.Listen)
-	})
+	addDaemonCommands(p)
 	p.ShowTopology("a PCC's name in show sessions")
 	addLSPCommands(p)
+
 	p.Main()
+}
+
+// addDaemonCommands adds "run" and "check", and the flag that overrides a config file.
+func addDaemonCommands(p *cli.Program) {
+	var options pce.Options
+
+	addFlags := func(cmd *cobra.Command) {
+		cmd.Flags().StringVar(&options.Listen, "listen", "", "take sessions on `HOST[:PORT]` (default 127.0.0.1:4189)")
+	}
+	run := func(ctx context.Context, file string) error {
+		options.ConfigFile = file
+		options.Socket = p.Client.Socket
+		options.Hangup = p.Hangup
+		return pce.Run(ctx, options)
+	}
+	load := func(file string) (fmt.Stringer, error) {
+		return config.LoadServer(file, options.Listen)
+	}
+
+	p.Daemon(addFlags, run, load)
 }

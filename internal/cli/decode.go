@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -10,30 +11,41 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
+// decodeCommand returns "decode", which needs no running program.
 func decodeCommand() *cobra.Command {
-	var dialect *pcep.Dialect
-	cmd := WithJSON(&cobra.Command{
-		Use: "decode [FILE]", Short: "Explain PCEP messages, given as hex or raw bytes in FILE or on standard input",
-		Args: cobra.MaximumNArgs(1),
+	var dialect *pcep.Dialect // If nil, it goes by the message type.
+	cmd := &cobra.Command{
+		Use:   "decode [FILE]",
+		Short: "Explain PCEP messages, given as hex or raw bytes in FILE or on standard input",
+		Args:  cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			in := cmd.InOrStdin()
-			if len(args) == 1 && args[0] != "-" {
-				file, err := os.Open(args[0])
-				if err != nil {
-					return err
-				}
-				defer file.Close()
-				in = file
+			if len(args) == 0 || args[0] == "-" {
+				return decode(cmd, cmd.InOrStdin(), dialect)
 			}
-			stream, err := dissect.ReadStream(in)
+
+			file, err := os.Open(args[0])
 			if err != nil {
 				return err
 			}
-			messages, err := dissect.Stream(stream, dialect)
-			return errors.Join(Print(cmd, messages), err)
+			defer file.Close()
+			return decode(cmd, file, dialect)
 		},
-	})
-	Choice(cmd, &dialect, "profile", "whose code points to read (default: by the message type)",
-		map[string]*pcep.Dialect{"default": pcep.DefaultDialect(), "onos": pcep.ONOSDialect()})
-	return cmd
+	}
+
+	profiles := map[string]*pcep.Dialect{"default": pcep.DefaultDialect(), "onos": pcep.ONOSDialect()}
+	Choice(cmd, &dialect, "profile", "whose code points to read (default: by the message type)", profiles)
+	return WithJSON(cmd)
+}
+
+// decode prints the messages in the input. If one is malformed, it still prints
+// what could be decoded.
+func decode(cmd *cobra.Command, input io.Reader, dialect *pcep.Dialect) error {
+	stream, err := dissect.ReadStream(input)
+	if err != nil {
+		return err
+	}
+
+	messages, decodeErr := dissect.Stream(stream, dialect)
+	printErr := Print(cmd, messages)
+	return errors.Join(printErr, decodeErr)
 }

@@ -9,26 +9,47 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
-// ShowTopology adds "show topology". What a source is differs by program.
+// ShowTopology adds "show topology". The programs learn their topology from
+// different places, so sources says, for the help, what --source can name.
 func (p *Program) ShowTopology(sources string) {
-	var filter view.Filter
-	cmd := Ask(p, admin.Topology, "topology", "Nodes, links and prefixes", &filter)
-	cmd.Flags().StringVar(&filter.Node, "node", "", "only what touches the node with this `NAME` or ID")
-	cmd.Flags().StringVar(&filter.Source, "source", "", "only what came from `SOURCE`: "+sources+", or a protocol (direct, isis, isis-l2, ospf, ...)")
-	Choice(cmd, &filter.Kind, "kind", "only objects of this kind", map[string]string{"node": "node", "link": "link", "prefix": "prefix"})
-	asDOT, asText := cmd.Flags().Bool("dot", false, "write nodes and links for Graphviz"), cmd.RunE
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if !*asDOT {
-			return asText(cmd, args)
-		}
-		if cmd.Flags().Changed("json") {
-			return admin.Usagef("want --dot or --json, not both")
-		}
-		topology, err := admin.Topology.Call(cmd.Context(), p.Client, filter)
-		if err == nil {
-			_, err = io.WriteString(cmd.OutOrStdout(), topology.DOT())
-		}
+	var (
+		filter view.Filter
+		asDOT  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "topology",
+		Short: "Nodes, links and prefixes",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return p.printTopology(cmd, filter, asDOT)
+		},
+	}
+
+	flags := cmd.Flags()
+	flags.StringVar(&filter.Node, "node", "", "only what touches the node with this `NAME` or ID")
+	flags.StringVar(&filter.Source, "source", "",
+		"only what came from `SOURCE`: "+sources+", or a protocol (direct, isis, isis-l2, ospf, ...)")
+	flags.BoolVar(&asDOT, "dot", false, "write nodes and links for Graphviz")
+	kinds := map[string]string{"node": "node", "link": "link", "prefix": "prefix"}
+	Choice(cmd, &filter.Kind, "kind", "only objects of this kind", kinds)
+
+	p.Show.AddCommand(WithJSON(cmd))
+}
+
+// printTopology asks for the topology, and prints it as text, JSON or Graphviz's DOT.
+func (p *Program) printTopology(cmd *cobra.Command, filter view.Filter, asDOT bool) error {
+	if asDOT && cmd.Flags().Changed("json") {
+		return admin.Usagef("want --dot or --json, not both")
+	}
+
+	topology, err := admin.Topology.Call(cmd.Context(), p.Client, filter)
+	if err != nil {
 		return err
 	}
-	p.Show.AddCommand(cmd)
+
+	if asDOT {
+		_, err = io.WriteString(cmd.OutOrStdout(), topology.DOT())
+		return err
+	}
+	return Print(cmd, topology)
 }

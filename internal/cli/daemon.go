@@ -1,0 +1,86 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// Daemon adds the commands that read a config: "run", which is also the default
+// and calls run, and "check", which prints what load returns. Both take --config
+// and the flags that addFlags defines. The file is "" if there is none.
+func (p *Program) Daemon(
+	addFlags func(*cobra.Command),
+	run func(ctx context.Context, file string) error,
+	load func(file string) (fmt.Stringer, error),
+) {
+	runCommand := p.runCommand(run)
+	checkCommand := p.checkCommand(load)
+	p.AddCommand(runCommand, checkCommand)
+	p.RunE = runCommand.RunE
+
+	configHelp := "TOML config `FILE` (default: " + p.defaultConfigFile() + ", if it exists)"
+	for _, cmd := range []*cobra.Command{p.Command, runCommand, checkCommand} {
+		cmd.Flags().StringVarP(&p.configFlag, "config", "c", "", configHelp)
+		addFlags(cmd)
+	}
+}
+
+func (p *Program) runCommand(run func(ctx context.Context, file string) error) *cobra.Command {
+	return &cobra.Command{
+		Use:   "run",
+		Short: "Run until stopped (the default command)",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			signal.Notify(p.Hangup, syscall.SIGHUP)
+			return run(cmd.Context(), p.configFile())
+		},
+	}
+}
+
+func (p *Program) checkCommand(load func(file string) (fmt.Stringer, error)) *cobra.Command {
+	return &cobra.Command{
+		Use:   "check",
+		Short: "Validate a config and print it with its defaults, secrets hidden",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("name the file with --config %s", args[0])
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			file := p.configFile()
+			config, err := load(file)
+			if err != nil {
+				return err
+			}
+
+			if file == "" {
+				cmd.PrintErrf("# There is no %s and no --config, so these are the defaults.\n", p.defaultConfigFile())
+			}
+			_, err = fmt.Fprint(cmd.OutOrStdout(), config)
+			return err
+		},
+	}
+}
+
+// configFile returns the file that --config names, or else the default file if
+// that exists, or else "".
+func (p *Program) configFile() string {
+	if p.configFlag != "" {
+		return p.configFlag
+	}
+	if _, err := os.Stat(p.defaultConfigFile()); err != nil {
+		return ""
+	}
+	return p.defaultConfigFile()
+}
+
+func (p *Program) defaultConfigFile() string {
+	return filepath.Join("/etc", p.Name(), "config.toml")
+}
