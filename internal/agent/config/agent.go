@@ -1,3 +1,9 @@
+// Package config is the config file of pcc-agent: one struct for each table, with
+// its defaults and its rules. config.toml.example says what each key means, and
+// package tomlfile explains the struct tags.
+//
+// Each load makes a new [Agent], which belongs to the caller; the package keeps
+// no state. Start reading at [LoadAgent].
 package config
 
 import (
@@ -26,73 +32,66 @@ type Agent struct {
 	Log     section.Log `toml:"log"`
 }
 
-// Node is the [node] table.
-type Node struct {
-	RouterID  netip.Addr `toml:"router_id"`
-	Name      string     `toml:"name"`
-	ASN       uint32     `toml:"asn"`
-	SpeakerID string     `toml:"speaker_id"`
-}
-
-// PCE is one [[pce]] table.
-type PCE struct {
-	Name             string     `toml:"name"`
-	Address          string     `toml:"address" port:"4189"`
-	SourceAddress    netip.Addr `toml:"source_address"`
-	SourcePort       uint16     `toml:"source_port"`
-	Report           string     `toml:"report" oneof:"ls te none"`
-	Remote           bool       `toml:"remote"`
-	AssumeCapability string     `toml:"assume_capability" oneof:"none local remote"`
-	Local            bool       `toml:"local"`
-	Kinds            []string   `toml:"kinds" oneof:"node link prefix"`
-	Interfaces       Filter     `toml:"interfaces"`
-	MaxObjects       int        `toml:"max_objects" range:"0 100000000"`
-	MaxRate          int        `toml:"max_rate" range:"0 100000000"`
-	NotifyLimits     bool       `toml:"notify_limits"`
-	Stateful         bool       `toml:"stateful"`
-	AcceptInitiated  bool       `toml:"accept_initiated"`
-	Precedence       uint8      `toml:"precedence" range:"0 255"`
-	section.Session
-}
-
-// LoadAgent reads a file, if one is named, and adds what the flags gave.
+// LoadAgent reads a file, or takes the defaults if file is "", and applies the
+// flags: each --pce adds a PCE, and a valid --router-id overrides node.router_id.
 func LoadAgent(file string, pces []string, routerID netip.Addr) (*Agent, error) {
 	c := new(Agent)
 	if err := tomlfile.Load(file, c); err != nil {
 		return nil, err
 	}
-	c.Node.RouterID = cmp.Or(routerID, c.Node.RouterID)
-	if err := checkRouterID("--router-id", routerID); err != nil {
-		return nil, err
+
+	if routerID.IsValid() {
+		if fault := checkRouterID("--router-id", routerID); fault != nil {
+			return nil, fault
+		}
+		c.Node.RouterID = routerID
 	}
-	for _, text := range pces {
-		var p PCE
-		p.Defaults()
-		var err error
-		if p.Address, err = tomlfile.ParseHostPort(text, strconv.Itoa(pcep.Port)); err != nil {
-			return nil, tomlfile.Fault("--pce", "got %q, %v", text, err)
-		}
-		if err := p.Check(); err != nil {
-			return nil, tomlfile.Fault("--pce", "%s", err.Problem)
-		}
-		if !slices.ContainsFunc(c.PCEs, func(have PCE) bool { return have.Address == p.Address }) {
-			c.PCEs = append(c.PCEs, p)
+	for _, hostPort := range pces {
+		if fault := c.addPCEFromFlag(hostPort); fault != nil {
+			return nil, fault
 		}
 	}
-	if err := c.Check(); err != nil {
-		return nil, err
+
+	// The flags may have broken a rule that the file alone kept.
+	if fault := c.Check(); fault != nil {
+		return nil, fault
 	}
 	return c, nil
 }
 
+// addPCEFromFlag adds a PCE with default settings, unless its address has one already.
+func (c *Agent) addPCEFromFlag(hostPort string) *tomlfile.Error {
+	address, err := tomlfile.ParseHostPort(hostPort, strconv.Itoa(pcep.Port))
+	if err != nil {
+		return tomlfile.Fault("--pce", "got %q, %v", hostPort, err)
+	}
+
+	var pce PCE
+	pce.Defaults()
+	pce.Address = address
+	if fault := pce.Check(); fault != nil {
+		return tomlfile.Fault("--pce", "%s", fault.Problem)
+	}
+
+	configured := slices.ContainsFunc(c.PCEs, func(other PCE) bool { return other.Address == address })
+	if !configured {
+		c.PCEs = append(c.PCEs, pce)
+	}
+	return nil
+}
+
+// String returns the config as TOML, with its secrets hidden.
 func (c *Agent) String() string { return tomlfile.Format(c) }
 
+// Defaults implements tomlfile.Table. Each table sets its own.
 func (*Agent) Defaults() {}
 
+// Check implements tomlfile.Table, with the rules that span tables.
 func (c *Agent) Check() *tomlfile.Error {
 	if len(c.PCEs) > maxPCEs {
 		return tomlfile.Fault("pce", "got %d PCEs, want at most %d", len(c.PCEs), maxPCEs)
 	}
+
 	return cmp.Or(
 		c.BGP.checkWith(c.Node.ASN),
 		tomlfile.Unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
@@ -101,10 +100,25 @@ func (c *Agent) Check() *tomlfile.Error {
 	)
 }
 
-func (n *Node) Defaults() { n.Name, _ = os.Hostname() }
+// Node is the [node] table: who this router is.
+type Node struct {
+	RouterID  netip.Addr `toml:"router_id"`
+	Name      string     `toml:"name"`
+	ASN       uint32     `toml:"asn"`
+	SpeakerID string     `toml:"speaker_id"`
+}
 
-func (n *Node) Check() *tomlfile.Error { return checkRouterID("router_id", n.RouterID) }
+// Defaults implements tomlfile.Table. The node is named after the host.
+func (n *Node) Defaults() {
+	n.Name, _ = os.Hostname() // The name is optional.
+}
 
+// Check implements tomlfile.Table.
+func (n *Node) Check() *tomlfile.Error {
+	return checkRouterID("router_id", n.RouterID)
+}
+
+// checkRouterID accepts a unicast address, or none: the agent then finds one itself.
 func checkRouterID(key string, id netip.Addr) *tomlfile.Error {
 	if id.IsUnspecified() || id.IsMulticast() {
 		return tomlfile.Fault(key, "got %q, want a unicast address", id)
@@ -112,35 +126,95 @@ func checkRouterID(key string, id netip.Addr) *tomlfile.Error {
 	return nil
 }
 
+// PCE is one [[pce]] table: a session, and what is reported and allowed on it.
+type PCE struct {
+	Name          string     `toml:"name"`
+	Address       string     `toml:"address" port:"4189"`
+	SourceAddress netip.Addr `toml:"source_address"`
+	SourcePort    uint16     `toml:"source_port"`
+
+	// Which link state the PCE is sent, and how fast.
+	Report           string   `toml:"report" oneof:"ls te none"`
+	Remote           bool     `toml:"remote"`
+	AssumeCapability string   `toml:"assume_capability" oneof:"none local remote"`
+	Local            bool     `toml:"local"`
+	Kinds            []string `toml:"kinds" oneof:"node link prefix"`
+	Interfaces       Filter   `toml:"interfaces"`
+	MaxObjects       int      `toml:"max_objects" range:"0 100000000"`
+	MaxRate          int      `toml:"max_rate" range:"0 100000000"`
+	NotifyLimits     bool     `toml:"notify_limits"`
+
+	// What the PCE may do with LSPs, and its rank: the lowest precedence is preferred.
+	Stateful        bool  `toml:"stateful"`
+	AcceptInitiated bool  `toml:"accept_initiated"`
+	Precedence      uint8 `toml:"precedence" range:"0 255"`
+
+	section.Session
+}
+
+// Defaults implements tomlfile.Table.
 func (p *PCE) Defaults() {
-	*p = PCE{Report: "ls", Remote: true, Local: true, Precedence: 10, Kinds: []string{"node", "link", "prefix"}, Session: section.DefaultSession()}
+	*p = PCE{
+		Report:     "ls",
+		Remote:     true,
+		Local:      true,
+		Kinds:      []string{"node", "link", "prefix"},
+		Precedence: 10,
+		Session:    section.DefaultSession(),
+	}
+	// A PCE from the --pce flag does not pass through the reader, which would do this.
 	p.Interfaces.Defaults()
 }
 
+// Check implements tomlfile.Table. It derives name and assume_capability if they
+// were left out.
 func (p *PCE) Check() *tomlfile.Error {
+	isONOS := p.Profile == "onos"
 	p.Name = cmp.Or(p.Name, p.Address)
-	if p.Profile == "onos" {
-		// ONOS never advertises the capability.
-		p.AssumeCapability = cmp.Or(p.AssumeCapability, "local")
-		if p.Report == "te" {
-			return tomlfile.Fault("report", `got "te", want "ls" or "none" with the onos profile`)
+	if p.AssumeCapability == "" {
+		p.AssumeCapability = "none"
+		if isONOS {
+			// ONOS takes reports, but never advertises the capability.
+			p.AssumeCapability = "local"
 		}
 	}
-	if p.AssumeCapability = cmp.Or(p.AssumeCapability, "none"); p.AcceptInitiated && !p.Stateful {
+
+	if isONOS && p.Report == "te" {
+		return tomlfile.Fault("report", `got "te", want "ls" or "none" with the onos profile`)
+	}
+	if p.AcceptInitiated && !p.Stateful {
 		return tomlfile.Fault("accept_initiated", "got true, which needs stateful = true")
 	}
-	if to, err := netip.ParseAddrPort(p.Address); err == nil && p.SourceAddress.IsValid() && p.SourceAddress.Is4() != to.Addr().Is4() {
-		return tomlfile.Fault("source_address", "got %q, want the same family as the address, %v", p.SourceAddress, to.Addr())
-	}
-	return cmp.Or(section.CheckDialable("address", p.Address), p.CheckSession())
+	return cmp.Or(
+		p.checkSourceFamily(),
+		section.CheckDialable("address", p.Address),
+		p.CheckSession(),
+	)
 }
 
-// Form returns the form of report to send, if any.
-func (p *PCE) Form() (pcep.Form, bool) {
-	if p.Report == "te" {
-		return pcep.TE, true
+// checkSourceFamily refuses an IPv4 source for an IPv6 PCE, and the reverse.
+func (p *PCE) checkSourceFamily() *tomlfile.Error {
+	endpoint, _ := netip.ParseAddrPort(p.Address) // A name has no family until it is resolved.
+	destination := endpoint.Addr()
+
+	bothKnown := p.SourceAddress.IsValid() && destination.IsValid()
+	if bothKnown && p.SourceAddress.Is4() != destination.Is4() {
+		return tomlfile.Fault("source_address",
+			"got %q, want the same family as the address, %v", p.SourceAddress, destination)
 	}
-	return pcep.LS, p.Report == "ls"
+	return nil
+}
+
+// Form returns the form of report to send, and false if this PCE gets none.
+func (p *PCE) Form() (form pcep.Form, reports bool) {
+	switch p.Report {
+	case "ls":
+		return pcep.LS, true
+	case "te":
+		return pcep.TE, true
+	default:
+		return pcep.LS, false
+	}
 }
 
 // Metrics is the [metrics] table.

@@ -19,10 +19,10 @@ type LSPUpdate struct {
 	section.Route
 }
 
-// Validate checks the flags together.
+// Validate checks the route's flags together, and names the one at fault.
 func (u *LSPUpdate) Validate() error {
-	if err := u.CheckRoute(); err != nil {
-		return fmt.Errorf("--%s: %s", err.Key, err.Problem)
+	if fault := u.CheckRoute(); fault != nil {
+		return fmt.Errorf("--%s: %s", fault.Key, fault.Problem)
 	}
 	return nil
 }

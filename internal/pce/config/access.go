@@ -1,8 +1,6 @@
 package config
 
 import (
-	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -11,14 +9,16 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
-// PCC is one [[pcc]] table: addresses that may have sessions.
+// PCC is one [[pcc]] table: addresses that may have sessions, and their TCP-MD5 key.
 type PCC struct {
 	Address netip.Prefix `toml:"address"`
 	section.MD5
 }
 
+// Defaults implements tomlfile.Table. No key has a default.
 func (*PCC) Defaults() {}
 
+// Check implements tomlfile.Table.
 func (p *PCC) Check() *tomlfile.Error {
 	if !p.Address.IsValid() {
 		return tomlfile.Fault("address", "missing; want an address or a prefix")
@@ -26,23 +26,60 @@ func (p *PCC) Check() *tomlfile.Error {
 	return p.LoadKey()
 }
 
-// Keys returns the TCP-MD5 keys for the PCE's listener. The longest prefix counts.
-func (c *Server) Keys() sock.Keys {
-	keys := sock.Keys{netip.MustParsePrefix("0.0.0.0/0"): c.Listener.Key(), netip.MustParsePrefix("::/0"): c.Listener.Key()}
-	for _, p := range c.PCCs {
-		keys[p.Address] = cmp.Or(p.Key(), keys[p.Address])
+// Peer is one [[peer]] table: another PCE.
+type Peer struct {
+	Address       string     `toml:"address" port:"4189"`
+	SourceAddress netip.Addr `toml:"source_address"`
+	section.MD5
+}
+
+// Defaults implements tomlfile.Table. No key has a default.
+func (*Peer) Defaults() {}
+
+// Check implements tomlfile.Table.
+func (p *Peer) Check() *tomlfile.Error {
+	if fault := section.CheckDialable("address", p.Address); fault != nil {
+		return fault
 	}
-	for _, p := range c.Peers {
-		if addr, err := netip.ParseAddrPort(p.Address); err == nil && p.Key() != "" {
-			keys[sock.Host(addr.Addr().WithZone(""))] = p.Key()
+	return p.LoadKey()
+}
+
+// ip returns the peer's IP address, which is not valid if the peer is given by name.
+func (p *Peer) ip() netip.Addr {
+	endpoint, _ := netip.ParseAddrPort(p.Address)
+	return endpoint.Addr()
+}
+
+// Keys returns the TCP-MD5 keys for the PCE's listener. The longest prefix counts,
+// so the key of [server] holds for whoever has none of their own.
+func (c *Server) Keys() sock.Keys {
+	keys := sock.Keys{}
+	if key := c.Listener.Key(); key != "" {
+		keys[netip.MustParsePrefix("0.0.0.0/0")] = key
+		keys[netip.MustParsePrefix("::/0")] = key
+	}
+	for _, pcc := range c.PCCs {
+		if pcc.Key() != "" {
+			keys[pcc.Address] = pcc.Key()
 		}
 	}
-	maps.DeleteFunc(keys, func(_ netip.Prefix, key string) bool { return key == "" })
+	for _, peer := range c.Peers {
+		if ip := peer.ip(); ip.IsValid() && peer.Key() != "" {
+			keys[sock.Host(ip.WithZone(""))] = peer.Key()
+		}
+	}
 	return keys
 }
 
-// Allows says whether an address may connect: any, unless there is a [[pcc]].
+// Allows says whether an address may connect. With no [[pcc]] any may; otherwise
+// it must lie in a [[pcc]] or be that of a [[peer]].
 func (c *Server) Allows(addr netip.Addr) bool {
-	return len(c.PCCs) == 0 || slices.ContainsFunc(c.PCCs, func(p PCC) bool { return p.Address.Contains(addr.WithZone("")) }) ||
-		slices.ContainsFunc(c.Peers, func(p Peer) bool { peer, _ := netip.ParseAddrPort(p.Address); return peer.Addr() == addr })
+	if len(c.PCCs) == 0 {
+		return true
+	}
+
+	// A prefix contains no address that has a zone.
+	isPCC := func(pcc PCC) bool { return pcc.Address.Contains(addr.WithZone("")) }
+	isPeer := func(peer Peer) bool { return peer.ip() == addr }
+	return slices.ContainsFunc(c.PCCs, isPCC) || slices.ContainsFunc(c.Peers, isPeer)
 }

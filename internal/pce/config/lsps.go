@@ -1,11 +1,8 @@
 package config
 
 import (
-	"cmp"
-	"net/netip"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
@@ -17,21 +14,14 @@ type LSPs struct {
 	Backup     bool          `toml:"backup"`
 }
 
+// Defaults implements tomlfile.Table.
 func (l *LSPs) Defaults() {
-	*l = LSPs{MaxPerPCC: 30_000, Hold: 25 * time.Second, StickyTime: time.Minute}
+	*l = LSPs{
+		MaxPerPCC:  30_000,
+		Hold:       25 * time.Second,
+		StickyTime: time.Minute,
+	}
 }
 
+// Check implements tomlfile.Table. No rule spans these keys.
 func (*LSPs) Check() *tomlfile.Error { return nil }
-
-// Peer is one [[peer]] table: another PCE.
-type Peer struct {
-	Address       string     `toml:"address" port:"4189"`
-	SourceAddress netip.Addr `toml:"source_address"`
-	section.MD5
-}
-
-func (*Peer) Defaults() {}
-
-func (p *Peer) Check() *tomlfile.Error {
-	return cmp.Or(section.CheckDialable("address", p.Address), p.LoadKey())
-}

@@ -1,14 +1,25 @@
+// Package config is the config file of pce: one struct for each table, with its
+// defaults and its rules. pce.toml.example says what each key means, and package
+// tomlfile explains the struct tags.
+//
+// Each load makes a new [Server], which belongs to the caller; the package keeps
+// no state. Start reading at [LoadServer].
 package config
 
 import (
 	"cmp"
 	"net/netip"
 	"strconv"
-	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+const (
+	maxPeers = 64
+	// defaultListen is on loopback, so that an empty config is closed to the network.
+	defaultListen = "127.0.0.1:4189"
 )
 
 // Server is the config of pce.
@@ -23,17 +34,47 @@ type Server struct {
 	Log      section.Log   `toml:"log"`
 }
 
-// ServerMetrics is the PCE's [metrics] table. Its port leaves the agent's free.
-type ServerMetrics struct {
-	Listen string `toml:"listen" port:"9190"`
+// LoadServer reads a file, or takes the defaults if file is "". The --listen flag,
+// if not "", overrides server.listen.
+func LoadServer(file, listen string) (*Server, error) {
+	c := new(Server)
+	if err := tomlfile.Load(file, c); err != nil {
+		return nil, err
+	}
+
+	if listen != "" {
+		address, err := tomlfile.ParseHostPort(listen, strconv.Itoa(pcep.Port))
+		if err != nil {
+			return nil, tomlfile.Fault("--listen", "got %q, %v", listen, err)
+		}
+		c.Listener.Listen = address
+	}
+	return c, nil
 }
 
-// Web is the [web] table.
-type Web struct {
-	Listen string `toml:"listen" port:"8189"`
+// String returns the config as TOML, with its secrets hidden.
+func (c *Server) String() string { return tomlfile.Format(c) }
+
+// Defaults implements tomlfile.Table. Each table sets its own.
+func (*Server) Defaults() {}
+
+// Check implements tomlfile.Table, with the rules that span tables.
+func (c *Server) Check() *tomlfile.Error {
+	if len(c.Peers) > maxPeers {
+		return tomlfile.Fault("peer", "got %d peers, want at most %d", len(c.Peers), maxPeers)
+	}
+	canSyncWithPeers := c.Listener.Stateful && c.Listener.RealtimeSync
+	if len(c.Peers) > 0 && !canSyncWithPeers {
+		return tomlfile.Fault("peer", "needs server.stateful and server.realtime_sync, which are off")
+	}
+
+	return cmp.Or(
+		tomlfile.Unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
+		tomlfile.Unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }),
+	)
 }
 
-// Listener is the [server] table.
+// Listener is the [server] table: where the PCE takes sessions, and what it offers on them.
 type Listener struct {
 	Listen       string   `toml:"listen" port:"4189"`
 	SpeakerID    string   `toml:"speaker_id"`
@@ -47,79 +88,33 @@ type Listener struct {
 	section.Session
 }
 
-// LoadServer reads a file, if one is named. A listen address overrides its own.
-func LoadServer(file, listen string) (*Server, error) {
-	c := new(Server)
-	if err := tomlfile.Load(file, c); err != nil {
-		return nil, err
-	}
-	if listen != "" {
-		var err error
-		if c.Listener.Listen, err = tomlfile.ParseHostPort(listen, strconv.Itoa(pcep.Port)); err != nil {
-			return nil, tomlfile.Fault("--listen", "got %q, %v", listen, err)
-		}
-	}
-	return c, nil
-}
-
-func (c *Server) String() string { return tomlfile.Format(c) }
-
-func (*Server) Defaults() {}
-
-func (c *Server) Check() *tomlfile.Error {
-	switch {
-	case len(c.Peers) > maxPeers:
-		return tomlfile.Fault("peer", "got %d peers, want at most %d", len(c.Peers), maxPeers)
-	case len(c.Peers) > 0 && (!c.Listener.Stateful || !c.Listener.RealtimeSync):
-		return tomlfile.Fault("peer", "needs server.stateful and server.realtime_sync, which are off")
-	}
-	return cmp.Or(tomlfile.Unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
-		tomlfile.Unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }))
-}
-
+// Defaults implements tomlfile.Table.
 func (l *Listener) Defaults() {
 	*l = Listener{
-		Reports: []string{"ls", "te"}, Remote: true, Stateful: true, RealtimeSync: true, MaxObjects: 4_000_000,
-		MaxSessions: 10_000, MaxHalfOpen: 2048, Session: section.DefaultSession(),
+		Reports:      []string{"ls", "te"},
+		Remote:       true,
+		Stateful:     true,
+		RealtimeSync: true,
+		MaxObjects:   4_000_000,
+		MaxSessions:  10_000,
+		MaxHalfOpen:  2048,
+		Session:      section.DefaultSession(),
 	}
 }
 
+// Check implements tomlfile.Table. An empty listen address means the default.
 func (l *Listener) Check() *tomlfile.Error {
-	l.Listen = cmp.Or(l.Listen, "127.0.0.1:4189")
+	l.Listen = cmp.Or(l.Listen, defaultListen)
 	return l.CheckSession()
 }
 
-// Paths is the [paths] table.
-type Paths struct {
-	ERO              string        `toml:"ero" oneof:"interface router-id"`
-	AllowUtilization bool          `toml:"allow_utilization"`
-	WorkLimit        int           `toml:"work_limit" range:"1000 1000000000"`
-	OverloadHigh     int           `toml:"overload_high" range:"1 100000"`
-	OverloadLow      *int          `toml:"overload_low" range:"0 100000"`
-	OverloadDuration time.Duration `toml:"overload_duration" range:"0s 1h"`
-	TEClasses        []TEClass     `toml:"te_class"`
+// ServerMetrics is the PCE's [metrics] table. Its default port is not the agent's,
+// so that both can run on one host.
+type ServerMetrics struct {
+	Listen string `toml:"listen" port:"9190"`
 }
 
-// TEClass is one [[paths.te_class]] table.
-type TEClass struct {
-	ClassType uint8 `toml:"class_type" range:"0 7"`
-	Priority  uint8 `toml:"priority" range:"0 7"`
+// Web is the [web] table: where the map is served.
+type Web struct {
+	Listen string `toml:"listen" port:"8189"`
 }
-
-func (p *Paths) Defaults() {
-	*p = Paths{ERO: "interface", AllowUtilization: true, WorkLimit: 20_000_000, OverloadHigh: 1000, OverloadDuration: 5 * time.Second}
-}
-
-func (p *Paths) Check() *tomlfile.Error {
-	switch p.OverloadLow = cmp.Or(p.OverloadLow, new(p.OverloadHigh/2)); {
-	case *p.OverloadLow >= p.OverloadHigh:
-		return tomlfile.Fault("overload_low", "got %d, want less than overload_high, %d", *p.OverloadLow, p.OverloadHigh)
-	case p.OverloadDuration%time.Second != 0:
-		return tomlfile.Fault("overload_duration", "got %q, want whole seconds", p.OverloadDuration)
-	case len(p.TEClasses) > 8:
-		return tomlfile.Fault("te_class", "got %d classes, want at most 8", len(p.TEClasses))
-	}
-	return nil
-}
-
-const maxPeers = 64
