@@ -33,14 +33,16 @@ func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 
 	for i, via := range neighbors {
 		key := adjacencyKey{name, via}
 		var err error
-		if labels[i] = m.adjacencies[link][key]; labels[i] == 0 {
+		labels[i] = m.adjacencies[link][key]
+		if labels[i] == 0 {
 			labels[i], err = m.allocate(link, key)
 		}
 		if err == nil {
 			now[key] = labels[i]
 		} else {
 			m.unlabeled = err
-			m.log.WithError(err).WithField("interface", name).Log(m.once.Level("label"), "the link gets no adjacency label")
+			m.log.WithError(err).WithField("interface", name).
+				Log(m.once.Level("label"), "the link gets no adjacency label")
 		}
 	}
 	m.setAdjacencies(link, now)
@@ -55,7 +57,8 @@ func (m *Manager) allocate(link int, key adjacencyKey) (uint32, error) {
 	if err := m.table.AcceptLabels(key.name, c.FirstLabel+c.LabelCount); err != nil {
 		return 0, err
 	}
-	route, hash := fib.Route{Link: link, Via: key.via}, xxhash.Sum64String(key.name+" "+key.via.String())
+	route := fib.Route{Link: link, Via: key.via}
+	hash := xxhash.Sum64String(key.name + " " + key.via.String())
 	for probe := range uint64(min(c.LabelCount, maxProbes)) {
 		label := c.FirstLabel + uint32((hash+probe)%uint64(c.LabelCount))
 		if _, taken := m.labels[label]; taken {
@@ -80,7 +83,8 @@ func (m *Manager) setAdjacencies(link int, now map[adjacencyKey]uint32) {
 			m.signal()
 		}
 	}
-	if m.adjacencies[link] = now; len(now) == 0 {
+	m.adjacencies[link] = now
+	if len(now) == 0 {
 		delete(m.adjacencies, link)
 	}
 }

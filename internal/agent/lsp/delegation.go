@@ -1,178 +1,218 @@
 package lsp
 
 import (
-	"cmp"
-	"net/netip"
 	"time"
-
-	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// retryDelegation is how long a PCE that returned an LSP is left in peace.
-const retryDelegation = 10 * time.Second
+// returnHoldDown is how long an LSP is not offered again to a PCE that returned it.
+const returnHoldDown = 10 * time.Second
 
-// Peer is a stateful session that has been synchronised.
-type Peer struct {
-	Session
-	manager *Manager
-}
-
-// delegation is who controls an LSP (RFC 8231, section 5.7).
+// delegation records who controls an LSP (RFC 8231, section 5.7).
 type delegation struct {
-	// owner is a PCE's name. It outlives the session by the redelegation timeout.
-	owner     string
-	delegated time.Time
-	// updated says that the owner has sent an update.
-	updated bool
-	// orphaned starts the state timeout.
-	orphaned time.Time
-	returned map[string]time.Time
+	// owner is a PCE's name, or "". It outlives the session by the redelegation timeout.
+	owner       string
+	delegatedAt time.Time
+	// confirmed says that the owner has initiated or updated the LSP since it got it.
+	confirmed bool
+	// orphanedAt is when the state timeout started, or zero.
+	orphanedAt time.Time
+	// returnedAt holds when each PCE, by name, gave the LSP back.
+	returnedAt map[string]time.Time
 }
 
-// Attach synchronises the LSPs with a PCE, and delegates those that it should have.
-func (m *Manager) Attach(session Session) *Peer {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	p := &Peer{session, m}
-	m.settle()
-	for _, l := range m.sorted() {
-		delete(l.returned, p.Name)
-		if before := l.owner; m.prefers(l, p) {
-			if m.delegate(l, p.Name); before != "" {
-				m.report(l, nil, pcep.SRP{}) // The last owner hears of it first.
-			}
-		}
-		s := l.state()
-		s.LSP.Sync = true
-		p.send(l, s)
+// delegationState is one of the states that the package comment draws.
+type delegationState int
+
+const (
+	// local has no owner, and is as the operator defined it.
+	local delegationState = iota
+	// delegated has an owner whose session is up.
+	delegated
+	// ownerDown has an owner whose session has ended. The redelegation timeout runs.
+	ownerDown
+	// orphaned has no owner, but still has what a PCE set. The state timeout runs.
+	orphaned
+)
+
+// stateOf derives an LSP's state. It is not stored, as a session that comes or goes
+// changes it for all of that PCE's LSPs at once.
+func (m *Manager) stateOf(l *lsp) delegationState {
+	switch {
+	case l.owner == "" && l.fromPCE:
+		return orphaned
+	case l.owner == "":
+		return local
+	case m.peers[l.owner] == nil:
+		return ownerDown
+	default:
+		return delegated
 	}
-	end := &pcep.LSP{Source: netip.IPv4Unspecified(), Endpoint: netip.IPv4Unspecified()}
-	p.Send(pcep.State{LSP: end, ERO: &pcep.Route{}}.Message(pcep.MsgReport))
-	m.peers[p.Name] = p
-	delete(m.lost, p.Name)
-	m.settle()
-	return p
 }
 
-// Detach starts the redelegation timer for the PCE's LSPs.
-func (p *Peer) Detach() {
-	m := p.manager
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	delete(m.peers, p.Name)
-	m.lost[p.Name] = time.Now()
-	m.settle()
+// reconcile takes each LSP through the transitions that are due, sends the pending
+// reports, and sets the timer for the next transition.
+func (m *Manager) reconcile() {
+	now := time.Now()
+	timers := deadlines{now: now, next: now.Add(idleInterval)}
+
+	for _, l := range m.sorted() {
+		m.reviewOwner(l, &timers)
+		if m.stateOf(l) == orphaned && timers.expired(l.orphanedAt.Add(m.settings.StateTimeout)) {
+			m.expireOrphan(l)
+		}
+	}
+
+	// The routes that a crash left get as long as an orphan does.
+	if len(m.leftovers) > 0 && timers.expired(m.started.Add(m.settings.StateTimeout)) {
+		m.dropLeftovers()
+	}
+
+	m.sendPendingReports()
+	m.timer.Reset(timers.next.Sub(now))
 }
 
-// send reports an LSP in the forms that this PCE takes.
-func (p *Peer) send(l *lsp, s pcep.State) {
-	if !p.carries(l.setup) {
+// reviewOwner revokes a delegation that has lapsed, and gives the LSP to the best PCE that should have it.
+func (m *Manager) reviewOwner(l *lsp, timers *deadlines) {
+	previous := l.owner
+
+	switch m.stateOf(l) {
+	case ownerDown:
+		since := m.downSince[l.owner]
+		if timers.expired(since.Add(m.settings.RedelegationTimeout)) {
+			l.revoke(since)
+		}
+	case delegated:
+		if l.configured() && !m.peers[l.owner].mayOwn(l) {
+			l.revoke(time.Now())
+		}
+	case local, orphaned: // There is nothing to revoke.
+	}
+
+	if best := m.bestCandidate(l); best != nil {
+		m.delegate(l, best.Name)
+	}
+	if l.owner == "" {
+		for _, at := range l.returnedAt {
+			timers.wakeAt(at.Add(returnHoldDown))
+		}
+	}
+
+	// Only the old and the new owner see a difference, and only if they have a session.
+	if l.owner != previous && (l.owner != "" || m.peers[previous] != nil) {
+		m.pendingReports[l] = true
+	}
+}
+
+// expireOrphan flushes what a PCE has set, at the end of the state timeout (RFC 8231, section 5.7.5).
+func (m *Manager) expireOrphan(l *lsp) {
+	m.log.WithField("lsp", l.name).Warn("no PCE took the LSP over within sr.state_timeout; dropping its path")
+
+	if l.configured() {
+		l.revert()
+		m.steer(l, l.steer)
 		return
 	}
-	if s.LSP.Delegate = l.owner == p.Name; !p.Negotiated.ListsPolicy {
-		s.Policy = nil
-	}
-	p.Send(s.Message(pcep.MsgReport))
+	m.unregister(l)
+	m.report(l)
+	m.steer(l, nil)
 }
 
-// carries takes SR-MPLS for granted where a PCE lists no setup types, as RFC 8408 allows.
-func (p *Peer) carries(setup pcep.SetupType) bool {
-	return p.Negotiated.Supports(setup) || p.Negotiated.Setups == nil && setup == pcep.SetupSRMPLS
-}
+// delegate makes a PCE the owner. The caller sees to the report.
+func (m *Manager) delegate(l *lsp, pce string) {
+	m.log.WithField("lsp", l.name).WithField("pce", pce).Debug("delegated")
 
-func (p *Peer) mayOwn(l *lsp) bool {
-	allowed := l.config == nil && p.Negotiated.Flags&pcep.CanInitiate != 0 || l.config != nil && l.config.Delegate
-	return allowed && p.Negotiated.Flags&pcep.CanUpdate != 0 && p.carries(l.setup)
-}
-
-func (p *Peer) rank(l *lsp) int {
-	if l.config != nil && l.config.PreferredPCE == p.Name {
-		return -1
-	}
-	return int(p.Precedence)
-}
-
-// prefers says whether an LSP should move to a PCE. What a PCE made stays with
-// its owner (RFC 8281, section 6), and an owner that is away gets its time.
-func (m *Manager) prefers(l *lsp, p *Peer) bool {
-	owner, returned := m.peers[l.owner], l.returned[p.Name]
-	if l.owner == "" {
-		return p.mayOwn(l) && time.Since(returned) >= retryDelegation
-	}
-	return p.mayOwn(l) && returned.IsZero() && owner != nil && l.config != nil && p.rank(l) < owner.rank(l)
-}
-
-func (m *Manager) delegate(l *lsp, to string) {
-	m.log.WithField("lsp", l.name).WithField("pce", to).Debug("delegated")
+	// An orphan keeps orphanedAt until its new owner shows that it wants the LSP: see revoke.
 	if l.owner != "" {
-		l.orphaned = time.Time{}
+		l.orphanedAt = time.Time{}
 	}
-	l.owner, l.delegated, l.updated = to, time.Now(), false
+	l.owner = pce
+	l.delegatedAt = time.Now()
+	l.confirmed = false
 }
 
-// orphan takes an LSP back. Offers that are returned at once do not put the state timeout off.
-func (l *lsp) orphan(since time.Time) {
-	if l.orphaned.IsZero() || since.Sub(l.delegated) > retryDelegation {
-		l.orphaned = since
+// revoke takes an LSP from its owner, and starts the state timeout from the given
+// time. An orphan that was only offered and came straight back keeps its first
+// timeout, or a PCE that returns every offer would keep its path alive for ever.
+func (l *lsp) revoke(at time.Time) {
+	cameStraightBack := !l.orphanedAt.IsZero() && at.Sub(l.delegatedAt) <= returnHoldDown
+	if !cameStraightBack {
+		l.orphanedAt = at
 	}
 	l.owner = ""
 }
 
-// settle gives each LSP the owner that it should have by now, flushes what has had
-// none for too long, sends the reports that are due and sets the timer.
-func (m *Manager) settle() {
-	now := time.Now()
-	next := now.Add(time.Hour)
-	passed := func(deadline time.Time) bool {
-		if deadline.After(now) && deadline.Before(next) {
-			next = deadline
-		}
-		return !deadline.After(now)
-	}
-	for _, l := range m.sorted() {
-		before := l.owner
-		if m.elect(l, passed); l.owner != before && (m.peers[before] != nil || l.owner != "") {
-			m.stale[l] = true
-		}
-		if l.owner != "" || !l.fromPCE || !passed(l.orphaned.Add(m.settings.StateTimeout)) {
-			continue
-		}
-		m.log.WithField("lsp", l.name).Warn("no PCE took the LSP over within sr.state_timeout; dropping its path")
-		if l.config == nil {
-			m.forget(l, nil, pcep.SRP{})
-			m.steer(l, nil)
-		} else {
-			l.revert()
-			m.steer(l, l.steer)
-		}
-	}
-	if len(m.leftovers) > 0 && passed(m.started.Add(m.settings.StateTimeout)) {
-		m.dropLeftovers()
-	}
-	m.flush()
-	m.timer.Reset(next.Sub(now))
-}
-
-func (m *Manager) elect(l *lsp, passed func(time.Time) bool) {
-	switch owner, lost := m.peers[l.owner], m.lost[l.owner]; {
-	case l.owner == "":
-	case owner == nil && passed(lost.Add(m.settings.RedelegationTimeout)):
-		l.orphan(lost)
-	case owner != nil && l.config != nil && !owner.mayOwn(l):
-		l.orphan(time.Now())
-	}
+// bestCandidate returns the PCE that an LSP should move to, or nil if it should stay as it is.
+func (m *Manager) bestCandidate(l *lsp) *Peer {
 	var best *Peer
 	for _, p := range m.peers {
-		if m.prefers(l, p) && (best == nil || cmp.Or(cmp.Compare(p.rank(l), best.rank(l)), cmp.Compare(p.Name, best.Name)) < 0) {
+		if !m.shouldDelegate(l, p) {
+			continue
+		}
+		if best == nil || p.winsOver(best, l) {
 			best = p
 		}
 	}
-	if best != nil {
-		m.delegate(l, best.Name)
+	return best
+}
+
+// shouldDelegate says whether an LSP would be better off with this PCE than as it is.
+func (m *Manager) shouldDelegate(l *lsp, p *Peer) bool {
+	if !p.mayOwn(l) {
+		return false
 	}
-	for _, at := range l.returned {
-		if l.owner == "" {
-			passed(at.Add(retryDelegation))
-		}
+
+	returnedAt, hasReturned := l.returnedAt[p.Name]
+	switch m.stateOf(l) {
+	case local, orphaned:
+		return !hasReturned || time.Since(returnedAt) >= returnHoldDown
+	case delegated:
+		// An initiated LSP stays with its owner (RFC 8281, section 6).
+		return l.configured() && !hasReturned && p.rank(l) < m.peers[l.owner].rank(l)
+	default:
+		return false // An owner that is down has the redelegation timeout to come back.
 	}
+}
+
+// mayOwn says whether the session's capabilities and the LSP's definition allow a delegation.
+func (p *Peer) mayOwn(l *lsp) bool {
+	if !p.canUpdate() || !p.supports(l.setup) {
+		return false
+	}
+	if l.initiated() {
+		return p.canInitiate()
+	}
+	return l.definition.Delegate
+}
+
+// rank orders the PCEs for one LSP. The lowest is the best.
+func (p *Peer) rank(l *lsp) int {
+	const aheadOfAnyPrecedence = -1
+	if l.configured() && l.definition.PreferredPCE == p.Name {
+		return aheadOfAnyPrecedence
+	}
+	return int(p.Precedence)
+}
+
+// winsOver decides between two candidates for an LSP: by rank, and then by name.
+func (p *Peer) winsOver(other *Peer, l *lsp) bool {
+	if p.rank(l) != other.rank(l) {
+		return p.rank(l) < other.rank(l)
+	}
+	return p.Name < other.Name
+}
+
+// deadlines finds the earliest deadline that is still to come, in one round of reconcile.
+type deadlines struct{ now, next time.Time }
+
+// wakeAt asks for another round at a deadline, unless that has passed.
+func (d *deadlines) wakeAt(deadline time.Time) {
+	if deadline.After(d.now) && deadline.Before(d.next) {
+		d.next = deadline
+	}
+}
+
+// expired says whether a deadline has passed. If it has not, there will be a round when it does.
+func (d *deadlines) expired(deadline time.Time) bool {
+	d.wakeAt(deadline)
+	return !deadline.After(d.now)
 }

@@ -2,23 +2,20 @@ package lsp
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
-	"slices"
 	"time"
-
-	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// lsp is one LSP. The manager's lock guards it.
+// lsp is one LSP of which this router is the head end.
 type lsp struct {
+	// id is the PLSP-ID.
 	id               uint32
 	name             string
 	source, endpoint netip.Addr
-	// config is nil if a PCE made the LSP.
-	config *Definition
+	// definition is nil if a PCE initiated the LSP.
+	definition *Definition
 	// policy is nil if that PCE gave no color.
 	policy     *pcep.Policy
 	attributes pcep.Attributes
@@ -26,107 +23,67 @@ type lsp struct {
 
 	setup    pcep.SetupType
 	segments []pcep.Segment
-	// fromPCE says that there is state for the state timeout to flush.
-	fromPCE  bool
+	// fromPCE says that a PCE has set the path, so the state timeout has something to flush.
+	fromPCE bool
+	// disabled says that the owner has taken the LSP administratively down.
 	disabled bool
 
-	up, gone bool
-	code     pcep.LSPError
-	why      string
+	// up says that the kernel has all the LSP's routes. If not, code tells the
+	// PCEs why, and why tells the operator.
+	up   bool
+	code pcep.LSPError
+	why  string
+	// removed says that the LSP has been deleted, though its routes may still be in the kernel.
+	removed bool
 
 	delegation
 }
 
-func (l *lsp) configure(c *Definition, asn uint32) {
-	keepPath := l.fromPCE && c.Delegate && c.Setup == l.config.Setup
-	l.config, l.attributes = c, c.Attributes
-	l.policy = &pcep.Policy{
-		PolicyID:   pcep.PolicyID{Headend: l.source, Endpoint: l.endpoint, Color: c.Color},
-		PathID:     pcep.PathID{Origin: pcep.OriginConfig, ASN: asn, Originator: l.source, Discriminator: l.id},
-		Preference: c.Preference, PathName: l.name,
+func compareIDs(a, b *lsp) int { return cmp.Compare(a.id, b.id) }
+
+// configured says that the operator defined the LSP.
+func (l *lsp) configured() bool { return l.definition != nil }
+
+// initiated says that a PCE created the LSP.
+func (l *lsp) initiated() bool { return l.definition == nil }
+
+// define applies a new or changed definition. A path from a PCE stays, if the LSP
+// is still to be delegated and keeps its data plane.
+func (l *lsp) define(d *Definition, asn uint32) {
+	keepPath := l.fromPCE && d.Delegate && d.Setup == l.definition.Setup
+
+	originator := l.source
+	if originator.IsUnspecified() { // On the wire, "::" and "0.0.0.0" are one originator.
+		originator = netip.IPv4Unspecified()
 	}
-	if l.source.IsUnspecified() { // On the wire, "::" and "0.0.0.0" are one originator.
-		l.policy.Originator = netip.IPv4Unspecified()
+
+	l.definition = d
+	l.attributes = d.Attributes
+	l.policy = &pcep.Policy{
+		PolicyID:   pcep.PolicyID{Headend: l.source, Endpoint: l.endpoint, Color: d.Color},
+		PathID:     pcep.PathID{Origin: pcep.OriginConfig, ASN: asn, Originator: originator, Discriminator: l.id},
+		Preference: d.Preference,
+		PathName:   l.name,
 	}
 	if !keepPath {
 		l.revert()
 	}
 }
 
-// revert goes back to what the operator configured.
+// revert drops what a PCE has set, and goes back to the definition.
 func (l *lsp) revert() {
-	l.setup, l.segments, l.attributes = l.config.Setup, l.config.Segments, l.config.Attributes
-	l.fromPCE, l.disabled, l.orphaned = false, false, time.Time{}
+	l.setup = l.definition.Setup
+	l.segments = l.definition.Segments
+	l.attributes = l.definition.Attributes
+	l.fromPCE = false
+	l.disabled = false
+	l.orphanedAt = time.Time{}
 }
 
+// preference ranks the LSPs that steer the same prefix. The highest wins.
 func (l *lsp) preference() uint32 {
 	if l.policy == nil {
 		return pcep.DefaultPreference
 	}
 	return l.policy.Preference
-}
-
-// state returns the LSP's report, before what depends on who gets it.
-func (l *lsp) state() pcep.State {
-	s := pcep.State{
-		SRP: &pcep.SRP{Setup: l.setup}, ERO: &pcep.Route{Hops: pcep.SegmentHops(l.segments)}, Policy: l.policy, Attributes: l.attributes,
-		LSP: &pcep.LSP{
-			ID: l.id, Name: l.name, Admin: !l.disabled, Create: l.config == nil, Remove: l.gone, Error: l.code,
-			Source: l.source, Endpoint: l.endpoint, Instance: 1, Tunnel: uint16(l.id),
-		},
-	}
-	if l.policy != nil {
-		s.Color = l.policy.Color
-	}
-	if l.up {
-		s.LSP.Operation, s.Recorded = pcep.Up, s.ERO
-	}
-	return s
-}
-
-// report tells every stateful PCE of an LSP. The one that asked gets its SRP back.
-func (m *Manager) report(l *lsp, asker *Peer, srp pcep.SRP) {
-	delete(m.stale, l)
-	for _, p := range m.peers {
-		s := l.state()
-		if p == asker {
-			s.SRP.ID, s.SRP.Remove = srp.ID, srp.Remove
-		}
-		p.send(l, s)
-	}
-}
-
-// answer reports an LSP that is not as the request would have it, in the
-// request's setup type as RFC 8408, section 5 demands.
-func (p *Peer) answer(l *lsp, srp pcep.SRP, code pcep.LSPError) {
-	s := l.state()
-	s.SRP, s.LSP.Error = &srp, cmp.Or(code, s.LSP.Error)
-	p.send(l, s)
-}
-
-// flush sends the reports that are due.
-func (m *Manager) flush() {
-	for _, l := range slices.SortedFunc(maps.Keys(m.stale), byID) {
-		m.report(l, nil, pcep.SRP{})
-	}
-}
-
-// setStatus notes whether the kernel carries an LSP: it does if there is no reason why not.
-func (m *Manager) setStatus(l *lsp, code pcep.LSPError, why string) {
-	up := why == ""
-	if l.gone || up == l.up && why == l.why {
-		return
-	}
-	if up != l.up || code != l.code {
-		m.stale[l] = true
-	}
-	switch log := m.log.WithField("lsp", l.name); {
-	case up:
-		log.Info("LSP up")
-	case code != 0:
-		log.WithField("why", why).Log(m.once.Level(l.name+why), "LSP down")
-	case l.up:
-		log.WithField("why", why).Log(logrus.WarnLevel, "LSP down")
-	}
-	l.up, l.code, l.why = up, code, why
 }

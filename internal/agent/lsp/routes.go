@@ -118,7 +118,7 @@ func (m *Manager) refresh() {
 		_ = m.put(fib.Key{Label: label}, route) // It fails if the link has just gone, and then so will the label.
 	}
 	m.install(slices.Collect(maps.Keys(m.steering)))
-	m.flush()
+	m.sendPendingReports()
 }
 
 // steer sets the prefixes that an LSP wants, and brings the kernel up to date with its path.
@@ -131,8 +131,8 @@ func (m *Manager) steer(l *lsp, prefixes []netip.Prefix) {
 	for _, prefix := range prefixes {
 		m.steering[prefix] = append(m.steering[prefix], l)
 	}
-	if !l.gone {
-		m.stale[l] = true
+	if !l.removed {
+		m.pendingReports[l] = true
 	}
 	m.install(touched)
 }
@@ -153,7 +153,8 @@ var (
 // install gives each prefix the route of its best LSP that has one. It goes on to
 // the other prefixes of those LSPs, as an LSP is up only if it has them all.
 func (m *Manager) install(prefixes []netip.Prefix) {
-	outcomes, done := map[*lsp]*outcome{}, map[netip.Prefix]bool{}
+	outcomes := map[*lsp]*outcome{}
+	done := map[netip.Prefix]bool{}
 	for i := 0; i < len(prefixes); i++ {
 		prefix := prefixes[i]
 		if done[prefix] {
@@ -188,20 +189,22 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 }
 
 func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
-	key, candidates := fib.Key{Prefix: prefix}, m.steering[prefix]
+	key := fib.Key{Prefix: prefix}
+	candidates := m.steering[prefix]
 	slices.SortFunc(candidates, func(a, b *lsp) int {
 		return cmp.Or(cmp.Compare(b.preference(), a.preference()), cmp.Compare(a.id, b.id))
 	})
 	var winner *lsp
 	for _, l := range candidates {
 		switch o := outcomes[l]; {
-		case o.unusable != nil || l.gone:
+		case o.unusable != nil || l.removed:
 		case winner != nil:
 			o.failure = cmp.Or(o.failure, fmt.Errorf("%w for %v: %q", errOutdone, prefix, winner.name))
 		default:
 			err := m.put(key, forFamily(o.route, prefix))
 			if err == nil {
-				winner, err = l, m.table.Winner(prefix)
+				winner = l
+				err = m.table.Winner(prefix)
 			}
 			o.failure = cmp.Or(o.failure, err)
 		}
@@ -259,14 +262,16 @@ func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 		return r, nil
 	}
 	toward := first.Remote
-	if l.config != nil && (!toward.IsValid() || toward.IsLinkLocalUnicast()) {
-		toward = l.config.NextHop
+	if l.configured() && (!toward.IsValid() || toward.IsLinkLocalUnicast()) {
+		toward = l.definition.NextHop
 	}
 	// One of our own labels that is not installed stands for a link that is down.
 	if c := m.settings; !toward.IsValid() || c.AdjacencyLabels && first.Label-c.FirstLabel < c.LabelCount {
-		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
+		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: "+
+			"it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
 	}
-	switch r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)}); {
+	r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)})
+	switch {
 	case err != nil:
 		return fib.Route{}, err
 	case !first.Local.IsValid():

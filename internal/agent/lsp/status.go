@@ -57,8 +57,8 @@ func (m *Manager) explain(l *lsp) string {
 		}
 		return why
 
-	case l.up && l.owner == "" && l.fromPCE:
-		left := time.Until(l.orphaned.Add(m.settings.StateTimeout))
+	case l.up && m.stateOf(l) == orphaned:
+		left := time.Until(l.orphanedAt.Add(m.settings.StateTimeout))
 		return "no PCE controls it; its path goes in " + describe.Duration(left)
 	}
 	return l.why

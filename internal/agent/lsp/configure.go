@@ -1,0 +1,140 @@
+package lsp
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"reflect"
+
+	"github.com/pcc-agent/pcc-agent/internal/task"
+)
+
+// Start applies the settings, and opens the kernel's table once they need it. Call
+// it before the first Label or Configure, and again when the settings change.
+func (m *Manager) Start(ctx context.Context, settings Settings) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+
+	before := m.settings
+	if m.table != nil && settings.RouteOwner != before.RouteOwner {
+		return errors.New("sr.route_protocol, route_table and route_metric can change only with a restart")
+	}
+	m.settings = settings
+
+	if m.table == nil && settings.UsesRoutes {
+		if err := m.startRoutes(ctx); err != nil {
+			return err
+		}
+	}
+
+	m.labeling.Store(settings.AdjacencyLabels)
+	rangeChanged := settings.FirstLabel != before.FirstLabel || settings.LabelCount != before.LabelCount
+	if !settings.AdjacencyLabels || rangeChanged {
+		for link := range m.adjacencies {
+			m.setAdjacencies(link, nil)
+		}
+	}
+	return nil
+}
+
+// startRoutes opens the kernel's table, and watches it until ctx ends.
+func (m *Manager) startRoutes(ctx context.Context) error {
+	table, err := m.openTable(m.settings.RouteOwner)
+	if err != nil {
+		return err
+	}
+	if err := m.adoptTable(table, m.settings); err != nil {
+		table.Close()
+		return err
+	}
+
+	m.watcher = task.Go(ctx, func(ctx context.Context) {
+		if err := table.Watch(ctx, m.signal); err != nil {
+			m.log.WithError(err).Error("cannot watch routes, so an LSP may be shown up after its route has gone")
+		}
+	})
+	return nil
+}
+
+// Configure makes the configured LSPs match the definitions, which it keeps. An LSP
+// whose definition is the same is left alone.
+func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
+	sources := lookUpSources(source)
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+
+	wanted := map[string]bool{}
+	var removed []*lsp
+	for i := range definitions {
+		d := &definitions[i]
+		wanted[d.Name] = true
+		if replaced := m.applyDefinition(d, sources.toward(d.Endpoint)); replaced != nil {
+			removed = append(removed, replaced)
+		}
+	}
+
+	for _, l := range m.sorted() {
+		if l.configured() && !wanted[l.name] {
+			m.unregister(l)
+			m.report(l)
+			removed = append(removed, l)
+		}
+	}
+
+	// The old routes go last, so that a prefix that moves to another LSP always has one.
+	for _, l := range removed {
+		m.steer(l, nil)
+	}
+	m.reconcile()
+}
+
+// applyDefinition creates or changes one configured LSP. If it had to replace an LSP
+// of the same name, it returns that one, whose routes the caller must take away.
+func (m *Manager) applyDefinition(d *Definition, source netip.Addr) (replaced *lsp) {
+	l := m.byName[d.Name]
+	switch {
+	case l == nil:
+		l = m.register(d.Name, source, d.Endpoint)
+
+	case !l.keepsIdentity(d, source, m.settings.ASN):
+		// An LSP may not change its policy (RFC 9862, section 4.1), so it is made anew.
+		replaced = l
+		m.unregister(replaced)
+		m.report(replaced)
+		l = m.register(d.Name, source, d.Endpoint)
+
+	case reflect.DeepEqual(l.definition, d):
+		return nil
+	}
+
+	l.define(d, m.settings.ASN)
+	m.steer(l, d.Steer)
+	return replaced
+}
+
+// keepsIdentity says whether a definition leaves the LSP the same candidate path of the same SR Policy.
+func (l *lsp) keepsIdentity(d *Definition, source netip.Addr, asn uint32) bool {
+	if l.initiated() {
+		return false
+	}
+	samePolicy := l.source == source && l.definition.Endpoint == d.Endpoint && l.definition.Color == d.Color
+	return samePolicy && l.policy.ASN == asn
+}
+
+// sourceAddresses are this router's addresses as a head end.
+type sourceAddresses struct{ v4, v6 netip.Addr }
+
+// lookUpSources must run without the manager's lock: source takes the lock of the
+// kernel collector, which holds that one while it calls Label.
+func lookUpSources(source SourceFunc) sourceAddresses {
+	return sourceAddresses{v4: source(true), v6: source(false)}
+}
+
+// toward returns the address in the endpoint's family.
+func (s sourceAddresses) toward(endpoint netip.Addr) netip.Addr {
+	if endpoint.Is4() {
+		return s.v4
+	}
+	return s.v6
+}

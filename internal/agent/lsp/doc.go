@@ -1,0 +1,32 @@
+// Package lsp is the agent as a stateful PCC (RFC 8231): its LSPs, which PCE
+// controls each, and the kernel routes that carry them.
+//
+// An LSP is either configured, by the operator, or initiated, by a PCE
+// (RFC 8281). Every stateful PCE is told of it, but at most one, its owner, may
+// change it. Who controls it is one of four states:
+//
+//	            a PCE may own it                the owner's session ends
+//	+-------+ ------------------> +-----------+ -----------------------> +-----------+
+//	| local |                     | delegated |                          | ownerDown |
+//	+-------+                     +-----------+ <----------------------- +-----------+
+//	    ^                           |       ^      the owner is back           |
+//	    |                the owner  |       | a PCE may own it,                |
+//	    |                returns it v       | or asks for it                   |
+//	    |     state timeout       +-----------+      redelegation timeout      |
+//	    +------------------------ | orphaned  | <------------------------------+
+//	                              +-----------+
+//
+// A configured LSP starts as local, and an initiated one as delegated. An LSP
+// that loses its owner before it got a path from a PCE is local at once. A
+// configured LSP also moves from its owner to a PCE that ranks better. The path
+// from a PCE goes on forwarding until the state timeout: then a configured LSP
+// reverts to its definition, and an initiated one is deleted.
+//
+// Manager.mu guards all state, that of the LSPs and the peers included. The
+// sessions, the kernel collector and Manager.Run all call in from their own
+// goroutines. Exported methods take the lock, and the others expect it held
+// unless they say otherwise.
+//
+// Start reading at manager.go. The states above are in delegation.go, what a PCE
+// can ask for starts in receive.go, and routes.go programs the kernel.
+package lsp

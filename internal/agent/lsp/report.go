@@ -1,0 +1,117 @@
+package lsp
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// state returns the LSP's report, without what depends on which PCE gets it.
+func (l *lsp) state() pcep.State {
+	s := pcep.State{
+		SRP: &pcep.SRP{Setup: l.setup},
+		LSP: &pcep.LSP{
+			ID:       l.id,
+			Name:     l.name,
+			Admin:    !l.disabled,
+			Create:   l.initiated(),
+			Remove:   l.removed,
+			Error:    l.code,
+			Source:   l.source,
+			Endpoint: l.endpoint,
+			Instance: 1,
+			Tunnel:   uint16(l.id),
+		},
+		ERO:        &pcep.Route{Hops: pcep.SegmentHops(l.segments)},
+		Policy:     l.policy,
+		Attributes: l.attributes,
+	}
+
+	if l.policy != nil {
+		s.Color = l.policy.Color
+	}
+	if l.up {
+		s.LSP.Operation = pcep.Up
+		s.Recorded = s.ERO
+	}
+	return s
+}
+
+// sendReport sends a PCRpt in the form that this PCE takes. A PCE hears nothing of
+// an LSP whose setup type it does not support.
+func (p *Peer) sendReport(l *lsp, s pcep.State) {
+	if !p.supports(l.setup) {
+		return
+	}
+
+	s.LSP.Delegate = p.owns(l)
+	if !p.Negotiated.ListsPolicy {
+		s.Policy = nil
+	}
+	p.Send(s.Message(pcep.MsgReport))
+}
+
+// report tells every PCE of an LSP, unasked.
+func (m *Manager) report(l *lsp) { m.acknowledge(l, nil, pcep.SRP{}) }
+
+// acknowledge tells every PCE of an LSP after a request. Only the requester, if
+// there is one, gets the request's SRP-ID back.
+func (m *Manager) acknowledge(l *lsp, requester *Peer, request pcep.SRP) {
+	delete(m.pendingReports, l)
+
+	for _, p := range m.peers {
+		s := l.state()
+		if p == requester {
+			s.SRP.ID = request.ID
+			s.SRP.Remove = request.Remove
+		}
+		p.sendReport(l, s)
+	}
+}
+
+// answer tells this PCE alone that an LSP is not as its request would have it. The
+// report has the request's setup type, as RFC 8408, section 5 demands. A code of 0
+// leaves the LSP's own error code in place.
+func (p *Peer) answer(l *lsp, request pcep.SRP, code pcep.LSPError) {
+	s := l.state()
+	s.SRP = &request
+	s.LSP.Error = cmp.Or(code, s.LSP.Error)
+	p.sendReport(l, s)
+}
+
+// sendPendingReports reports the LSPs that have changed since their last report.
+func (m *Manager) sendPendingReports() {
+	for _, l := range slices.SortedFunc(maps.Keys(m.pendingReports), compareIDs) {
+		m.report(l)
+	}
+}
+
+// setStatus records whether the kernel carries an LSP. An empty why means that it does.
+func (m *Manager) setStatus(l *lsp, code pcep.LSPError, why string) {
+	up := why == ""
+	unchanged := up == l.up && why == l.why
+	if l.removed || unchanged {
+		return
+	}
+
+	// The PCEs see only the state and the code, so a new reason alone needs no report.
+	if up != l.up || code != l.code {
+		m.pendingReports[l] = true
+	}
+
+	log := m.log.WithField("lsp", l.name)
+	switch {
+	case up:
+		log.Info("LSP up")
+	case code != 0:
+		log.WithField("why", why).Log(m.once.Level(l.name+why), "LSP down")
+	case l.up: // Having no path is news only if the LSP had one.
+		log.WithField("why", why).Warn("LSP down")
+	}
+
+	l.up = up
+	l.code = code
+	l.why = why
+}
