@@ -10,7 +10,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
-const maxNeighbors = 64
+const (
+	bgpPort      = 179
+	maxNeighbors = 64
+)
 
 // BGP is the [bgp] table.
 type BGP struct {
@@ -39,11 +42,42 @@ type Neighbor struct {
 // Endpoint identifies the neighbour.
 func (n Neighbor) Endpoint() netip.AddrPort { return netip.AddrPortFrom(n.Address, n.Port) }
 
-// checkWith validates the table, given the AS of [node].
+// Defaults sets the values of the keys that a file leaves out.
+func (n *Neighbor) Defaults() {
+	*n = Neighbor{
+		Port:            bgpPort,
+		HoldTime:        90 * time.Second,
+		GracefulRestart: true,
+		StaleTime:       6 * time.Minute,
+		MaxObjects:      2_000_000,
+	}
+}
+
+// Check validates the table by itself, and loads its TCP-MD5 key.
+func (n *Neighbor) Check() *tomlfile.Error {
+	if !n.Address.IsValid() {
+		return tomlfile.Fault("address", "missing; want the neighbor's IP address")
+	}
+	if n.SourceAddress.IsValid() && n.SourceAddress.Is4() != n.Address.Is4() {
+		return tomlfile.Fault("source_address",
+			"got %q, want the same family as the address, %v", n.SourceAddress, n.Address)
+	}
+	if err := checkRouterID("address", n.Address); err != nil {
+		return err
+	}
+	return n.LoadKey()
+}
+
+// checkWith validates the table, and fills in the AS numbers that it leaves out: ours
+// is that of [node], and a neighbour's is ours.
 func (b *BGP) checkWith(nodeASN uint32) *tomlfile.Error {
 	if len(b.Neighbors) > 0 {
 		b.ASN = cmp.Or(b.ASN, nodeASN)
 	}
+	for i := range b.Neighbors {
+		b.Neighbors[i].ASN = cmp.Or(b.Neighbors[i].ASN, b.ASN)
+	}
+
 	switch {
 	case b.RouterID.Is6() || b.RouterID.IsUnspecified():
 		return tomlfile.Fault("bgp.router_id", "got %q, want an IPv4 address", b.RouterID)
@@ -52,30 +86,30 @@ func (b *BGP) checkWith(nodeASN uint32) *tomlfile.Error {
 	case len(b.Neighbors) > 0 && b.ASN == 0:
 		return tomlfile.Fault("bgp.asn", "missing; want our AS number, here or in [node]")
 	}
-	keys := map[netip.Addr]string{}
-	for i := range b.Neighbors {
-		n := &b.Neighbors[i]
-		if n.ASN = cmp.Or(n.ASN, b.ASN); n.Passive && b.Listen == "" {
-			return tomlfile.Fault(fmt.Sprintf("bgp.neighbor[%d].passive", i), "a passive neighbor needs bgp.listen")
-		}
-		if key, seen := keys[n.Address]; seen && key != n.Key() && b.Listen != "" {
-			return tomlfile.Fault(fmt.Sprintf("bgp.neighbor[%d].md5_key", i), "neighbors at one address need the same key")
-		}
-		keys[n.Address] = n.Key()
+
+	if err := b.checkListener(); err != nil {
+		return err
 	}
 	return tomlfile.Unique(b.Neighbors, "bgp.neighbor", "address", Neighbor.Endpoint)
 }
 
-func (n *Neighbor) Defaults() {
-	*n = Neighbor{Port: 179, HoldTime: 90 * time.Second, GracefulRestart: true, StaleTime: 6 * time.Minute, MaxObjects: 2_000_000}
-}
+// checkListener checks that the neighbours agree with bgp.listen. A listening socket
+// has one TCP-MD5 key for each address, whatever the port.
+func (b *BGP) checkListener() *tomlfile.Error {
+	listening := b.Listen != ""
+	md5Keys := map[netip.Addr]string{}
 
-func (n *Neighbor) Check() *tomlfile.Error {
-	switch {
-	case !n.Address.IsValid():
-		return tomlfile.Fault("address", "missing; want the neighbor's IP address")
-	case n.SourceAddress.IsValid() && n.SourceAddress.Is4() != n.Address.Is4():
-		return tomlfile.Fault("source_address", "got %q, want the same family as the address, %v", n.SourceAddress, n.Address)
+	for i, n := range b.Neighbors {
+		table := fmt.Sprintf("bgp.neighbor[%d].", i)
+		if n.Passive && !listening {
+			return tomlfile.Fault(table+"passive", "a passive neighbor needs bgp.listen")
+		}
+
+		earlier, seen := md5Keys[n.Address]
+		if listening && seen && earlier != n.Key() {
+			return tomlfile.Fault(table+"md5_key", "neighbors at one address need the same key")
+		}
+		md5Keys[n.Address] = n.Key()
 	}
-	return cmp.Or(checkRouterID("address", n.Address), n.LoadKey())
+	return nil
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -17,6 +16,9 @@ import (
 const (
 	maxLSPs  = 10_000
 	maxSteer = 1024
+
+	// mainRouteTable is the kernel's number for its main routing table.
+	mainRouteTable = 254
 )
 
 // SR is the [sr] table.
@@ -33,25 +35,47 @@ type SR struct {
 	MaxInitiated        int           `toml:"max_initiated" range:"0 20000"`
 }
 
+// Defaults sets the values of the keys that a file leaves out.
 func (s *SR) Defaults() {
 	*s = SR{
-		FirstLabel: 30000, LabelCount: 10000, MSD: 16, RouteProtocol: 204, RouteTable: 254, RouteMetric: 10,
-		RedelegationTimeout: 500 * time.Millisecond, StateTimeout: time.Minute, MaxInitiated: 1000,
+		FirstLabel:          30000,
+		LabelCount:          10000,
+		MSD:                 16,
+		RouteProtocol:       204,
+		RouteTable:          mainRouteTable,
+		RouteMetric:         10,
+		RedelegationTimeout: 500 * time.Millisecond,
+		StateTimeout:        time.Minute,
+		MaxInitiated:        1000,
 	}
 }
 
+// Check validates the table by itself.
 func (s *SR) Check() *tomlfile.Error {
-	// We delete what we find under our number, so it must be nobody else's.
-	taken := s.RouteProtocol == 42 || s.RouteProtocol == 99 || s.RouteProtocol >= 186 && s.RouteProtocol <= 198
 	switch {
 	case s.FirstLabel+s.LabelCount > linkstate.MaxLabel:
 		return tomlfile.Fault("label_count", "got %d, want the last label below %d", s.LabelCount, linkstate.MaxLabel)
 	case s.StateTimeout < s.RedelegationTimeout:
-		return tomlfile.Fault("state_timeout", "got %q, want at least redelegation_timeout, %q", s.StateTimeout, s.RedelegationTimeout)
-	case taken:
-		return tomlfile.Fault("route_protocol", "got %d, which routing daemons use; want another, such as 204", s.RouteProtocol)
+		return tomlfile.Fault("state_timeout",
+			"got %q, want at least redelegation_timeout, %q", s.StateTimeout, s.RedelegationTimeout)
+	case usedByRoutingDaemons(s.RouteProtocol):
+		// The agent deletes the routes that it finds under its number, so that must be nobody else's.
+		return tomlfile.Fault("route_protocol",
+			"got %d, which routing daemons use; want another, such as 204", s.RouteProtocol)
 	}
 	return nil
+}
+
+// usedByRoutingDaemons says whether a kernel route protocol number is known to be taken.
+func usedByRoutingDaemons(protocol uint8) bool {
+	const (
+		babel    = 42
+		openR    = 99
+		firstFRR = 186
+		lastFRR  = 198
+	)
+	isFRR := protocol >= firstFRR && protocol <= lastFRR
+	return isFRR || protocol == babel || protocol == openR
 }
 
 // LSP is one [[lsp]] table.
@@ -67,13 +91,20 @@ type LSP struct {
 	section.Route
 }
 
+// Defaults sets the values of the keys that a file leaves out.
 func (l *LSP) Defaults() { *l = LSP{Color: 1, Preference: pcep.DefaultPreference} }
 
+// Check validates the table by itself, and fills in the defaults that depend on other
+// keys: an LSP steers its endpoint, and is delegated unless it has segments.
 func (l *LSP) Check() *tomlfile.Error {
 	if l.Steer == nil && l.Endpoint.IsValid() {
 		l.Steer = []netip.Prefix{sock.Host(l.Endpoint)}
 	}
-	switch l.Delegate = cmp.Or(l.Delegate, new(len(l.Segments) == 0)); {
+	if l.Delegate == nil {
+		l.Delegate = new(len(l.Segments) == 0)
+	}
+
+	switch {
 	case l.Name == "":
 		return tomlfile.Fault("name", "missing; want a name for the LSP")
 	case !l.Endpoint.IsGlobalUnicast():
@@ -86,22 +117,31 @@ func (l *LSP) Check() *tomlfile.Error {
 	return l.CheckRoute()
 }
 
+// checkLSPs validates the [[lsp]] tables against each other and the rest of the config.
 func (c *Agent) checkLSPs() *tomlfile.Error {
 	if len(c.LSPs) > maxLSPs {
 		return tomlfile.Fault("lsp", "got %d LSPs, want at most %d", len(c.LSPs), maxLSPs)
 	}
+
 	for i, l := range c.LSPs {
-		switch key := fmt.Sprintf("lsp[%d].", i); {
-		case len(l.Segments) > c.SR.MSD:
-			return tomlfile.Fault(key+"segments", "got %d segments, want at most sr.msd, %d", len(l.Segments), c.SR.MSD)
-		case l.PCE != "" && !slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.Name == l.PCE && p.Stateful }):
-			return tomlfile.Fault(key+"pce", "got %q, want the name of a [[pce]] that has stateful = true", l.PCE)
+		table := fmt.Sprintf("lsp[%d].", i)
+		if len(l.Segments) > c.SR.MSD {
+			return tomlfile.Fault(table+"segments",
+				"got %d segments, want at most sr.msd, %d", len(l.Segments), c.SR.MSD)
+		}
+		if l.PCE != "" && !c.hasStatefulPCE(l.PCE) {
+			return tomlfile.Fault(table+"pce", "got %q, want the name of a [[pce]] that has stateful = true", l.PCE)
 		}
 	}
 	return tomlfile.Unique(c.LSPs, "lsp", "name", func(l LSP) string { return l.Name })
 }
 
+func (c *Agent) hasStatefulPCE(name string) bool {
+	return slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.Name == name && p.Stateful })
+}
+
 // UsesRoutes says whether anything in the config can write a route.
 func (c *Agent) UsesRoutes() bool {
-	return len(c.LSPs) > 0 || c.SR.AdjacencyLabels || slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.AcceptInitiated })
+	acceptsInitiated := slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.AcceptInitiated })
+	return len(c.LSPs) > 0 || c.SR.AdjacencyLabels || acceptsInitiated
 }
