@@ -1,10 +1,10 @@
-// Package bgpls collects remote link state from BGP-LS neighbours.
 package bgpls
 
 import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -17,72 +17,78 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
+// handoverTimeout is how long an accepted connection waits for its neighbour to take
+// it. Only one that is being stopped does not.
+const handoverTimeout = time.Second
+
 // Collector keeps the BGP sessions. With no neighbours it runs nothing.
 type Collector struct {
-	log                *logrus.Entry
-	once               logging.Once
-	rib                rib
-	broken, configured chan struct{}
+	log    *logrus.Entry
+	once   logging.Once
+	rib    rib
+	broken chan struct{}
+	// configured is closed by the first Configure that succeeds.
+	configured chan struct{}
 
-	// These belong to whoever calls Configure and Close.
+	// These belong to whoever calls Listen, Configure and Close.
 	speaker  *speaker
-	endpoint sock.Endpoint
+	listener sock.Endpoint
 	running  map[Neighbor]*task.Task
 
 	mu        sync.Mutex
 	neighbors []*neighbor
 }
 
-// New returns a collector with no neighbours.
+// New returns a collector with no neighbours, which will hand what it learns to sink.
 func New(sink collector.Sink, log *logrus.Entry) *Collector {
-	c := &Collector{log: log, rib: rib{sink: sink}, broken: make(chan struct{}, 1), configured: make(chan struct{}), running: map[Neighbor]*task.Task{}}
-	c.endpoint.Serve = func(ctx context.Context, l net.Listener) {
-		select { // Until the neighbours are known, connections wait in the backlog.
-		case <-c.configured:
-		case <-ctx.Done():
-		}
-		sock.Serve(ctx, l, c.accept)
+	c := &Collector{
+		log:        log,
+		rib:        rib{sink: sink},
+		broken:     make(chan struct{}, 1),
+		configured: make(chan struct{}),
+		running:    map[Neighbor]*task.Task{},
 	}
+	c.listener.Serve = c.serve
 	return c
 }
 
-// Configure starts and stops sessions to match a config, and leaves the others
-// alone.
-func (c *Collector) Configure(ctx context.Context, bgp Settings) error {
-	routerID := bgp.identifier()
-	restart := c.speaker != nil && (c.speaker.deaf.Swap(false) || c.speaker.asn != bgp.ASN || c.speaker.routerID != routerID || len(bgp.Neighbors) == 0)
-	for wanted, running := range c.running {
-		if restart || !slices.Contains(bgp.Neighbors, wanted) {
-			running.Stop()
-			delete(c.running, wanted)
-		}
-	}
-	if restart {
-		c.speaker.stop()
-	}
-	if c.speaker == nil && len(bgp.Neighbors) > 0 {
-		c.speaker, restart = newSpeaker(c.log, c.broken), true
-	}
-	if restart && len(bgp.Neighbors) > 0 {
-		if err := c.speaker.start(ctx, bgp.ASN, routerID); err != nil {
+// Listen opens, moves or closes the listener, and gives it the neighbours' TCP-MD5
+// keys. It needs no router ID, so it can show a fault before Configure can run.
+func (c *Collector) Listen(ctx context.Context, settings Settings) error {
+	keys := settings.md5Keys()
+	if len(keys) > 0 {
+		if err := sock.CheckMD5(); err != nil {
 			return err
 		}
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	var neighbors []*neighbor
-	for _, wanted := range bgp.Neighbors {
-		if c.running[wanted] != nil {
-			neighbors = append(neighbors, c.neighbors[slices.IndexFunc(c.neighbors, func(n *neighbor) bool { return n.settings == wanted })])
-			continue
-		}
-		n := &neighbor{
-			settings: wanted, speaker: c.speaker, rib: &c.rib, table: c.rib.open(wanted.Address),
-			log: c.log.WithField("neighbor", wanted.Address.Addr().String()), inbound: make(chan net.Conn), since: time.Now(),
-		}
-		neighbors, c.running[wanted] = append(neighbors, n), task.Go(ctx, n.run)
+
+	if err := c.listener.Set(ctx, settings.Listen, keys); err != nil {
+		return fmt.Errorf("bgp.listen: %w", err)
 	}
-	c.neighbors = neighbors
+	return nil
+}
+
+// Configure starts and stops sessions to match the settings, and leaves the others
+// alone. A new AS number or router ID resets them all. They run until ctx ends.
+func (c *Collector) Configure(ctx context.Context, settings Settings) error {
+	stopSpeaker := c.speakerMustStop(settings)
+	for running, t := range c.running {
+		if stopSpeaker || !slices.Contains(settings.Neighbors, running) {
+			t.Stop()
+			delete(c.running, running)
+		}
+	}
+	if stopSpeaker {
+		c.speaker.stop()
+	}
+
+	if len(settings.Neighbors) > 0 {
+		if err := c.startSpeaker(ctx, settings); err != nil {
+			return err
+		}
+	}
+	c.startNeighbors(ctx, settings.Neighbors)
+
 	select {
 	case <-c.configured:
 	default:
@@ -91,46 +97,98 @@ func (c *Collector) Configure(ctx context.Context, bgp Settings) error {
 	return nil
 }
 
-// Broken signals that GoBGP needs a new start, which the next Configure gives it.
-func (c *Collector) Broken() <-chan struct{} { return c.broken }
-
-// Listen applies the listener and its keys. It needs no router ID.
-func (c *Collector) Listen(ctx context.Context, bgp Settings) error {
-	if len(bgp.md5Keys()) > 0 {
-		if err := sock.CheckMD5(); err != nil {
-			return err
-		}
+// speakerMustStop says whether GoBGP is no longer needed, or needs a new start. It
+// clears the note of a failure, so the caller must act on the answer.
+func (c *Collector) speakerMustStop(settings Settings) bool {
+	if c.speaker == nil {
+		return false
 	}
-	if err := c.endpoint.Set(ctx, bgp.Listen, bgp.md5Keys()); err != nil {
-		return fmt.Errorf("bgp.listen: %w", err)
-	}
-	return nil
+	failed := c.speaker.acceptFailed.Swap(false)
+	identityChanged := c.speaker.asn != settings.ASN || c.speaker.routerID != settings.identifier()
+	return failed || identityChanged || len(settings.Neighbors) == 0
 }
 
-func (c *Collector) accept(conn net.Conn) {
-	from := sock.Addr(conn.RemoteAddr()).WithZone("")
-	var match *neighbor
+// startSpeaker starts GoBGP, unless it is running.
+func (c *Collector) startSpeaker(ctx context.Context, settings Settings) error {
+	if c.speaker == nil {
+		c.speaker = newSpeaker(c.log, c.broken)
+	}
+	if c.speaker.started() {
+		return nil
+	}
+	return c.speaker.start(ctx, settings.ASN, settings.identifier())
+}
+
+// startNeighbors starts those of the wanted neighbours that are not running.
+func (c *Collector) startNeighbors(ctx context.Context, wanted []Neighbor) {
 	c.mu.Lock()
-	for _, n := range c.neighbors {
-		if n.settings.Address.Addr() == from && (match == nil || n.settings.Passive) {
-			match = n
+	defer c.mu.Unlock()
+
+	var neighbors []*neighbor
+	for _, settings := range wanted {
+		if c.running[settings] != nil {
+			at := slices.IndexFunc(c.neighbors, func(n *neighbor) bool { return n.settings == settings })
+			neighbors = append(neighbors, c.neighbors[at])
+			continue
 		}
+
+		n := newNeighbor(settings, c.speaker, &c.rib, c.log)
+		c.running[settings] = task.Go(ctx, n.run)
+		neighbors = append(neighbors, n)
 	}
-	c.mu.Unlock()
-	if match == nil {
-		c.log.WithField("address", from.String()).Log(c.once.Level(from.String()), "refused a BGP connection: not a neighbor")
-		_ = conn.Close()
-		return
-	}
-	select {
-	case match.inbound <- conn:
-	case <-time.After(time.Second): // It is being stopped.
-		_ = conn.Close()
-	}
+	c.neighbors = neighbors
 }
+
+// Broken signals that GoBGP has stopped taking connections. The next Configure starts it anew.
+func (c *Collector) Broken() <-chan struct{} { return c.broken }
 
 // Close ends all sessions with a Cease, and waits for that.
 func (c *Collector) Close() {
-	c.endpoint.Close()
+	c.listener.Close()
 	_ = c.Configure(context.Background(), Settings{}) // Stopping cannot fail.
+}
+
+// serve accepts connections. Until the neighbours are known, they wait in the backlog.
+func (c *Collector) serve(ctx context.Context, l net.Listener) {
+	select {
+	case <-c.configured:
+	case <-ctx.Done():
+	}
+	sock.Serve(ctx, l, c.accept)
+}
+
+// accept hands a connection to the neighbour that it comes from, or closes it.
+func (c *Collector) accept(conn net.Conn) {
+	from := sock.Addr(conn.RemoteAddr()).WithZone("")
+	n := c.neighborAt(from)
+	if n == nil {
+		c.log.WithField("address", from.String()).
+			Log(c.once.Level(from.String()), "refused a BGP connection: not a neighbor")
+		_ = conn.Close()
+		return
+	}
+
+	select {
+	case n.inbound <- conn:
+	case <-time.After(handoverTimeout):
+		_ = conn.Close()
+	}
+}
+
+// neighborAt returns the neighbour with an address, or nil. Of several that differ
+// only in their port, it prefers a passive one.
+func (c *Collector) neighborAt(address netip.Addr) *neighbor {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	var match *neighbor
+	for _, n := range c.neighbors {
+		if n.settings.Address.Addr() != address {
+			continue
+		}
+		if match == nil || n.settings.Passive {
+			match = n
+		}
+	}
+	return match
 }

@@ -2,7 +2,6 @@ package bgpls
 
 import (
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"sync"
@@ -17,11 +16,14 @@ import (
 )
 
 const (
-	// maxInbound bounds a neighbour's connections to us: a session and its rivals.
-	maxInbound  = 4
-	stableAfter = 10 * time.Second
-	// limitPause keeps a neighbour with too many objects from churning the PCEs.
-	limitPause = time.Minute
+	// maxConnections bounds the connections with one neighbour: its session, and those
+	// that collide with it. Above it, inbound ones are refused.
+	maxConnections = 4
+
+	connectTimeout = 5 * time.Second
+	firstRetry     = 250 * time.Millisecond
+	maxRetry       = 8 * time.Second
+	retryJitter    = 0.25
 )
 
 // neighbor is one configured peer, across its sessions.
@@ -30,90 +32,104 @@ type neighbor struct {
 	speaker  *speaker
 	rib      *rib
 	table    *table
-	log      *logrus.Entry
-	// once is for the ends of sessions, and faults for malformed UPDATEs.
-	once, faults logging.Once
-	inbound      chan net.Conn
+	// inbound carries the connections that the listener has accepted. It is never closed.
+	inbound chan net.Conn
+
+	log *logrus.Entry
+	// downOnce quietens repeats of why a session ended, and faultOnce of faults in UPDATEs.
+	downOnce, faultOnce logging.Once
 
 	updates, skipped, looped, malformed atomic.Uint64
 	connections                         atomic.Int32
 
 	mu sync.Mutex
-	// current is the session that has won, from OpenConfirm on.
-	current     *relay
-	since       time.Time
-	lastError   error
-	synced      bool
-	stable      bool
+	// current is the connection that is the session, from OpenConfirm on.
+	current *relay
+	// since is when the session last came up or went down.
+	since     time.Time
+	lastError error
+	// synced says that End-of-RIB has come on this session.
+	synced bool
+	// wasStable says that the last session lasted, so the dialer's backoff starts afresh.
+	wasStable bool
+	// pausedUntil ends the hold-down that follows too many objects.
 	pausedUntil time.Time
-	// staleTimer ends a graceful restart.
+	// staleTimer ends a graceful restart. It is nil outside one.
 	staleTimer *time.Timer
 }
 
-func (n *neighbor) dialer() sock.Dialer {
-	d := sock.Dialer{Source: netip.AddrPortFrom(n.settings.SourceAddress, 0), MD5Key: n.settings.MD5Key, TTL: int(n.settings.Multihop)}
-	if d.TTL == 0 && n.settings.ASN != n.speaker.asn {
-		d.TTL = 1
+func newNeighbor(settings Neighbor, speaker *speaker, rib *rib, log *logrus.Entry) *neighbor {
+	return &neighbor{
+		settings: settings,
+		speaker:  speaker,
+		rib:      rib,
+		table:    rib.open(settings.Address),
+		inbound:  make(chan net.Conn),
+		log:      log.WithField("neighbor", settings.Address.Addr().String()),
+		since:    time.Now(),
 	}
-	return d
 }
 
+// run makes and takes connections until ctx ends, and then withdraws the neighbour's objects.
 func (n *neighbor) run(ctx context.Context) {
 	var tasks sync.WaitGroup
-	serve := func(conn net.Conn, outbound bool) {
-		n.connections.Add(1)
-		defer n.connections.Add(-1)
-		n.serve(ctx, conn, outbound)
-	}
 	if !n.settings.Passive {
-		tasks.Go(func() { n.dial(ctx, serve) })
+		tasks.Go(func() { n.keepDialing(ctx) })
 	}
+
 	for ctx.Err() == nil {
 		select {
 		case conn := <-n.inbound:
-			if _, paused := n.standing(); paused || n.connections.Load() > maxInbound || sock.SetTTL(conn, n.dialer().TTL) != nil {
-				_ = conn.Close()
+			if n.admit(conn) {
+				tasks.Go(func() { n.serve(ctx, conn, inbound) })
 			} else {
-				tasks.Go(func() { serve(conn, false) })
+				_ = conn.Close()
 			}
 		case <-ctx.Done():
 		}
 	}
 	tasks.Wait()
+
 	n.mu.Lock()
-	n.expireStaleIn(0)
+	n.dropStale()
 	n.mu.Unlock()
 	n.rib.close(n.table)
 }
 
-// standing returns the present session, and whether new ones are refused for now.
-func (n *neighbor) standing() (current *relay, paused bool) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.current, time.Now().Before(n.pausedUntil)
+// admit says whether an inbound connection may go on, and if so sets its TTL.
+func (n *neighbor) admit(conn net.Conn) bool {
+	_, paused := n.currentSession()
+	if paused || n.connections.Load() > maxConnections {
+		return false
+	}
+	return sock.SetTTL(conn, n.ttl()) == nil
 }
 
-func (n *neighbor) dial(ctx context.Context, serve func(net.Conn, bool)) {
-	retry := backoff.NewExponentialBackOff(backoff.WithInitialInterval(250*time.Millisecond),
-		backoff.WithMaxInterval(8*time.Second), backoff.WithRandomizationFactor(0.25), backoff.WithMaxElapsedTime(0))
+// keepDialing connects whenever there is no session, with a backoff, until ctx ends.
+func (n *neighbor) keepDialing(ctx context.Context) {
+	retry := backoff.NewExponentialBackOff(
+		backoff.WithInitialInterval(firstRetry),
+		backoff.WithMaxInterval(maxRetry),
+		backoff.WithRandomizationFactor(retryJitter),
+		backoff.WithMaxElapsedTime(0), // Never give up.
+	)
+
 	for ctx.Err() == nil {
-		if current, paused := n.standing(); current != nil {
+		current, paused := n.currentSession()
+		switch {
+		case current != nil: // The neighbour has connected to us.
 			<-current.done
-		} else if !paused {
-			dialing, cancel := context.WithTimeout(ctx, connectTimeout)
-			conn, err := n.dialer().Dial(dialing, n.settings.Address.String())
-			if cancel(); err != nil {
-				n.fail(ctx, err)
-			} else {
-				serve(conn, true)
-			}
+		case !paused:
+			n.dialAndServe(ctx)
 		}
+
 		n.mu.Lock()
-		if n.stable {
+		if n.wasStable {
 			retry.Reset()
 		}
-		n.stable = false
+		n.wasStable = false
 		n.mu.Unlock()
+
 		select {
 		case <-time.After(retry.NextBackOff()):
 		case <-ctx.Done():
@@ -121,128 +137,66 @@ func (n *neighbor) dial(ctx context.Context, serve func(net.Conn, bool)) {
 	}
 }
 
-var errRestarted = errors.New("the neighbor opened a new connection")
-
-// claim makes r the one session, settling a collision as RFC 4271, section 6.8
-// says, and a restart that we had not noticed as RFC 4724, section 4.2 does.
-func (n *neighbor) claim(ctx context.Context, r *relay) error {
-	for {
-		n.mu.Lock()
-		rival := n.current
-		if rival == nil {
-			n.current = r
-			n.mu.Unlock()
-			return nil
-		}
-		established := rival.established
-		n.mu.Unlock()
-		collision := notify(cease, ceaseCollision, "")
-		switch weAreHigher := r.open.routerID.Less(n.speaker.routerID); {
-		case established && n.restarts(rival) && !r.outbound:
-			rival.cancel(errRestarted)
-		case established, r.outbound != rival.outbound && r.outbound != weAreHigher:
-			return collision
-		default:
-			rival.cancel(collision)
-		}
-		select {
-		case <-rival.done:
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
+// dialAndServe makes one connection, and returns when it has ended.
+func (n *neighbor) dialAndServe(ctx context.Context) {
+	dialer := sock.Dialer{
+		Source: netip.AddrPortFrom(n.settings.SourceAddress, 0),
+		MD5Key: n.settings.MD5Key,
+		TTL:    n.ttl(),
 	}
-}
 
-func (n *neighbor) restarts(r *relay) bool {
-	return n.settings.GracefulRestart && r.open.restartTime > 0
-}
-
-func (n *neighbor) establish(r *relay) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	r.established, n.since, n.synced = true, time.Now(), false
-	if r.open.preserved && n.staleTimer != nil {
-		n.expireStaleIn(n.settings.StaleTime)
-	} else {
-		n.expireStaleIn(0)
-	}
-	n.log.WithField("router_id", r.open.routerID).Info("BGP session up")
-}
-
-func (n *neighbor) endOfRIB() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.synced = true
-	n.expireStaleIn(0)
-}
-
-// expireStaleIn sets when the stale routes go; 0 is now. The caller holds n.mu.
-func (n *neighbor) expireStaleIn(d time.Duration) {
-	if n.staleTimer != nil {
-		n.staleTimer.Stop()
-	}
-	if n.staleTimer = nil; d == 0 {
-		n.rib.purge(n.table, true)
+	dialing, cancel := context.WithTimeout(ctx, connectTimeout)
+	conn, err := dialer.Dial(dialing, n.settings.Address.String())
+	cancel()
+	if err != nil {
+		n.recordError(ctx, err)
 		return
 	}
-	var timer *time.Timer
-	timer = time.AfterFunc(d, func() {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		if n.staleTimer == timer {
-			n.log.Warn("graceful restart timed out; withdrawing the stale objects")
-			n.expireStaleIn(0)
-		}
-	})
-	n.staleTimer = timer
+	n.serve(ctx, conn, outbound)
 }
 
-// ended withdraws a session's routes, unless the neighbour is restarting.
-func (n *neighbor) ended(ctx context.Context, r *relay, err error) {
-	defer close(r.done)
-	n.mu.Lock()
-	if n.current == r {
-		n.current = nil
+// internal says that the session is iBGP.
+func (n *neighbor) internal() bool { return n.settings.ASN == n.speaker.asn }
+
+// ttl returns the TTL to send, or 0 for the kernel's. An eBGP neighbour is one hop
+// away unless the settings say otherwise.
+func (n *neighbor) ttl() int {
+	if n.settings.Multihop == 0 && !n.internal() {
+		return 1
 	}
-	said, notified := errors.AsType[*notification](err)
-	if r.established {
-		if n.stable = time.Since(n.since) >= stableAfter; n.stable {
-			n.once.Reset()
-		}
-		if n.since, n.synced = time.Now(), false; n.restarts(r) && !notified {
-			n.rib.markStale(n.table)
-			n.expireStaleIn(r.open.restartTime)
-		} else {
-			n.rib.purge(n.table, false)
-			n.expireStaleIn(0)
-		}
-	}
-	if notified && !said.received && said.code == cease && said.subcode == ceaseLimit {
-		n.pausedUntil = time.Now().Add(limitPause)
-	}
-	n.mu.Unlock()
-	if !notified || said.code != cease || said.subcode != ceaseCollision {
-		n.fail(ctx, err)
-	}
+	return int(n.settings.Multihop)
 }
 
-func (n *neighbor) fail(ctx context.Context, err error) {
+// currentSession returns the session, if there is one, and whether new ones are held down.
+func (n *neighbor) currentSession() (current *relay, paused bool) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.lastError = err; ctx.Err() == nil {
-		n.log.WithError(err).Log(n.once.Level(logging.Topic(err)), "BGP session down")
+	return n.current, time.Now().Before(n.pausedUntil)
+}
+
+// recordError notes why a connection failed or ended, and logs it unless we are stopping.
+func (n *neighbor) recordError(ctx context.Context, err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+
+	n.lastError = err
+	if ctx.Err() == nil {
+		n.log.WithError(err).Log(n.downOnce.Level(logging.Topic(err)), "BGP session down")
 	}
 }
 
-func (n *neighbor) count(u *update) {
+// recordUpdate counts an UPDATE, and logs what was wrong with it.
+func (n *neighbor) recordUpdate(u *update) {
 	n.updates.Add(1)
 	n.skipped.Add(uint64(u.skipped))
 	n.looped.Add(uint64(u.looped))
+
 	if u.looped > 0 {
-		n.log.Log(n.faults.Level("loop"), "ignoring objects that carry our own AS or BGP router ID; allow_loops takes them")
+		n.log.Log(n.faultOnce.Level("loop"),
+			"ignoring objects that carry our own AS or BGP router ID; allow_loops takes them")
 	}
 	for _, fault := range u.faults {
 		n.malformed.Add(1)
-		n.log.WithError(fault).Log(n.faults.Level(logging.Topic(fault)), "malformed UPDATE")
+		n.log.WithError(fault).Log(n.faultOnce.Level(logging.Topic(fault)), "malformed UPDATE")
 	}
 }

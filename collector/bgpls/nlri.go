@@ -9,16 +9,20 @@ import (
 )
 
 const (
+	// The TLVs that hold the descriptors of an NLRI's nodes.
 	localNode  linkstate.Type = 256
 	remoteNode linkstate.Type = 257
+
 	// nlriHeaderLen covers the Protocol-ID and the Identifier.
 	nlriHeaderLen = 9
+	tlvHeaderLen  = 4
 )
 
 var errNoObject = errors.New("PCEP-LS has no object for this NLRI type")
 
-// parseNLRI checks only syntax (RFC 9552, section 8.2.2), and that the nodes
-// are named, without which no report could be made.
+// parseNLRI returns the key of the object that an NLRI names. It checks only syntax
+// (RFC 9552, section 8.2.2), and that the nodes are named, without which no report
+// could be made.
 func parseNLRI(typ linkstate.Type, value string) (linkstate.Key, error) {
 	if typ < linkstate.Type(linkstate.Node) || typ > linkstate.Type(linkstate.PrefixV6) {
 		return linkstate.Key{}, errNoObject
@@ -26,53 +30,75 @@ func parseNLRI(typ linkstate.Type, value string) (linkstate.Key, error) {
 	if len(value) < nlriHeaderLen {
 		return linkstate.Key{}, fmt.Errorf("%d bytes are too few", len(value))
 	}
-	id := linkstate.Identity{
-		Kind: linkstate.Kind(typ), Protocol: linkstate.Protocol(value[0]), Universe: wire.Uint64([]byte(value[1:nlriHeaderLen])),
-	}
 	tlvs := linkstate.TLVs(value[nlriHeaderLen:])
-	if err := checkOrder(tlvs, true); err != nil {
+	if err := checkOrder(tlvs, mayRepeat); err != nil {
 		return linkstate.Key{}, err
 	}
-	const tlvHeaderLen = 4
-	offset := 0
-	for typ, value := range tlvs.All() {
-		whole := tlvs[offset : offset+tlvHeaderLen+len(value)]
-		switch offset += len(whole); {
-		case typ == localNode && id.Local == "":
-			id.Local = linkstate.TLVs(value)
-		case typ == remoteNode && id.Remote == "" && value != "":
-			id.Remote = linkstate.TLVs(value)
-		case typ > remoteNode: // In order, so all that follows is a descriptor too.
-			id.Descriptors += tlvs[offset-len(whole):]
-			return finishNLRI(id)
-		default:
-			id.Descriptors += whole
-		}
-	}
-	return finishNLRI(id)
-}
 
-func finishNLRI(id linkstate.Identity) (linkstate.Key, error) {
-	if id.Local == "" || id.Kind == linkstate.Link && id.Remote == "" {
+	id := linkstate.Identity{
+		Kind:     linkstate.Kind(typ),
+		Protocol: linkstate.Protocol(value[0]),
+		Universe: wire.Uint64([]byte(value[1:nlriHeaderLen])),
+	}
+	splitDescriptors(tlvs, &id)
+
+	lacksRemote := id.Kind == linkstate.Link && id.Remote == ""
+	if id.Local == "" || lacksRemote {
 		return linkstate.Key{}, fmt.Errorf("a %v lacks node descriptors", id.Kind)
 	}
-	if err := cmp.Or(checkOrder(id.Local, false), checkOrder(id.Remote, false)); err != nil {
+	if err := cmp.Or(checkOrder(id.Local, noRepeats), checkOrder(id.Remote, noRepeats)); err != nil {
 		return linkstate.Key{}, fmt.Errorf("in node descriptors, %w", err)
 	}
 	return id.Key(), nil
 }
 
-// checkOrder checks lengths, and the order of RFC 9552, section 5.1.
-func checkOrder(tlvs linkstate.TLVs, repeats bool) error {
-	last, lastValue := -1, ""
+// splitDescriptors sorts an NLRI's TLVs, which must be in order, into the local node,
+// the remote node and the rest.
+func splitDescriptors(tlvs linkstate.TLVs, id *linkstate.Identity) {
+	rest := tlvs
 	for typ, value := range tlvs.All() {
+		length := tlvHeaderLen + len(value)
 		switch {
-		case int(typ) == last && !repeats:
+		case typ == localNode && id.Local == "":
+			id.Local = linkstate.TLVs(value)
+		case typ == remoteNode && id.Remote == "" && value != "":
+			id.Remote = linkstate.TLVs(value)
+		case typ > remoteNode: // No node can follow, so the rest is taken in one piece.
+			id.Descriptors += rest
+			return
+		default:
+			id.Descriptors += rest[:length]
+		}
+		rest = rest[length:]
+	}
+}
+
+// repeatRule says whether TLVs of one type may appear more than once.
+type repeatRule bool
+
+const (
+	mayRepeat repeatRule = true
+	noRepeats repeatRule = false
+)
+
+// checkOrder checks the lengths of TLVs, and that they ascend by type, then by length
+// and then by value (RFC 9552, section 5.1).
+func checkOrder(tlvs linkstate.TLVs, rule repeatRule) error {
+	lastType := -1
+	lastValue := ""
+
+	for typ, value := range tlvs.All() {
+		repeated := int(typ) == lastType
+		if repeated && rule == noRepeats {
 			return fmt.Errorf("TLV %d appears twice", typ)
-		case int(typ) < last, int(typ) == last && cmp.Or(len(value)-len(lastValue), cmp.Compare(value, lastValue)) < 0:
+		}
+		valueDescends := repeated && cmp.Or(len(value)-len(lastValue), cmp.Compare(value, lastValue)) < 0
+		if int(typ) < lastType || valueDescends {
 			return fmt.Errorf("TLV %d is out of order", typ)
 		}
-		last, lastValue = int(typ), value
+
+		lastType = int(typ)
+		lastValue = value
 	}
 	return tlvs.Check()
 }

@@ -9,102 +9,157 @@ import (
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 )
 
+// The fixed part of an OPEN ends with the length of the optional parameters (RFC 4271, section 4.2).
+const (
+	parametersLenAt = 28
+	parametersAt    = parametersLenAt + 1
+	// optionHeaderLen covers the type and the length of a parameter or a capability.
+	optionHeaderLen = 2
+)
+
 // open is what the relay needs from a neighbour's OPEN.
 type open struct {
-	routerID  netip.Addr
+	routerID netip.Addr
+	// linkState says that it offers the BGP-LS family.
+	linkState bool
+	// fourOctet says that it offers four-octet AS numbers, and then asn is its own.
 	fourOctet bool
-	// restartTime is set if it offers graceful restart for BGP-LS, and preserved
-	// is the Forwarding State bit.
-	restartTime time.Duration
-	preserved   bool
+	asn       uint32
+	// restartTime is set if it offers graceful restart for BGP-LS, and
+	// forwardingPreserved is the Forwarding State bit (RFC 4724, section 3).
+	restartTime         time.Duration
+	forwardingPreserved bool
 	// reduced is the OPEN with only the capabilities that GoBGP needs, so that
 	// its restart and add-path logic stay out of play.
 	reduced message
 }
 
+// parseOpen reads a neighbour's OPEN. The version, the AS number, the hold time and
+// the identifier are left for GoBGP to judge.
 func parseOpen(m message) (o open, err error) {
-	// On a goroutine of GoBGP's own, a panic in its parser would end the agent.
+	// GoBGP's parser can panic. Here that can be caught; on a goroutine of GoBGP's
+	// own it would end the agent.
 	defer func() {
 		if r := recover(); r != nil {
-			err = notify(2, 0, "malformed OPEN")
+			err = notify(malformedOpen, "malformed OPEN")
 		}
 	}()
-	parsed, err := bgp.ParseBGPMessage(withKnownCapabilities(m))
+
+	parsed, err := bgp.ParseBGPMessage(slices.Clip(withKnownCapabilities(m)))
 	if err != nil {
-		return o, notify(2, 0, fmt.Sprintf("malformed OPEN: %v", err))
+		return open{}, notify(malformedOpen, fmt.Sprintf("malformed OPEN: %v", err))
 	}
 	body := parsed.Body.(*bgp.BGPOpen)
 	o.routerID, _ = netip.AddrFromSlice(body.ID.To4())
-	var linkState, fourOctet bgp.ParameterCapabilityInterface
+
 	for _, parameter := range body.OptParams {
 		capabilities, ok := parameter.(*bgp.OptionParameterCapability)
 		if !ok {
-			return o, notify(2, 4, "unknown optional parameter")
+			return open{}, notify(unsupportedParameter, "unknown optional parameter")
 		}
 		for _, capability := range capabilities.Capability {
-			switch c := capability.(type) {
-			case *bgp.CapMultiProtocol:
-				if c.CapValue == bgp.RF_LS {
-					linkState = bgp.NewCapMultiProtocol(bgp.RF_LS)
-				}
-			case *bgp.CapFourOctetASNumber:
-				o.fourOctet, fourOctet = true, bgp.NewCapFourOctetASNumber(c.CapValue)
-			case *bgp.CapGracefulRestart:
-				o.setRestart(c)
-			}
+			o.noteCapability(capability)
 		}
 	}
-	if linkState == nil {
-		return o, notify(2, 7, "the neighbor does not offer the link-state address family", 1, 4, family[0], family[1], 0, family[2])
+	if !o.linkState {
+		// The data is the capability that we miss: its code and length, AFI, a reserved byte, and SAFI.
+		return open{}, notify(unsupportedCapability, "the neighbor does not offer the link-state address family",
+			byte(bgp.BGP_CAP_MULTIPROTOCOL), 4, family[0], family[1], 0, family[2])
 	}
-	kept := []bgp.ParameterCapabilityInterface{linkState}
+
+	kept := []bgp.ParameterCapabilityInterface{bgp.NewCapMultiProtocol(bgp.RF_LS)}
 	if o.fourOctet {
-		kept = append(kept, fourOctet)
+		kept = append(kept, bgp.NewCapFourOctetASNumber(o.asn))
 	}
-	body.OptParams, parsed.Header.Len = []bgp.OptionParameterInterface{bgp.NewOptionParameterCapability(kept)}, 0
+	body.OptParams = []bgp.OptionParameterInterface{bgp.NewOptionParameterCapability(kept)}
+	parsed.Header.Len = 0 // Serialize then works it out.
 	o.reduced, err = parsed.Serialize()
 	return o, err
 }
 
-func (o *open) setRestart(c *bgp.CapGracefulRestart) {
-	const forwardingState = 0x80
-	o.restartTime, o.preserved = 0, false
-	for _, t := range c.Tuples {
-		if bgp.AfiSafiToRouteFamily(t.AFI, t.SAFI) == bgp.RF_LS {
-			o.restartTime, o.preserved = time.Duration(c.Time)*time.Second, t.Flags&forwardingState != 0
+func (o *open) noteCapability(capability bgp.ParameterCapabilityInterface) {
+	switch c := capability.(type) {
+	case *bgp.CapMultiProtocol:
+		if c.CapValue == bgp.RF_LS {
+			o.linkState = true
+		}
+	case *bgp.CapFourOctetASNumber:
+		o.fourOctet = true
+		o.asn = c.CapValue
+	case *bgp.CapGracefulRestart:
+		o.noteGracefulRestart(c)
+	}
+}
+
+// noteGracefulRestart replaces what an earlier instance of the capability said, as
+// only the last counts (RFC 4724, section 3).
+func (o *open) noteGracefulRestart(c *bgp.CapGracefulRestart) {
+	const forwardingStateBit = 0x80
+
+	o.restartTime = 0
+	o.forwardingPreserved = false
+	for _, tuple := range c.Tuples {
+		if bgp.AfiSafiToRouteFamily(tuple.AFI, tuple.SAFI) == bgp.RF_LS {
+			o.restartTime = time.Duration(c.Time) * time.Second
+			o.forwardingPreserved = tuple.Flags&forwardingStateBit != 0
 		}
 	}
 }
 
-// withKnownCapabilities takes out the capabilities that we have no use for, as
-// GoBGP drops all that follow one that it cannot parse. It leaves faults to GoBGP.
-func withKnownCapabilities(m message) []byte {
-	const parametersAt, capabilities = 29, 2
-	cut := func(b []byte) (item, rest []byte) {
-		if len(b) < 2 || len(b) < 2+int(b[1]) {
-			return nil, nil
-		}
-		return b[:2+int(b[1])], b[2+int(b[1]):]
+// withKnownCapabilities takes out the capabilities that we have no use for, as GoBGP
+// drops all that follow one that it cannot parse. An OPEN with any other kind of
+// parameter, or with bad lengths, is returned as it is, for the caller to refuse.
+func withKnownCapabilities(m message) message {
+	if len(m) < parametersAt || len(m) != parametersAt+int(m[parametersLenAt]) {
+		return m
 	}
-	if len(m) < parametersAt || len(m) != parametersAt+int(m[parametersAt-1]) {
-		return slices.Clip(m)
-	}
+
 	out := slices.Clone(m[:parametersAt])
-	for rest := []byte(m[parametersAt:]); len(rest) > 0; {
-		var parameter []byte
-		if parameter, rest = cut(rest); parameter == nil || parameter[0] != capabilities {
-			return slices.Clip(m)
+	parameters := m[parametersAt:]
+	for len(parameters) > 0 {
+		parameter, rest, ok := cutOption(parameters)
+		if !ok || parameter[0] != bgp.BGP_OPT_CAPABILITY {
+			return m
 		}
-		var kept []byte
-		for one, more := cut(parameter[2:]); one != nil; one, more = cut(more) {
-			if code := bgp.BGPCapabilityCode(one[0]); code == bgp.BGP_CAP_MULTIPROTOCOL || code == bgp.BGP_CAP_GRACEFUL_RESTART || code == bgp.BGP_CAP_FOUR_OCTET_AS_NUMBER {
-				kept = append(kept, one...)
-			}
-		}
-		if kept != nil {
-			out = append(append(out, capabilities, byte(len(kept))), kept...)
+		parameters = rest
+
+		if kept := knownCapabilities(parameter[optionHeaderLen:]); len(kept) > 0 {
+			out = append(out, bgp.BGP_OPT_CAPABILITY, byte(len(kept)))
+			out = append(out, kept...)
 		}
 	}
-	out[16], out[17], out[parametersAt-1] = byte(len(out)>>8), byte(len(out)), byte(len(out)-parametersAt)
-	return slices.Clip(out)
+
+	wire.PutUint16(out[lengthAt:], uint16(len(out)))
+	out[parametersLenAt] = byte(len(out) - parametersAt)
+	return out
+}
+
+// knownCapabilities filters the capabilities of one parameter, up to any that is cut short.
+func knownCapabilities(capabilities []byte) []byte {
+	var kept []byte
+	for {
+		capability, rest, ok := cutOption(capabilities)
+		if !ok {
+			return kept
+		}
+		capabilities = rest
+
+		switch bgp.BGPCapabilityCode(capability[0]) {
+		case bgp.BGP_CAP_MULTIPROTOCOL, bgp.BGP_CAP_GRACEFUL_RESTART, bgp.BGP_CAP_FOUR_OCTET_AS_NUMBER:
+			kept = append(kept, capability...)
+		default:
+		}
+	}
+}
+
+// cutOption splits off the first parameter or capability, with its header.
+func cutOption(b []byte) (option, rest []byte, ok bool) {
+	if len(b) < optionHeaderLen {
+		return nil, nil, false
+	}
+	end := optionHeaderLen + int(b[1])
+	if end > len(b) {
+		return nil, nil, false
+	}
+	return b[:end], b[end:], true
 }

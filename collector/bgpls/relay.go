@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,188 +15,296 @@ import (
 )
 
 const (
-	connectTimeout = 5 * time.Second
-	openTimeout    = time.Minute
-	writeTimeout   = 5 * time.Second
-	// linger is how long we read on after a NOTIFICATION, so that it is not lost to a reset.
-	linger = 500 * time.Millisecond
-	// proxyInterval is how often UPDATEs reach GoBGP as a KEEPALIVE.
-	proxyInterval = 250 * time.Millisecond
+	openTimeout  = time.Minute
+	writeTimeout = 5 * time.Second
+	// lingerTime is how long we read on after sending a NOTIFICATION.
+	lingerTime = 500 * time.Millisecond
+	// livenessInterval is how often, at most, GoBGP is told that the neighbour is alive.
+	livenessInterval = 250 * time.Millisecond
+	// readBufferLen is room for a burst of UPDATEs, which are then published together.
+	readBufferLen = 64 << 10
 )
 
-// relay stands between one connection to a neighbour and GoBGP. OPEN, KEEPALIVE
-// and NOTIFICATION pass through. UPDATEs stay with us, raw, since GoBGP's own
-// parser drops TLVs, merges distinct links and can panic.
+// direction says who opened a connection.
+type direction int
+
+const (
+	inbound direction = iota
+	outbound
+)
+
+// relay stands between one connection to a neighbour and GoBGP. OPEN, KEEPALIVE and
+// NOTIFICATION pass through, and UPDATEs go to the RIB.
 type relay struct {
-	*neighbor
-	outbound     bool
-	outer, inner net.Conn
-	fromOuter    *bufio.Reader
-	fromInner    *bufio.Reader
-	cancel       context.CancelCauseFunc
-	done         chan struct{}
-	open         open
+	neighbor  *neighbor
+	direction direction
+
+	toNeighbor, toGoBGP     net.Conn
+	fromNeighbor, fromGoBGP *bufio.Reader
+
+	// cancel ends the connection. The first cause is the one that counts.
+	cancel context.CancelCauseFunc
+	// done is closed by neighbor.connectionEnded.
+	done chan struct{}
+	// open is the neighbour's OPEN. It is set before the relay claims the session.
+	open open
 	// established is guarded by neighbor.mu.
 	established bool
 }
 
-// serve runs a session on conn until it ends, and closes conn.
-func (n *neighbor) serve(ctx context.Context, conn net.Conn, outbound bool) {
+// serve runs BGP on conn until that ends, and closes conn.
+func (n *neighbor) serve(ctx context.Context, conn net.Conn, dir direction) {
+	n.connections.Add(1)
+	defer n.connections.Add(-1)
 	defer conn.Close()
-	inner, release, err := n.speaker.connect(ctx, n.settings)
+
+	gobgp, release, err := n.speaker.connect(ctx, n.settings)
 	if err != nil {
-		n.fail(ctx, err)
+		n.recordError(ctx, err)
 		return
 	}
 	defer release()
-	defer inner.Close()
+	defer gobgp.Close()
+
 	r := &relay{
-		neighbor: n, outbound: outbound, outer: conn, inner: inner, done: make(chan struct{}),
-		fromOuter: bufio.NewReaderSize(conn, 64<<10), fromInner: bufio.NewReaderSize(inner, maxMessageLen),
+		neighbor:     n,
+		direction:    dir,
+		toNeighbor:   conn,
+		toGoBGP:      gobgp,
+		fromNeighbor: bufio.NewReaderSize(conn, readBufferLen),
+		fromGoBGP:    bufio.NewReaderSize(gobgp, maxMessageLen),
+		done:         make(chan struct{}),
 	}
+	cause := r.run(ctx)
+
+	notified := r.sendNotification(cause)
+	n.connectionEnded(ctx, r, cause)
+	if notified {
+		linger(conn)
+	}
+}
+
+// run relays until either side or ctx ends the connection, and returns the cause.
+func (r *relay) run(ctx context.Context) error {
 	session, cancel := context.WithCancelCause(ctx)
 	r.cancel = cancel
+
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
+		// Wake whoever is blocked. Writing to the neighbour stays possible, for the NOTIFICATION.
 		<-session.Done()
-		_ = errors.Join(conn.SetReadDeadline(time.Now()), inner.SetDeadline(time.Now()))
+		_ = r.toNeighbor.SetReadDeadline(time.Now())
+		_ = r.toGoBGP.SetDeadline(time.Now())
 	})
-	slow := time.AfterFunc(openTimeout, func() { cancel(notify(4, 0, "no OPEN")) })
-	err = r.handshake(session)
-	if slow.Stop(); err == nil {
-		tasks.Go(func() { cancel(r.pump()) })
-		err = r.receive()
+
+	openTimer := time.AfterFunc(openTimeout, func() { cancel(notify(holdTimerExpired, "no OPEN")) })
+	err := r.exchangeOpens(session)
+	openTimer.Stop()
+
+	if err == nil {
+		tasks.Go(func() { cancel(r.forwardKeepalives()) })
+		err = r.openConfirm()
 	}
+	if err == nil {
+		err = r.receiveUpdates()
+	}
+
 	if errors.Is(err, io.EOF) {
 		err = errors.New("connection closed by the neighbor")
 	}
 	cancel(err)
 	tasks.Wait()
-	if err = context.Cause(session); ctx.Err() != nil {
-		err = notify(cease, ceaseShutdown, "")
+
+	if ctx.Err() != nil {
+		return notify(ceaseShutdown, "")
 	}
-	sent, ok := errors.AsType[*notification](err)
-	told := ok && !sent.received && r.send(sent.message()) == nil
-	n.ended(ctx, r, err)
-	if tcp, ok := conn.(*net.TCPConn); told && ok && tcp.CloseWrite() == nil && conn.SetReadDeadline(time.Now().Add(linger)) == nil {
-		_, _ = io.Copy(io.Discard, conn)
-	}
+	return context.Cause(session)
 }
 
-func (r *relay) send(m message) error {
-	_ = r.outer.SetWriteDeadline(time.Now().Add(writeTimeout))
-	_, err := r.outer.Write(m)
-	return err
-}
-
-// proxy writes to GoBGP. If that fails, pump is about to find out why.
-func (r *relay) proxy(m message) { _, _ = r.inner.Write(m) }
-
-// expect reads a message of one type. A NOTIFICATION becomes the error.
-func (r *relay) expect(from *bufio.Reader, typ byte) (message, error) {
-	m, err := readMessage(from)
-	switch {
-	case err != nil && from == r.fromInner:
-		return nil, fmt.Errorf("GoBGP ended the session (%s)", err.Error())
-	case err != nil:
-		return nil, err
-	case m.typ() == bgp.BGP_MSG_NOTIFICATION:
-		return nil, parseNotification(m, from == r.fromOuter)
-	case m.typ() != typ:
-		return nil, notify(5, 0, fmt.Sprintf("message of type %d in place of %d", m.typ(), typ))
-	}
-	return m, nil
-}
-
-// handshake passes the OPENs across, and returns once GoBGP has accepted.
-func (r *relay) handshake(ctx context.Context) error {
-	m, err := r.expect(r.fromInner, bgp.BGP_MSG_OPEN)
+// exchangeOpens passes the OPENs across. It returns once GoBGP has accepted the
+// neighbour's, and this connection has become the session.
+func (r *relay) exchangeOpens(ctx context.Context) error {
+	ours, err := r.expectFromGoBGP(bgp.BGP_MSG_OPEN)
 	if err != nil {
 		return err
 	}
-	if err := r.send(m); err != nil {
+	if err := r.sendToNeighbor(ours); err != nil {
 		return err
 	}
-	if m, err = r.expect(r.fromOuter, bgp.BGP_MSG_OPEN); err != nil {
+
+	theirs, err := r.expectFromNeighbor(bgp.BGP_MSG_OPEN)
+	if err != nil {
 		return err
 	}
-	if r.open, err = parseOpen(m); err != nil {
+	r.open, err = parseOpen(theirs)
+	if err != nil {
 		return err
 	}
-	r.proxy(r.open.reduced)
-	if _, err := r.expect(r.fromInner, bgp.BGP_MSG_KEEPALIVE); err != nil {
+
+	r.sendToGoBGP(r.open.reduced)
+	if _, err := r.expectFromGoBGP(bgp.BGP_MSG_KEEPALIVE); err != nil {
 		return err
 	}
-	if err := r.claim(ctx, r); err != nil {
+
+	if err := r.neighbor.claimSession(ctx, r); err != nil {
 		return err
 	}
-	return r.send(keepalive)
+	return r.sendToNeighbor(keepalive)
 }
 
-// pump carries GoBGP's keepalives to the neighbour. Nothing else gets through,
-// so no route can ever be advertised.
-func (r *relay) pump() error {
+// forwardKeepalives carries GoBGP's keepalives to the neighbour. Nothing else gets
+// through, so no route can ever be advertised.
+func (r *relay) forwardKeepalives() error {
 	for {
-		if _, err := r.expect(r.fromInner, bgp.BGP_MSG_KEEPALIVE); err != nil {
+		if _, err := r.expectFromGoBGP(bgp.BGP_MSG_KEEPALIVE); err != nil {
 			return err
 		}
-		if err := r.send(keepalive); err != nil {
+		if err := r.sendToNeighbor(keepalive); err != nil {
 			return err
 		}
 	}
 }
 
-func (r *relay) receive() error {
-	if _, err := r.expect(r.fromOuter, bgp.BGP_MSG_KEEPALIVE); err != nil {
+// openConfirm waits for the KEEPALIVE that establishes the session. As we have
+// nothing to advertise, our End-of-RIB follows at once.
+func (r *relay) openConfirm() error {
+	if _, err := r.expectFromNeighbor(bgp.BGP_MSG_KEEPALIVE); err != nil {
 		return err
 	}
-	r.proxy(keepalive)
-	r.establish(r)
-	if err := r.send(endOfRIB); err != nil {
-		return err
+
+	r.sendToGoBGP(keepalive)
+	r.neighbor.sessionUp(r)
+	return r.sendToNeighbor(endOfRIB)
+}
+
+// receiveUpdates reads from an established session, and returns why that ended.
+func (r *relay) receiveUpdates() error {
+	n := r.neighbor
+	defer n.rib.publish()
+
+	p := &parser{internal: n.internal(), fourOctet: r.open.fourOctet}
+	if !n.settings.AllowLoops {
+		p.ownASN = n.speaker.asn
+		p.ownID = n.speaker.routerID
 	}
-	p := &parser{internal: r.settings.ASN == r.speaker.asn, fourOctet: r.open.fourOctet}
-	if !r.settings.AllowLoops {
-		p.ownASN, p.ownID = r.speaker.asn, r.speaker.routerID
-	}
-	defer r.rib.publish()
-	for proxied := time.Now(); ; {
-		m, err := readMessage(r.fromOuter)
+
+	lastLiveness := time.Now()
+	for {
+		m, err := readMessage(r.fromNeighbor)
 		if err != nil {
 			return err
 		}
+
 		switch m.typ() {
 		case bgp.BGP_MSG_UPDATE:
-			if err := r.update(p, m); err != nil {
+			if err := r.handleUpdate(p, m); err != nil {
 				return err
 			}
 		case bgp.BGP_MSG_NOTIFICATION:
-			return parseNotification(m, true)
+			return receivedNotification(m)
 		case bgp.BGP_MSG_OPEN:
-			return notify(5, 3, "OPEN on an established session")
+			return notify(unexpectedInEstablished, "OPEN on an established session")
 		}
+
 		// Publishing only when the input runs dry lets a burst share reports.
-		if !hasMessage(r.fromOuter) {
-			r.rib.publish()
+		if !hasMessage(r.fromNeighbor) {
+			n.rib.publish()
 		}
-		if time.Since(proxied) >= proxyInterval {
-			proxied = time.Now()
-			r.proxy(keepalive)
+
+		// GoBGP runs the hold timer, which any message restarts. A KEEPALIVE stands in for them.
+		if time.Since(lastLiveness) >= livenessInterval {
+			lastLiveness = time.Now()
+			r.sendToGoBGP(keepalive)
 		}
 	}
 }
 
-func (r *relay) update(p *parser, m message) error {
+// handleUpdate stores one UPDATE. An error ends the session.
+func (r *relay) handleUpdate(p *parser, m message) error {
+	n := r.neighbor
 	u, err := p.parse(m.body())
 	if err != nil {
 		return err
 	}
-	r.count(u)
-	if limit := r.settings.MaxObjects; !r.rib.apply(r.table, u, limit) {
-		return notify(cease, ceaseLimit, fmt.Sprintf("more than max_objects, %d", limit), wire.AppendUint32(family[:3:3], uint32(limit))...)
+	n.recordUpdate(u)
+
+	limit := n.settings.MaxObjects
+	withinLimit := n.rib.apply(n.table, u, limit)
+	if !withinLimit {
+		familyAndLimit := wire.AppendUint32(slices.Clone(family), uint32(limit))
+		return notify(ceaseMaxPrefixes, fmt.Sprintf("more than max_objects, %d", limit), familyAndLimit...)
 	}
+
 	if u.endOfRIB {
-		r.endOfRIB()
+		n.receivedEndOfRIB()
 	}
 	return nil
+}
+
+// expectFromNeighbor reads a message of one type. A NOTIFICATION becomes the error.
+func (r *relay) expectFromNeighbor(typ byte) (message, error) {
+	m, err := readMessage(r.fromNeighbor)
+	if err != nil {
+		return nil, err
+	}
+	if m.typ() == bgp.BGP_MSG_NOTIFICATION {
+		return nil, receivedNotification(m)
+	}
+	return m, checkType(m, typ)
+}
+
+// expectFromGoBGP reads a message of one type. A NOTIFICATION becomes the error, as
+// one that we are to send.
+func (r *relay) expectFromGoBGP(typ byte) (message, error) {
+	m, err := readMessage(r.fromGoBGP)
+	if err != nil {
+		// The cause is not wrapped, or it would be taken for a fault of the neighbour's.
+		return nil, fmt.Errorf("GoBGP ended the session (%s)", err.Error())
+	}
+	if m.typ() == bgp.BGP_MSG_NOTIFICATION {
+		return nil, parseNotification(m)
+	}
+	return m, checkType(m, typ)
+}
+
+func checkType(m message, want byte) error {
+	if m.typ() != want {
+		return notify(unexpectedMessage, fmt.Sprintf("message of type %d in place of %d", m.typ(), want))
+	}
+	return nil
+}
+
+func (r *relay) sendToNeighbor(m message) error {
+	_ = r.toNeighbor.SetWriteDeadline(time.Now().Add(writeTimeout))
+	_, err := r.toNeighbor.Write(m)
+	return err
+}
+
+// sendToGoBGP ignores a failure, as the next read from GoBGP will find out why.
+func (r *relay) sendToGoBGP(m message) { _, _ = r.toGoBGP.Write(m) }
+
+// sendNotification tells the neighbour why the connection ends, if the cause is a
+// NOTIFICATION of our own. It says whether one went out.
+func (r *relay) sendNotification(cause error) bool {
+	notice, ok := errors.AsType[*notification](cause)
+	if !ok || notice.received {
+		return false
+	}
+	return r.sendToNeighbor(notice.message()) == nil
+}
+
+// linger closes our half of a connection and drains the other for a while. Closing
+// with unread data would send a reset, which can cost the neighbour our NOTIFICATION.
+func linger(conn net.Conn) {
+	tcp, ok := conn.(*net.TCPConn)
+	if !ok {
+		return
+	}
+	if err := tcp.CloseWrite(); err != nil {
+		return
+	}
+	if err := tcp.SetReadDeadline(time.Now().Add(lingerTime)); err != nil {
+		return
+	}
+	_, _ = io.Copy(io.Discard, tcp)
 }

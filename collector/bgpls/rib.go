@@ -12,15 +12,17 @@ import (
 // publishBatch bounds how long the sink is kept busy in one call.
 const publishBatch = 1024
 
-// rib holds what each neighbour advertises, and gives the sink one version.
+// rib holds what each neighbour advertises, and gives the sink the best version of each object.
 type rib struct {
 	sink collector.Sink
 
+	// mu guards the rest, and what is in the tables.
 	mu sync.Mutex
 	// tables is sorted by neighbour, which is the order of preference.
 	tables []*table
-	// changed lists the keys that the sink has yet to hear of.
-	changed   []linkstate.Key
+	// pending lists the keys that have changed since the sink last heard.
+	pending []linkstate.Key
+	// objects and withdrawn are the arguments of the last call to the sink, kept for their memory.
 	objects   []linkstate.Object
 	withdrawn []linkstate.Key
 }
@@ -29,32 +31,40 @@ type rib struct {
 type table struct {
 	neighbor netip.AddrPort
 	routes   map[linkstate.Key]route
-	// Routes of an earlier epoch are stale.
+	// epoch counts graceful restarts. Raising it makes every route stale at once.
 	epoch  uint32
 	counts counts
 }
 
 type route struct {
 	attrs linkstate.TLVs
+	// epoch is the table's when the route was last advertised.
 	epoch uint32
 }
 
 type counts struct {
+	// held counts the routes of each linkstate.Kind, the stale ones included.
 	held  [linkstate.PrefixV6 + 1]int
 	stale int
 }
 
+func (t *table) isStale(r route) bool { return r.epoch != t.epoch }
+
+// open adds an empty table for a neighbour.
 func (r *rib) open(neighbor netip.AddrPort) *table {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
 	t := &table{neighbor: neighbor, routes: map[linkstate.Key]route{}}
 	r.tables = append(r.tables, t)
 	slices.SortFunc(r.tables, func(a, b *table) int { return a.neighbor.Compare(b.neighbor) })
 	return t
 }
 
+// close withdraws a table's routes, and removes the table.
 func (r *rib) close(t *table) {
-	r.purge(t, false)
+	r.purge(t, allRoutes)
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.tables = slices.DeleteFunc(r.tables, func(other *table) bool { return other == t })
@@ -66,16 +76,18 @@ func (r *rib) count(t *table) counts {
 	return t.counts
 }
 
-// apply stores an update, or says that it would pass the limit. The sink hears
-// of it at the next publish.
-func (r *rib) apply(t *table, u *update, limit int) bool {
+// apply stores an update, of which the sink hears at the next publish. It stops at
+// the first object that would pass the limit, towards which stale routes do not count.
+func (r *rib) apply(t *table, u *update, limit int) (withinLimit bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
 	for _, key := range u.unreach {
 		if old, held := t.routes[key]; held {
-			r.remove(t, key, old)
+			r.removeLocked(t, key, old)
 		}
 	}
+
 	for _, key := range u.reach {
 		old, held := t.routes[key]
 		switch {
@@ -83,58 +95,77 @@ func (r *rib) apply(t *table, u *update, limit int) bool {
 			return false
 		case !held:
 			t.counts.held[key.Kind()]++
-		case old.epoch != t.epoch:
+		case t.isStale(old):
 			t.counts.stale--
 		case old.attrs == u.attrs:
 			continue
 		}
-		t.routes[key], r.changed = route{u.attrs, t.epoch}, append(r.changed, key)
+		t.routes[key] = route{attrs: u.attrs, epoch: t.epoch}
+		r.pending = append(r.pending, key)
 	}
-	if len(r.changed) >= publishBatch {
+
+	if len(r.pending) >= publishBatch {
 		r.publishLocked()
 	}
 	return true
 }
 
-func (r *rib) remove(t *table, key linkstate.Key, old route) {
+func (r *rib) removeLocked(t *table, key linkstate.Key, old route) {
 	delete(t.routes, key)
 	t.counts.held[key.Kind()]--
-	if old.epoch != t.epoch {
+	if t.isStale(old) {
 		t.counts.stale--
 	}
-	r.changed = append(r.changed, key)
+	r.pending = append(r.pending, key)
 }
 
-// markStale keeps a table's routes through a graceful restart. Those left from
-// the restart before go now (RFC 4724, section 4.2).
+// markStale keeps a table's routes through a graceful restart. Those that are still
+// stale from the restart before are withdrawn (RFC 4724, section 4.2).
 func (r *rib) markStale(t *table) {
-	r.purge(t, true)
+	r.purge(t, staleRoutes)
+
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	t.epoch++
 	t.counts.stale = len(t.routes)
 }
 
-// purge withdraws a table's routes, or only the stale ones: prefixes, then
-// links, then nodes, as the PCE should hear of them.
-func (r *rib) purge(t *table, onlyStale bool) {
+// purgeScope says which routes of a table are withdrawn.
+type purgeScope int
+
+const (
+	allRoutes purgeScope = iota
+	staleRoutes
+)
+
+// purge withdraws routes and publishes that: prefixes, then links, then nodes, as a
+// PCE should hear of them.
+func (r *rib) purge(t *table, scope purgeScope) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for kind := linkstate.PrefixV6; kind >= linkstate.Node && (!onlyStale || t.counts.stale > 0); kind-- {
+
+	for kind := linkstate.PrefixV6; kind >= linkstate.Node; kind-- {
+		if scope == staleRoutes && t.counts.stale == 0 {
+			break
+		}
 		for key, old := range t.routes {
-			if key.Kind() == kind && (!onlyStale || old.epoch != t.epoch) {
-				r.remove(t, key, old)
+			inScope := scope == allRoutes || t.isStale(old)
+			if inScope && key.Kind() == kind {
+				r.removeLocked(t, key, old)
 			}
-			if len(r.changed) >= publishBatch {
+			if len(r.pending) >= publishBatch {
 				r.publishLocked()
 			}
 		}
 	}
-	if r.publishLocked(); len(t.routes) == 0 {
+	r.publishLocked()
+
+	if len(t.routes) == 0 {
 		t.routes = map[linkstate.Key]route{} // A map keeps the memory of its largest size.
 	}
 }
 
+// publish tells the sink of the pending changes.
 func (r *rib) publish() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -142,38 +173,55 @@ func (r *rib) publish() {
 }
 
 func (r *rib) publishLocked() {
-	if len(r.changed) == 0 {
+	if len(r.pending) == 0 {
 		return
 	}
-	r.objects, r.withdrawn = r.objects[:0], r.withdrawn[:0]
-	for _, key := range r.changed {
-		if attrs, held := r.best(key); held {
+
+	r.objects = r.objects[:0]
+	r.withdrawn = r.withdrawn[:0]
+	for _, key := range r.pending {
+		if attrs, held := r.bestLocked(key); held {
 			r.objects = append(r.objects, linkstate.Object{Key: key, Attrs: attrs})
 		} else {
 			r.withdrawn = append(r.withdrawn, key)
 		}
 	}
-	r.changed = r.changed[:0]
+	r.pending = r.pending[:0]
+
 	r.sink.Learn(r.objects, r.withdrawn)
 }
 
-// best prefers a version that has attributes, then one that is not stale, then
-// that of the lowest neighbour address.
-func (r *rib) best(key linkstate.Key) (attrs linkstate.TLVs, held bool) {
-	highest := 0
+// bestLocked chooses among the neighbours' versions of an object: the one with the
+// highest rank, and of equals that of the lowest neighbour address.
+func (r *rib) bestLocked(key linkstate.Key) (attrs linkstate.TLVs, held bool) {
+	bestRank := 0
 	for _, t := range r.tables {
-		if route, ok := t.routes[key]; ok {
-			rank := 1
-			if route.attrs != "" {
-				rank += 2
-			}
-			if route.epoch == t.epoch {
-				rank++
-			}
-			if rank > highest {
-				attrs, highest = route.attrs, rank
-			}
+		candidate, ok := t.routes[key]
+		if !ok {
+			continue
+		}
+		if rank := t.rank(candidate); !held || rank > bestRank {
+			attrs = candidate.attrs
+			bestRank = rank
+			held = true
 		}
 	}
-	return attrs, highest > 0
+	return attrs, held
+}
+
+// rank prefers a route that has attributes, and then one that is not stale.
+func (t *table) rank(r route) int {
+	const (
+		fresh         = 1
+		hasAttributes = 2
+	)
+
+	rank := 0
+	if r.attrs != "" {
+		rank += hasAttributes
+	}
+	if !t.isStale(r) {
+		rank += fresh
+	}
+	return rank
 }

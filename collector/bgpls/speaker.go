@@ -11,7 +11,6 @@ import (
 	"time"
 
 	api "github.com/osrg/gobgp/v3/api"
-	gobgplog "github.com/osrg/gobgp/v3/pkg/log"
 	"github.com/osrg/gobgp/v3/pkg/server"
 	"github.com/sirupsen/logrus"
 
@@ -19,134 +18,173 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
+const (
+	// startAttempts is how many free ports are tried, as another program may take one first.
+	startAttempts     = 5
+	maxSpareAddresses = 256
+	// keepalivesPerHoldTime is what RFC 4271, section 4.4 suggests.
+	keepalivesPerHoldTime = 3
+)
+
 // speaker is the embedded GoBGP. It runs the state machine, the capabilities and
-// the timers of each session, and talks only to our relay, on loopback.
+// the timers of each session, and talks only to our relays, on loopback.
 type speaker struct {
 	server *server.BgpServer
 	// peers counts those that GoBGP has, as it must not stop while it has any.
-	peers    sync.WaitGroup
+	peers sync.WaitGroup
+	// spareAddresses holds peers' addresses to use again, as GoBGP never forgets one.
+	spareAddresses chan netip.Addr
+	// acceptFailed says that GoBGP has stopped accepting, which it does after one failure.
+	acceptFailed atomic.Bool
+
+	// These are zero while GoBGP is stopped, and change only while no neighbour runs.
 	address  netip.AddrPort
 	asn      uint32
 	routerID netip.Addr
-	// spare holds peers' addresses to use again, as GoBGP never forgets one.
-	spare chan netip.Addr
-	// deaf says that GoBGP has stopped accepting, which it does after one failure.
-	deaf atomic.Bool
 }
 
+// newSpeaker returns a stopped speaker, which will signal on broken if it needs a new start.
 func newSpeaker(log *logrus.Entry, broken chan<- struct{}) *speaker {
-	s := &speaker{spare: make(chan netip.Addr, 256)}
-	s.server = server.NewBgpServer(server.LoggerOption(logger{log.WithField("component", "gobgp"), func() {
-		s.deaf.Store(true)
-		task.Wake(broken)
-	}}))
+	s := &speaker{spareAddresses: make(chan netip.Addr, maxSpareAddresses)}
+	s.server = server.NewBgpServer(server.LoggerOption(logger{
+		entry: log.WithField("component", "gobgp"),
+		onAcceptFailure: func() {
+			s.acceptFailed.Store(true)
+			task.Wake(broken)
+		},
+	}))
+
 	go s.server.Serve() // GoBGP has no way to end this, so one serves for all restarts.
 	return s
 }
 
-// start gives GoBGP a free port. It cannot take a listener or choose for itself.
-func (s *speaker) start(ctx context.Context, asn uint32, routerID netip.Addr) (err error) {
-	for range 5 {
-		var free *sock.Listener
-		if free, err = sock.Listen(ctx, "127.0.0.1:0", nil); err != nil {
+func (s *speaker) started() bool { return s.address.IsValid() }
+
+// start has GoBGP listen on a free loopback port. It cannot take a listener, or choose a port for itself.
+func (s *speaker) start(ctx context.Context, asn uint32, routerID netip.Addr) error {
+	var err error
+	for range startAttempts {
+		var address netip.AddrPort
+		address, err = freeLoopbackPort(ctx)
+		if err != nil {
 			break
 		}
-		address := netip.MustParseAddrPort(free.Addr().String())
-		_ = free.Close()
+
 		err = s.server.StartBgp(ctx, &api.StartBgpRequest{Global: &api.Global{
-			Asn: asn, RouterId: routerID.String(), ListenAddresses: []string{address.Addr().String()}, ListenPort: int32(address.Port()),
+			Asn:             asn,
+			RouterId:        routerID.String(),
+			ListenAddresses: []string{address.Addr().String()},
+			ListenPort:      int32(address.Port()),
 		}})
 		if err == nil {
-			s.address, s.asn, s.routerID = address, asn, routerID
+			s.address = address
+			s.asn = asn
+			s.routerID = routerID
 			return nil
 		}
 	}
 	return fmt.Errorf("start GoBGP on 127.0.0.1 (is lo up?): %w", err)
 }
 
-func (s *speaker) stop() {
-	if s.address.IsValid() {
-		s.peers.Wait()
-		s.server.Stop()
-		s.address, s.asn, s.routerID = netip.AddrPort{}, 0, netip.Addr{}
-	}
-}
-
-func (s *speaker) takeAddress() netip.Addr {
-	select {
-	case from := <-s.spare:
-		return from
-	default:
-	}
-	raw := [4]byte{127}
-	_, _ = rand.Read(raw[1:])
-	raw[3] = raw[3]&^1 | 2 // Neither 127.0.0.1 nor the broadcast address.
-	return netip.AddrFrom4(raw)
-}
-
-// connect makes GoBGP a peer for one connection and connects to it as that peer.
-// A new peer avoids GoBGP's five seconds of idling after a session. Its address
-// is random, and is all that GoBGP admits, which keeps other local users out.
-func (s *speaker) connect(ctx context.Context, n Neighbor) (_ net.Conn, release func(), err error) {
-	from := s.takeAddress()
-	hold := uint64(n.HoldTime / time.Second)
-	err = s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: &api.Peer{
-		Conf:            &api.PeerConf{NeighborAddress: from.String(), PeerAsn: n.ASN},
-		Transport:       &api.Transport{PassiveMode: true},
-		Timers:          &api.Timers{Config: &api.TimersConfig{HoldTime: hold, KeepaliveInterval: hold / 3}},
-		GracefulRestart: &api.GracefulRestart{Enabled: n.GracefulRestart, HelperOnly: true},
-		AfiSafis: []*api.AfiSafi{{
-			Config:            &api.AfiSafiConfig{Family: &api.Family{Afi: api.Family_AFI_LS, Safi: api.Family_SAFI_LS}, Enabled: true},
-			MpGracefulRestart: &api.MpGracefulRestart{Config: &api.MpGracefulRestartConfig{Enabled: n.GracefulRestart}},
-		}},
-	}})
+func freeLoopbackPort(ctx context.Context) (netip.AddrPort, error) {
+	l, err := sock.Listen(ctx, "127.0.0.1:0", nil)
 	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	address := netip.MustParseAddrPort(l.Addr().String())
+	_ = l.Close()
+	return address, nil
+}
+
+// stop waits until every connection has been released, and stops GoBGP.
+func (s *speaker) stop() {
+	if !s.started() {
+		return
+	}
+	s.peers.Wait()
+	s.server.Stop()
+
+	s.address = netip.AddrPort{}
+	s.asn = 0
+	s.routerID = netip.Addr{}
+}
+
+// connect gives GoBGP a peer that stands in for a neighbour, and connects as that
+// peer. Each connection gets a new one, which avoids GoBGP's five seconds of idling
+// after a session. The caller closes conn, and then calls release.
+func (s *speaker) connect(ctx context.Context, n Neighbor) (conn net.Conn, release func(), err error) {
+	from := s.takeAddress()
+	if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: standInPeer(from, n)}); err != nil {
 		return nil, nil, fmt.Errorf("add the peer to GoBGP: %w", err)
 	}
 	s.peers.Add(1)
-	release = func() {
-		defer s.peers.Done()
-		_ = s.server.DeletePeer(context.Background(), &api.DeletePeerRequest{Address: from.String()}) // It was just added.
-		select {
-		case s.spare <- from:
-		default:
-		}
-	}
+
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	for active := false; !active && ctx.Err() == nil; time.Sleep(time.Millisecond) { // While Idle it would hang up.
-		_ = s.server.ListPeer(ctx, &api.ListPeerRequest{Address: from.String()}, func(p *api.Peer) {
-			active = p.GetState().GetSessionState() == api.PeerState_ACTIVE
-		})
-	}
-	conn, err := sock.Dialer{Source: netip.AddrPortFrom(from, 0)}.Dial(ctx, s.address.String())
+	s.waitUntilActive(ctx, from)
+
+	dialer := sock.Dialer{Source: netip.AddrPortFrom(from, 0)}
+	conn, err = dialer.Dial(ctx, s.address.String())
 	if err != nil {
-		release()
+		s.deletePeer(from)
 		return nil, nil, fmt.Errorf("connect to GoBGP: %w", err)
 	}
-	return conn, release, nil
+	return conn, func() { s.deletePeer(from) }, nil
 }
 
-// logger sends GoBGP's log through ours. Below errors it is all debug: it speaks
-// of loopback stand-ins, and we log the same events with the real neighbour.
-type logger struct {
-	entry *logrus.Entry
-	deaf  func()
-}
+// standInPeer returns GoBGP's settings for a neighbour that connects from a loopback address.
+func standInPeer(from netip.Addr, n Neighbor) *api.Peer {
+	holdSeconds := uint64(n.HoldTime / time.Second)
+	linkState := &api.Family{Afi: api.Family_AFI_LS, Safi: api.Family_SAFI_LS}
 
-func (l logger) log(level logrus.Level, message string, fields gobgplog.Fields) {
-	if message == "Failed to AcceptTCP" {
-		level = logrus.ErrorLevel
-		l.deaf()
+	return &api.Peer{
+		Conf:      &api.PeerConf{NeighborAddress: from.String(), PeerAsn: n.ASN},
+		Transport: &api.Transport{PassiveMode: true},
+		Timers: &api.Timers{Config: &api.TimersConfig{
+			HoldTime:          holdSeconds,
+			KeepaliveInterval: holdSeconds / keepalivesPerHoldTime,
+		}},
+		GracefulRestart: &api.GracefulRestart{Enabled: n.GracefulRestart, HelperOnly: true},
+		AfiSafis: []*api.AfiSafi{{
+			Config:            &api.AfiSafiConfig{Family: linkState, Enabled: true},
+			MpGracefulRestart: &api.MpGracefulRestart{Config: &api.MpGracefulRestartConfig{Enabled: n.GracefulRestart}},
+		}},
 	}
-	l.entry.WithFields(logrus.Fields(fields)).Log(level, message)
 }
 
-func (l logger) Panic(m string, f gobgplog.Fields) { l.log(logrus.PanicLevel, m, f) }
-func (l logger) Fatal(m string, f gobgplog.Fields) { l.log(logrus.PanicLevel, m, f) }
-func (l logger) Error(m string, f gobgplog.Fields) { l.log(logrus.ErrorLevel, m, f) }
-func (l logger) Warn(m string, f gobgplog.Fields)  { l.log(logrus.DebugLevel, m, f) }
-func (l logger) Info(m string, f gobgplog.Fields)  { l.log(logrus.DebugLevel, m, f) }
-func (l logger) Debug(m string, f gobgplog.Fields) { l.log(logrus.TraceLevel, m, f) }
-func (logger) SetLevel(gobgplog.LogLevel)          {}
-func (logger) GetLevel() gobgplog.LogLevel         { return gobgplog.InfoLevel }
+// waitUntilActive polls until a new peer has left Idle, in which GoBGP would hang up, or until ctx ends.
+func (s *speaker) waitUntilActive(ctx context.Context, peer netip.Addr) {
+	active := false
+	for !active && ctx.Err() == nil {
+		_ = s.server.ListPeer(ctx, &api.ListPeerRequest{Address: peer.String()}, func(p *api.Peer) {
+			active = p.GetState().GetSessionState() == api.PeerState_ACTIVE
+		})
+		time.Sleep(time.Millisecond)
+	}
+}
+
+// deletePeer undoes connect. GoBGP has the peer, so it cannot fail.
+func (s *speaker) deletePeer(peer netip.Addr) {
+	defer s.peers.Done()
+	_ = s.server.DeletePeer(context.Background(), &api.DeletePeerRequest{Address: peer.String()})
+
+	select {
+	case s.spareAddresses <- peer:
+	default:
+	}
+}
+
+// takeAddress returns a loopback address for a peer. GoBGP admits only its peers'
+// addresses, so a random one keeps other local users out.
+func (s *speaker) takeAddress() netip.Addr {
+	select {
+	case spare := <-s.spareAddresses:
+		return spare
+	default:
+	}
+
+	raw := [4]byte{127}
+	_, _ = rand.Read(raw[1:])
+	raw[3] = raw[3]&^0b11 | 0b10 // It ends in neither 0, 1 nor 255.
+	return netip.AddrFrom4(raw)
+}

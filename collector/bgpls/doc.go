@@ -1,0 +1,23 @@
+// Package bgpls collects remote link state from BGP-LS neighbours (RFC 9552). It
+// only listens: it never advertises a route.
+//
+// An embedded GoBGP runs each session's state machine and timers, but never sees an
+// UPDATE, since its parser drops TLVs, merges distinct links and can panic. A relay
+// stands in every connection, and keeps the UPDATEs for our own parser:
+//
+//	                    OPEN, KEEPALIVE, NOTIFICATION
+//	neighbour <--> relay <--------------------------> GoBGP, on loopback
+//	                 | UPDATE
+//	                 v
+//	              parser --> rib --> collector.Sink
+//
+// One goroutine at a time may call Listen, Configure and Close. Each neighbour has
+// a goroutine that accepts and one that dials, and each connection has a relay that
+// reads from both sides. neighbor.mu guards which connection is the session, and
+// rib.mu the routes. The locks are taken in the order Collector.mu, neighbor.mu,
+// rib.mu, and the sink is called with rib.mu held.
+//
+// Start reading at collector.go. Then neighbor.go makes the connections, relay.go
+// runs one, session.go handles collisions and graceful restart, and update.go and
+// rib.go turn UPDATEs into objects.
+package bgpls
