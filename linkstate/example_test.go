@@ -60,7 +60,7 @@ func ExampleTLVs_Diff() {
 
 	update := before.Diff(after)
 	for typ, value := range update.All() {
-		fmt.Println(typ, []byte(value))
+		fmt.Printf("%d %v\n", typ, []byte(value))
 	}
 	fmt.Println(before.Apply(update) == after)
 	// Output:

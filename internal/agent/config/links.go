@@ -39,6 +39,7 @@ const (
 	LLDPBoth   LLDPMode = "both"
 )
 
+// Defaults implements tomlfile.Table.
 func (i *Interfaces) Defaults() {
 	*i = Interfaces{LLDP: LLDPListen, LLDPInterval: 30 * time.Second, MaxNeighbors: 32}
 	i.Filter.Defaults()
@@ -54,10 +55,12 @@ type Utilization struct {
 	MinInterval time.Duration       `toml:"min_interval" range:"0s 1h"`
 }
 
+// Defaults implements tomlfile.Table.
 func (u *Utilization) Defaults() {
 	*u = Utilization{Enabled: true, Interval: 10 * time.Second, Threshold: 5, Floor: 100e3}
 }
 
+// Check implements tomlfile.Table.
 func (*Utilization) Check() *tomlfile.Error { return nil }
 
 // Damping is the [damping] table: the hold-down of interfaces that flap.
@@ -69,6 +72,7 @@ type Damping struct {
 	MaxHold  time.Duration `toml:"max_hold" range:"100ms 24h"`
 }
 
+// Defaults implements tomlfile.Table.
 func (d *Damping) Defaults() {
 	*d = Damping{Enabled: true, HalfLife: 10 * time.Second, Suppress: 4, Reuse: 2, MaxHold: time.Minute}
 }
@@ -79,6 +83,7 @@ func (d *Damping) MaxPenalty() float64 {
 	return d.Reuse * math.Exp2(float64(d.MaxHold)/float64(d.HalfLife))
 }
 
+// Check implements tomlfile.Table.
 func (d *Damping) Check() *tomlfile.Error {
 	switch {
 	case d.Reuse >= d.Suppress:
@@ -97,10 +102,12 @@ type Filter struct {
 	Exclude []tomlfile.Glob `toml:"exclude"`
 }
 
+// Defaults implements tomlfile.Table.
 func (f *Filter) Defaults() {
 	*f = Filter{Include: []tomlfile.Glob{"*"}, Exclude: []tomlfile.Glob{}}
 }
 
+// Check implements tomlfile.Table.
 func (*Filter) Check() *tomlfile.Error { return nil }
 
 // Allows says whether an interface with these names is included and not excluded.
@@ -122,8 +129,10 @@ type Interface struct {
 	SRLG           []uint32            `toml:"srlg"`
 }
 
+// Defaults implements tomlfile.Table.
 func (*Interface) Defaults() {}
 
+// Check implements tomlfile.Table.
 func (i *Interface) Check() *tomlfile.Error {
 	switch {
 	case i.Name == "":
