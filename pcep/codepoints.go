@@ -27,6 +27,13 @@ type Codepoints struct {
 	// HopNames is this project's own. Empty in a PCC's Open, it asks for the same
 	// TLV in each reply's RP, holding the hops' node names parted by NUL.
 	HopNames TLVType `toml:"hop_names"`
+	// RemoteState is this project's own, and 0 turns it off. Empty in a PCE's Open, it asks for
+	// a PCNtf whenever the state of the PCC's remote feed changes: see NotifyRemoteLoading.
+	RemoteState TLVType `toml:"remote_state"`
+	// Intent is this project's own, and 0 turns it off. Empty in an Open, it says that the speaker
+	// takes the same TLV in an LSP object. A PCC keeps its value with the LSP, unread, and
+	// returns it in its reports, so that what an operator told one PCE reaches the next.
+	Intent TLVType `toml:"intent"`
 
 	ErrCannotProcess       ErrorCode `toml:"error_cannot_process"`
 	ErrInternal            ErrorCode `toml:"error_internal"`
@@ -38,6 +45,13 @@ type Codepoints struct {
 
 	NotifyAmountLimit NotificationCode `toml:"notify_amount_limit"`
 	NotifyRateLimit   NotificationCode `toml:"notify_rate_limit"`
+
+	// NotifyRemoteLoading says that a remote feed is arriving or being taken away, so that
+	// nothing follows from a remote object that is missing or removed. NotifyRemotePartial ends
+	// that with some feed still lost, and NotifyRemoteComplete with all of them loaded.
+	NotifyRemoteLoading  NotificationCode `toml:"notify_remote_loading"`
+	NotifyRemotePartial  NotificationCode `toml:"notify_remote_partial"`
+	NotifyRemoteComplete NotificationCode `toml:"notify_remote_complete"`
 }
 
 // DefaultDialect returns this project's numbers, which lie in the experimental
@@ -62,6 +76,8 @@ func DefaultDialect() *Dialect {
 		RealtimeSync:      65530,
 		RealtimeSyncFlag:  1 << 31,
 		HopNames:          65531,
+		RemoteState:       65532,
+		Intent:            65533,
 
 		ErrCannotProcess:       252<<8 | 1,
 		ErrInternal:            252<<8 | 5,
@@ -73,10 +89,15 @@ func DefaultDialect() *Dialect {
 
 		NotifyAmountLimit: 252<<8 | 1,
 		NotifyRateLimit:   252<<8 | 2,
+
+		NotifyRemoteLoading:  252<<8 | 3,
+		NotifyRemotePartial:  252<<8 | 4,
+		NotifyRemoteComplete: 252<<8 | 5,
 	}}
 }
 
-// Check refuses numbers that clash with each other or with registered ones.
+// Check refuses numbers that clash with each other or with registered ones. It leaves out
+// RemoteState and Intent, which are optional.
 func (c Codepoints) Check() error {
 	if err := distinct("message type", messageNames, c.LSMessage, c.TEMessage); err != nil {
 		return err

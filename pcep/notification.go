@@ -29,6 +29,9 @@ var notificationNames = map[NotificationCode]string{
 	// The defaults of Codepoints.NotifyAmountLimit and NotifyRateLimit.
 	252<<8 | 1: "limit on the amount of reports reached",
 	252<<8 | 2: "limit on the rate of reports reached",
+	252<<8 | 3: "remote link state is loading",
+	252<<8 | 4: "remote link state is partial",
+	252<<8 | 5: "remote link state is complete",
 }
 
 func (c NotificationCode) String() string {

@@ -21,6 +21,10 @@ func ONOSDialect() *Dialect {
 	d.LinkDescriptors = 65284
 	d.NodeAttributes = 65285
 	d.LinkAttributes = 65286
+
+	// Its decoder throws on what it does not know.
+	d.RemoteState = 0
+	d.Intent = 0
 	return d
 }
 

@@ -54,6 +54,9 @@ func (s *Session) CheckSession() *tomlfile.Error {
 	if err := s.Dialect().Check(); err != nil {
 		return tomlfile.Fault("codepoints", "%v", err)
 	}
+	if fault := s.checkExtensions(); fault != nil {
+		return fault
+	}
 	return s.LoadKey()
 }
 
@@ -93,6 +96,7 @@ func (s *Session) Dialect() *pcep.Dialect {
 		dialect = pcep.ONOSDialect()
 	}
 	tomlfile.Overlay(&dialect.Codepoints, s.Codepoints)
+	dropClashingExtensions(&dialect.Codepoints)
 	return dialect
 }
 
