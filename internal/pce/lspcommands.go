@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"reflect"
-	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
+	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/present"
 	"github.com/pcc-agent/pcc-agent/internal/section"
@@ -27,7 +27,7 @@ func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, e
 	if err := flags.Validate(); err != nil {
 		return nil, admin.UsageError{Err: err}
 	}
-	if !validLSPName(flags.Name) || !flags.Endpoint.IsGlobalUnicast() {
+	if !config.IsLSPName(flags.Name) || !flags.Endpoint.IsGlobalUnicast() {
 		return nil, admin.UsageError{Err: errors.New("want a --name in printable ASCII, and a unicast --endpoint")}
 	}
 
@@ -65,12 +65,6 @@ func (s *Server) DeleteLSP(ctx context.Context, flags command.LSPName) (admin.No
 	return admin.None{}, s.LSPs.Delete(ctx, lspKey(flags))
 }
 
-// validLSPName says whether a name is printable ASCII, as RFC 8231, section 7.3.2 asks.
-func validLSPName(name string) bool {
-	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
-	return name != "" && !strings.ContainsFunc(name, unprintable)
-}
-
 func lspKey(flags command.LSPName) lspdb.Key { return lspdb.Key{PCC: flags.PCC, Name: flags.Name} }
 
 // pathRequest translates the flags that describe a path. Every constraint is mandatory.
@@ -79,7 +73,11 @@ func pathRequest(flags *section.Route, defaultSetup pcep.SetupType) lspdb.PathRe
 
 	constraintsGiven := !reflect.ValueOf(flags.Constraints).IsZero()
 	if constraintsGiven {
-		request.Constraints = new(flags.Attributes(pcep.Flags{Process: true}))
+		request.Constraints = &lspdb.Constraints{
+			Attributes:   flags.Attributes(pcep.Flags{Process: true}),
+			SetupGiven:   flags.SetupPriority != nil,
+			HoldingGiven: flags.HoldPriority != nil,
+		}
 	}
 	return request
 }

@@ -132,6 +132,26 @@ func (s *Server) metrics(out metrics.Sink) {
 	})
 	metrics.Put(out, "requests_queued", "Computations that wait for a worker.", s.Queued())
 
-	up, down, pending := s.LSPs.Len()
-	metrics.PutEach(out, "lsps", "LSPs.", "state", map[string]int{"up": up, "down": down, "pending": pending})
+	lsps := s.LSPs.Count()
+	metrics.PutEach(out, "lsps", "LSPs.", "state", map[string]int{"up": lsps.Up, "down": lsps.Down, "pending": lsps.Pending})
+	metrics.Put(out, "lsps_stale", "LSPs that are known only from sessions that have ended.", lsps.Stale)
+	s.staleMetrics(out)
+}
+
+func (s *Server) staleMetrics(out metrics.Sink) {
+	var sessions, objects int
+	var oldest view.Seconds
+	for _, v := range s.Sessions() {
+		if v.State == stateStale {
+			sessions++
+		}
+		objects += v.StaleObjects
+		if v.Stale != nil {
+			oldest = max(oldest, v.Stale.For)
+		}
+	}
+
+	metrics.Put(out, "sessions_stale", "Sessions that have ended within server.stale_time.", sessions)
+	metrics.Put(out, "objects_stale", "Link-state objects that are kept from a lost session or feed.", objects)
+	metrics.Put(out, "stale_oldest_seconds", "How long the oldest stale state has been stale.", oldest)
 }

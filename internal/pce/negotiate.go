@@ -46,13 +46,19 @@ func (n *neighbor) localCapabilities() pcep.TLVs {
 	tlvs := append(pcep.TLVs{objectives}, n.dialect.StatefulTLVs(n.localStateful())...)
 
 	// We dial only peer PCEs, and take no link state from them.
-	if n.direction == outbound {
-		return tlvs
-	}
+	c := &n.settings.Listener
+	takesLinkState := n.direction == inbound && len(c.Reports) > 0
 	for _, form := range reportForms {
-		if slices.Contains(n.settings.Listener.Reports, formName(form)) {
-			tlvs = append(tlvs, n.dialect.CapabilityTLV(form, n.settings.Listener.Remote))
+		if takesLinkState && slices.Contains(c.Reports, formName(form)) {
+			tlvs = append(tlvs, n.dialect.CapabilityTLV(form, c.Remote))
 		}
+	}
+
+	if takesLinkState && c.Remote && n.dialect.RemoteState != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.RemoteState})
+	}
+	if c.Stateful && n.dialect.Intent != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.Intent})
 	}
 	return tlvs
 }
@@ -161,4 +167,10 @@ func (n *neighbor) negotiateLinkState() ted.Negotiated {
 func (n *neighbor) lostCollision(err error) bool {
 	sent, ok := errors.AsType[*pcep.Error](err)
 	return ok && n.role == rolePeer && sent.Code == pcep.ErrSecondSession
+}
+
+// advertises says whether the neighbor's Open has the TLV of one of our own extensions.
+func (n *neighbor) advertises(extension pcep.TLVType) bool {
+	_, found := n.session.Peer().TLVs.Get(extension)
+	return found && extension != 0
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -60,7 +61,7 @@ type neighbor struct {
 	since   time.Time
 	// linkState is what was negotiated for link-state reports, and source is where they go.
 	linkState ted.Negotiated
-	source    *ted.Source
+	source    *ted.Session
 	// lsps is nil unless the session is stateful.
 	lsps lspSession
 
@@ -78,7 +79,7 @@ type neighbor struct {
 type lspSession interface {
 	Receive(pcep.Message) error
 	Synced() bool
-	Close()
+	Close(staleTime time.Duration)
 }
 
 func (s *Server) newNeighbor(conn net.Conn, direction direction) *neighbor {
@@ -95,28 +96,35 @@ func (s *Server) newNeighbor(conn net.Conn, direction direction) *neighbor {
 }
 
 // run serves a session whose handshake is done. It returns why the session ended,
-// once all that the neighbor reported is dropped.
+// once all that the neighbor reported is marked stale.
 func (n *neighbor) run() error {
 	n.linkState = n.negotiateLinkState()
 	n.source = n.server.TED.Open(n.name, n.linkState)
 	n.since = time.Now()
 	n.lsps = n.openLSPs()
 	n.up.Store(true)
+	n.server.lost.remove(n.name)
 
 	// A reload during the handshake did not see this session, as it was not up.
 	n.closeIfOutdated()
 	n.log.WithField("capabilities", n.capabilityNames()).Info("session up")
 
-	// The state goes the moment the session ends, without waiting for the last messages to be written.
-	dropped := make(chan struct{})
+	// The state turns stale the moment the session ends, without waiting for the last messages to be written.
+	retired := make(chan struct{})
 	context.AfterFunc(n.session.Context(), func() {
-		defer close(dropped)
-		n.dropState()
+		defer close(retired)
+		n.retireState()
 	})
+
+	var relaying sync.WaitGroup
+	if peer, ok := n.lsps.(*lspdb.Peer); ok {
+		relaying.Go(func() { n.session.Close(peer.Run(n.session.Context(), n.session.Write)) })
+	}
 
 	err := n.session.Run(n.receive)
 	n.cancelAllRequests()
-	<-dropped
+	relaying.Wait()
+	<-retired
 	return err
 }
 
@@ -130,6 +138,10 @@ func (n *neighbor) openLSPs() lspSession {
 		Stateful: n.stateful,
 		Dialect:  n.dialect,
 		Send:     n.session.Send,
+
+		KeepsIntent: n.advertises(n.dialect.Intent),
+		// Only our own agent advertises either.
+		EchoesConstraints: n.advertises(n.dialect.Intent) || n.advertises(n.dialect.HopNames),
 	}
 
 	switch {
@@ -144,12 +156,16 @@ func (n *neighbor) openLSPs() lspSession {
 	}
 }
 
-// dropState removes what the neighbor reported, and only then frees its name for a new session.
-func (n *neighbor) dropState() {
+// retireState marks stale what the neighbor reported, and only then frees its name for a new session.
+func (n *neighbor) retireState() {
+	staleTime := n.server.staleTime()
+	last := n.status()
+
 	if n.lsps != nil {
-		n.lsps.Close()
+		n.lsps.Close(staleTime)
 	}
-	n.source.Close()
+	n.source.Close(staleTime)
+	n.server.noteLost(last, context.Cause(n.session.Context()), staleTime)
 	n.server.retire(n)
 }
 
@@ -222,7 +238,8 @@ func (n *neighbor) receiveErrors(m pcep.Message) error {
 	return parseErr
 }
 
-// receiveNotifications takes a PCNtf. It acts on cancelled requests (RFC 5440, section 7.14) and logs the rest.
+// receiveNotifications takes a PCNtf. It acts on cancelled requests (RFC 5440, section 7.14) and on
+// the state of the PCC's remote feed, and logs the rest.
 func (n *neighbor) receiveNotifications(m pcep.Message) error {
 	received, parseErr := pcep.ParseNotifications(m)
 	for _, notification := range received {
@@ -232,10 +249,30 @@ func (n *neighbor) receiveNotifications(m pcep.Message) error {
 			continue
 		}
 
+		if state, isRemoteState := n.remoteState(notification.Code); isRemoteState {
+			n.source.SetRemoteState(state, n.server.staleTime())
+			n.log.WithField("state", state.String()).Debug("remote link state changed")
+			continue
+		}
+
 		code := notification.Code.String()
 		n.log.WithField("notification", code).Log(n.once.Level(code), "received PCNtf")
 	}
 	return parseErr
+}
+
+func (n *neighbor) remoteState(code pcep.NotificationCode) (ted.RemoteState, bool) {
+	offered := n.dialect.RemoteState != 0
+	switch code {
+	case n.dialect.NotifyRemoteLoading:
+		return ted.RemoteLoading, offered
+	case n.dialect.NotifyRemotePartial:
+		return ted.RemotePartial, offered
+	case n.dialect.NotifyRemoteComplete:
+		return ted.RemoteComplete, offered
+	default:
+		return 0, false
+	}
 }
 
 // recordFault keeps a fault that the session survives for "show sessions", and logs it once for each topic.

@@ -120,7 +120,7 @@ func TestBackupHoldsStickyResourcesAndFinishesTheJob(t *testing.T) {
 	primary.Send(relayed(asked, 900, "r1").Message(pcep.MsgUpdate))
 	waitForLSPs(t, p, "r1 a down [r1]  pending", "r1 early down [r1]")
 	_ = primary.Close()
-	lab.Wait(t, "the primary to go", func() error { return lab.Expect(len(p.Sessions()) == 2, "%+v", p.Sessions()) })
+	lab.Wait(t, "the primary to go", func() error { return lab.Expect(p.Sessions()[2].State == "stale", "%+v", p.Sessions()) })
 
 	pcc.Send(report(3, "full", false, 100e6, 112, 124).Message(pcep.MsgReport))
 	if got := via(pcc, 31e6) + via(pcc, 30e6); got != "none[113 134]" {

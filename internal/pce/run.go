@@ -132,13 +132,8 @@ func (l *listeners) apply(next *settings) error {
 		return fmt.Errorf("server.listen: %w", err)
 	}
 
-	s := l.server
-	logging.Configure(s.log, next.Log)
-	s.settings.Store(next)
-	for _, n := range s.registry.up() {
-		n.closeIfOutdated()
-	}
-	s.updateDialers(l.ctx, next)
+	logging.Configure(l.server.log, next.Log)
+	l.server.putInForce(l.ctx, next)
 	return nil
 }
 

@@ -40,6 +40,7 @@ type Server struct {
 
 	halfOpen halfOpenList
 	registry registry
+	lost     lostSessions
 	queue    queue
 
 	refusals     refusalStats
@@ -129,7 +130,7 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 
 	err := n.run()
 	if ctx.Err() == nil {
-		n.log.WithError(err).Info("session down; dropped what the PCC reported")
+		n.log.WithError(err).WithField("stale_time", s.staleTime().String()).Info("session down")
 	}
 }
 

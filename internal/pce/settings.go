@@ -2,6 +2,7 @@ package pce
 
 import (
 	"cmp"
+	"context"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // settings is a config and what follows from it. It is never changed: a reload replaces it whole.
@@ -54,7 +56,7 @@ func (s *Server) newSettings(c *config.Server) (*settings, error) {
 			low:      *c.Paths.OverloadLow,
 			duration: c.Paths.OverloadDuration,
 		},
-		lsps: lspSettings(&c.LSPs, policy),
+		lsps: lspSettings(c, policy),
 	}, nil
 }
 
@@ -71,6 +73,7 @@ func sessionPart(l config.Listener) config.Listener {
 	l.Listen = blank.Listen
 	l.MaxSessions = blank.MaxSessions
 	l.MaxHalfOpen = blank.MaxHalfOpen
+	l.StaleTime = blank.StaleTime
 	l.MD5 = blank.MD5
 	return l
 }
@@ -88,13 +91,43 @@ func pathPolicy(c *config.Paths) *compute.Policy {
 	return policy
 }
 
-// lspSettings translates the [lsps] table.
-func lspSettings(c *config.LSPs, policy *compute.Policy) *lspdb.Settings {
-	return &lspdb.Settings{
-		MaxPerPCC:  c.MaxPerPCC,
-		Hold:       c.Hold,
-		StickyTime: c.StickyTime,
-		Backup:     c.Backup,
+// lspSettings translates the [lsps] and [[lsp]] tables.
+func lspSettings(c *config.Server, policy *compute.Policy) *lspdb.Settings {
+	settings := &lspdb.Settings{
+		MaxPerPCC:  c.LSPs.MaxPerPCC,
+		Hold:       c.LSPs.Hold,
+		StickyTime: c.LSPs.StickyTime,
+		Backup:     c.LSPs.Backup,
 		Policy:     policy,
 	}
+	for _, declared := range c.Declared {
+		settings.Declared = append(settings.Declared, lspdb.AddRequest{
+			Key:         lspdb.Key{PCC: declared.PCC, Name: declared.Name},
+			PathRequest: pathRequest(&declared.Route, pcep.SetupSRMPLS),
+			Endpoint:    declared.Endpoint,
+			Color:       declared.Color,
+			Preference:  declared.Preference,
+		})
+	}
+	return settings
+}
+
+// Reconfigure puts a config into force on a PCE that runs under Serve, which was given ctx.
+func (s *Server) Reconfigure(ctx context.Context, c *config.Server) error {
+	next, err := s.newSettings(c)
+	if err != nil {
+		return err
+	}
+	s.putInForce(ctx, next)
+	return nil
+}
+
+// putInForce brings the sessions, the peers and the LSPs in line with settings.
+func (s *Server) putInForce(ctx context.Context, next *settings) {
+	s.settings.Store(next)
+	for _, n := range s.registry.up() {
+		n.closeIfOutdated()
+	}
+	s.updateDialers(ctx, next)
+	s.LSPs.Reconfigured()
 }

@@ -99,7 +99,7 @@ func via(pcc *testenv.Peer, rate linkstate.Bandwidth) string {
 }
 
 func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {
-	p := pcetest.Start(t, "")
+	p := pcetest.Start(t, "server.stale_time = '0s'")
 	p.Feed(square(0, 0))
 	pcc := connectPCC(p, "r1")
 	a, b := report(1, "a", true, 60e6), report(2, "b", true, 60e6)
@@ -155,7 +155,11 @@ func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
 
 	// With no way left, the path is taken away.
 	waitForLSPs(t, p, "r1 a up [r1] self")
-	_ = feed.Close()
+	d := pcep.DefaultDialect()
+	for _, firstHop := range []uint64{9, 3} { // The IDs of the links from r1 to r3 and to r2.
+		removal := pcep.Report{ID: firstHop, Kind: linkstate.Link, Protocol: linkstate.Direct, Remove: true}
+		feed.Send(pcep.Message{Type: d.LSMessage, Objects: []pcep.Object{d.ReportObject(pcep.LS, removal)}})
+	}
 	expectUpdate(pcc, "[]")
 }
 

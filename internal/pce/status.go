@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -13,12 +14,22 @@ import (
 // syncNone is the sync state of a session that has nothing to synchronise.
 const syncNone = "none"
 
-// Sessions answers "show sessions": those that are up, then the configured peers that have none.
+// Sessions answers "show sessions": those that are up, those that are stale, and then the configured
+// peers that have no session.
 func (s *Server) Sessions() view.Sessions {
 	sessions := view.Sessions{}
+	listed := map[string]bool{}
 	for _, n := range s.registry.up() {
 		sessions = append(sessions, n.status())
+		listed[n.name] = true
 	}
+	for _, lost := range s.lost.current() {
+		if !listed[lost.last.Name] {
+			sessions = append(sessions, lost.status())
+		}
+	}
+	s.addStaleCounts(sessions)
+
 	for _, d := range s.currentDialers() {
 		if !d.connected() {
 			sessions = append(sessions, d.status())
@@ -27,10 +38,29 @@ func (s *Server) Sessions() view.Sessions {
 	return sessions
 }
 
+// addStaleCounts says what is kept of each neighbor's earlier reports. One that is up may have some too,
+// until its sync and its own feed are complete.
+func (s *Server) addStaleCounts(sessions view.Sessions) {
+	lsps := s.LSPs.CountStale()
+	for i := range sessions {
+		v := &sessions[i]
+		objects := s.TED.Stale(v.Name)
+		v.StaleObjects = objects.Objects
+		v.StaleLSPs = lsps[v.Name]
+		if objects.Objects > 0 {
+			v.Stale = view.NewStale(objects.Since, objects.Until)
+		}
+	}
+}
+
 // health calls the PCE ready as soon as it listens: it cannot know which PCCs are to come.
 func (s *Server) health() view.Health {
-	up, down, pending := s.LSPs.Len()
-	return view.Health{Ready: true, Status: fmt.Sprintf("%d sessions, %d LSPs", len(s.registry.up()), up+down+pending)}
+	lsps := s.LSPs.Count()
+	status := fmt.Sprintf("%d sessions, %d LSPs", len(s.registry.up()), lsps.Up+lsps.Down+lsps.Pending)
+	if stale := len(s.lost.current()); stale > 0 {
+		status += fmt.Sprintf(", %d stale sessions", stale)
+	}
+	return view.Health{Ready: true, Status: status}
 }
 
 // status describes a session that is up.
@@ -49,6 +79,10 @@ func (n *neighbor) status() view.Session {
 		Prefixes:     stats.Held[linkstate.PrefixV4] + stats.Held[linkstate.PrefixV6],
 		Reports:      stats.Reports,
 		Dropped:      stats.Dropped,
+	}
+
+	if stats.Remote != ted.RemoteComplete {
+		v.Why = "the link state that it relays is " + stats.Remote.String()
 	}
 
 	v.Describe(n.session)

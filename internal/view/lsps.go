@@ -39,6 +39,10 @@ type LSP struct {
 	Pending *Route `json:"pending,omitempty"`
 	// HeardFrom lists who told a PCE of the LSP: its PCC, and peer PCEs.
 	HeardFrom []string `json:"heard_from,omitempty"`
+	// Pinned says that an operator chose the path at a PCE, and Declared that the LSP is in the PCE's config.
+	Pinned   bool   `json:"pinned,omitempty"`
+	Declared bool   `json:"declared,omitempty"`
+	Stale    *Stale `json:"stale,omitempty"`
 	// Why explains the state, such as the error that keeps the LSP down.
 	Why string `json:"why,omitempty"`
 }
@@ -105,7 +109,7 @@ func NewLSP(state *pcep.State) LSP {
 		Color:       state.Color,
 		State:       state.LSP.Operation.String(),
 		Route:       NewRoute(state),
-		Constraints: constraintsBesideBandwidth(state.Attributes),
+		Constraints: ConstraintTexts(state.Attributes),
 		Why:         table.Cell(state.LSP.Error),
 	}
 	if state.LSP.Create {
@@ -124,9 +128,9 @@ func NewLSP(state *pcep.State) LSP {
 	return lsp
 }
 
-// constraintsBesideBandwidth lists the constraints in force. Bandwidth is left
+// ConstraintTexts lists the constraints in force. Bandwidth is left
 // out because the Route shows it.
-func constraintsBesideBandwidth(attrs pcep.Attributes) []string {
+func ConstraintTexts(attrs pcep.Attributes) []string {
 	attrs.Bandwidth = nil
 	attrs.Existing = nil
 	return describe.Texts(describe.Constraints(attrs), false)
@@ -162,7 +166,7 @@ func (l LSP) cells(atPCE bool) []string {
 		table.Cell(l.ID),
 		table.Cell(l.Endpoint),
 		table.Cell(l.Color),
-		l.State,
+		l.stateCell(),
 		l.Origin,
 		l.DelegatedTo,
 		table.Cell(l.Bandwidth),
@@ -174,9 +178,30 @@ func (l LSP) cells(atPCE bool) []string {
 	return append(cells, table.List(l.Steer))
 }
 
+func (l LSP) stateCell() string {
+	if l.Stale != nil {
+		return l.State + "(stale)"
+	}
+	return l.State
+}
+
+// intent says who decides on the LSP, where that is not simply the PCE's computation.
+func (l LSP) intent() string {
+	var parts []string
+	if l.Declared {
+		parts = append(parts, "declared in the config")
+	}
+	if l.Pinned {
+		parts = append(parts, "its path is pinned")
+	}
+	return strings.Join(parts, "; ")
+}
+
 func (l LSP) notes() string {
 	subject := strings.TrimSpace(l.PCC + " " + l.Name)
 	return table.Note(subject, "", l.Why) +
+		table.Note(subject, "", table.Optional(l.Stale)) +
+		table.Note(subject, "", l.intent()) +
 		table.Note(subject, "pending: ", table.Optional(l.Pending)) +
 		table.Note(subject, "constraints: ", strings.Join(l.Constraints, "; "))
 }

@@ -46,6 +46,11 @@ type Session struct {
 	Pending  int     `json:"reports_pending"`
 	HeldBack int     `json:"held_back"`
 
+	// StaleObjects and StaleLSPs count what a PCE keeps of earlier reports, and Stale says for how long.
+	StaleObjects int    `json:"stale_objects,omitempty"`
+	StaleLSPs    int    `json:"stale_lsps,omitempty"`
+	Stale        *Stale `json:"stale,omitempty"`
+
 	// Sent and Received count messages by the name of their type.
 	Sent     map[string]uint64 `json:"messages_sent"`
 	Received map[string]uint64 `json:"messages_received"`
@@ -131,8 +136,21 @@ func (s *Session) syncCell() string {
 	return s.Sync
 }
 
+func (s *Session) staleNote() string {
+	counts := fmt.Sprintf("%d objects and %d LSPs are ", s.StaleObjects, s.StaleLSPs)
+	switch {
+	case s.StaleObjects+s.StaleLSPs == 0:
+		return ""
+	case s.Stale == nil:
+		return counts + "stale until the sync ends"
+	default:
+		return counts + s.Stale.String()
+	}
+}
+
 func (s *Session) notes() string {
 	return table.Note(s.Name, "", s.Why) +
+		table.Note(s.Name, "", s.staleNote()) +
 		table.Note(s.Name, "objects held back by max_objects: ", table.Cell(s.HeldBack)) +
 		table.Note(s.Name, "reports waiting: ", table.Cell(s.Pending)) +
 		table.Note(s.Name, "", table.Optional(s.TLS)) +

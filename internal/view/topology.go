@@ -26,6 +26,8 @@ func NewTopology() Topology {
 type Object struct {
 	Attributes []describe.Field `json:"attributes"`
 	Reports    []Report         `json:"reports"`
+	// Stale is set if all of the reports are stale.
+	Stale *Stale `json:"stale,omitempty"`
 }
 
 // Report is what one source says about an object.
@@ -41,6 +43,7 @@ type Report struct {
 	Descriptors []describe.Field `json:"descriptors,omitempty"`
 	// Attributes are given where they differ from the object's.
 	Attributes []describe.Field `json:"attributes,omitzero"`
+	Stale      *Stale           `json:"stale,omitempty"`
 }
 
 // NewReport describes the report of the object with this key. An ID of 0 is left out.

@@ -142,6 +142,9 @@ func (o Object) sourceCell() string {
 		if !report.isDirect() {
 			source += "/" + report.Protocol
 		}
+		if report.Stale != nil {
+			source += "(stale " + report.Stale.For.String() + ")"
+		}
 		if !slices.Contains(sources, source) {
 			sources = append(sources, source)
 		}

@@ -214,7 +214,7 @@ func (q *query) setCredit() {
 		return
 	}
 	q.credit = map[int32]float64{}
-	for _, i := range q.Trace(q.from, q.Recorded.Hops) {
+	for _, i := range q.followHops(q.from, q.Recorded.Hops, nil).Links {
 		if q.credit[i] = float64(held.Rate); q.Bidirectional {
 			q.credit[q.links[i].reverse] = float64(held.Rate)
 		}

@@ -90,3 +90,13 @@ func (n *Network) Meets(ctx context.Context, job Job, path cspf.Path) bool {
 	job.List, job.Usable = []pcep.Request{r}, func(i int32) bool { return slices.Contains(path, i) }
 	return n.Answer(ctx, &job).Links != nil
 }
+
+// Unreserved returns what an LSP with these attributes could book on a link if no other LSP held any.
+// It is NaN if the link does not say.
+func (n *Network) Unreserved(policy *Policy, a *pcep.Attributes, i int32) float64 {
+	if n.links[i].virtual {
+		return inf
+	}
+	class, _ := teClass(policy, a)
+	return n.links[i].unreserved[class] * slack
+}

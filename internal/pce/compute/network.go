@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -34,6 +35,11 @@ type Network struct {
 	overloaded map[*ted.Node]bool
 	// homes gives the node that each PCC reported as its own, and named each node by its name.
 	homes, named map[string]*ted.Node
+	byID         map[string]*ted.Node
+	// legs holds, by link, what a trail remembers of it. Each is made when it is first needed.
+	legs []atomic.Pointer[leg]
+	// silent counts the routers that an agent has for a neighbour, and of which nothing else is known.
+	silent int
 	// multi says that there are links of other topologies than the standard one.
 	multi, hasPlain, hasV6 bool
 	// sids is built when the first SR path needs it.
@@ -86,6 +92,8 @@ func NewNetwork(t *ted.Topology) *Network {
 		}
 	}
 	n.indexNodes()
+	n.legs = make([]atomic.Pointer[leg], len(n.links))
+	n.silent = n.countSilent()
 	n.sids = sync.OnceValue(n.indexSIDs)
 	return n
 }
@@ -168,7 +176,9 @@ func (n *Network) indexNodes() {
 			n.nodes[addr] = cmp.Or(n.nodes[addr], node)
 		}
 	}
+	n.byID = make(map[string]*ted.Node, len(n.Topology.Nodes))
 	for _, node := range n.Topology.Nodes {
+		n.byID[node.ID] = node
 		for _, id := range node.RouterIDs {
 			add(id, node)
 		}

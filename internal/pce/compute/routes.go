@@ -129,20 +129,18 @@ func (n *Network) step(from *ted.Node, matches func(out, in *link) bool) (best c
 	return best
 }
 
-// Trace returns the links of a recorded route, leaving out hops it cannot place.
-func (n *Network) Trace(from *ted.Node, hops []pcep.Hop) (path cspf.Path) {
-	for _, h := range hops {
-		next := n.step(from, func(out, in *link) bool { return namesInterface(h, out.Link) || namesInterface(h, in.Reverse) })
-		node := n.nodes[h.Prefix.Addr()]
-		if next == nil {
-			next = n.step(from, func(_, in *link) bool { return in.To == node })
-		}
-		if next != nil {
-			node = n.links[next[len(next)-1]].To
-		}
-		path, from = append(path, next...), cmp.Or(node, from)
+// stepTo returns the way to the next router that one hop of an ERO or RRO names, by either interface
+// or else by its node.
+func (n *Network) stepTo(from *ted.Node, h pcep.Hop) cspf.Path {
+	byInterface := n.step(from, func(out, in *link) bool {
+		return namesInterface(h, out.Link) || namesInterface(h, in.Reverse)
+	})
+	if byInterface != nil {
+		return byInterface
 	}
-	return path
+
+	node := n.nodes[h.Prefix.Addr()]
+	return n.step(from, func(_, in *link) bool { return in.To == node })
 }
 
 // hop returns the ERO subobject for a link: its far end's interface, or router.

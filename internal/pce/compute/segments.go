@@ -2,10 +2,8 @@ package compute
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
-	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -115,59 +113,4 @@ func (n *Network) longestStretch(path cspf.Path) (pcep.Segment, int) {
 		}
 	}
 	return pcep.Segment{}, 0
-}
-
-// Follow returns the links that an ERO leads over from a node, and whether all of
-// it could be followed. Where the IGP has a choice, it takes one of the ways.
-func (n *Network) Follow(from *ted.Node, hops []pcep.Hop) (path cspf.Path, whole bool) {
-	segments, err := pcep.Segments(hops, pcep.ClassERO)
-	switch {
-	case from == nil || err != nil || len(hops) == 0 || len(hops) > maxDepth:
-		return nil, false
-	case segments == nil:
-		path = n.Trace(from, hops)
-		nodes := n.Nodes(path)
-		return path, len(nodes) > 0 && nodes[0] == from && n.joined(path) && nodes[len(nodes)-1] == n.nodes[hops[len(hops)-1].Prefix.Addr()]
-	}
-	for _, s := range segments {
-		next := n.step(from, func(out, in *link) bool {
-			return slices.ContainsFunc(adjacencySIDs(s.Setup, out, in), func(have pcep.Segment) bool { return have.Label == s.Label && have.SID == s.SID })
-		})
-		if next == nil {
-			found, to := false, n.target(from, s)
-			if to != nil {
-				next, found = n.graph.Tree(int32(from.Index), n.sids().igp).PathTo(int32(to.Index))
-			}
-			if !found {
-				return path, false
-			}
-		}
-		if path = append(path, next...); len(next) > 0 {
-			from = n.links[next[len(next)-1]].To
-		}
-	}
-	return path, true
-}
-
-// target returns the node that a segment leads to by the IGP.
-func (n *Network) target(reader *ted.Node, s pcep.Segment) *ted.Node {
-	switch index, global := indexOf(reader, s.Label); {
-	case s.Local.IsValid():
-	case s.Setup == pcep.SetupSRv6:
-		return n.Node(cmp.Or(s.Remote, s.SID))
-	case s.IsIndex:
-		return n.sids().byIndex[s.Label]
-	case global:
-		return n.sids().byIndex[index]
-	}
-	return nil
-}
-
-func (n *Network) joined(path cspf.Path) bool {
-	for i := 1; i < len(path); i++ {
-		if n.links[path[i-1]].To != n.links[path[i]].From {
-			return false
-		}
-	}
-	return true
 }

@@ -66,7 +66,8 @@ func TestSegmentsTakeThePathExactly(t *testing.T) {
 		var got string
 		if reply := a.List[0]; a.Links != nil {
 			segments, _ := pcep.Segments(reply.Paths[0].Hops, pcep.ClassERO)
-			if path, whole := n.Follow(n.Node(r.Source), reply.Paths[0].Hops); !whole || !slices.Equal(path, a.Links[0]) {
+			trail := n.Follow(n.Node(r.Source), reply.Paths[0].Hops, nil)
+			if path := trail.Links; trail.Verdict != compute.Whole || !slices.Equal(path, a.Links[0]) {
 				t.Errorf("%s: the segments lead over %v, not %v", name, path, a.Links[0])
 			}
 			got = fmt.Sprint(segments)

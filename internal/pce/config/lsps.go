@@ -1,9 +1,13 @@
 package config
 
 import (
+	"net/netip"
+	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
+	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // LSPs is the PCE's [lsps] table.
@@ -25,3 +29,48 @@ func (l *LSPs) Defaults() {
 
 // Check implements tomlfile.Table. No rule spans these keys.
 func (*LSPs) Check() *tomlfile.Error { return nil }
+
+const maxDeclared = 100_000
+
+// LSP is one [[lsp]] table: an LSP that the PCE keeps in place at a PCC.
+type LSP struct {
+	PCC        string     `toml:"pcc"`
+	Name       string     `toml:"name"`
+	Endpoint   netip.Addr `toml:"endpoint"`
+	Color      uint32     `toml:"color" range:"1 4294967295"`
+	Preference uint32     `toml:"preference" range:"0 4294967295"`
+	section.Route
+}
+
+// Defaults implements tomlfile.Table.
+func (l *LSP) Defaults() { *l = LSP{Color: 1, Preference: pcep.DefaultPreference} }
+
+// Check implements tomlfile.Table.
+func (l *LSP) Check() *tomlfile.Error {
+	switch {
+	case l.PCC == "":
+		return tomlfile.Fault("pcc", "missing; want the head end's name in show sessions, or its node's name or address")
+	case !IsLSPName(l.Name):
+		return tomlfile.Fault("name", "got %q, want a name for the LSP in printable ASCII", l.Name)
+	case !l.Endpoint.IsGlobalUnicast():
+		return tomlfile.Fault("endpoint", "missing or not unicast; want the address of the router where the LSP ends")
+	default:
+		return l.CheckRoute()
+	}
+}
+
+// IsLSPName says whether a name is printable ASCII, as RFC 8231, section 7.3.2 asks.
+func IsLSPName(name string) bool {
+	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
+	return name != "" && !strings.ContainsFunc(name, unprintable)
+}
+
+func (c *Server) checkDeclared() *tomlfile.Error {
+	if len(c.Declared) > maxDeclared {
+		return tomlfile.Fault("lsp", "got %d LSPs, want at most %d", len(c.Declared), maxDeclared)
+	}
+	if len(c.Declared) > 0 && !c.Listener.Stateful {
+		return tomlfile.Fault("lsp", "needs server.stateful, which is off")
+	}
+	return tomlfile.Unique(c.Declared, "lsp", "name", func(l LSP) string { return l.Name + " at " + l.PCC })
+}

@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"net/netip"
 	"strconv"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
@@ -27,6 +28,7 @@ type Server struct {
 	Listener Listener      `toml:"server"`
 	Paths    Paths         `toml:"paths"`
 	LSPs     LSPs          `toml:"lsps"`
+	Declared []LSP         `toml:"lsp"`
 	Peers    []Peer        `toml:"peer"`
 	PCCs     []PCC         `toml:"pcc"`
 	Metrics  ServerMetrics `toml:"metrics"`
@@ -69,6 +71,7 @@ func (c *Server) Check() *tomlfile.Error {
 	}
 
 	return cmp.Or(
+		c.checkDeclared(),
 		tomlfile.Unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
 		tomlfile.Unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }),
 	)
@@ -76,15 +79,16 @@ func (c *Server) Check() *tomlfile.Error {
 
 // Listener is the [server] table: where the PCE takes sessions, and what it offers on them.
 type Listener struct {
-	Listen       string   `toml:"listen" port:"4189"`
-	SpeakerID    string   `toml:"speaker_id"`
-	Reports      []string `toml:"reports" oneof:"ls te"`
-	Remote       bool     `toml:"remote"`
-	Stateful     bool     `toml:"stateful"`
-	RealtimeSync bool     `toml:"realtime_sync"`
-	MaxObjects   int      `toml:"max_objects" range:"1 100000000"`
-	MaxSessions  int      `toml:"max_sessions" range:"1 1000000"`
-	MaxHalfOpen  int      `toml:"max_half_open" range:"1 1000000"`
+	Listen       string        `toml:"listen" port:"4189"`
+	SpeakerID    string        `toml:"speaker_id"`
+	Reports      []string      `toml:"reports" oneof:"ls te"`
+	Remote       bool          `toml:"remote"`
+	Stateful     bool          `toml:"stateful"`
+	RealtimeSync bool          `toml:"realtime_sync"`
+	MaxObjects   int           `toml:"max_objects" range:"1 100000000"`
+	MaxSessions  int           `toml:"max_sessions" range:"1 1000000"`
+	MaxHalfOpen  int           `toml:"max_half_open" range:"1 1000000"`
+	StaleTime    time.Duration `toml:"stale_time" range:"0s 24h"`
 	section.Session
 }
 
@@ -98,6 +102,7 @@ func (l *Listener) Defaults() {
 		MaxObjects:   4_000_000,
 		MaxSessions:  10_000,
 		MaxHalfOpen:  2048,
+		StaleTime:    2 * time.Minute,
 		Session:      section.DefaultSession(),
 	}
 }

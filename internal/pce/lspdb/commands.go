@@ -8,8 +8,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -28,7 +26,7 @@ type PathRequest struct {
 	// Setup is the data plane. In an update, zero keeps the LSP's own.
 	Setup pcep.SetupType
 	// Constraints is nil if none were given. In an update, that keeps the LSP's own.
-	Constraints *pcep.Attributes
+	Constraints *Constraints
 }
 
 // AddRequest asks a PCC for a new LSP.
@@ -47,219 +45,267 @@ type UpdateRequest struct {
 	PathRequest
 }
 
-// findPCC finds a session by its name or address, or by its node's.
-func (db *DB) findPCC(n *compute.Network, name string) (*PCC, error) {
-	var found []*PCC
-	for _, h := range db.heads {
-		if p := h.session; p != nil && h.name == name {
-			found = []*PCC{p}
-			break
-		} else if p != nil {
-			if node := n.Head(h.name, p.Address); p.Address.String() == name || node != nil && slices.Contains(node.Names(), name) {
-				found = append(found, p)
-			}
+// findHeadEnd finds a PCC by its session's name or address, or by its node's. One that has a session
+// comes before those that are away.
+func (db *DB) findHeadEnd(n *compute.Network, name string) (*headEnd, error) {
+	if h := db.headEnds[name]; h != nil && h.session != nil {
+		return h, nil
+	}
+
+	var present, away []*headEnd
+	for _, h := range db.headEnds {
+		switch {
+		case !h.goesBy(n, name):
+		case h.session != nil:
+			present = append(present, h)
+		default:
+			away = append(away, h)
 		}
 	}
-	switch {
-	case len(found) == 0:
-		return nil, fmt.Errorf("%q has no stateful session with this PCE; see show sessions, and on an agent set stateful = true", name)
-	case len(found) > 1:
-		return nil, fmt.Errorf("%d PCCs go by %q; use a name from show sessions", len(found), name)
-	case !found[0].synced:
-		return nil, fmt.Errorf("%s is still synchronizing", name)
-	}
-	return found[0], nil
-}
 
-func (db *DB) findLSP(n *compute.Network, name Key) (*entry, error) {
-	p, err := db.findPCC(n, name.PCC)
-	if err != nil {
-		return nil, err
+	found := present
+	if len(found) == 0 {
+		found = away
 	}
-	switch e := p.head.byName[name.Name]; {
-	case e == nil || !e.direct:
-		return nil, fmt.Errorf("%s has no LSP named %q; see show lsps", name.PCC, name.Name)
-	case !e.delegated:
-		return nil, fmt.Errorf("%q is not delegated to this PCE", name.Name)
+	switch len(found) {
+	case 0:
+		return nil, errNoSession(name)
+	case 1:
+		return found[0], nil
 	default:
-		return e, nil
+		return nil, fmt.Errorf("%d PCCs go by %q; use a name from show sessions", len(found), name)
 	}
 }
 
-// order is an operator's wish for a path.
-type order struct {
-	entry      *entry
-	ends       pcep.Endpoints
-	segments   []pcep.Segment
-	attributes pcep.Attributes
-	setup      pcep.SetupType
+func (h *headEnd) goesBy(n *compute.Network, name string) bool {
+	if h.name == name || h.address.String() == name {
+		return true
+	}
+	node := n.Head(h.name, h.address)
+	return node != nil && slices.Contains(node.Names(), name)
 }
 
-// place returns the order's segments, or computes them. It lets go of the lock for that.
-func (db *DB) place(ctx context.Context, n *compute.Network, o order) ([]pcep.Hop, error) {
-	p, segments := o.entry.head.session, o.segments
+func errNoSession(name string) error {
+	const hint = "see show sessions, and on an agent set stateful = true"
+	return fmt.Errorf("%q has no stateful session with this PCE; %s", name, hint)
+}
+
+// checkReady says why a command cannot be sent to a PCC that the operator calls by this name, if so.
+func (h *headEnd) checkReady(name string) error {
 	switch {
-	case !p.Supports(o.setup):
-		return nil, fmt.Errorf("%s does not support %v", p.Name, o.setup)
-	case len(segments) > p.Depth(o.setup):
-		return nil, fmt.Errorf("%s takes at most %d segments", p.Name, p.Depth(o.setup))
-	case segments != nil:
-		return pcep.SegmentHops(segments), nil
+	case h.session == nil:
+		return errNoSession(name)
+	case !h.session.synced:
+		return fmt.Errorf("%s is still synchronizing", name)
+	default:
+		return nil
 	}
-	job, err := db.job(n, o.entry, o.ends.Source, o.ends.Destination, o.attributes, o.setup)
+}
+
+// findLSP finds an LSP that a command may change.
+func (db *DB) findLSP(n *compute.Network, key Key) (*lsp, error) {
+	h, err := db.findHeadEnd(n, key.PCC)
 	if err != nil {
 		return nil, err
 	}
-	db.mu.Unlock()
-	a := n.Answer(ctx, &job)
-	db.mu.Lock()
-	switch {
-	case p.closed:
-		return nil, errors.New("the PCC's session ended")
-	case a.Links == nil:
-		return nil, errors.New(noPath(a))
-	case len(a.Links[0]) == 0:
-		return nil, errors.New("no path: the LSP ends where it starts")
+
+	l := h.byName[key.Name]
+	if l == nil {
+		return nil, cmp.Or(h.checkReady(key.PCC), errNoLSP(key))
 	}
-	return a.List[0].Paths[0].Hops, nil
+	if l.isDeclared() {
+		return nil, fmt.Errorf("%q is an [[lsp]] in this PCE's config; change it there and reload", key.Name)
+	}
+	return l, nil
 }
 
-// command runs begin under the locks, and waits for the PCC's answer to what it sent.
-// The status is nil if the PCC does not have the LSP afterwards.
-func (db *DB) command(ctx context.Context, begin func(*compute.Network) (*entry, chan error, error)) (*Status, error) {
-	n := db.network()
-	db.placing.Lock()
+func errNoLSP(key Key) error {
+	return fmt.Errorf("%s has no LSP named %q; see show lsps", key.PCC, key.Name)
+}
+
+// checkControlled says why an LSP cannot be sent a request, if so.
+func (l *lsp) checkControlled(key Key) error {
+	if err := l.headEnd.checkReady(key.PCC); err != nil {
+		return err
+	}
+
+	switch {
+	case l.fromPCC.state != live:
+		return errNoLSP(key)
+	case !l.delegated:
+		return fmt.Errorf("%q is not delegated to this PCE", key.Name)
+	default:
+		return nil
+	}
+}
+
+// pathFor returns the pin of an intent, or computes a path. It lets go of the lock for that.
+func (db *DB) pathFor(
+	ctx context.Context, n *compute.Network, l *lsp, in *intent, setup pcep.SetupType,
+) ([]pcep.Hop, error) {
+	if in.pin != nil {
+		return in.pin, nil
+	}
+
+	pcc := l.headEnd.session
+	job, err := db.job(n, l, in, setup)
+	if err != nil {
+		return nil, err
+	}
+
+	db.mu.Unlock()
+	hops, whyNot := pathOf(n.Answer(ctx, &job))
 	db.mu.Lock()
-	e, done, err := begin(n)
+
+	switch {
+	case pcc.closed:
+		return nil, errSessionEnded
+	case hops == nil:
+		return nil, errors.New(whyNot)
+	default:
+		return hops, nil
+	}
+}
+
+// sent is a request of a command's. If done is nil, there is no answer to wait for.
+type sent struct {
+	lsp  *lsp
+	done chan error
+}
+
+// command runs begin under the locks, and waits for the PCC's answer to what it sent. The status is nil
+// if the PCC does not have the LSP afterwards.
+func (db *DB) command(ctx context.Context, begin func(*compute.Network) (sent, error)) (*Status, error) {
+	db.placing.Lock()
+	n := db.network()
+	db.mu.Lock()
+	request, err := begin(n)
 	db.mu.Unlock()
 	db.placing.Unlock()
-	if err != nil {
+	if err != nil || request.done == nil {
 		return nil, err
 	}
+
 	select {
-	case err = <-done:
+	case err = <-request.done:
 	case <-ctx.Done():
 		err = context.Cause(ctx)
 	}
+
+	n = db.network()
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	if err != nil || !e.direct {
+	if err != nil || request.lsp.fromPCC.state != live {
 		return nil, err
 	}
-	return new(e.status(n)), nil
-}
-
-// wish returns a route's constraints. A metric to minimise marks a computed path as such.
-func wish(r *PathRequest) pcep.Attributes {
-	var a pcep.Attributes
-	if r.Constraints != nil {
-		a = *r.Constraints
-	}
-	if len(r.Segments) == 0 && !minimizes(&pcep.State{Attributes: a}) {
-		a.Metrics = append(a.Metrics, pcep.Metric{Type: pcep.MetricTE})
-	}
-	return a
+	return new(request.lsp.status(n)), nil
 }
 
 // Add initiates an LSP and waits for the PCC's answer. The status is nil if the LSP is already gone again.
-func (db *DB) Add(ctx context.Context, c AddRequest) (*Status, error) {
-	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
-		p, err := db.findPCC(n, c.PCC)
+func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
+	return db.command(ctx, func(n *compute.Network) (sent, error) {
+		h, err := db.findHeadEnd(n, r.PCC)
 		if err != nil {
-			return nil, nil, err
+			return sent{}, err
 		}
-		if p.Flags&pcep.CanInitiate == 0 {
-			return nil, nil, fmt.Errorf("%s does not take initiated LSPs; on an agent, set accept_initiated = true", c.PCC)
+		if err := h.checkReady(r.PCC); err != nil {
+			return sent{}, err
 		}
-		o := order{&entry{head: p.head}, pcep.Endpoints{Source: p.source(n, c.Endpoint.Is4()), Destination: c.Endpoint}, c.Segments, wish(&c.PathRequest), c.Setup}
-		hops, err := db.place(ctx, n, o)
-		if err == nil && p.head.byName[c.Name] != nil {
-			err = fmt.Errorf("%s already has an LSP named %q", c.PCC, c.Name)
+		if err := h.session.canInitiate(r.PCC, r.Setup, len(r.Segments)); err != nil {
+			return sent{}, err
 		}
+
+		in := newIntent(&r)
+		hops, err := db.pathFor(ctx, n, &lsp{headEnd: h, name: r.Name}, &in, r.Setup)
 		if err != nil {
-			return nil, nil, err
+			return sent{}, err
 		}
-		s := pcep.State{
-			SRP: &pcep.SRP{Setup: o.setup}, LSP: &pcep.LSP{Name: c.Name, Delegate: true, Admin: true}, Endpoints: &o.ends,
-			ERO: &pcep.Route{Hops: hops}, Color: c.Color, Attributes: o.attributes,
+		if h.byName[r.Name] != nil {
+			return sent{}, fmt.Errorf("%s already has an LSP named %q", r.PCC, r.Name)
 		}
-		if p.ListsPolicy {
-			s.Policy = &pcep.Policy{
-				PolicyID:   pcep.PolicyID{Headend: o.ends.Source, Endpoint: c.Endpoint, Color: s.Color},
-				PathID:     pcep.PathID{Origin: pcep.OriginPCEP, Originator: p.Local, Discriminator: uint32(xxhash.Sum64String(c.Name))},
-				Preference: c.Preference, PathName: c.Name,
-			}
-		}
-		e := p.head.entry(c.Name)
-		e.initiated, e.pinned, e.intent = true, len(c.Segments) > 0, &o.attributes
-		return e, db.send(e, pcep.MsgInitiate, s), nil
+
+		l := h.lsp(r.Name)
+		return sent{lsp: l, done: db.sendInitiate(n, l, hops, &in)}, nil
 	})
 }
 
-// source returns the PCC's address in a family, or else leaves it for the PCC to choose.
-func (p *PCC) source(n *compute.Network, v4 bool) netip.Addr {
-	var candidates []netip.Addr
-	if node := n.Head(p.Name, p.Address); node != nil {
-		candidates = node.RouterIDs
-	}
-	for _, addr := range slices.Concat(candidates, []netip.Addr{p.Address, netip.IPv4Unspecified()}) {
-		if addr.Is4() == v4 && !addr.IsLoopback() {
-			return addr
+// Update changes an LSP's path and waits for the PCC's answer. The status is nil if the LSP is gone by then.
+func (db *DB) Update(ctx context.Context, r UpdateRequest) (*Status, error) {
+	return db.command(ctx, func(n *compute.Network) (sent, error) {
+		l, err := db.findLSP(n, r.Key)
+		if err != nil {
+			return sent{}, err
 		}
-	}
-	return netip.IPv6Unspecified()
-}
+		if err := l.checkControlled(r.Key); err != nil {
+			return sent{}, err
+		}
 
-// Update changes an LSP's path and waits for the PCC's answer. Constraints that are given replace
-// all the old ones. The status is nil if the LSP is gone by then.
-func (db *DB) Update(ctx context.Context, c UpdateRequest) (*Status, error) {
-	return db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
-		e, err := db.findLSP(n, c.Key)
+		setup := cmp.Or(r.Setup, l.setup())
+		if err := l.headEnd.session.canCarry(setup, len(r.Segments)); err != nil {
+			return sent{}, err
+		}
+
+		in := l.updatedBy(&r.PathRequest, setup)
+		hops, err := db.pathFor(ctx, n, l, &in, setup)
 		if err != nil {
-			return nil, nil, err
+			return sent{}, err
 		}
-		o := order{e, pcep.Endpoints{Source: e.state.LSP.Source, Destination: e.state.LSP.Endpoint}, c.Segments, wish(&c.PathRequest), cmp.Or(c.Setup, e.state.SRP.Setup)}
-		if c.Constraints == nil {
-			kept := e.attributes()
-			if minimized := func(m pcep.Metric) bool { return !m.Bound }; len(c.Segments) > 0 {
-				kept.Metrics, kept.Objective = slices.DeleteFunc(slices.Clone(kept.Metrics), minimized), nil
-			} else if !minimizes(&pcep.State{Attributes: kept}) {
-				kept.Metrics = slices.Concat(kept.Metrics, o.attributes.Metrics)
-			}
-			o.attributes = kept
+		if !l.isControlled() {
+			return sent{}, errors.New("the PCC took the delegation back")
 		}
-		hops, err := db.place(ctx, n, o)
-		if err == nil && !e.delegated {
-			err = errors.New("the PCC took the delegation back")
-		}
-		if err != nil {
-			return nil, nil, err
-		}
-		if o.attributes.Bandwidth == nil && e.state.Rate() > 0 { // A PCC may keep what an update leaves out.
-			o.attributes.Bandwidth = &pcep.Bandwidth{}
-		}
-		done := db.update(e, hops, o.attributes, o.setup)
-		e.pending.accepted = func() {
-			if e.pinned, e.fled, e.why = len(c.Segments) > 0, nil, ""; e.intent != nil || c.Constraints != nil {
-				e.intent = &o.attributes
-			}
-		}
-		return e, done, nil
+		return sent{lsp: l, done: db.sendUpdate(l, hops, setup, &in)}, nil
 	})
 }
 
-// Delete removes an LSP that a PCE initiated, and waits for the PCC's answer.
-func (db *DB) Delete(ctx context.Context, name Key) error {
-	_, err := db.command(ctx, func(n *compute.Network) (*entry, chan error, error) {
-		e, err := db.findLSP(n, name)
-		if err == nil && !e.state.LSP.Create {
-			err = fmt.Errorf("%q is in the PCC's own config, so only that can remove it", name.Name)
-		}
+// updatedBy returns the intent after "lsp update". Constraints that are given replace those of earlier
+// commands, and are laid over those in the PCC's config.
+func (in *intent) updatedBy(r *PathRequest, setup pcep.SetupType) intent {
+	next := *in
+	next.recorded = true
+	next.pin = nil
+	if r.Segments != nil {
+		next.pin = pcep.SegmentHops(r.Segments)
+	}
+
+	if in.creation != nil {
+		next.creation = new(*in.creation)
+		next.creation.setup = setup
+	}
+
+	switch {
+	case r.Constraints == nil:
+	case in.creation != nil:
+		next.base = r.Constraints.Attributes
+	default:
+		next.added = r.Constraints
+	}
+	return next
+}
+
+// Delete removes an LSP that a PCE initiated, and waits for the PCC's answer. If the PCC is away, the LSP
+// is not initiated again, and is removed if the PCC comes back with it while it is stale.
+func (db *DB) Delete(ctx context.Context, key Key) error {
+	_, err := db.command(ctx, func(n *compute.Network) (sent, error) {
+		l, err := db.findLSP(n, key)
 		if err != nil {
-			return nil, nil, err
+			return sent{}, err
 		}
-		s := pcep.State{SRP: &pcep.SRP{Remove: true, Setup: e.state.SRP.Setup}, LSP: &pcep.LSP{ID: e.state.LSP.ID, Name: e.name, Delegate: true}}
-		return e, db.send(e, pcep.MsgInitiate, s), nil
+
+		unreachable := !l.headEnd.isReady() || l.fromPCC.state != live
+		if l.creation != nil && unreachable {
+			l.creation = new(*l.creation)
+			l.creation.unwanted = true
+			db.changed(l)
+			return sent{}, nil
+		}
+
+		if err := l.checkControlled(key); err != nil {
+			return sent{}, err
+		}
+		if !l.report.LSP.Create {
+			return sent{}, fmt.Errorf("%q is in the PCC's own config, so only that can remove it", key.Name)
+		}
+		return sent{lsp: l, done: db.sendRemoval(l)}, nil
 	})
 	return err
 }

@@ -1,9 +1,25 @@
-// Package lspdb is the PCE's stateful half: the LSPs that PCCs and peer PCEs
-// report, the bandwidth that they hold, and the control of those delegated to it.
+// Package lspdb is the PCE's stateful half: the LSPs that PCCs and peer PCEs report, the bandwidth that
+// they hold, and the control of those that are delegated to it.
+//
+// An LSP is known through its PCC, through a peer PCE, or both. Each of the two is a contact:
+//
+//	         a report           the session ends
+//	unheard ──────────▶ live ◀──────────────────▶ stale
+//	   ▲                 │         a report         │
+//	   └─────────────────┴──────────────────────────┘
+//	     a removal; a sync without it; the stale time
+//
+// A stale LSP keeps its bandwidth, since its routers go on forwarding. What the operator wants of an LSP
+// is its intent, which lasts when both contacts are gone if it was a PCE that created the LSP.
+//
+// DB.mu guards all state. Sessions apply their reports under it, and one goroutine, Run, decides what to
+// send. It lets go of the lock while it searches. Start at PCC.Receive for the way in, and at
+// assessment.decide for the rules on when an LSP moves.
 package lspdb
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -13,7 +29,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/task"
-	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // Settings is the operator's rules for LSPs. A value is never changed, only replaced.
@@ -28,6 +43,8 @@ type Settings struct {
 	Backup bool
 	// Policy rules the computation of paths for delegated LSPs.
 	Policy *compute.Policy
+	// Declared lists the LSPs that this PCE keeps in place.
+	Declared []AddRequest
 }
 
 // DB holds every LSP once, whoever told of it.
@@ -37,146 +54,114 @@ type DB struct {
 	settings func() *Settings
 	network  func() *compute.Network
 	wake     chan struct{}
-	// placing is held from computing a path until its bandwidth is booked.
+	started  time.Time
+
+	// placing is held from computing a path until its bandwidth is booked. It comes before mu.
 	placing sync.Mutex
 
-	mu    sync.Mutex
-	heads map[string]*head
-	peers map[*Peer]bool
+	mu       sync.Mutex
+	headEnds map[string]*headEnd
+	peers    map[*Peer]bool
 	// relayed holds our own PLSP-IDs, which only peers see.
-	relayed          map[uint32]*entry
-	lastSRP, lastRef uint32
-	ledger           ledger
+	relayed map[uint32]*lsp
+	lastRef uint32
+	lastSRP uint32
+	ledger  ledger
 	// entered holds when an LSP last moved onto each link, for as long as that matters.
 	entered map[compute.LinkName]time.Time
+	// unplaced holds the declared LSPs that belong to no PCC that we know.
+	unplaced []unplacedLSP
+	// nextPass is the earliest time at which something is due, or zero.
+	nextPass time.Time
 }
 
-// head is the LSPs of one PCC. They may be known through peers alone.
-type head struct {
+// headEnd is the LSPs of one PCC. They may be stale, or known through peers alone.
+type headEnd struct {
 	name string
+	// address is that of the PCC's last session.
+	address netip.Addr
 	// session is nil unless the PCC has one with us.
 	session *PCC
-	byName  map[string]*entry
-}
-
-// entry is one LSP. What its states point to is never changed, only replaced.
-type entry struct {
-	head *head
-	name string
-	// state is the last report. Its LSP is nil while the LSP is only being initiated.
-	state route
-	// direct says that the PCC told us, and via which peer did.
-	direct bool
-	via    *Peer
-	// ref is our PLSP-ID for it, while we tell peers of it.
-	ref uint32
-	// identity and lastID are its PCC's identifier and PLSP-ID, as we last told them.
-	identity  string
-	lastID    uint32
-	delegated bool
-	pending   *pending
-	control
-}
-
-// pending is an update or initiation that holds its bandwidth until it is answered.
-type pending struct {
-	route
-	// from is nil for our own, whose outcome goes to done.
-	from  *Peer
-	done  chan error
-	until time.Time
-	// accepted, if set, is called if the PCC takes it.
-	accepted func()
+	byName  map[string]*lsp
 }
 
 // New returns an empty database. It calls settings and network whenever it needs the current ones.
 func New(log *logrus.Logger, settings func() *Settings, network func() *compute.Network) *DB {
 	return &DB{
-		log: log, settings: settings, network: network, wake: make(chan struct{}, 1),
-		heads: map[string]*head{}, peers: map[*Peer]bool{}, relayed: map[uint32]*entry{}, entered: map[compute.LinkName]time.Time{},
+		log:      log,
+		settings: settings,
+		network:  network,
+		wake:     make(chan struct{}, 1),
+		started:  time.Now(),
+		headEnds: map[string]*headEnd{},
+		peers:    map[*Peer]bool{},
+		relayed:  map[uint32]*lsp{},
+		entered:  map[compute.LinkName]time.Time{},
 	}
 }
 
-func (db *DB) changed() { task.Wake(db.wake) }
+// Reconfigured makes the database act on new settings.
+func (db *DB) Reconfigured() { task.Wake(db.wake) }
 
-func (db *DB) head(name string) *head {
-	if db.heads[name] == nil {
-		db.heads[name] = &head{name: name, byName: map[string]*entry{}}
+func (db *DB) headEnd(name string) *headEnd {
+	if db.headEnds[name] == nil {
+		db.headEnds[name] = &headEnd{name: name, byName: map[string]*lsp{}}
 	}
-	return db.heads[name]
+	return db.headEnds[name]
 }
 
-func (h *head) entry(name string) *entry {
+func (h *headEnd) lsp(name string) *lsp {
 	if h.byName[name] == nil {
-		h.byName[name] = &entry{head: h, name: name}
+		h.byName[name] = &lsp{headEnd: h, name: name}
 	}
 	return h.byName[name]
 }
 
-// tidy follows every change to an entry. It drops one that nobody vouches for.
-func (db *DB) tidy(e *entry) {
-	if !e.direct && e.via == nil {
-		if e.state, e.delegated = (route{}), false; e.pending == nil {
-			delete(e.head.byName, e.name)
+// isReady says whether the PCC may be sent updates: not before its sync has ended (RFC 8231, section 5.6).
+func (h *headEnd) isReady() bool { return h.session != nil && h.session.synced }
+
+// changed follows every change to an LSP. It drops what nobody speaks for, brings the ledger and the peers
+// up to date, and asks for a pass.
+func (db *DB) changed(l *lsp) {
+	if !l.isHeardOf() {
+		l.forgetReports()
+	}
+	if l.ref != 0 && !l.delegated && !l.awaitsAnswer() {
+		db.withdraw(l, 0)
+	}
+
+	if l.report == nil && l.pending == nil && l.creation == nil {
+		l.former = nil
+		if l.headEnd.byName[l.name] == l {
+			delete(l.headEnd.byName, l.name)
 		}
 	}
-	if e.ref != 0 && !e.delegated && (e.pending == nil || e.pending.from != nil) {
-		db.withdraw(e, 0)
-	}
-	if h := e.head; len(h.byName) == 0 && h.session == nil {
-		delete(db.heads, h.name)
-	}
-	db.rebook(e)
-	db.changed()
+	db.dropIfEmpty(l.headEnd)
+
+	db.rebook(l)
+	task.Wake(db.wake)
 }
 
-// finish ends what is pending.
-func (e *entry) finish(outcome error) {
-	if e.pending != nil && e.pending.accepted != nil && outcome == nil {
-		e.pending.accepted()
+func (db *DB) dropIfEmpty(h *headEnd) {
+	if len(h.byName) == 0 && h.session == nil && db.headEnds[h.name] == h {
+		delete(db.headEnds, h.name)
 	}
-	if e.pending != nil && e.pending.done != nil {
-		e.pending.done <- outcome
-	}
-	e.pending = nil
 }
 
-// entries yields every entry, in no order. The caller may drop the one that it has.
-func (db *DB) entries(yield func(*entry) bool) {
-	for _, h := range db.heads {
-		for _, e := range h.byName {
-			if !yield(e) {
+// lsps yields every LSP, in no order. The caller may drop the one that it has.
+func (db *DB) lsps(yield func(*lsp) bool) {
+	for _, h := range db.headEnds {
+		for _, l := range h.byName {
+			if !yield(l) {
 				return
 			}
 		}
 	}
 }
 
-// byName orders entries by PCC and name. Those never change, so it needs no lock.
-func byName(a, b *entry) int {
-	return cmp.Or(cmp.Compare(a.head.name, b.head.name), cmp.Compare(a.name, b.name))
+// byName orders LSPs by PCC and name.
+func byName(a, b *lsp) int {
+	return cmp.Or(cmp.Compare(a.headEnd.name, b.headEnd.name), cmp.Compare(a.name, b.name))
 }
 
-func (db *DB) all() []*entry { return slices.SortedFunc(db.entries, byName) }
-
-// Len returns the number of LSPs, by their state.
-func (db *DB) Len() (up, down, pending int) {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	for e := range db.entries {
-		switch {
-		case e.state.LSP == nil:
-			pending++
-		case e.isUp():
-			up++
-		default:
-			down++
-		}
-	}
-	return up, down, pending
-}
-
-func (e *entry) isUp() bool {
-	const active = 2
-	return e.state.LSP.Operation == pcep.Up || e.state.LSP.Operation == active
-}
+func (db *DB) sorted() []*lsp { return slices.SortedFunc(db.lsps, byName) }

@@ -2,156 +2,207 @@ package lspdb
 
 import (
 	"context"
-	"math"
-	"net/netip"
-	"slices"
-	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
-	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// situation is a copy of what deciding on one LSP needs, as that is done without the lock.
-type situation struct {
+// assessment is a copy of what deciding on one LSP needs, as that is done without the lock.
+type assessment struct {
 	*compute.Network
-	job     compute.Job
-	path    cspf.Path
-	whole   bool
-	hasPath bool
-	// urgent says that a gap in the path is a failure, and not a TED still filling.
-	urgent, rested bool
-	// barred holds the links that the LSP has fled, and whether each has settled since.
-	barred map[compute.LinkName]bool
+	job   compute.Job
+	setup pcep.SetupType
+
+	// If one of these has changed by the end of the search, the decision is void.
+	session  *PCC
+	report   *route
+	creation *creation
+
+	trail compute.Trail
+	// bookedAhead is the bandwidth of the LSPs that do not have to give way to this one.
+	bookedAhead []float64
+	formerHops  []pcep.Hop
+	formerTrail compute.Trail
+
+	pin    []pcep.Hop
+	unsent bool
+	history
+	// unsettled says, of each link that the LSP has vacated, whether another LSP has just moved there.
+	unsettled map[compute.LinkName]bool
+
+	isDown bool
+	// heldDown says that nothing may be sent yet, after an attempt that failed.
+	heldDown bool
+	// inHold and isNewSession say that lsps.hold has yet to pass since the last move and since the Open.
+	inHold       bool
+	isNewSession bool
+	awaitsPCCs   bool
 }
+
+type action uint8
+
+const (
+	// leave sends nothing.
+	leave action = iota
+	// update sends hops, which may be the present ones or none.
+	update
+	// retry sends the present path again, as it is down.
+	retry
+	// abandonPath sends another path, as the present one stays down.
+	abandonPath
+)
 
 // decision is what to do with an LSP. The zero value leaves it alone.
 type decision struct {
-	// move says to send hops, which may be none.
-	move bool
-	hops []pcep.Hop
-	fled []compute.LinkName
-	why  string
+	action  action
+	hops    []pcep.Hop
+	vacated []compute.LinkName
+	// verified says that the present path meets the constraints.
+	verified bool
+	why      string
 }
 
-// decide is the re-optimisation. The PCE cannot tell an LSP's own traffic from the
-// rest, so it could chase that traffic from link to link. It does not, because a
-// link that the LSP has fled is taken again only if it would stay within the
-// bounds with all that the LSP can be carrying, and only by one LSP at a time.
-// Every other move for load adds to the links fled, of which there are only so many.
-func (s *situation) decide(ctx context.Context) decision {
-	r := &s.job.List[0]
-	if !s.whole || !s.Meets(ctx, s.job, s.path) {
-		return s.repair(ctx)
+// decide holds the rule that losing knowledge is no failure of the network: an LSP that is up moves only
+// for something that we know, and loses its path only for evidence that the path is bad.
+func (a *assessment) decide(ctx context.Context) decision {
+	d := a.decidePath(ctx)
+	if d.action == update && a.report.hasPath() && sameHops(d.hops, a.report.Hops()) {
+		d = decision{why: "its path cannot be told apart from a parallel one"}
 	}
-	d := decision{why: "a cheaper path is free"}
-	for _, link := range s.path {
-		if !s.Within(link, r.Utilizations, 0) {
-			d.fled, d.why = append(d.fled, s.Name(link)), "a link is over the utilization bound"
-		}
+
+	if d.action == leave && a.unsent && a.report.hasPath() {
+		return decision{action: update, hops: a.report.Hops(), why: "its PCC has yet to hear of its constraints"}
 	}
-	// The objectives that look at load would follow every change in it.
-	byCost := r.Objective == nil || r.Objective.Code == pcep.MCP || r.Objective.Code == pcep.MPLP
-	if !s.rested || d.fled == nil && !byCost {
-		return decision{}
-	}
-	a := s.search(ctx, s.Carried(s.path))
-	switch {
-	case a.Links == nil && d.fled != nil:
-		return decision{why: "staying on a link that is over the utilization bound, as no other path would be within it"}
-	case a.Links == nil, d.fled == nil && s.Cost(r, a.Links[0]) >= s.Cost(r, s.path):
-		return decision{}
-	}
-	d.move, d.hops = true, a.List[0].Paths[0].Hops
 	return d
 }
 
-// search computes a path that takes no fled link without room for own more traffic.
-func (s *situation) search(ctx context.Context, own float64) compute.Answer {
-	job := s.job
-	job.Usable = func(link int32) bool {
-		unsettled, fled := s.barred[s.Name(link)]
-		return !fled || slices.Contains(s.path, link) || !unsettled && !math.IsInf(own, 0) && s.Within(link, job.List[0].Utilizations, own)
+func (a *assessment) decidePath(ctx context.Context) decision {
+	switch {
+	case a.pin != nil:
+		return a.keepPin()
+	case !a.report.hasPath():
+		return a.place(ctx)
+	case a.report.SRP.Setup != a.setup:
+		return a.moveIfPossible(ctx, "it is to change its data plane")
+	case a.trail.Verdict == compute.Broken:
+		return a.repair(ctx, "its path has failed")
+	case a.trail.Verdict == compute.Whole:
+		return a.reviewWholePath(ctx)
+	case a.isDown:
+		return a.recover(ctx)
+	case a.trail.Verdict == compute.Doubtful && !a.isNewSession:
+		return a.moveIfPossible(ctx, "its path does not match the topology")
+	default:
+		return decision{why: "a part of its path is not in the topology, and nothing says that it has failed"}
 	}
-	if len(s.barred) == 0 {
-		job.Usable = nil
-	}
-	return s.Answer(ctx, &job)
 }
 
-// repair finds a path for an LSP that has none that works.
-func (s *situation) repair(ctx context.Context) decision {
-	if !s.urgent {
+func (a *assessment) keepPin() decision {
+	switch {
+	case !a.report.hasPath() || !sameHops(a.pin, a.report.Hops()):
+		return decision{action: update, hops: a.pin, why: "its path is pinned"}
+	case a.isDown:
+		return decision{action: retry, hops: a.pin, why: "it is down, and its path is pinned"}
+	default:
 		return decision{}
 	}
-	a := s.search(ctx, math.Inf(1))
-	if a.Links == nil && len(s.barred) > 0 {
-		a = s.Answer(ctx, &s.job)
+}
+
+// place finds a path for an LSP that has none.
+func (a *assessment) place(ctx context.Context) decision {
+	if a.formerPathServes(ctx) {
+		return decision{action: update, hops: a.formerHops, why: "its PCC has lost its path"}
 	}
+	if wanted := a.job.List[0].Bandwidth; a.awaitsPCCs && wanted != nil && wanted.Rate > 0 {
+		return decision{why: "this PCE has just started, and books no bandwidth until the other PCCs have reported"}
+	}
+
+	hops, whyNot := a.findPath(ctx)
+	if hops == nil {
+		return decision{why: whyNot}
+	}
+	return decision{action: update, hops: hops, why: "it has no path"}
+}
+
+// formerPathServes says whether the path from before the PCC's restart is not known to be bad.
+func (a *assessment) formerPathServes(ctx context.Context) bool {
+	if a.formerHops == nil || a.formerHops[0].Setup() != a.setup || a.hasFailed(a.formerHops) {
+		return false
+	}
+	if a.formerTrail.Verdict == compute.Whole {
+		return a.Meets(ctx, a.job, a.formerTrail.Links)
+	}
+	return a.formerTrail.Verdict != compute.Broken
+}
+
+func (a *assessment) reviewWholePath(ctx context.Context) decision {
+	job := a.job
+	job.Booked = a.bookedAhead
+	if !a.Meets(ctx, job, a.trail.Links) {
+		return a.judgeViolation(ctx)
+	}
+
+	var d decision
+	if a.isDown {
+		d = a.recover(ctx)
+	} else {
+		d = a.optimize(ctx)
+	}
+	d.verified = true
+	return d
+}
+
+// judgeViolation deals with a path that does not meet the constraints, as far as we can see.
+func (a *assessment) judgeViolation(ctx context.Context) decision {
+	const why = "its path no longer meets the constraints"
+	request := &a.job.List[0]
+	path := a.trail.Links
+
+	unknown := a.Loading(path) || !a.Places(request, path)
+	unproven := a.Lacks(&request.Attributes, path) && (!a.verified || a.trail.Lapsed)
 	switch {
-	case a.Links == nil:
-		return decision{move: s.hasPath, why: noPath(a)}
-	case len(a.Links[0]) == 0:
-		return decision{why: "no path: the LSP ends where it starts"}
-	case s.hasPath:
-		return decision{move: true, hops: a.List[0].Paths[0].Hops, why: "its path has failed, or no longer meets the constraints"}
+	case !unknown && !unproven:
+		return a.repair(ctx, why)
+	case a.isDown:
+		return a.recover(ctx)
+	case unknown || a.isNewSession || a.trail.Lapsed:
+		return decision{why: "the topology does not show whether its path meets the constraints"}
+	default:
+		return a.moveIfPossible(ctx, "its path is not known to meet the constraints")
 	}
-	return decision{move: true, hops: a.List[0].Paths[0].Hops, why: "it has no path"}
 }
 
-func noPath(a compute.Answer) string {
-	reply := a.List[0]
-	text := "no path: " + describe.NoPath(reply.NoPath)
-	if *reply.NoPath == (pcep.NoPath{}) {
-		text += " over links that have SIDs"
+// repair takes an LSP off a path that is known to be bad, even if there is no other.
+func (a *assessment) repair(ctx context.Context, why string) decision {
+	hops, whyNot := a.findPath(ctx)
+	if hops == nil {
+		return decision{action: update, why: whyNot}
 	}
-
-	failed := describe.Texts(describe.Constraints(reply.Attributes), false)
-	if reply.NoPath.Constraints && len(failed) > 0 {
-		text += ": " + strings.Join(failed, "; ")
-	}
-	return text
+	return decision{action: update, hops: hops, why: why}
 }
 
-// job builds the request for an LSP's path.
-func (db *DB) job(n *compute.Network, e *entry, from, to netip.Addr, a pcep.Attributes, setup pcep.SetupType) (compute.Job, error) {
-	r := pcep.Request{RP: pcep.RP{ID: 1, TLVs: pcep.TLVs{setup.TLV()}}, Endpoints: pcep.Endpoints{Source: from, Destination: to}, Attributes: a}
-	if head := n.Head(e.head.name, from); head != nil && head.RouterID().IsValid() {
-		r.Source = head.RouterID()
+// moveIfPossible takes an LSP off a path that may be good, and so only for another.
+func (a *assessment) moveIfPossible(ctx context.Context, why string) decision {
+	hops, whyNot := a.findPath(ctx)
+	if hops == nil {
+		return decision{why: why + ", and there is " + whyNot}
 	}
-	// What a PCC reports is what it wants, whatever the P flags say.
-	mandatory(&r.Attributes)
-	policy := db.settings().Policy
-	if _, err := compute.ScreenAttributes(policy, &r.Attributes); err != nil {
-		return compute.Job{}, err
-	}
-	return compute.Job{Requests: pcep.Requests{List: []pcep.Request{r}}, Policy: policy, PCC: e.head.name, Head: e.head.session.Stateful, Booked: db.credited(n, e)}, nil
+	return decision{action: update, hops: hops, why: why}
 }
 
-func mandatory(a *pcep.Attributes) {
-	must := pcep.Flags{Process: true}
-	a.Utilizations = slices.Clone(a.Utilizations)
-	for i := range a.Utilizations {
-		a.Utilizations[i].Flags = must
+// recover deals with an LSP that is down on a path which we find no fault with. The PCC does not signal
+// again until it is asked to (RFC 8231, section 6.2), so it is asked once, and then given another path.
+func (a *assessment) recover(ctx context.Context) decision {
+	present := a.report.Hops()
+	again := decision{action: retry, hops: present, why: "it is down"}
+	if !a.resent && a.trail.Verdict == compute.Whole {
+		return again
 	}
-	a.Metrics = slices.Clone(a.Metrics)
-	for i, m := range a.Metrics {
-		a.Metrics[i].Process = m.Process || m.Bound
+
+	a.markFailed(present)
+	hops, _ := a.findPath(ctx)
+	if hops == nil || sameHops(hops, present) {
+		return again
 	}
-	for _, route := range []**pcep.Route{&a.Include, &a.Exclude} {
-		if *route != nil {
-			*route = &pcep.Route{Flags: must, Hops: (*route).Hops}
-		}
-	}
-	if a.Bandwidth != nil {
-		a.Bandwidth = &pcep.Bandwidth{Flags: must, Rate: a.Bandwidth.Rate}
-	}
-	if a.LSPA != nil {
-		a.LSPA = new(*a.LSPA)
-		a.LSPA.Flags = must
-	}
-	if a.Objective != nil {
-		a.Objective = new(*a.Objective)
-	}
+	return decision{action: abandonPath, hops: hops, why: "it stays down on its path"}
 }

@@ -8,7 +8,11 @@ import (
 // Pass reviews every LSP once.
 func (db *DB) Pass(t *testing.T) { db.pass(t.Context()) }
 
-// Empty says whether nothing but peers' sticky updates is left.
+// Empty says whether nothing is left but peers' sticky updates, and LSPs to be initiated again.
 func (db *DB) Empty() bool {
-	return len(db.relayed) == 0 && !slices.ContainsFunc(db.all(), func(e *entry) bool { return e.pending == nil || e.pending.from == nil })
+	isLeftOver := func(l *lsp) bool {
+		isSticky := l.pending != nil && l.pending.from != ""
+		return l.report != nil || !isSticky && l.creation == nil
+	}
+	return len(db.relayed) == 0 && !slices.ContainsFunc(db.sorted(), isLeftOver)
 }

@@ -54,8 +54,8 @@ func FuzzReceive(f *testing.F) {
 			}
 			_ = present.LSPs(db).Text()
 		}
-		pcc.Close()
-		if peer.Close(); !db.Empty() {
+		pcc.Close(0)
+		if peer.Close(0); !db.Empty() {
 			t.Fatalf("left: %+v", present.LSPs(db))
 		}
 	})

@@ -1,22 +1,15 @@
 package lspdb
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"net/netip"
-	"slices"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
-	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
-const (
-	maxName = 255
-	// maxReport bounds what is kept for one LSP.
-	maxReport = 16 << 10
-)
+var errSessionEnded = errors.New("the PCC's session ended")
 
 // Negotiated is what the Open exchange settled for a stateful session.
 type Negotiated struct {
@@ -26,46 +19,82 @@ type Negotiated struct {
 	Address, Local netip.Addr
 	// Stateful is the other side's capabilities, with the flags that both set.
 	pcep.Stateful
+	// KeepsIntent says that the other side takes the intent TLV.
+	KeepsIntent bool
+	// EchoesConstraints says that the PCC is known to report all constraints that it was initiated with.
+	EchoesConstraints bool
+
 	Dialect *pcep.Dialect
-	Send    func(pcep.Message)
+	// Send queues a message and returns at once.
+	Send func(pcep.Message)
 }
 
 // PCC is a stateful session with a PCC.
 type PCC struct {
 	Negotiated
-	db     *DB
-	head   *head
-	opened time.Time
+	db      *DB
+	headEnd *headEnd
+	opened  time.Time
 
 	// The database's lock guards the rest.
-	byID           map[uint32]*entry
-	synced, closed bool
-	// asked holds the destinations of its path requests.
-	asked map[netip.Addr]bool
+
+	byID map[uint32]*lsp
+	// awaited holds the LSPs whose update or initiation the PCC has yet to answer, by SRP-ID.
+	awaited map[uint32]*lsp
+	// beforeSync holds what the stale LSPs were before this sync, in case it never ends.
+	beforeSync map[*lsp][]*route
+	// lastHeard is when the sync last made progress.
+	lastHeard time.Time
+	synced    bool
+	closed    bool
 }
 
-// OpenPCC starts a session. Close it when it ends.
+// OpenPCC starts a session. Close it when it ends, and before the PCC's next.
 func (db *DB) OpenPCC(negotiated Negotiated) *PCC {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	p := &PCC{Negotiated: negotiated, db: db, head: db.head(negotiated.Name), opened: time.Now(), byID: map[uint32]*entry{}, asked: map[netip.Addr]bool{}}
-	p.head.session = p
+
+	p := &PCC{
+		Negotiated: negotiated,
+		db:         db,
+		headEnd:    db.headEnd(negotiated.Name),
+		opened:     time.Now(),
+		byID:       map[uint32]*lsp{},
+		awaited:    map[uint32]*lsp{},
+		beforeSync: map[*lsp][]*route{},
+		lastHeard:  time.Now(),
+	}
+	p.headEnd.session = p
+	p.headEnd.address = p.Address
 	return p
 }
 
-// Close drops what the PCC reported. What peers say of its LSPs stays.
-func (p *PCC) Close() {
-	p.db.mu.Lock()
-	defer p.db.mu.Unlock()
-	if p.head.session, p.closed = nil, true; len(p.head.byName) == 0 {
-		delete(p.db.heads, p.Name)
-	}
-	for _, e := range p.head.byName {
-		if e.direct, e.delegated, e.control = false, false, (control{}); e.pending != nil && e.pending.from == nil {
-			e.finish(errors.New("the PCC's session ended"))
+// Close keeps the PCC's LSPs and their bandwidth for staleTime: the router goes on forwarding
+// (RFC 8231, section 5.7.5).
+func (p *PCC) Close(staleTime time.Duration) {
+	db := p.db
+	db.mu.Lock()
+	defer db.mu.Unlock()
+
+	for _, l := range p.headEnd.byName {
+		if l.awaitsAnswer() {
+			db.strand(l, staleTime)
 		}
-		p.db.tidy(e)
+		if before, refreshed := p.beforeSync[l]; refreshed {
+			l.instances = before
+			l.chooseReport()
+		}
+
+		l.fromPCC.lose(p.synced, staleTime)
+		if l.fromPCC.state == unheard {
+			l.delegated = false
+		}
+		db.changed(l)
 	}
+
+	p.closed = true
+	p.headEnd.session = nil
+	db.dropIfEmpty(p.headEnd)
 }
 
 // Synced says whether the PCC has sent the end of its synchronisation.
@@ -75,192 +104,58 @@ func (p *PCC) Synced() bool {
 	return p.synced
 }
 
-// Receive takes a PCRpt. Its errors are for a session.Handler.
-func (p *PCC) Receive(m pcep.Message) error { return p.db.receive(m, &p.closed, p.apply) }
+// endSync drops the stale LSPs that the PCC no longer has.
+func (p *PCC) endSync() {
+	p.synced = true
+	p.beforeSync = nil
 
-// receive applies each part of a message under the lock, unless its session has closed.
-func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error) error {
-	states, err := pcep.ParseStates(m)
-	if err != nil {
-		return err
+	for _, l := range p.headEnd.byName {
+		if l.fromPCC.state == live {
+			l.fromPCC = contact{state: live}
+			continue
+		}
+
+		l.keepFormerPath()
+		l.fromPCC = contact{}
+		l.delegated = false
+		if l.fromPeer.state == stale {
+			l.fromPeer = contact{}
+		}
+		if l.pending != nil && l.pending.stranded {
+			l.pending = nil
+		}
+		p.db.changed(l)
 	}
+	task.Wake(p.db.wake)
+}
+
+// keepFormerPath holds on to the path of an LSP that its PCC has lost.
+func (l *lsp) keepFormerPath() {
+	if l.report.hasPath() && l.report.isUp() {
+		l.former = l.report
+		l.formerUntil = time.Now().Add(answerTimeout)
+	}
+}
+
+// Forget drops the stale LSPs that a PCC or a peer reported, before their time.
+func (db *DB) Forget(name string) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	var errs []error
-	for i := 0; i < len(states) && !*closed; i++ {
-		err := apply(states[i])
-		if refusal, ok := errors.AsType[*pcep.Error](err); ok {
-			err = states[i].Refuse(refusal)
+
+	for l := range db.lsps {
+		if l.headEnd.name == name && l.fromPCC.state == stale {
+			db.ageOut(l, &l.fromPCC)
 		}
-		errs = append(errs, err)
-	}
-	return errors.Join(errs...)
-}
-
-// validate checks a report or a relayed update, and fills in what it may leave out.
-func validate(s *pcep.State) *pcep.Error {
-	if s.ERO == nil && !s.LSP.Remove && (s.SRP == nil || !s.SRP.Remove) {
-		return &pcep.Error{Code: pcep.ErrEROMissing}
-	}
-	_, err := pcep.Segments(s.Hops(), pcep.ClassERO)
-	_, recorded := pcep.Segments(cmp.Or(s.Recorded, &pcep.Route{}).Hops, pcep.ClassRRO)
-	if s.SRP = cmp.Or(s.SRP, &pcep.SRP{}); s.SRP.Setup == pcep.SetupRSVP && len(s.Hops()) > 0 {
-		s.SRP.Setup = s.Hops()[0].Setup()
-	}
-	s.Other = nil
-	if b, tooLong := s.Message(pcep.MsgReport).MarshalBinary(); tooLong != nil || len(b) > maxReport || len(s.LSP.Name) > maxName {
-		return pcep.ErrCannotProcessLSP.Fatalf("more than %d bytes for one LSP, or %d for its name", maxReport, maxName)
-	}
-	return cmp.Or(s.Err, err, recorded)
-}
-
-func (p *PCC) check(s *pcep.State, e *entry) *pcep.Error {
-	_, named := s.LSP.TLVs.Get(pcep.TLVSpeakerID)
-	if err := validate(s); err != nil {
-		return err
-	}
-	answers := e != nil && e.pending != nil && e.pending.from == nil && e.pending.SRP.ID == s.SRP.ID
-	switch {
-	case s.LSP.ID == pcep.MaxPLSPID:
-		return pcep.ErrCannotProcessLSP.Fatalf("PLSP-ID %d is reserved", s.LSP.ID)
-	case named && !s.LSP.Create:
-		return &pcep.Error{Code: pcep.ErrSpeakerNotInitiator}
-	case s.LSP.Remove:
-	case e == nil && s.LSP.Name == "":
-		return pcep.ErrNameMissing.Errorf("in the first report of PLSP-ID %d", s.LSP.ID)
-	case s.SRP.Setup == pcep.SetupRSVP && len(s.Hops()) > 0 && !s.LSP.Source.IsValid():
-		return pcep.ErrIdentifiersMissing.Fatalf("%q", s.LSP.Name)
-	case len(s.Hops()) > 0 && s.Hops()[0].Setup() == pcep.SetupSRv6 && !p.Supports(pcep.SetupSRv6):
-		return &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
-	case answers && len(s.Hops()) > 0 && s.SRP.Setup != e.pending.SRP.Setup:
-		return pcep.ErrMismatchedSetup.Fatalf("%v in answer to %v", s.SRP.Setup, e.pending.SRP.Setup)
-	case e != nil && e.direct && e.state.Policy != nil && s.Policy != nil && e.state.Policy.PolicyID != s.Policy.PolicyID:
-		return pcep.ErrPolicyMismatch.Errorf("%q", e.name)
-	case e != nil && e.direct && e.state.Policy != nil && s.Policy != nil && e.state.Policy.PathID != s.Policy.PathID:
-		return pcep.ErrCandidatePathInvalid.Errorf("%q", e.name)
-	}
-	return nil
-}
-
-func (p *PCC) apply(s pcep.State) error {
-	db := p.db
-	switch {
-	case s.LSP == nil:
-		return &pcep.Error{Code: pcep.ErrLSPMissing}
-	case s.LSP.ID == 0:
-		p.synced = p.synced || !s.LSP.Sync
-		db.changed()
-		return nil
-	}
-	e := cmp.Or(p.byID[s.LSP.ID], p.head.byName[s.LSP.Name])
-	if err := p.check(&s, e); err != nil {
-		return err
-	}
-	switch limit := db.settings().MaxPerPCC; {
-	case s.LSP.Remove:
-		p.remove(p.byID[s.LSP.ID], &s)
-		return nil
-	case e != nil && e.direct && e.state.LSP.ID != s.LSP.ID:
-		return pcep.ErrCannotProcessLSP.Fatalf("%q is already the name of PLSP-ID %d", e.name, e.state.LSP.ID)
-	case p.byID[s.LSP.ID] == nil && len(p.byID) >= limit:
-		p.Send(pcep.Notification{Code: pcep.NotifyLSPLimit}.Message())
-		return fmt.Errorf("more LSPs than lsps.max_per_pcc, %d", limit)
-	case e == nil:
-		e = p.head.entry(s.LSP.Name)
-	}
-	var refusal error
-	delegated := s.LSP.Delegate && p.Flags&pcep.CanUpdate != 0
-	if s.LSP.Delegate != delegated {
-		refusal = pcep.ErrNotDelegated.Errorf("a delegation without the U flag on both sides")
-	} else if e.delegated && e.initiated && !delegated {
-		refusal = pcep.ErrCannotRevoke.Errorf("%q", e.name)
-	}
-	p.byID[s.LSP.ID] = e
-	db.record(e, s, delegated)
-	return refusal
-}
-
-// record stores a PCC's report, and passes it on to peers if the LSP is ours to control.
-func (db *DB) record(e *entry, s pcep.State, delegated bool) {
-	before := e.state
-	if s.LSP.Name, s.LSP.TLVs = e.name, nil; len(s.Hops()) > 0 {
-		s.SRP.Setup = s.Hops()[0].Setup() // An answer repeats the request's type, whatever came of it.
-	}
-	if before.LSP != nil && !s.LSP.Source.IsValid() {
-		s.LSP.Source, s.LSP.Endpoint = before.LSP.Source, before.LSP.Endpoint
-	}
-	if asked := e.pending; asked != nil && !s.LSP.Source.IsValid() {
-		s.LSP.Source, s.LSP.Endpoint = asked.LSP.Source, asked.LSP.Endpoint
-	}
-	if s.Policy != nil && !s.LSP.Source.IsValid() && s.Policy.Headend.Is4() == s.Policy.Endpoint.Is4() {
-		s.LSP.Source, s.LSP.Endpoint = s.Policy.Headend, s.Policy.Endpoint
-	}
-	// Some PCCs give the color once, or never echo it.
-	if s.Color = cmp.Or(s.Color, before.Color); e.pending != nil {
-		s.Color = cmp.Or(s.Color, e.pending.Color)
-	}
-	if delegated && !e.delegated {
-		e.takeOver(&s, e.head.session)
-	}
-	e.state, e.direct, e.delegated = route{State: s, source: s.LSP.Source}, true, delegated
-	if !sameHops(&before.State, &s) {
-		e.moved = time.Now()
-		db.enter(e, &e.state)
-	}
-	switch asked := e.pending; {
-	case asked == nil:
-	case asked.from == nil && s.SRP.ID == asked.SRP.ID && s.LSP.Error == pcep.LSPUnacceptable && !sameHops(&asked.State, &s):
-		e.fail(errors.New("the PCC finds the path unacceptable, and keeps its old one"))
-	case asked.from == nil && s.SRP.ID == asked.SRP.ID, !asked.SRP.Remove && sameHops(&asked.State, &s) && asked.Rate() == s.Rate() && asked.from != nil:
-		e.finish(nil)
-	case asked.from == nil && !delegated && before.LSP != nil:
-		e.finish(errors.New("the PCC took the delegation back"))
-	}
-	if delegated {
-		db.relay(e, pcep.MsgReport, s)
-	}
-	db.tidy(e)
-}
-
-func (p *PCC) remove(e *entry, s *pcep.State) {
-	// After make-before-break, only the old instance goes (RFC 8231, section 6.2).
-	if e == nil || s.LSP.Instance != 0 && e.state.LSP.Instance != s.LSP.Instance {
-		return
-	}
-	delete(p.byID, s.LSP.ID)
-	if e.ref != 0 {
-		p.db.withdraw(e, s.SRP.ID)
-	}
-	if e.direct, e.via = false, nil; e.pending != nil && e.pending.SRP.Remove {
-		e.finish(nil)
-	}
-	e.finish(errors.New("the PCC removed the LSP"))
-	p.db.tidy(e)
-}
-
-// ReceiveError takes a PCErr, which may answer an update or an initiation.
-func (p *PCC) ReceiveError(refusal *pcep.Error) {
-	p.db.mu.Lock()
-	defer p.db.mu.Unlock()
-	for _, o := range slices.DeleteFunc(slices.Clone(refusal.About), func(o pcep.Object) bool { return o.Class != pcep.ClassSRP }) {
-		srp, err := pcep.ParseSRP(o)
-		for _, e := range p.head.byName {
-			if err == nil && !p.closed && e.pending != nil && e.pending.from == nil && e.pending.SRP.ID == srp.ID {
-				p.db.abandon(e, &session.PeerError{Code: refusal.Code})
-			}
+		if l.peer == name && l.fromPeer.state == stale {
+			db.ageOut(l, &l.fromPeer)
 		}
 	}
 }
 
-// abandon gives an update up, and lets peers release what they hold for it.
-func (db *DB) abandon(e *entry, why error) {
-	id := e.pending.SRP.ID
-	if e.fail(why); e.delegated {
-		s := e.state.State
-		s.SRP = &pcep.SRP{ID: id, Setup: s.SRP.Setup}
-		db.relay(e, pcep.MsgReport, s)
-	} else if e.ref != 0 {
-		db.withdraw(e, id)
+func (db *DB) ageOut(l *lsp, c *contact) {
+	*c = contact{}
+	if l.fromPCC.state == unheard {
+		l.delegated = false
 	}
-	db.tidy(e)
+	db.changed(l)
 }

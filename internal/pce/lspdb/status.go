@@ -21,11 +21,20 @@ type Status struct {
 	Via string
 	// Delegated says that this PCE controls the LSP.
 	Delegated bool
+	// Constraints are those in force: the LSP's own, and what an operator has laid over them.
+	Constraints pcep.Attributes
+	// Pinned says that an operator chose the path, and Declared that the LSP is in this PCE's config.
+	Pinned   bool
+	Declared bool
+	// Wanted describes an LSP that a PCE is to create, while there is no report and no initiation.
+	Wanted *pcep.State
+	// Stale is nil unless the sessions that told of the LSP have ended.
+	Stale *ted.Staleness
 	// Why says what keeps this PCE from giving the LSP the path that it should have.
 	Why string
 }
 
-// Reported says whether there is a report of the LSP. If not, Pending holds its initiation.
+// Reported says whether there is a report of the LSP. If not, Pending or Wanted describes it.
 func (s *Status) Reported() bool { return s.Path.State.LSP != nil }
 
 // Path is a report or an update, and where its ERO leads in the current topology.
@@ -37,44 +46,127 @@ type Path struct {
 	Nodes []*ted.Node
 }
 
-// Each visits every LSP, ordered by PCC and name. It holds the database's lock meanwhile.
+// Counts is the number of LSPs in each state. The stale ones are also counted by their last report.
+type Counts struct {
+	Up, Down, Pending int
+	Stale             int
+}
+
+// Count counts the LSPs.
+func (db *DB) Count() Counts {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+
+	counts := Counts{Pending: len(db.unplaced)}
+	for l := range db.lsps {
+		switch {
+		case l.report == nil:
+			counts.Pending++
+		case l.report.isUp():
+			counts.Up++
+		default:
+			counts.Down++
+		}
+		if l.staleContact() != nil {
+			counts.Stale++
+		}
+	}
+	return counts
+}
+
+// CountStale counts the stale LSPs by the PCC or the peer that reported them.
+func (db *DB) CountStale() map[string]int {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+
+	counts := map[string]int{}
+	for l := range db.lsps {
+		if l.fromPCC.state == stale {
+			counts[l.headEnd.name]++
+		}
+		if l.fromPeer.state == stale {
+			counts[l.peer]++
+		}
+	}
+	return counts
+}
+
+// Each visits every LSP, ordered by PCC and name, and then the declared ones that have no PCC. It holds the
+// database's lock meanwhile.
 func (db *DB) Each(visit func(Status)) {
 	n := db.network()
 
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	for _, e := range db.all() {
-		visit(e.status(n))
+	for _, l := range db.sorted() {
+		visit(l.status(n))
+	}
+
+	for _, u := range db.unplaced {
+		l := &lsp{headEnd: &headEnd{name: u.PCC}, name: u.Name, intent: newIntent(u.AddRequest)}
+		l.creation.declared = u.AddRequest
+		s := l.status(n)
+		s.Why = u.why
+		visit(s)
 	}
 }
 
-func (e *entry) status(n *compute.Network) Status {
+func (l *lsp) status(n *compute.Network) Status {
 	s := Status{
-		PCC:       e.head.name,
-		Name:      e.name,
-		Path:      e.state.status(n, e.head.name),
-		Direct:    e.direct,
-		Delegated: e.delegated,
-		Why:       e.why,
+		PCC:         l.headEnd.name,
+		Name:        l.name,
+		Direct:      l.fromPCC.state != unheard,
+		Delegated:   l.isControlled(),
+		Constraints: l.constraints(),
+		Pinned:      l.pin != nil,
+		Declared:    l.isDeclared(),
+		Why:         l.why,
 	}
-	if e.pending != nil {
-		s.Pending = new(e.pending.status(n, e.head.name))
+
+	if l.report != nil {
+		s.Path = l.report.status(n, l.headEnd.name)
 	}
-	if e.via != nil {
-		s.Via = e.via.name
+	if l.pending != nil {
+		s.Pending = new(l.pending.status(n, l.headEnd.name))
+	}
+	if l.report == nil && l.pending != nil {
+		s.Constraints = l.pending.Attributes
+	}
+	if l.report == nil && l.pending == nil {
+		s.Wanted = &pcep.State{
+			SRP:   &pcep.SRP{Setup: l.creation.setup},
+			LSP:   &pcep.LSP{Name: l.name, Create: true, Endpoint: l.creation.endpoint},
+			Color: l.creation.color,
+		}
+	}
+
+	if l.fromPeer.state == live || l.fromPeer.state == stale && l.fromPCC.state != live {
+		s.Via = l.peer
+	}
+	if c := l.staleContact(); c != nil {
+		s.Stale = &ted.Staleness{Since: c.since, Until: c.until}
+	}
+
+	switch {
+	case l.creation != nil && l.creation.unwanted:
+		s.Why = "it is to be removed"
+	case s.Wanted != nil && !l.headEnd.isReady():
+		s.Why = "it is to be initiated when its PCC is back"
+	case l.report != nil && !s.Delegated: // Our reasons are those of an owner.
+		s.Why = ""
 	}
 	return s
 }
 
 func (r *route) status(n *compute.Network, pcc string) Path {
-	links, whole := r.follow(n, pcc)
+	trail := r.follow(n, pcc)
 
-	p := Path{State: r.State, Links: make([]*ted.Link, len(links))}
-	for i, link := range links {
+	p := Path{State: r.State, Links: make([]*ted.Link, len(trail.Links))}
+	for i, link := range trail.Links {
 		p.Links[i] = n.Link(link)
 	}
-	if whole {
-		p.Nodes = n.Nodes(links)
+	if trail.Verdict == compute.Whole {
+		p.Nodes = n.Nodes(trail.Links)
 	}
 	return p
 }

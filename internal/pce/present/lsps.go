@@ -17,14 +17,23 @@ func LSPs(db *lspdb.DB) view.LSPs {
 // LSP describes one LSP: from its last report, or from its initiation if there is none yet.
 func LSP(s *lspdb.Status) view.LSP {
 	var row view.LSP
-	if s.Reported() {
+	switch {
+	case s.Reported():
 		row = view.NewLSP(&s.Path.State)
-	} else {
+	case s.Pending != nil:
 		row = view.NewLSP(&s.Pending.State)
+	default:
+		row = view.NewLSP(s.Wanted)
+	}
+	if !s.Reported() {
 		row.State = "pending"
 		row.Origin = "pce"
 	}
 
+	row.Constraints = view.ConstraintTexts(s.Constraints)
+	row.Pinned = s.Pinned
+	row.Declared = s.Declared
+	row.Stale = Stale(s.Stale)
 	row.PCC = s.PCC
 	row.Name = s.Name
 	row.Route = route(&s.Path)

@@ -92,9 +92,10 @@ func choose(t *ted.Topology, f view.Filter) selection {
 
 // object lists the merged attributes and each report. A report shows its own attributes only where they differ.
 func object(m *ted.Merged) view.Object {
-	o := view.Object{Attributes: describe.Fields(m.Attrs)}
+	o := view.Object{Attributes: describe.Fields(m.Attrs), Stale: Stale(m.Stale())}
 	for _, r := range m.Reports {
 		row := view.NewReport(r.Source, r.Key, r.ID, 0)
+		row.Stale = Stale(r.Stale)
 		if r.Form == pcep.TE {
 			row.LSID = ""
 			row.TEID = uint32(r.ID)
@@ -105,4 +106,12 @@ func object(m *ted.Merged) view.Object {
 		o.Reports = append(o.Reports, row)
 	}
 	return o
+}
+
+// Stale describes how long something has been stale. It is nil for what is fresh.
+func Stale(s *ted.Staleness) *view.Stale {
+	if s == nil {
+		return nil
+	}
+	return view.NewStale(s.Since, s.Until)
 }

@@ -18,8 +18,9 @@ type Topology struct {
 	Links    []*Link
 	Prefixes []*Prefix
 
-	version uint64
-	reports []*Report
+	version   uint64
+	reports   []*Report
+	knowledge knowledge
 }
 
 // Version tells one topology of a database from another.
@@ -34,6 +35,10 @@ type Report struct {
 	Source string
 	Form   pcep.Form
 	ID     uint64
+	// Stale is nil while the PCC stands by the report.
+	Stale *Staleness
+	// Loading says that the PCC is still sending the sync or the feed that the report is part of.
+	Loading bool
 }
 
 func (r *Report) direct() bool { return r.Key.Protocol() == linkstate.Direct }
@@ -42,6 +47,20 @@ func (r *Report) direct() bool { return r.Key.Protocol() == linkstate.Direct }
 type Merged struct {
 	Attrs   linkstate.TLVs
 	Reports []*Report
+}
+
+// Stale returns nil if some PCC stands by the object, and else the staleness of the last report to go.
+func (m *Merged) Stale() *Staleness {
+	var last *Staleness
+	for _, r := range m.Reports {
+		if r.Stale == nil {
+			return nil
+		}
+		if last == nil || r.Stale.Until.After(last.Until) {
+			last = r.Stale
+		}
+	}
+	return last
 }
 
 // Node is a router or a pseudonode. One that is only mentioned has no reports.

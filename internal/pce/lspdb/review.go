@@ -1,0 +1,285 @@
+package lspdb
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+const (
+	// insistence is how soon a PCC must offer a delegation again for a backup to keep it.
+	insistence = time.Minute
+	// syncStall is how long a sync may be silent before nothing waits for it any more.
+	syncStall = time.Second
+)
+
+// review brings one LSP up to date.
+func (db *DB) review(ctx context.Context, n *compute.Network, l *lsp) {
+	db.placing.Lock()
+	defer db.placing.Unlock()
+
+	db.mu.Lock()
+	a := db.assess(n, l)
+	db.mu.Unlock()
+	if a == nil {
+		return
+	}
+
+	d := a.decide(ctx)
+
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	unchanged := l.report == a.report && l.headEnd.session == a.session && l.creation == a.creation && l.pending == nil
+	if unchanged && ctx.Err() == nil {
+		db.act(n, l, a, d)
+	}
+}
+
+// assess deals with what needs no search, and returns nil unless a decision on the LSP's path remains.
+func (db *DB) assess(n *compute.Network, l *lsp) *assessment {
+	pcc := l.headEnd.session
+	// The answer to an update brings another pass.
+	if !l.headEnd.isReady() || l.awaitsAnswer() || len(pcc.awaited) >= maxAwaited {
+		return nil
+	}
+	if l.creation != nil && !db.keepInPlace(l) {
+		return nil
+	}
+	if l.report != nil && (!l.isControlled() || db.declines(l) || db.finishesForPeer(n, l) || db.isSignaling(l)) {
+		return nil
+	}
+
+	a := db.newAssessment(n, l)
+	// A failure is repaired at once, whatever the PCC has refused before.
+	justBroke := a.trail.Verdict == compute.Broken && !l.wasBroken
+	l.wasBroken = a.trail.Verdict == compute.Broken
+	if justBroke {
+		l.notBefore = time.Time{}
+	}
+	a.heldDown = !db.hasPassed(l.notBefore)
+
+	var err error
+	a.job, err = db.job(n, l, &l.intent, a.setup)
+	if err != nil && l.pin == nil {
+		l.why = err.Error()
+		return nil
+	}
+	if err == nil && l.report.hasPath() {
+		a.bookedAhead = db.bookedAhead(n, l, &a.job)
+	}
+	return a
+}
+
+func (db *DB) newAssessment(n *compute.Network, l *lsp) *assessment {
+	hold := db.settings().Hold
+	a := &assessment{
+		Network:  n,
+		session:  l.headEnd.session,
+		report:   l.report,
+		creation: l.creation,
+		pin:      l.pin,
+		unsent:   l.unsent,
+		history:  l.history,
+		setup:    l.setup(),
+	}
+
+	if l.report.hasPath() {
+		a.trail = *l.report.follow(n, l.headEnd.name)
+		a.isDown = l.report.hasFailed() && !l.isOutranked()
+		a.inHold = !db.hasPassed(l.movedAt.Add(hold))
+		a.isNewSession = !db.hasPassed(a.session.opened.Add(hold))
+	} else {
+		a.awaitsPCCs = db.awaitsPCCs(n, hold)
+	}
+	if l.former != nil {
+		a.formerHops = l.former.Hops()
+		a.formerTrail = *l.former.follow(n, l.headEnd.name)
+	}
+
+	a.unsettled = map[compute.LinkName]bool{}
+	for name := range l.vacated {
+		a.unsettled[name] = !db.hasPassed(db.entered[name].Add(hold))
+	}
+	return a
+}
+
+// setup returns the data plane that the LSP should have.
+func (l *lsp) setup() pcep.SetupType {
+	if l.creation != nil {
+		return l.creation.setup
+	}
+	return l.report.SRP.Setup
+}
+
+// awaitsPCCs says whether this PCE has just started and has signs of PCCs whose LSPs it has yet to hear of.
+// Their bandwidth looks free, and is not.
+func (db *DB) awaitsPCCs(n *compute.Network, hold time.Duration) bool {
+	if time.Since(db.started) >= hold {
+		return false
+	}
+
+	for _, h := range db.headEnds {
+		if p := h.session; p != nil && !p.synced && !db.hasPassed(p.lastHeard.Add(syncStall)) {
+			return true
+		}
+	}
+	return n.AwaitsRouters() && !db.hasPassed(db.started.Add(hold))
+}
+
+// declines returns a new delegation if this PCE is a backup. A PCC that insists cannot reach the primary.
+func (db *DB) declines(l *lsp) bool {
+	offered := l.offered
+	l.offered = false
+	if !offered || !db.settings().Backup || len(db.peers) == 0 || time.Since(l.declinedAt) <= insistence {
+		return false
+	}
+
+	l.declinedAt = time.Now()
+	l.giveUpCreation()
+	db.send(l, pcep.MsgUpdate, pcep.State{
+		SRP: &pcep.SRP{Setup: l.report.SRP.Setup},
+		LSP: &pcep.LSP{ID: l.report.LSP.ID},
+		ERO: &pcep.Route{},
+	}, nil)
+	return true
+}
+
+// finishesForPeer sends again the update that the LSP's last owner left unanswered, if its path is there.
+func (db *DB) finishesForPeer(n *compute.Network, l *lsp) bool {
+	asked := l.pending
+	if asked == nil {
+		return false
+	}
+
+	if asked.SRP.Remove || asked.follow(n, l.headEnd.name).Verdict != compute.Whole {
+		l.pending = nil
+		db.changed(l)
+		return false
+	}
+
+	s := asked.State
+	s.SRP = &pcep.SRP{Setup: asked.SRP.Setup}
+	s.LSP = &pcep.LSP{ID: l.report.LSP.ID, Name: l.name, Delegate: true, Admin: true}
+	s.Policy = l.report.Policy
+	db.send(l, pcep.MsgUpdate, s, nil)
+	return true
+}
+
+// isSignaling says whether the PCC is still setting the LSP's newest path up.
+func (db *DB) isSignaling(l *lsp) bool {
+	newest := l.instances[len(l.instances)-1]
+	return newest != l.report && newest.LSP.Operation == goingUp && !db.hasPassed(newest.at.Add(answerTimeout))
+}
+
+// job builds the request for an LSP's path under some intent.
+func (db *DB) job(n *compute.Network, l *lsp, in *intent, setup pcep.SetupType) (compute.Job, error) {
+	request := pcep.Request{
+		RP:         pcep.RP{ID: 1, TLVs: pcep.TLVs{setup.TLV()}},
+		Endpoints:  l.endpoints(n, in),
+		Attributes: mandatory(in.constraints()),
+	}
+	if head := n.Head(l.headEnd.name, request.Source); head != nil && head.RouterID().IsValid() {
+		request.Source = head.RouterID()
+	}
+
+	policy := db.settings().Policy
+	if _, err := compute.ScreenAttributes(policy, &request.Attributes); err != nil {
+		return compute.Job{}, err
+	}
+	return compute.Job{
+		Requests: pcep.Requests{List: []pcep.Request{request}},
+		Policy:   policy,
+		PCC:      l.headEnd.name,
+		Head:     l.headEnd.session.Stateful,
+		Booked:   db.bookedFor(n, l),
+	}, nil
+}
+
+func (l *lsp) endpoints(n *compute.Network, in *intent) pcep.Endpoints {
+	if l.report != nil {
+		return pcep.Endpoints{Source: l.report.LSP.Source, Destination: l.report.LSP.Endpoint}
+	}
+	endpoint := in.creation.endpoint
+	return pcep.Endpoints{Source: l.headEnd.source(n, endpoint.Is4()), Destination: endpoint}
+}
+
+// source returns the PCC's address in a family, or else leaves it for the PCC to choose.
+func (h *headEnd) source(n *compute.Network, v4 bool) netip.Addr {
+	var routerIDs []netip.Addr
+	if node := n.Head(h.name, h.address); node != nil {
+		routerIDs = node.RouterIDs
+	}
+
+	for _, addr := range slices.Concat(routerIDs, []netip.Addr{h.address, netip.IPv4Unspecified()}) {
+		if addr.Is4() == v4 && !addr.IsLoopback() {
+			return addr
+		}
+	}
+	return netip.IPv6Unspecified()
+}
+
+// act carries a decision out.
+func (db *DB) act(n *compute.Network, l *lsp, a *assessment, d decision) {
+	l.verified = l.verified || d.verified
+	if d.action == leave {
+		db.noteWhy(l, d.why)
+		return
+	}
+	if a.heldDown {
+		return
+	}
+
+	switch d.action {
+	case retry:
+		l.resent = true
+		l.backOff(db.settings().Hold)
+	case abandonPath:
+		l.markFailed(l.report.Hops())
+	}
+	for _, name := range d.vacated {
+		if l.vacated == nil {
+			l.vacated = map[compute.LinkName]bool{}
+		}
+		l.vacated[name] = true
+	}
+
+	l.why = ""
+	if d.hops == nil {
+		l.why = d.why
+	}
+
+	if l.report == nil {
+		db.logLSP(l, d.why).Info("initiating LSP")
+		db.sendInitiate(n, l, d.hops, nil)
+		return
+	}
+	db.logLSP(l, d.why).Info("updating LSP")
+	db.sendUpdate(l, d.hops, a.setup, nil)
+}
+
+// noteWhy keeps the reason why an LSP is left as it is, and logs a new one.
+func (db *DB) noteWhy(l *lsp, why string) {
+	if why != "" && why != l.why {
+		level := logrus.InfoLevel // While the TED fills, this is to be expected.
+		if time.Since(l.headEnd.session.opened) >= db.settings().Hold {
+			level = db.once.Level(l.headEnd.name + l.name)
+		}
+
+		message := "LSP cannot be placed"
+		if l.report.hasPath() {
+			message = "LSP stays on its path"
+		}
+		db.logLSP(l, why).Log(level, message)
+	}
+	l.why = why
+}
+
+func (db *DB) logLSP(l *lsp, why string) *logrus.Entry {
+	return db.log.WithFields(logrus.Fields{"pcc": l.headEnd.name, "lsp": l.name, "why": why})
+}

@@ -1,0 +1,312 @@
+package ted
+
+import (
+	"errors"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/linkstate"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// A session may hold bytesPerObject on average, and baseBytes more. Without this a PCC could grow each
+// of its objects by updates.
+const (
+	bytesPerObject = 1 << 10
+	baseBytes      = 1 << 20
+)
+
+// Negotiated is what a session allows a PCC to report.
+type Negotiated struct {
+	Dialect *pcep.Dialect
+	// Agreed and Remote say, by form, whether both sides advertised it, and with R.
+	Agreed, Remote [2]bool
+	MaxObjects     int
+}
+
+func (n *Negotiated) maxBytes() int { return baseBytes + n.MaxObjects*bytesPerObject }
+
+// Session takes the reports of one PCEP session into its PCC's source.
+type Session struct {
+	source     *source
+	negotiated Negotiated
+	opened     time.Time
+
+	// The source's lock guards the rest.
+
+	// objects is indexed by form, as each has its own IDs.
+	objects [2]map[uint64]linkstate.Object
+	bytes   int
+	stats   Stats
+	remote  remoteFeed
+	// sentChange says that a report without the S flag has come. Some PCCs send no end marker.
+	sentChange bool
+	// carriesLinks says that the PCC's policy lets links through, so that a lack of them means something.
+	carriesLinks bool
+}
+
+// Stats counts a session's reports.
+type Stats struct {
+	Reports, Dropped uint64
+	// Held counts objects by linkstate.Kind. Stale ones are not among them.
+	Held     [linkstate.PrefixV6 + 1]int
+	Synced   bool
+	SyncTime time.Duration
+	Remote   RemoteState
+}
+
+// Open starts a PCC's session. Close it when it ends, and before the PCC's next.
+func (db *DB) Open(name string, negotiated Negotiated) *Session {
+	s := &Session{
+		negotiated: negotiated,
+		opened:     time.Now(),
+		objects:    [2]map[uint64]linkstate.Object{{}, {}},
+	}
+	db.change(name, func(of *source) {
+		s.source = of
+		of.session = s
+	})
+	return s
+}
+
+// change alters the source, unless the session has closed.
+func (s *Session) change(alter func()) {
+	s.source.db.change(s.source.name, func(current *source) {
+		if current.session == s {
+			alter()
+		}
+	})
+}
+
+// Close keeps what the PCC reported for staleTime. A sync that never ended leaves nothing of its own
+// (PCEP-LS, section 6.3), and what was stale before it keeps its deadline.
+func (s *Session) Close(staleTime time.Duration) {
+	s.change(func() {
+		if s.remote.quiet != nil {
+			s.remote.quiet.Stop()
+		}
+
+		switch {
+		case staleTime == 0:
+			s.source.stale.dropIf(everything)
+		case s.stats.Synced:
+			s.turnStale(staleTime)
+		}
+
+		s.source.session = nil
+		s.objects = [2]map[uint64]linkstate.Object{}
+	})
+}
+
+func (s *Session) turnStale(staleTime time.Duration) {
+	lost := newLoss(staleTime)
+	lost.localInFull = s.carriesLinks
+	lost.remoteInFull = s.carriesLinks && s.remote.state != RemoteLoading
+
+	for form, objects := range s.objects {
+		for id, o := range objects {
+			kept := staleObject{attrs: o.Attrs, form: pcep.Form(form), id: id, loss: lost}
+			s.source.stale.keep(o.Key, kept, &s.negotiated)
+		}
+	}
+}
+
+// Stats returns the counts so far.
+func (s *Session) Stats() Stats {
+	s.source.mu.Lock()
+	defer s.source.mu.Unlock()
+
+	stats := s.stats
+	stats.Remote = s.remote.state
+	return stats
+}
+
+// Receive applies an LSRpt or TERpt. Its errors are those of the drafts, for a session.Handler to return.
+func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
+	dialect := s.negotiated.Dialect
+	if !s.negotiated.Agreed[form] {
+		return dialect.ErrNotNegotiated.Fatalf("%v reports were not negotiated", form)
+	}
+	if _, found := m.Find(dialect.Class(form)); !found {
+		return dialect.ErrObjectMissing.Errorf("report without an %v object", form)
+	}
+
+	defer s.source.db.announceChange()
+	s.source.mu.Lock()
+	defer s.source.mu.Unlock()
+	if s.source.session != s {
+		return nil
+	}
+
+	var lastRefusal error
+	for _, o := range m.Objects {
+		if o.Class != dialect.Class(form) {
+			continue
+		}
+
+		refusal := s.receiveObject(form, o)
+		if refusal == nil {
+			continue
+		}
+
+		s.stats.Dropped++
+		lastRefusal = refusal
+		if refusal.Fatal {
+			break
+		}
+	}
+	return lastRefusal
+}
+
+func (s *Session) receiveObject(form pcep.Form, o pcep.Object) *pcep.Error {
+	dialect := s.negotiated.Dialect
+	report, err := dialect.ParseReport(form, o)
+
+	var refusal *pcep.Error
+	switch {
+	case errors.Is(err, pcep.ErrUnknownKind):
+		refusal = pcep.ErrUnknownType.Errorf("%v", err)
+	case err != nil:
+		refusal = dialect.ErrCannotProcess.Fatalf("%v", err)
+	case report.IsEndOfSync():
+		s.endSync()
+	default:
+		refusal = s.apply(form, &report)
+	}
+	if refusal == nil {
+		return nil
+	}
+
+	about := pcep.Report{ID: report.ID, Kind: linkstate.Kind(o.Type), Protocol: report.Protocol}
+	return refusal.With(dialect.ReportObject(form, about))
+}
+
+// endSync replaces the stale objects with those of this session. Remote ones that it lacks stay for as
+// long as the PCC's own feed is incomplete.
+func (s *Session) endSync() {
+	if s.stats.Synced {
+		return
+	}
+	s.stats.Synced = true
+	s.stats.SyncTime = time.Since(s.opened)
+
+	stale := &s.source.stale
+	if len(stale.objects) == 0 {
+		return
+	}
+
+	stale.dropIf(func(key linkstate.Key, _ staleObject) bool { return !isRemote(key) })
+	for _, objects := range s.objects {
+		for _, o := range objects {
+			stale.drop(o.Key)
+		}
+	}
+
+	// A PCC that had a feed and now reports none of it has most likely just started.
+	mayRelay := s.negotiated.Remote[pcep.LS] || s.negotiated.Remote[pcep.TE]
+	if mayRelay && !s.remote.announced && s.remote.objects == 0 && len(stale.objects) > 0 {
+		s.remote.state = RemotePartial
+	}
+	s.enterRemoteState(s.remote.state)
+}
+
+func (s *Session) apply(form pcep.Form, r *pcep.Report) *pcep.Error {
+	s.stats.Reports++
+	if r.ID == 0 || r.ID == form.MaxID() {
+		return s.negotiated.Dialect.ErrCannotProcess.Fatalf("ID %#x is reserved", r.ID)
+	}
+	s.sentChange = s.sentChange || !r.Sync
+
+	old, known := s.objects[form][r.ID]
+	switch {
+	case r.Remove && known:
+		s.remove(form, r.ID, old)
+		return nil
+	case r.Remove:
+		return nil
+	case known:
+		return s.update(form, r, old)
+	default:
+		return s.add(form, r)
+	}
+}
+
+func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
+	dialect := s.negotiated.Dialect
+	if r.Protocol != linkstate.Direct && !s.negotiated.Remote[form] {
+		return dialect.ErrNotNegotiated.Fatalf("%v %v without the R flag on both sides", r.Protocol, r.Kind)
+	}
+	if lacking := r.CheckFirst(); lacking != nil {
+		return dialect.ErrCannotProcess.Fatalf("first report of %v %#x has %v", r.Kind, r.ID, lacking)
+	}
+	if len(s.objects[pcep.LS])+len(s.objects[pcep.TE]) >= s.negotiated.MaxObjects {
+		return dialect.ErrResourceLimit.Fatalf("more than max_objects, %d", s.negotiated.MaxObjects)
+	}
+
+	s.carriesLinks = s.carriesLinks || r.Kind == linkstate.Link
+	if isRemote(r.Key) {
+		s.noteRemoteAddition()
+	}
+	if s.stats.Synced { // Until then the stale copy is needed, in case the sync never ends.
+		s.source.stale.drop(r.Key)
+	}
+	return s.store(form, r, linkstate.Object{Key: r.Key})
+}
+
+func (s *Session) update(form pcep.Form, r *pcep.Report, old linkstate.Object) *pcep.Error {
+	hasDescriptors := r.CheckFirst() == nil
+	if r.Kind != old.Key.Kind() || hasDescriptors && r.Key != old.Key {
+		return s.negotiated.Dialect.ErrCannotProcess.Fatalf("ID %#x already names another object", r.ID)
+	}
+
+	s.count(old, -1)
+	return s.store(form, r, old)
+}
+
+// store puts an object under a report's ID, with the report's attributes applied.
+func (s *Session) store(form pcep.Form, r *pcep.Report, o linkstate.Object) *pcep.Error {
+	o.Attrs = o.Attrs.Apply(r.Attrs)
+	s.objects[form][r.ID] = o
+	s.count(o, 1)
+
+	if len(o.Attrs) > pcep.MaxMessageLen || s.bytes > s.negotiated.maxBytes() {
+		return s.negotiated.Dialect.ErrResourceLimit.Fatalf("%v %#x takes too much memory", r.Kind, r.ID)
+	}
+	return nil
+}
+
+func (s *Session) remove(form pcep.Form, id uint64, o linkstate.Object) {
+	delete(s.objects[form], id)
+	s.count(o, -1)
+
+	if s.keepsRemoved(o.Key) {
+		s.keepRemoved(form, id, o)
+	} else {
+		s.source.stale.drop(o.Key)
+	}
+	if isRemote(o.Key) {
+		s.noteRemoteRemoval()
+	}
+}
+
+// keepRemoved makes stale an object that the PCC has lost with its feed.
+func (s *Session) keepRemoved(form pcep.Form, id uint64, o linkstate.Object) {
+	if !s.stats.Synced {
+		return
+	}
+
+	first := s.remote.loss == nil || s.source.stale.byLoss[s.remote.loss] == 0
+	if first {
+		s.remote.loss = newLoss(s.remote.staleTime)
+	}
+
+	kept := staleObject{attrs: o.Attrs, form: form, id: id, loss: s.remote.loss}
+	s.source.stale.keep(o.Key, kept, &s.negotiated)
+	if first {
+		s.source.scheduleExpiry()
+	}
+}
+
+func (s *Session) count(o linkstate.Object, sign int) {
+	s.stats.Held[o.Key.Kind()] += sign
+	s.bytes += sign * sizeOf(o.Key, o.Attrs)
+}
