@@ -59,7 +59,8 @@ func (l *lostSessions) add(lost lostSession, limit int) []string {
 	}
 
 	var evicted []string
-	oldestFirst := slices.SortedFunc(maps.Values(l.byName), func(a, b lostSession) int { return a.Since.Compare(b.Since) })
+	byAge := func(a, b lostSession) int { return a.Since.Compare(b.Since) }
+	oldestFirst := slices.SortedFunc(maps.Values(l.byName), byAge)
 	for _, old := range oldestFirst[:len(oldestFirst)-limit] {
 		delete(l.byName, old.last.Name)
 		evicted = append(evicted, old.last.Name)

@@ -133,7 +133,8 @@ func (s *Server) metrics(out metrics.Sink) {
 	metrics.Put(out, "requests_queued", "Computations that wait for a worker.", s.Queued())
 
 	lsps := s.LSPs.Count()
-	metrics.PutEach(out, "lsps", "LSPs.", "state", map[string]int{"up": lsps.Up, "down": lsps.Down, "pending": lsps.Pending})
+	metrics.PutEach(out, "lsps", "LSPs.", "state",
+		map[string]int{"up": lsps.Up, "down": lsps.Down, "pending": lsps.Pending})
 	metrics.Put(out, "lsps_stale", "LSPs that are known only from sessions that have ended.", lsps.Stale)
 	s.staleMetrics(out)
 }

@@ -206,8 +206,12 @@ func (db *DB) sendInitiate(n *compute.Network, l *lsp, hops []pcep.Hop, next *in
 
 	if pcc := l.headEnd.session; pcc.ListsPolicy {
 		s.Policy = &pcep.Policy{
-			PolicyID:   pcep.PolicyID{Headend: ends.Source, Endpoint: ends.Destination, Color: s.Color},
-			PathID:     pcep.PathID{Origin: pcep.OriginPCEP, Originator: pcc.Local, Discriminator: discriminator(l.name)},
+			PolicyID: pcep.PolicyID{Headend: ends.Source, Endpoint: ends.Destination, Color: s.Color},
+			PathID: pcep.PathID{
+				Origin:        pcep.OriginPCEP,
+				Originator:    pcc.Local,
+				Discriminator: discriminator(l.name),
+			},
 			Preference: in.creation.preference,
 			PathName:   l.name,
 		}

@@ -42,7 +42,9 @@ func (a *assessment) optimize(ctx context.Context) decision {
 	case busy != nil && usable:
 		return decision{action: update, hops: hops, vacated: busy, why: "a link is over the utilization bound"}
 	case busy != nil:
-		return decision{why: "staying on a link that is over the utilization bound, as no other path would be within it"}
+		return decision{
+			why: "staying on a link that is over the utilization bound, as no other path would be within it",
+		}
 	case usable && a.Cost(request, answer.Links[0]) < a.Cost(request, path) && a.mayReturn(answer.Links[0], own):
 		return decision{action: update, hops: hops, why: "a cheaper path is free"}
 	default:
