@@ -234,7 +234,7 @@ func BenchmarkBesideFRR(b *testing.B) {
 		timeToSync := func(stop, restart *lab.Process) time.Duration {
 			stop.Stop(syscall.SIGTERM)
 			if stop != pce {
-				waitClosely(l, func() bool { return len(pce.Sessions()) == 0 })
+				waitClosely(l, func() bool { return stale(pce.Sessions()[0]) })
 			}
 			begun := time.Now()
 			restart.Spawn()

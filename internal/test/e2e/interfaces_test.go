@@ -69,8 +69,9 @@ func lifeOfALink(l *lab.Lab, form string) {
 		l.Errorf("exit status %d", status)
 	}
 	pce.WaitLog("received Close")
-	waitFor(pce, links, "r2:eth1>10.0.0.0")
+	waitFor(pce, staleLinks, "r1:eth1=r2(stale) r2:eth1=r1")
 	agent.Start()
+	waitFor(pce, staleLinks, "r1:eth1=r2 r2:eth1=r1")
 	waitFor(pce, ids, before)
 
 	l.Logf("rename")

@@ -9,7 +9,6 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
@@ -98,7 +97,9 @@ func TestFRRAsAStatefulPCC(t *testing.T) {
 
 	// FRR's request may lack its LSP object after a reconnect. It is answered all the same.
 	pathd.Stop(syscall.SIGKILL)
-	lab.Wait(t, "FRR's LSPs to go", func() error { return lab.Expect(len(lab.Ask(pce, admin.LSPs, admin.None{})) == 0, "they stay") })
+	for _, name := range []string{"one-explicit", "two-computed", "made"} {
+		waitForLSP(pce, name, func(l view.LSP) bool { return l.Stale != nil })
+	}
 	pathd.Start()
-	waitForLSP(pce, "two-computed", has("15012"))
+	waitForLSP(pce, "two-computed", func(l view.LSP) bool { return l.Stale == nil && has("15012")(l) })
 }

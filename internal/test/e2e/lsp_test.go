@@ -145,7 +145,8 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 	d.agents[0].Stop(syscall.SIGKILL)
 	d.expectPackets("198.51.100.1", "r2")
 	d.agents[0].Start().WaitLog("found routes from an earlier run")
-	if waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "up" }); deleted.Load() != 0 {
+	waitForSession(d.agents[0], "the sync", synced)
+	if waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "up" && l.Stale == nil }); deleted.Load() != 0 {
 		t.Error("a route was deleted across the restart")
 	}
 

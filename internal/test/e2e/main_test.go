@@ -104,6 +104,17 @@ func links(t view.Topology) (lines []string) {
 	return lines
 }
 
+// staleLinks is links, with "(stale)" after each that is only kept from a lost session.
+func staleLinks(t view.Topology) []string {
+	lines := links(t)
+	for i, l := range t.Links {
+		if l.Stale != nil {
+			lines[i] += "(stale)"
+		}
+	}
+	return lines
+}
+
 func prefixes(t view.Topology) (lines []string) {
 	for _, p := range t.Prefixes {
 		lines = append(lines, fmt.Sprintf("%v:%v", p.Node, p.Prefix))
@@ -132,6 +143,8 @@ func waitForSession(p *lab.Process, what string, ok func(view.Session) bool) {
 }
 
 func synced(s view.Session) bool { return s.Sync == "synced" }
+
+func stale(s view.Session) bool { return s.State == "stale" }
 
 // mustSay runs a command and checks its exit status and parts of its output.
 func mustSay(p *lab.Process, command string, status int, parts ...string) string {

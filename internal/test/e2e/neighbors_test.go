@@ -37,7 +37,7 @@ func hub(l *lab.Lab, ends ...lab.End) {
 
 func TestLLDPGivesTheExactGraph(t *testing.T) {
 	l := newLab(t)
-	r, pce := routers(l, 3), startPCE(l, "")
+	r, pce := routers(l, 3), startPCE(l, "server.stale_time = '0s'")
 	wire(r[0], "lan", "10.0.0.1/24", r[1], "lan", "10.0.0.2/24")
 	wire(r[0], "local1", "", r[1], "local1", "")
 	wire(r[0], "local2", "", r[1], "local2", "")

@@ -66,7 +66,7 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 	}
 	rewrite(agent, agentConfig(r[0], metric))
 	mustSay(agent, "reload", 0)
-	waitFor(west, links, "")
+	waitFor(west, staleLinks, "r1:a>10.0.1.1(stale)")
 	sessions(1)
 	mustSay(agent, "clear session north", 2, `no PCE is named "north"`)
 	mustSay(agent, "clear session east", 0)
@@ -81,7 +81,7 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 	}
 	rewrite(east, "[[pcc]]\naddress = '192.0.2.0/24'")
 	mustSay(east, "reload", 0)
-	waitFor(east, links, "")
+	waitFor(east, staleLinks, "r1:a>10.0.1.1(stale)")
 	east.WaitLog("no [[pcc]] has the address")
 }
 
@@ -97,7 +97,9 @@ func TestReloadGivesAWaitingAgentItsRouterID(t *testing.T) {
 		waitForSession(pce, id, func(s view.Session) bool { return s.Name == id && synced(s) })
 		waitFor(pce, func(t view.Topology) (ids []string) {
 			for _, n := range t.Nodes {
-				ids = append(ids, n.ID)
+				if n.Stale == nil {
+					ids = append(ids, n.ID)
+				}
 			}
 			return ids
 		}, id)
@@ -153,7 +155,8 @@ func TestMetricsAndHealth(t *testing.T) {
 	}
 	scrape(l.Core, `pce_sessions{role="pcc"} 1`, `pce_objects{kind="node"} 1`, "pce_reports_total 2")
 	agent.Stop(syscall.SIGTERM)
-	lab.Wait(t, "the session's end", func() error { return lab.Expect(len(pce.Sessions()) == 0, "it is up") })
+	waitForSession(pce, "the session's end", stale)
+	scrape(l.Core, "pce_sessions_stale 1", "pce_objects_stale 2")
 	scrape(l.Core, `pce_sessions{role="pcc"} 0`, "pce_reports_total 2", `pce_messages_total{direction="received",type="PCReq"} 1`)
 }
 
