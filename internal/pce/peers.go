@@ -118,7 +118,7 @@ func (d *peerDialer) dial(ctx context.Context) (net.Conn, error) {
 		return nil, errPeerConnected
 	}
 	dialer := sock.Dialer{Source: netip.AddrPortFrom(d.peer.SourceAddress, 0), MD5Key: d.md5Key}
-	conn, err := dialer.Dial(ctx, d.peer.Address)
+	conn, err := d.server.Dial(dialer, ctx, d.peer.Address)
 	if err != nil {
 		return nil, err
 	}

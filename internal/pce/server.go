@@ -27,6 +27,8 @@ type Server struct {
 	TED *ted.DB
 	// LSPs holds the LSPs that they and peer PCEs have reported.
 	LSPs *lspdb.DB
+	// Dial connects to a peer. A test on a network in memory replaces it before Serve.
+	Dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
 	log      *logrus.Logger
 	once     logging.Once
@@ -58,7 +60,7 @@ type Server struct {
 
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) (*Server, error) {
-	s := &Server{TED: ted.New(), log: log, defaultSpeakerID: randomSpeakerID()}
+	s := &Server{TED: ted.New(), Dial: sock.Dialer.Dial, log: log, defaultSpeakerID: randomSpeakerID()}
 	s.LSPs = lspdb.New(log, func() *lspdb.Settings { return s.settings.Load().lsps }, s.network)
 	s.queue.ready = make(chan struct{}, 1)
 
