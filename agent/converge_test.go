@@ -131,12 +131,13 @@ func mutate(random *rand.Rand, k *fakeKernel, db *reporter.Reporter) {
 type held struct {
 	id    uint64
 	attrs linkstate.TLVs
+	stale bool
 }
 
 func (s *subject) holds() map[linkstate.Key]held {
 	got, ted := map[linkstate.Key]held{}, s.pce.TED.Topology()
 	for r := range ted.Reports() {
-		got[r.Key] = held{r.ID, r.Attrs}
+		got[r.Key] = held{id: r.ID, attrs: r.Attrs, stale: r.Stale != nil}
 	}
 	return got
 }
@@ -148,7 +149,7 @@ func (s *subject) check(t *testing.T, records []reporter.Record) {
 			if s.keys == "report = 'te'" {
 				id = uint64(r.TEID)
 			}
-			want[r.Key] = held{id, r.Attrs}
+			want[r.Key] = held{id: id, attrs: r.Attrs}
 		}
 	}
 	got := s.holds()
@@ -162,7 +163,7 @@ func (s *subject) check(t *testing.T, records []reporter.Record) {
 		}
 	}
 	if !maps.Equal(got, want) {
-		t.Fatalf("the PCE with %q holds %d objects, want %d\n got %x\nwant %x", s.keys, len(got), len(want), got, want)
+		t.Fatalf("the PCE with %q holds %d objects, want %d\n got %#v\nwant %#v", s.keys, len(got), len(want), got, want)
 	}
 }
 
@@ -179,7 +180,7 @@ func localObjects(a *agent) map[linkstate.Key]linkstate.TLVs {
 }
 
 // After random changes, lost events, disconnects and stalls, each PCE holds
-// exactly its share of what the agent holds, and the agent what a new one would.
+// exactly its share of what the agent holds, none of it stale, and the agent what a new one would.
 func TestConvergence(t *testing.T) {
 	for seed := range uint64(25) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
@@ -216,7 +217,13 @@ func converge(t *testing.T, random *rand.Rand) {
 		for _, s := range pces {
 			s.cable.stalled.Store(false)
 		}
-		time.Sleep(5 * time.Minute)
+		// A session that a stall has doomed may last until its dead timer, and what it leaves is then stale.
+		const (
+			deadTimer   = 2 * time.Minute
+			staleTime   = 2 * time.Minute
+			slowestSync = time.Minute
+		)
+		time.Sleep(deadTimer + staleTime + slowestSync)
 		synctest.Wait()
 		for _, s := range pces {
 			s.check(t, a.db.Records(everything))
