@@ -61,6 +61,9 @@ type Options struct {
 	Log *logrus.Logger
 	// Hangup delivers the signals that ask for a reload.
 	Hangup <-chan os.Signal
+	// Restart stops the agent for a restart, when it delivers a signal or is closed. The
+	// routes of the LSPs then stay in the kernel, and the next run adopts them.
+	Restart <-chan os.Signal
 }
 
 func (o Options) load() (*config.Agent, error) {
@@ -91,12 +94,17 @@ type agent struct {
 	ctx context.Context
 	// ready says that there is a router ID and a first snapshot of the interfaces.
 	ready bool
+	// stopping says that the sessions have been closed for good. It too is under applying.
+	stopping bool
 
 	mu    sync.Mutex
 	peers []*peer
 }
 
 // Run runs an agent until ctx ends, and returns once everything has stopped.
+// That takes the routes of the LSPs out of the kernel, which a stop by Options.Restart
+// or by an error does not. Adjacency labels carry other routers' traffic, and always stay.
+//
 // GoBGP has global state, so run one agent at a time in a process.
 func Run(ctx context.Context, options Options) error {
 	c, err := options.load()
@@ -157,17 +165,33 @@ func (a *agent) configureLog(c *config.Agent) {
 // run starts the agent in two stages. Listeners and collectors start at once. Sessions,
 // BGP and LSPs wait for the kernel's first snapshot, so that no sync is a partial one.
 func (a *agent) run(ctx context.Context, started func(logrus.Fields)) error {
-	ctx, setNode := collector.WithNode(ctx)
+	// A task that fails ends the run as the caller does. But the parts have a context of
+	// their own, which outlasts the sessions: a PCE must not hear what a part withdraws as it stops.
+	tasks, running := errgroup.WithContext(ctx)
+	parts, stopParts := context.WithCancel(context.WithoutCancel(ctx))
+	parts, setNode := collector.WithNode(parts)
 	a.kernel.OnNode = setNode
 
-	tasks, ctx := errgroup.WithContext(ctx)
-	defer a.stop()
+	how := lsp.KeepRoutes
+	defer func() {
+		stopParts()
+		a.release(how)
+	}()
 
-	if err := a.start(ctx); err != nil {
+	if err := a.start(parts); err != nil {
 		return err
 	}
 	started(nil)
 
+	a.runParts(parts, tasks)
+	how = a.awaitStop(ctx, running)
+	a.closeSessions()
+	stopParts()
+	return tasks.Wait()
+}
+
+// runParts starts the collectors, and the rest once the kernel's first snapshot is there.
+func (a *agent) runParts(ctx context.Context, tasks *errgroup.Group) {
 	tasks.Go(func() error { return a.collect(ctx, a.kernel) })
 	for _, c := range a.options.Collectors {
 		tasks.Go(func() error { return a.collect(ctx, c) })
@@ -190,7 +214,6 @@ func (a *agent) run(ctx context.Context, started func(logrus.Fields)) error {
 		}
 		return a.superviseBGP(ctx)
 	})
-	return tasks.Wait()
 }
 
 // start applies the part of the config that needs no router ID.
@@ -238,18 +261,6 @@ func (a *agent) superviseBGP(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-func (a *agent) stop() {
-	a.applying.Lock()
-	defer a.applying.Unlock()
-
-	for _, p := range a.pces() {
-		p.task.Stop()
-	}
-	a.monitor.Close()
-	a.bgp.Close()
-	a.lsps.Close()
 }
 
 // pces returns the peers. The slice is never changed, only replaced.

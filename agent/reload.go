@@ -20,7 +20,7 @@ func (a *agent) reload() error {
 
 	a.applying.Lock()
 	defer a.applying.Unlock()
-	if err := a.ctx.Err(); err != nil {
+	if a.stopping {
 		return errors.New("the agent is stopping")
 	}
 
@@ -35,6 +35,10 @@ func (a *agent) reload() error {
 // apply brings everything in line with a config, and leaves alone what already is.
 // The caller holds a.applying.
 func (a *agent) apply(c *config.Agent) error {
+	if a.stopping {
+		return nil
+	}
+
 	routerID := cmp.Or(c.Node.RouterID, a.kernel.RouterID())
 	speakerID := cmp.Or(c.Node.SpeakerID, routerID.String())
 

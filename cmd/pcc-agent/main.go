@@ -6,6 +6,9 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -34,7 +37,9 @@ func main() {
 
 // addDaemonCommands adds "run" and "check", and the flags that add to a config file.
 func addDaemonCommands(p *cli.Program) {
-	var options agent.Options
+	restart := make(chan os.Signal, 1)
+	signal.Notify(restart, syscall.SIGUSR2)
+	options := agent.Options{Restart: restart}
 
 	addFlags := func(cmd *cobra.Command) {
 		cmd.Flags().StringSliceVar(&options.PCEs, "pce", nil, "report to the PCE at `HOST[:PORT]`; may be repeated")

@@ -18,6 +18,9 @@ type Key struct {
 	Label  uint32
 }
 
+// IsLabel says that the key is an incoming label.
+func (k Key) IsLabel() bool { return !k.Prefix.IsValid() }
+
 func (k Key) String() string {
 	if k.Prefix.IsValid() {
 		return k.Prefix.String()
@@ -38,6 +41,9 @@ type Route struct {
 func (r Route) Equal(other Route) bool {
 	return r.Link == other.Link && r.Via == other.Via && slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
 }
+
+// IsDead says that the route forwards nothing, as is so while its link is down.
+func (r Route) IsDead() bool { return r.Equal(Route{}) }
 
 // Owner is what marks and places our routes.
 type Owner struct {

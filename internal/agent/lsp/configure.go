@@ -28,12 +28,6 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 	}
 
 	m.labeling.Store(settings.AdjacencyLabels)
-	rangeChanged := settings.FirstLabel != before.FirstLabel || settings.LabelCount != before.LabelCount
-	if !settings.AdjacencyLabels || rangeChanged {
-		for link := range m.adjacencies {
-			m.setAdjacencies(link, nil)
-		}
-	}
 	return nil
 }
 
@@ -43,7 +37,7 @@ func (m *Manager) startRoutes(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := m.adoptTable(table, m.settings); err != nil {
+	if err := m.adoptTable(table); err != nil {
 		table.Close()
 		return err
 	}
@@ -63,6 +57,14 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
+
+	if !m.settings.AdjacencyLabels {
+		m.removeLabels()
+	}
+	if !m.configured {
+		m.configured = true
+		m.reviewLeftovers()
+	}
 
 	wanted := map[string]bool{}
 	var removed []*lsp

@@ -52,6 +52,10 @@ func (m *Manager) stateOf(l *lsp) delegationState {
 // reconcile takes each LSP through the transitions that are due, sends the pending
 // reports, and sets the timer for the next transition.
 func (m *Manager) reconcile() {
+	if m.frozen {
+		return
+	}
+
 	now := time.Now()
 	timers := deadlines{now: now, next: now.Add(idleInterval)}
 
@@ -62,11 +66,7 @@ func (m *Manager) reconcile() {
 		}
 	}
 
-	// The routes that a crash left get as long as an orphan does.
-	if len(m.leftovers) > 0 && timers.expired(m.started.Add(m.settings.StateTimeout)) {
-		m.dropLeftovers()
-	}
-
+	m.expireLeftovers(&timers)
 	m.sendPendingReports()
 	m.timer.Reset(timers.next.Sub(now))
 }

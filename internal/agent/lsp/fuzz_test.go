@@ -34,7 +34,7 @@ func FuzzReceive(f *testing.F) {
 		if err := m.Start(t.Context(), settings); err != nil {
 			t.Fatal(err)
 		}
-		defer m.Close()
+		defer m.Close(RemoveRoutes)
 		m.Configure([]Definition{configured}, source)
 		capable := pcep.Stateful{Flags: pcep.CanUpdate | pcep.CanInitiate, Setups: []pcep.SetupType{1, 3}, ListsPolicy: true}
 		p := m.Attach(Session{Name: "pce", Negotiated: capable, Source: source, Send: func(report pcep.Message) {

@@ -53,6 +53,10 @@ type Manager struct {
 	downSince map[string]time.Time
 	// pendingReports holds the LSPs that have changed since their last report.
 	pendingReports map[*lsp]bool
+	// configured says that Configure has run, and with it the adoption of what an earlier run left.
+	configured bool
+	// frozen says that the agent is stopping.
+	frozen bool
 	routes
 }
 
@@ -104,19 +108,41 @@ func (m *Manager) withLock(f func()) {
 // signal asks Run to look at the kernel's routes. It needs no lock.
 func (m *Manager) signal() { task.Wake(m.kernelChanged) }
 
-// Close takes our routes out of the kernel. Nothing else may still be running.
-func (m *Manager) Close() {
+// Stop says what becomes of the routes of the LSPs when the manager closes.
+type Stop int
+
+const (
+	// KeepRoutes leaves them forwarding, for the next run to adopt.
+	KeepRoutes Stop = iota
+	// RemoveRoutes gives their traffic back to the routing daemon.
+	RemoveRoutes
+)
+
+// Freeze keeps each LSP with its owner from here on. Call it before the sessions
+// close at a stop, so that their end does not count as the loss of a PCE.
+func (m *Manager) Freeze() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.frozen = true
+}
+
+// Close releases the kernel's table. Adjacency labels stay in it however the agent
+// stops, as they carry the LSPs of other routers. Nothing else may still be running.
+func (m *Manager) Close(how Stop) {
 	m.watcher.Stop()
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.table == nil {
+		return
+	}
 
 	for key := range m.held {
-		m.remove(key)
+		if how == RemoveRoutes && !key.IsLabel() {
+			m.remove(key)
+		}
 	}
-	if m.table != nil {
-		m.table.Close()
-	}
+	m.table.Close()
 }
 
 // register makes an LSP that has no path and no owner yet.

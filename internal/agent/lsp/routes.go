@@ -7,7 +7,6 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -20,11 +19,10 @@ type routes struct {
 	// table is nil while nothing in the config can write a route.
 	table   fib.Table
 	watcher *task.Task
-	started time.Time
-	// held is our routes in the kernel. Leftovers are those of a run that crashed,
-	// which go on forwarding until something takes their place.
+	// held is our routes in the kernel. Leftovers are those among them that no LSP
+	// or adjacency stands behind: see leftovers.go.
 	held      map[fib.Key]fib.Route
-	leftovers map[fib.Key]bool
+	leftovers map[fib.Key]*leftover
 	// steering lists the LSPs that want each prefix.
 	steering    map[netip.Prefix][]*lsp
 	adjacencies map[int]map[adjacencyKey]uint32
@@ -37,46 +35,10 @@ type routes struct {
 
 func newRoutes() routes {
 	return routes{
-		leftovers: map[fib.Key]bool{}, steering: map[netip.Prefix][]*lsp{},
-		adjacencies: map[int]map[adjacencyKey]uint32{}, labels: map[uint32]fib.Route{},
-	}
-}
-
-// adoptTable keeps what a crash left if the settings will want it again.
-func (m *Manager) adoptTable(table fib.Table, settings Settings) error {
-	held, err := table.List()
-	if err != nil {
-		return err
-	}
-	m.held = held
-	m.table = table
-	m.started = time.Now()
-
-	found := len(m.held)
-	if found == 0 {
-		return nil
-	}
-
-	steered := map[netip.Prefix]bool{}
-	for _, prefix := range settings.Steered {
-		steered[prefix] = true
-	}
-	for key := range m.held {
-		isLabel := !key.Prefix.IsValid()
-		if steered[key.Prefix] || isLabel && settings.AdjacencyLabels {
-			m.leftovers[key] = true
-		} else {
-			m.remove(key)
-		}
-	}
-	m.log.WithField("kept", len(m.held)).WithField("removed", found-len(m.held)).
-		Info("found routes from an earlier run")
-	return nil
-}
-
-func (m *Manager) dropLeftovers() {
-	for key := range m.leftovers {
-		m.remove(key)
+		leftovers:   map[fib.Key]*leftover{},
+		steering:    map[netip.Prefix][]*lsp{},
+		adjacencies: map[int]map[adjacencyKey]uint32{},
+		labels:      map[uint32]fib.Route{},
 	}
 }
 
@@ -212,7 +174,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	if len(candidates) == 0 {
 		delete(m.steering, prefix)
 	}
-	if winner == nil && !m.trying && (len(candidates) == 0 || !m.leftovers[key]) {
+	if winner == nil && !m.trying && (len(candidates) == 0 || m.leftovers[key] == nil) {
 		m.remove(key)
 	}
 }
@@ -257,6 +219,9 @@ func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 	if r, ours := m.labels[first.Label]; ours {
 		return r, nil
 	}
+	if r := m.held[fib.Key{Label: first.Label}]; r.Via.IsValid() { // A leftover forwards as well.
+		return r, nil
+	}
 	r, err := m.table.Lookup(fib.Key{Label: first.Label})
 	if err == nil && r.Via.IsValid() {
 		return r, nil
@@ -266,7 +231,7 @@ func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 		toward = l.definition.NextHop
 	}
 	// One of our own labels that is not installed stands for a link that is down.
-	if c := m.settings; !toward.IsValid() || c.AdjacencyLabels && first.Label-c.FirstLabel < c.LabelCount {
+	if c := m.settings; !toward.IsValid() || c.isAdjacencyLabel(first.Label) {
 		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: "+
 			"it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
 	}

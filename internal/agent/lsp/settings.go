@@ -35,6 +35,11 @@ type Settings struct {
 	StateTimeout time.Duration
 }
 
+// isAdjacencyLabel says whether a label is one of those that we give to adjacencies.
+func (s *Settings) isAdjacencyLabel(label uint32) bool {
+	return s.AdjacencyLabels && label >= s.FirstLabel && label < s.FirstLabel+s.LabelCount
+}
+
 // Definition is an LSP as the operator configured it.
 type Definition struct {
 	Name string
