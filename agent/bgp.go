@@ -2,6 +2,7 @@ package agent
 
 import (
 	"cmp"
+	"context"
 	"net/netip"
 	"time"
 
@@ -20,7 +21,9 @@ func (a *agent) listenBGP(c *config.Agent) error {
 func (a *agent) configureBGP(c *config.Agent, routerID netip.Addr) error {
 	settings := bgpSettings(c.BGP)
 	settings.RouterID = cmp.Or(settings.RouterID, routerID)
-	return a.bgp.Configure(a.ctx, settings)
+
+	// The sessions last until stop has ended those with the PCEs, which must not hear of their loss.
+	return a.bgp.Configure(context.WithoutCancel(a.ctx), settings)
 }
 
 // bgpSettings translates the [bgp] table.

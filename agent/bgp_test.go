@@ -29,8 +29,13 @@ type bgpRig struct {
 	routers []net.Listener
 }
 
+// newBGPRig has a PCE that keeps nothing stale, and so holds just what the agent reports.
 func newBGPRig(t *testing.T, pceKeys string, neighborKeys ...string) *bgpRig {
-	r := &bgpRig{t: t, kernel: newFakeKernel(), pce: pcetest.Start(t, "")}
+	return newBGPRigOn(t, pcetest.Start(t, "[server]\nstale_time = '0s'"), pceKeys, neighborKeys...)
+}
+
+func newBGPRigOn(t *testing.T, pce *pcetest.PCE, pceKeys string, neighborKeys ...string) *bgpRig {
+	r := &bgpRig{t: t, kernel: newFakeKernel(), pce: pce}
 	toml := r1 + "asn = 65000\n[[pce]]\naddress = '" + r.pce.Address + "'\n" + pceKeys
 	for i, keys := range neighborKeys {
 		l, err := net.Listen("tcp", fmt.Sprintf("127.0.0.%d:0", 2+i))

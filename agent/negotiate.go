@@ -19,6 +19,8 @@ type negotiated struct {
 	whyNoLinkState string
 	// sendsRemote says that both sides set the R flag, so learned objects are reported too.
 	sendsRemote bool
+	// sendsRemoteState says that the PCE asked to be told the state of the remote feed.
+	sendsRemoteState bool
 	// takesRequests says that the PCE can be sent PCReq and PCNtf.
 	takesRequests bool
 	// stateful is the PCE's capabilities, with the flags that both sides set.
@@ -103,8 +105,14 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 	default:
 		n.sendsLinkState = true
 		n.sendsRemote = takesRemote && p.config.Remote
+		n.sendsRemoteState = n.sendsRemote && p.asksForRemoteState(s.Peer())
 	}
 	return n
+}
+
+func (p *peer) asksForRemoteState(open pcep.Open) bool {
+	_, asks := open.TLVs.Get(p.dialect.RemoteState)
+	return asks && p.dialect.RemoteState != 0
 }
 
 func (p *peer) negotiateStateful(s *session.Session) pcep.Stateful {

@@ -20,15 +20,16 @@ func (p *peer) policy(s *activeSession) reporter.Policy {
 	}
 
 	return reporter.Policy{
-		Form:       s.form,
-		Dialect:    p.dialect,
-		Remote:     s.sendsRemote,
-		NoLocal:    !p.config.Local,
-		Kinds:      kinds,
-		Interface:  p.config.Interfaces.Allows,
-		MaxObjects: p.config.MaxObjects,
-		MaxRate:    p.config.MaxRate,
-		OnLimit:    func(limit reporter.Limit, reached bool) { p.limitChanged(s, limit, reached) },
+		Form:        s.form,
+		Dialect:     p.dialect,
+		Remote:      s.sendsRemote,
+		RemoteState: s.sendsRemoteState,
+		NoLocal:     !p.config.Local,
+		Kinds:       kinds,
+		Interface:   p.config.Interfaces.Allows,
+		MaxObjects:  p.config.MaxObjects,
+		MaxRate:     p.config.MaxRate,
+		OnLimit:     func(limit reporter.Limit, reached bool) { p.limitChanged(s, limit, reached) },
 	}
 }
 

@@ -43,3 +43,17 @@ type Snapshot struct {
 	Interface []string
 	Objects   []linkstate.Object
 }
+
+// RemoteState is how much of the remote link state a sink holds, which decides what a
+// PCE may conclude from an object that is missing. A higher value promises less.
+type RemoteState uint8
+
+const (
+	// RemoteComplete says that every source is loaded, so what is missing is gone.
+	RemoteComplete RemoteState = iota
+	// RemotePartial says that a source is lost, but each node that is held is held in full.
+	RemotePartial
+	// RemoteLoading says that objects are arriving or being lost, so nothing follows
+	// from one that is missing.
+	RemoteLoading
+)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -21,6 +22,8 @@ type Feed struct {
 
 	// snapshot is what the sync has yet to send. Only Run touches it.
 	snapshot []syncItem
+	// snapshotState is the remote state when the snapshot was taken.
+	snapshotState collector.RemoteState
 
 	// The rest is guarded by db.mu.
 
@@ -28,8 +31,9 @@ type Feed struct {
 	// queues hold the same *pendingReport values in sending order: see queueFor.
 	queues [queueCount]list.List
 	// quota is nil without an amount limit.
-	quota *quota
-	stats Stats
+	quota  *quota
+	notice remoteNotice
+	stats  Stats
 }
 
 // syncItem is an object as it was when the sync began.
@@ -76,6 +80,9 @@ func (r *Reporter) Open(policy Policy) *Feed {
 		f.fillQuota()
 	}
 	f.takeSnapshot()
+	f.snapshotState = f.remoteState()
+	f.notice.atPCE = f.snapshotState
+
 	r.feeds = append(r.feeds, f)
 	return f
 }
@@ -153,6 +160,7 @@ func (f *Feed) entryChanged(e *entry, before view) {
 	f.quota.update(e, allowed)
 	f.updatePending(e, before)
 	f.quota.rebalance(f.toggleAdmission)
+	f.updateNotice()
 
 	if allowed.present && !f.quota.admits(e) {
 		f.stats.Dropped++

@@ -11,6 +11,8 @@ type pendingReport struct {
 	// queue and element are its place in Feed.queues.
 	queue   int
 	element *list.Element
+	// barrier is remoteNotice.barrier when the report was made.
+	barrier uint64
 }
 
 // Reports are sent in steps: removals of prefixes, links and nodes, and then
@@ -43,12 +45,13 @@ func queueOfStep(step int, remote bool) int {
 	return step * queuesPerStep
 }
 
+func holdsRemovals(queue int) bool { return queue/queuesPerStep < removalSteps }
+
 // holdsLocalRemovals says whether a queue is for removals of local objects. These
 // tell of a failure on this router, so they never wait for the rate limit.
 func holdsLocalRemovals(queue int) bool {
-	isRemoval := queue/queuesPerStep < removalSteps
 	isLocal := queue%queuesPerStep == 0
-	return isRemoval && isLocal
+	return holdsRemovals(queue) && isLocal
 }
 
 // updatePending makes, moves or cancels the pending report of an entry, given the
@@ -61,7 +64,7 @@ func (f *Feed) updatePending(e *entry, before view) {
 
 	report := f.pending[e]
 	if report == nil {
-		report = &pendingReport{entry: e, atPCE: before, queue: noQueue}
+		report = &pendingReport{entry: e, atPCE: before, queue: noQueue, barrier: f.notice.barrier}
 		f.pending[e] = report
 		e.refs++
 	} else {
@@ -75,7 +78,11 @@ func (f *Feed) updatePending(e *entry, before view) {
 			f.queues[report.queue].Remove(report.element)
 		}
 		report.queue = queue
-		report.element = f.queues[queue].PushBack(report)
+		if f.notice.awaits(report) { // Awaited reports stand first in every queue.
+			report.element = f.queues[queue].PushFront(report)
+		} else {
+			report.element = f.queues[queue].PushBack(report)
+		}
 	}
 
 	pceIsUpToDate := wanted.present == report.atPCE.present && wanted.attrs == report.atPCE.attrs
@@ -87,6 +94,9 @@ func (f *Feed) updatePending(e *entry, before view) {
 
 // removePending forgets a report that has been encoded or is no longer needed.
 func (f *Feed) removePending(report *pendingReport) {
+	if f.notice.awaits(report) {
+		f.notice.awaited--
+	}
 	f.queues[report.queue].Remove(report.element)
 	delete(f.pending, report.entry)
 	f.db.release(report.entry)

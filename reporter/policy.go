@@ -14,6 +14,9 @@ type Policy struct {
 	Dialect *pcep.Dialect
 	// Remote adds learned objects. Both sides must have set the R flag.
 	Remote bool
+	// RemoteState, with Remote, sends a PCNtf for each change of the state that
+	// Reporter.SetRemoteState sets. The PCE must have asked for that in its Open.
+	RemoteState bool
 	// NoLocal leaves out this router's own objects.
 	NoLocal bool
 	// Kinds, unless nil, lists the kinds of object to report.
@@ -64,6 +67,8 @@ func (p *Policy) filter(e *entry) view {
 	}
 	return v
 }
+
+func (p *Policy) notifiesRemoteState() bool { return p.Remote && p.RemoteState }
 
 func (p *Policy) allowsKind(kind linkstate.Kind) bool {
 	if p.Form == pcep.TE && !carriedByTE(kind) {

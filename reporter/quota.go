@@ -43,6 +43,16 @@ func (q *quota) admits(e *entry) bool {
 // heldBack counts the candidates that wait.
 func (q *quota) heldBack() int { return len(q.candidates) - q.admittedCount }
 
+// holdsBackRemote says whether any remote object waits.
+func (q *quota) holdsBackRemote() bool {
+	for rank := stages; rank < ranks; rank++ {
+		if q.waiting[rank].Len() > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // update records what the policy allows of an entry. Call rebalance afterwards.
 func (q *quota) update(e *entry, allowed view) {
 	rank := rankOf(e, allowed)

@@ -12,7 +12,8 @@
 // writes them outside it.
 //
 // To follow a change, start at Reporter.change in reporter.go, and go on to
-// Feed.entryChanged in feed.go and Feed.Run in send.go.
+// Feed.entryChanged in feed.go and Feed.Run in send.go. The notifications of the
+// remote state, and their order among the reports, are in remote.go.
 package reporter
 
 import (
@@ -33,6 +34,8 @@ type Reporter struct {
 	lsIDs  idTable[uint64]
 	teIDs  idTable[uint32]
 	feeds  []*Feed
+	// remoteState is what SetRemoteState was last given.
+	remoteState collector.RemoteState
 	// viewsBefore is scratch space that saves change an allocation.
 	viewsBefore []view
 	// hash is Key.Hash, except in tests of collisions.

@@ -64,6 +64,10 @@ func (p *tap) read() (lines []string) {
 		select {
 		case b := <-p.messages:
 			m, _ := pcep.Parse(b)
+			if m.Type == pcep.MsgNotification {
+				lines = append(lines, noticeNames[fmt.Sprintf("%x", b)])
+				continue
+			}
 			for _, o := range m.Objects {
 				r, _ := p.policy.Dialect.ParseReport(p.policy.Form, o)
 				lines = append(lines, p.describe(r))

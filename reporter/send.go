@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -30,6 +31,9 @@ type sender struct {
 	limiter *rate.Limiter
 	// limitReached is what Policy.OnLimit was last told.
 	limitReached map[Limit]bool
+	// preferAwaited says that the last batch had none of the reports that a notification
+	// waits for. Later additions and updates then stand back, or churn could starve those.
+	preferAwaited bool
 }
 
 // Run sends the sync and then every change, until ctx ends or write fails.
@@ -50,13 +54,30 @@ func (f *Feed) Run(ctx context.Context, write func(message []byte) error) error 
 		s.limiter = rate.NewLimiter(rate.Limit(perSecond), perSecond)
 	}
 
-	if err := s.sendSnapshot(ctx); err != nil {
-		return err
-	}
-	if err := s.sendEndOfSync(); err != nil {
+	if err := s.sendSync(ctx); err != nil {
 		return err
 	}
 	return s.sendChanges(ctx)
+}
+
+// sendSync sends the snapshot, its remote state and the end marker. Loading comes
+// before the objects, and any other state after them.
+func (s *sender) sendSync(ctx context.Context) error {
+	loading := s.snapshotState == collector.RemoteLoading
+	if loading {
+		if err := s.sendRemoteState(s.snapshotState); err != nil {
+			return err
+		}
+	}
+	if err := s.sendSnapshot(ctx); err != nil {
+		return err
+	}
+	if !loading {
+		if err := s.sendRemoteState(s.snapshotState); err != nil {
+			return err
+		}
+	}
+	return s.sendEndOfSync()
 }
 
 // sendSnapshot sends the objects of the initial synchronisation
@@ -114,55 +135,78 @@ func (s *sender) sendEndOfSync() error {
 	return nil
 }
 
-// sendChanges sends pending reports as they come, until it fails or ctx ends.
+// sendChanges sends notifications and pending reports as they come, until it fails or ctx ends.
 func (s *sender) sendChanges(ctx context.Context) error {
 	for {
-		morePending, err := s.batchPending(s.allowance())
-		if err != nil {
-			return err
-		}
-
-		if s.batch.Len() > 0 {
-			err = s.flush()
-		} else {
-			// With the batch empty, only the rate limit can have left reports pending.
-			err = s.wait(ctx, morePending)
-		}
-		if err != nil {
+		if err := s.sendNext(ctx); err != nil {
 			return err
 		}
 	}
 }
 
-// batchPending moves pending reports into the batch, until the message is full or
-// the allowance is used up. It says whether any are left.
-func (s *sender) batchPending(allowance int) (morePending bool, err error) {
+// sendNext sends one message, or waits until there may be one. It looks for a notification
+// and takes reports in one hold of the lock, so that no report overtakes "loading".
+func (s *sender) sendNext(ctx context.Context) error {
+	allowance := s.allowance()
+
+	var err error
 	s.db.mu.Lock()
-	defer s.db.mu.Unlock()
+	state, noticeDue := s.takeNotice()
+	if !noticeDue {
+		err = s.batchPending(allowance)
+	}
+	morePending := len(s.pending) > 0
+	s.db.mu.Unlock()
 
-	const inSync = false
-	for i := range s.queues {
-		queue := &s.queues[i]
-		for queue.Len() > 0 {
-			throttled := s.batch.Len() >= allowance && !holdsLocalRemovals(i)
-			if throttled {
-				break
-			}
+	switch {
+	case err != nil:
+		return err
+	case noticeDue:
+		return s.sendRemoteState(state)
+	case s.batch.Len() > 0:
+		return s.flush()
+	default: // With the batch empty, only the rate limit can have left reports pending.
+		return s.wait(ctx, morePending)
+	}
+}
 
-			report := queue.Front().Value.(*pendingReport)
-			fits, err := s.addReport(report.entry, report.atPCE, s.viewOf(report.entry), inSync)
-			if !fits {
-				return true, err
-			}
-			s.removePending(report)
-		}
+// batchPending fills the batch with pending reports. The caller holds db.mu.
+func (s *sender) batchPending(allowance int) error {
+	awaited := s.notice.awaited
+	err := s.batchQueues(allowance, s.preferAwaited && awaited > 0)
+	if s.batch.Len() > 0 {
+		s.preferAwaited = awaited > 0 && s.notice.awaited == awaited
 	}
 
 	// A map keeps the memory of its largest size, so replace it after a burst.
 	if len(s.pending) == 0 && s.batch.Len() > largeBatch {
 		s.pending = map[*entry]*pendingReport{}
 	}
-	return len(s.pending) > 0, nil
+	return err
+}
+
+// batchQueues moves reports into the batch, until the message is full or the allowance is
+// used up. With onlyAwaited it passes over the additions and updates that are not awaited.
+func (s *sender) batchQueues(allowance int, onlyAwaited bool) error {
+	const inSync = false
+	for i := range s.queues {
+		queue := &s.queues[i]
+		for queue.Len() > 0 {
+			report := queue.Front().Value.(*pendingReport)
+			throttled := s.batch.Len() >= allowance && !holdsLocalRemovals(i)
+			standsBack := onlyAwaited && !holdsRemovals(i) && !s.notice.awaits(report)
+			if throttled || standsBack {
+				break
+			}
+
+			fits, err := s.addReport(report.entry, report.atPCE, s.viewOf(report.entry), inSync)
+			if !fits {
+				return err
+			}
+			s.removePending(report)
+		}
+	}
+	return nil
 }
 
 // addReport adds to the batch what takes the PCE from the view that it holds to

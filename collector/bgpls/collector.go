@@ -40,6 +40,8 @@ type Collector struct {
 }
 
 // New returns a collector with no neighbours, which will hand what it learns to sink.
+// A sink that has the method SetRemoteState(collector.RemoteState) is also told how much
+// of the neighbours' tables it holds.
 func New(sink collector.Sink, log *logrus.Entry) *Collector {
 	c := &Collector{
 		log:        log,
@@ -71,6 +73,11 @@ func (c *Collector) Listen(ctx context.Context, settings Settings) error {
 // Configure starts and stops sessions to match the settings, and leaves the others
 // alone. A new AS number or router ID resets them all. They run until ctx ends.
 func (c *Collector) Configure(ctx context.Context, settings Settings) error {
+	c.rib.expect(settings.Neighbors)
+	return c.apply(ctx, settings)
+}
+
+func (c *Collector) apply(ctx context.Context, settings Settings) error {
 	stopSpeaker := c.speakerMustStop(settings)
 	for running, t := range c.running {
 		if stopSpeaker || !slices.Contains(settings.Neighbors, running) {
@@ -145,7 +152,9 @@ func (c *Collector) Broken() <-chan struct{} { return c.broken }
 // Close ends all sessions with a Cease, and waits for that.
 func (c *Collector) Close() {
 	c.listener.Close()
-	_ = c.Configure(context.Background(), Settings{}) // Stopping cannot fail.
+
+	// The neighbours stay expected: their objects are lost, not gone.
+	_ = c.apply(context.Background(), Settings{}) // Stopping cannot fail.
 }
 
 // serve accepts connections. Until the neighbours are known, they wait in the backlog.

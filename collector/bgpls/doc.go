@@ -19,5 +19,6 @@
 //
 // Start reading at collector.go. Then neighbor.go makes the connections, relay.go
 // runs one, session.go handles collisions and graceful restart, and update.go and
-// rib.go turn UPDATEs into objects.
+// rib.go turn UPDATEs into objects. load.go works out whether the feed is loading,
+// partial or complete.
 package bgpls

@@ -25,6 +25,13 @@ type rib struct {
 	// objects and withdrawn are the arguments of the last call to the sink, kept for their memory.
 	objects   []linkstate.Object
 	withdrawn []linkstate.Key
+
+	// expected lists the configured neighbours, whether or not they have a table.
+	expected []netip.AddrPort
+	// losing says that objects are being withdrawn which no neighbour has withdrawn.
+	losing bool
+	// announced is the state that the sink has.
+	announced collector.RemoteState
 }
 
 // table is one neighbour's Adj-RIB-In.
@@ -34,6 +41,7 @@ type table struct {
 	// epoch counts graceful restarts. Raising it makes every route stale at once.
 	epoch  uint32
 	counts counts
+	load
 }
 
 type route struct {
@@ -50,6 +58,11 @@ type counts struct {
 
 func (t *table) isStale(r route) bool { return r.epoch != t.epoch }
 
+func (t *table) holds(key linkstate.Key) bool {
+	_, held := t.routes[key]
+	return held
+}
+
 // open adds an empty table for a neighbour.
 func (r *rib) open(neighbor netip.AddrPort) *table {
 	r.mu.Lock()
@@ -63,7 +76,7 @@ func (r *rib) open(neighbor netip.AddrPort) *table {
 
 // close withdraws a table's routes, and removes the table.
 func (r *rib) close(t *table) {
-	r.purge(t, allRoutes)
+	r.dropAll(t)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -84,12 +97,17 @@ func (r *rib) apply(t *table, u *update, limit int) (withinLimit bool) {
 
 	for _, key := range u.unreach {
 		if old, held := t.routes[key]; held {
-			r.removeLocked(t, key, old)
+			r.withdrawLocked(t, key, old)
 		}
 	}
 
 	for _, key := range u.reach {
 		old, held := t.routes[key]
+		isAddition := !held || t.isStale(old)
+		if isAddition && t.phase != phaseLoaded {
+			r.noteAdditionLocked(t, key)
+		}
+
 		switch {
 		case !held && len(t.routes)-t.counts.stale >= limit:
 			return false
@@ -119,15 +137,54 @@ func (r *rib) removeLocked(t *table, key linkstate.Key, old route) {
 	r.pending = append(r.pending, key)
 }
 
+// withdrawLocked removes a route on the neighbour's word. That is newer than the stale copy
+// of a neighbour that is restarting, which would hide a failure, so those go too.
+func (r *rib) withdrawLocked(t *table, key linkstate.Key, old route) {
+	r.removeLocked(t, key, old)
+	for _, other := range r.tables {
+		if kept, held := other.routes[key]; held && other.isStale(kept) {
+			r.removeLocked(other, key, kept)
+		}
+	}
+}
+
 // markStale keeps a table's routes through a graceful restart. Those that are still
 // stale from the restart before are withdrawn (RFC 4724, section 4.2).
 func (r *rib) markStale(t *table) {
-	r.purge(t, staleRoutes)
-
 	r.mu.Lock()
 	defer r.mu.Unlock()
+
+	t.enter(phaseDown)
+	r.purgeLocked(t, staleRoutes, r.loseLocked)
+	// A fragment keeps the state at loading, and with that a PCE from acting on the
+	// withdrawals of the neighbours that are loaded.
+	if t.fragment && r.anyInPhaseLocked(phaseLoaded) {
+		r.purgeLocked(t, allRoutes, r.loseLocked)
+	}
+
 	t.epoch++
 	t.counts.stale = len(t.routes)
+	r.endLossLocked(t)
+}
+
+// dropAll withdraws the routes of a session that has ended.
+func (r *rib) dropAll(t *table) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+
+	t.enter(phaseDown)
+	t.whole = false
+	r.purgeLocked(t, allRoutes, r.loseLocked)
+	r.endLossLocked(t)
+}
+
+// dropStale withdraws the stale routes of a graceful restart that has failed.
+func (r *rib) dropStale(t *table) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+
+	r.purgeLocked(t, staleRoutes, r.loseLocked)
+	r.endLossLocked(t)
 }
 
 // purgeScope says which routes of a table are withdrawn.
@@ -138,12 +195,9 @@ const (
 	staleRoutes
 )
 
-// purge withdraws routes and publishes that: prefixes, then links, then nodes, as a
-// PCE should hear of them.
-func (r *rib) purge(t *table, scope purgeScope) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-
+// purgeLocked passes routes to remove and publishes that: prefixes, then links, then
+// nodes, as a PCE should hear of them.
+func (r *rib) purgeLocked(t *table, scope purgeScope, remove func(*table, linkstate.Key, route)) {
 	for kind := linkstate.PrefixV6; kind >= linkstate.Node; kind-- {
 		if scope == staleRoutes && t.counts.stale == 0 {
 			break
@@ -151,7 +205,7 @@ func (r *rib) purge(t *table, scope purgeScope) {
 		for key, old := range t.routes {
 			inScope := scope == allRoutes || t.isStale(old)
 			if inScope && key.Kind() == kind {
-				r.removeLocked(t, key, old)
+				remove(t, key, old)
 			}
 			if len(r.pending) >= publishBatch {
 				r.publishLocked()

@@ -79,6 +79,12 @@ func (n *neighbor) sessionUp(r *relay) {
 	n.since = time.Now()
 	n.synced = false
 
+	quiet := quietLoad
+	if r.open.restartTime > 0 {
+		quiet = quietPromisedLoad
+	}
+	n.rib.beginLoad(n.table, quiet, n.settings.StaleTime)
+
 	restarting := n.staleTimer != nil
 	if restarting && r.open.forwardingPreserved {
 		n.keepStaleFor(n.settings.StaleTime)
@@ -94,7 +100,8 @@ func (n *neighbor) receivedEndOfRIB() {
 	defer n.mu.Unlock()
 
 	n.synced = true
-	n.dropStale()
+	n.stopStaleTimer()
+	n.rib.endOfRIB(n.table)
 }
 
 // connectionEnded records why a connection ended, whether or not it was the session.
@@ -138,8 +145,8 @@ func (n *neighbor) sessionDown(r *relay, notified bool) {
 		n.keepStaleFor(r.open.restartTime)
 		return
 	}
-	n.rib.purge(n.table, allRoutes)
-	n.dropStale()
+	n.stopStaleTimer()
+	n.rib.dropAll(n.table)
 }
 
 // keepStaleFor sets when the stale objects are withdrawn. The caller holds n.mu.
@@ -163,7 +170,7 @@ func (n *neighbor) keepStaleFor(d time.Duration) {
 // dropStale withdraws the stale objects at once. The caller holds n.mu.
 func (n *neighbor) dropStale() {
 	n.stopStaleTimer()
-	n.rib.purge(n.table, staleRoutes)
+	n.rib.dropStale(n.table)
 }
 
 func (n *neighbor) stopStaleTimer() {
