@@ -30,6 +30,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/collector/bgpls"
 	"github.com/pcc-agent/pcc-agent/collector/kernel"
+	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
@@ -40,6 +41,8 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
+
+const programName = "pcc-agent"
 
 // bgpRestartPause is the wait before a broken BGP collector is started again.
 // Whatever resource ran out may be back by then.
@@ -112,6 +115,17 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 
+	// The state files lie beside the socket, so its default place must be known.
+	options.Socket, err = admin.SocketPath(programName, options.Socket)
+	if err != nil {
+		return err
+	}
+	presence, err := sock.Announce(programName)
+	if err != nil {
+		return err
+	}
+	defer presence.Close()
+
 	system := netif.Open()
 	defer system.Close()
 
@@ -143,7 +157,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.kernel.Label = a.lsps.Label
 
 	a.daemon = daemon.Daemon{
-		Name:     "pcc-agent",
+		Name:     programName,
 		Socket:   options.Socket,
 		Log:      a.log,
 		Commands: a.commands(),

@@ -1,12 +1,17 @@
 package agent
 
 import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
-	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
 // startLSPs applies the [sr] table, and opens the kernel's table if the config needs it.
@@ -14,6 +19,9 @@ func (a *agent) startLSPs(c *config.Agent) error {
 	settings := lsp.Settings{
 		UsesRoutes:          c.UsesRoutes(),
 		RouteOwner:          fib.Owner{Protocol: c.SR.RouteProtocol, Table: c.SR.RouteTable, Metric: c.SR.RouteMetric},
+		StateFile:           admin.StateFile(a.options.Socket, lsp.StateName),
+		Namespace:           sock.NamespaceID(),
+		AcceptInitiated:     slices.ContainsFunc(c.PCEs, func(p config.PCE) bool { return p.AcceptInitiated }),
 		AdjacencyLabels:     c.SR.AdjacencyLabels,
 		FirstLabel:          c.SR.FirstLabel,
 		LabelCount:          c.SR.LabelCount,
@@ -22,9 +30,6 @@ func (a *agent) startLSPs(c *config.Agent) error {
 		MaxInitiated:        c.SR.MaxInitiated,
 		RedelegationTimeout: c.SR.RedelegationTimeout,
 		StateTimeout:        c.SR.StateTimeout,
-	}
-	for i := range c.LSPs {
-		settings.Steered = append(settings.Steered, c.LSPs[i].Steer...)
 	}
 	return a.lsps.Start(a.ctx, settings)
 }
@@ -56,14 +61,40 @@ func lspDefinition(c *config.LSP) lsp.Definition {
 }
 
 // attachLSPs synchronises the LSPs with a PCE.
-func (a *agent) attachLSPs(pce *config.PCE, stateful pcep.Stateful, s *session.Session) *lsp.Peer {
+func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 	return a.lsps.Attach(lsp.Session{
 		Name:       pce.Name,
 		Precedence: pce.Precedence,
-		Negotiated: stateful,
+		Negotiated: s.stateful,
+		Intent:     s.intent,
 		Source:     a.kernel.Address,
 		Send:       s.Send,
+		Flush:      func() error { return s.Write(nil) },
 	})
+}
+
+// dismissTimeout bounds the wait for a PCE to take the reports that end its part in our LSPs.
+const dismissTimeout = 5 * time.Second
+
+// dismissLSPs tells the PCE that our LSPs are gone for it, unless one of the peers that a
+// reload wants is the same PCE, whose next sync will say what there is.
+func (p *peer) dismissLSPs(wanted []*peer) {
+	succeeds := func(next *peer) bool {
+		samePCE := next.config.Name == p.config.Name || next.config.Address == p.config.Address
+		return samePCE && next.config.Stateful
+	}
+	s := p.session()
+	if s == nil || !s.stateful.Enabled || slices.ContainsFunc(wanted, succeeds) {
+		return
+	}
+
+	giveUp := time.AfterFunc(dismissTimeout, func() { s.Close(errors.New("the PCE is no longer configured")) })
+	defer giveUp.Stop()
+
+	<-s.synced
+	if s.lsps != nil {
+		s.lsps.Dismiss()
+	}
 }
 
 // lspRows answers "show lsps".

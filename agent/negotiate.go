@@ -25,6 +25,8 @@ type negotiated struct {
 	takesRequests bool
 	// stateful is the PCE's capabilities, with the flags that both sides set.
 	stateful pcep.Stateful
+	// intent is the type of the intent TLV, or 0 unless both sides advertised it.
+	intent pcep.TLVType
 }
 
 // capabilities returns the TLVs of our Open.
@@ -39,6 +41,9 @@ func (p *peer) capabilities() pcep.TLVs {
 			// Our own extension: the PCE may name the hops of its replies.
 			tlvs = append(tlvs, pcep.TLV{Type: p.dialect.HopNames})
 		}
+	}
+	if p.config.Stateful && p.dialect.Intent != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.Intent})
 	}
 	return tlvs
 }
@@ -85,6 +90,10 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 		form:          form,
 		takesRequests: !s.Echoed() && !p.dialect.IsONOS(),
 		stateful:      p.negotiateStateful(s),
+	}
+
+	if _, advertised := s.Peer().TLVs.Get(p.dialect.Intent); advertised && !s.Echoed() {
+		n.intent = p.dialect.Intent
 	}
 
 	capable, takesRemote := p.dialect.Capability(s.Peer(), form)

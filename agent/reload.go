@@ -106,6 +106,7 @@ func (a *agent) planPeers(c *config.Agent, speakerID string) ([]*peer, error) {
 func (a *agent) setPeers(peers []*peer) {
 	for _, p := range a.pces() {
 		if !slices.Contains(peers, p) {
+			p.dismissLSPs(peers)
 			p.task.Stop()
 		}
 	}

@@ -52,6 +52,8 @@ func (p *peer) serve(s *session.Session) error {
 	tasks.Go(func() {
 		p.synchronize(active, level)
 		if active.lsps != nil {
+			tasks.Go(func() { active.lsps.Run(s.Context()) })
+
 			// Detach at once, not after our Close is sent: it starts the redelegation timer.
 			<-s.Context().Done()
 			active.lsps.Detach()
@@ -110,7 +112,7 @@ func (p *peer) synchronize(s *activeSession, level logrus.Level) {
 	}
 
 	if s.stateful.Enabled {
-		s.lsps = p.agent.attachLSPs(&p.config, s.stateful, s.Session)
+		s.lsps = p.agent.attachLSPs(&p.config, s)
 	}
 }
 

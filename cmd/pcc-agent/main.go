@@ -1,6 +1,7 @@
 // Command pcc-agent reports a Linux router's link state to its PCEs.
 //
-// This package only builds the command line. Package agent does the work.
+// This package builds the command line, and cleans up after a stopped agent. Package
+// agent does the rest.
 package main
 
 import (
@@ -30,7 +31,7 @@ func main() {
 			"Interfaces, their neighbors, and why one has no link", &admin.None{}),
 		cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors", &admin.None{}),
 	)
-	p.AddCommand(pathCommand(p))
+	p.AddCommand(pathCommand(p), cleanupCommand(p))
 
 	p.Main()
 }

@@ -25,12 +25,9 @@ const (
 // Listen opens a program's admin socket, at its default place if path is "". It
 // fails if a program is already running there.
 func Listen(ctx context.Context, program, path string) (net.Listener, error) {
-	if path == "" {
-		folder, err := makeDefaultFolder(program)
-		if err != nil {
-			return nil, err
-		}
-		path = filepath.Join(folder, defaultSocketName())
+	path, err := SocketPath(program, path)
+	if err != nil {
+		return nil, err
 	}
 	if len(path) > maxPathLength {
 		return nil, fmt.Errorf("admin socket %s: the path is longer than %d bytes", path, maxPathLength)
@@ -45,6 +42,19 @@ func Listen(ctx context.Context, program, path string) (net.Listener, error) {
 		return nil, fmt.Errorf("admin socket: %w", err)
 	}
 	return listener, nil
+}
+
+// SocketPath returns where Listen puts the socket. For the default place, it makes the folder.
+func SocketPath(program, path string) (string, error) {
+	if path != "" {
+		return path, nil
+	}
+
+	folder, err := makeDefaultFolder(program)
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(folder, defaultSocketName()), nil
 }
 
 // removeStaleSocket removes a socket that a crash left at path, and fails if a

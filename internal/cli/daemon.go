@@ -24,11 +24,16 @@ func (p *Program) Daemon(
 	p.AddCommand(runCommand, checkCommand)
 	p.RunE = runCommand.RunE
 
-	configHelp := "TOML config `FILE` (default: " + p.defaultConfigFile() + ", if it exists)"
 	for _, cmd := range []*cobra.Command{p.Command, runCommand, checkCommand} {
-		cmd.Flags().StringVarP(&p.configFlag, "config", "c", "", configHelp)
+		p.AddConfigFlag(cmd)
 		addFlags(cmd)
 	}
+}
+
+// AddConfigFlag gives a command --config, which ConfigFile reads.
+func (p *Program) AddConfigFlag(cmd *cobra.Command) {
+	help := "TOML config `FILE` (default: " + p.defaultConfigFile() + ", if it exists)"
+	cmd.Flags().StringVarP(&p.configFlag, "config", "c", "", help)
 }
 
 func (p *Program) runCommand(run func(ctx context.Context, file string) error) *cobra.Command {
@@ -38,7 +43,7 @@ func (p *Program) runCommand(run func(ctx context.Context, file string) error) *
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			signal.Notify(p.Hangup, syscall.SIGHUP)
-			return run(cmd.Context(), p.configFile())
+			return run(cmd.Context(), p.ConfigFile())
 		},
 	}
 }
@@ -54,7 +59,7 @@ func (p *Program) checkCommand(load func(file string) (fmt.Stringer, error)) *co
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			file := p.configFile()
+			file := p.ConfigFile()
 			config, err := load(file)
 			if err != nil {
 				return err
@@ -69,9 +74,9 @@ func (p *Program) checkCommand(load func(file string) (fmt.Stringer, error)) *co
 	}
 }
 
-// configFile returns the file that --config names, or else the default file if
+// ConfigFile returns the file that --config names, or else the default file if
 // that exists, or else "".
-func (p *Program) configFile() string {
+func (p *Program) ConfigFile() string {
 	if p.configFlag != "" {
 		return p.configFlag
 	}

@@ -2,6 +2,7 @@
 package fib
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,7 +40,8 @@ type Route struct {
 
 // Equal says whether two routes forward alike.
 func (r Route) Equal(other Route) bool {
-	return r.Link == other.Link && r.Via == other.Via && slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
+	sameNextHop := r.Link == other.Link && r.Via == other.Via
+	return sameNextHop && slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
 }
 
 // IsDead says that the route forwards nothing, as is so while its link is down.
@@ -68,4 +70,32 @@ type Table interface {
 	// Watch calls changed when others change links or routes, until ctx ends.
 	Watch(ctx context.Context, changed func()) error
 	Close()
+}
+
+// Purge deletes an owner's routes and labels, but for those to keep, and returns the ones that it deleted.
+func Purge(open func(Owner) (Table, error), owner Owner, keep func(Key) bool) ([]Key, error) {
+	table, err := open(owner)
+	if err != nil {
+		return nil, err
+	}
+	defer table.Close()
+
+	routes, err := table.List()
+	if err != nil {
+		return nil, err
+	}
+
+	var deleted []Key
+	var firstErr error
+	for key := range routes {
+		if keep(key) {
+			continue
+		}
+		if err := table.Delete(key); err != nil {
+			firstErr = cmp.Or(firstErr, err)
+			continue
+		}
+		deleted = append(deleted, key)
+	}
+	return deleted, firstErr
 }

@@ -21,6 +21,11 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 	}
 	m.settings = settings
 
+	if !m.started {
+		m.started = true
+		m.loadState()
+		m.removeAbandoned()
+	}
 	if m.table == nil && settings.UsesRoutes {
 		if err := m.startRoutes(ctx); err != nil {
 			return err
@@ -61,58 +66,80 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 	if !m.settings.AdjacencyLabels {
 		m.removeLabels()
 	}
-	if !m.configured {
-		m.configured = true
-		m.reviewLeftovers()
+	first := !m.configured
+	var touched []netip.Prefix
+	if first {
+		touched = m.restore()
 	}
 
 	wanted := map[string]bool{}
-	var removed []*lsp
 	for i := range definitions {
 		d := &definitions[i]
 		wanted[d.Name] = true
-		if replaced := m.applyDefinition(d, sources.toward(d.Endpoint)); replaced != nil {
-			removed = append(removed, replaced)
-		}
+		touched = append(touched, m.applyDefinition(d, sources.toward(d.Endpoint))...)
 	}
-
 	for _, l := range m.sorted() {
 		if l.configured() && !wanted[l.name] {
-			m.unregister(l)
-			m.report(l)
-			removed = append(removed, l)
+			touched = append(touched, m.drop(l)...)
 		}
 	}
 
-	// The old routes go last, so that a prefix that moves to another LSP always has one.
-	for _, l := range removed {
-		m.steer(l, nil)
+	if first {
+		for _, l := range m.sorted() {
+			m.recoverPath(l)
+		}
+		m.removeUnwantedLeftovers()
+		m.configured = true
+		m.markFileOutdated()
 	}
+
+	// The kernel comes last, so that each prefix goes from its old route to its new one in one step.
+	m.install(touched)
 	m.reconcile()
 }
 
-// applyDefinition creates or changes one configured LSP. If it had to replace an LSP
-// of the same name, it returns that one, whose routes the caller must take away.
-func (m *Manager) applyDefinition(d *Definition, source netip.Addr) (replaced *lsp) {
+// drop deletes an LSP that the config no longer has, and returns the prefixes to install.
+func (m *Manager) drop(l *lsp) []netip.Prefix {
+	m.leaveRoutes(l)
+	m.unregister(l)
+	m.report(l)
+	return m.setSteering(l, nil)
+}
+
+// applyDefinition creates or changes one configured LSP, and returns the prefixes to install.
+func (m *Manager) applyDefinition(d *Definition, source netip.Addr) []netip.Prefix {
+	var touched []netip.Prefix
 	l := m.byName[d.Name]
+	isNew := l == nil || !l.keepsIdentity(d, source, m.settings.ASN)
+
 	switch {
 	case l == nil:
 		l = m.register(d.Name, source, d.Endpoint)
 
-	case !l.keepsIdentity(d, source, m.settings.ASN):
+	case isNew:
 		// An LSP may not change its policy (RFC 9862, section 4.1), so it is made anew.
-		replaced = l
-		m.unregister(replaced)
-		m.report(replaced)
+		replaced := l
+		touched = m.drop(replaced)
 		l = m.register(d.Name, source, d.Endpoint)
+		if replaced.configured() && replaced.endpoint == d.Endpoint {
+			l.inherit(replaced)
+		}
 
 	case reflect.DeepEqual(l.definition, d):
 		return nil
 	}
 
+	hadPath := len(l.segments) > 0
 	l.define(d, m.settings.ASN)
-	m.steer(l, d.Steer)
-	return replaced
+
+	// An LSP with segments of its own needs no PCE, unless an earlier run may have had a path from one.
+	needsPath := len(l.segments) == 0 && (isNew || hadPath)
+	unknownPast := isNew && !m.configured
+	if d.Delegate && !l.fromPCE && (needsPath || unknownPast) {
+		l.awaitsPath = true
+		m.leaveRoutes(l)
+	}
+	return append(touched, m.setSteering(l, d.Steer)...)
 }
 
 // keepsIdentity says whether a definition leaves the LSP the same candidate path of the same SR Policy.

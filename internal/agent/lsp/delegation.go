@@ -38,7 +38,7 @@ const (
 // changes it for all of that PCE's LSPs at once.
 func (m *Manager) stateOf(l *lsp) delegationState {
 	switch {
-	case l.owner == "" && l.fromPCE:
+	case l.owner == "" && l.hasPCEState():
 		return orphaned
 	case l.owner == "":
 		return local
@@ -97,6 +97,10 @@ func (m *Manager) reviewOwner(l *lsp, timers *deadlines) {
 		}
 	}
 
+	if l.owner != previous {
+		m.markUnsaved(l)
+	}
+
 	// Only the old and the new owner see a difference, and only if they have a session.
 	if l.owner != previous && (l.owner != "" || m.peers[previous] != nil) {
 		m.pendingReports[l] = true
@@ -121,24 +125,34 @@ func (m *Manager) expireOrphan(l *lsp) {
 func (m *Manager) delegate(l *lsp, pce string) {
 	m.log.WithField("lsp", l.name).WithField("pce", pce).Debug("delegated")
 
-	// An orphan keeps orphanedAt until its new owner shows that it wants the LSP: see revoke.
+	// An orphan keeps orphanedAt until its new owner shows that it wants the LSP: see takeBack.
 	if l.owner != "" {
 		l.orphanedAt = time.Time{}
 	}
 	l.owner = pce
 	l.delegatedAt = time.Now()
 	l.confirmed = false
+	m.markUnsaved(l)
 }
 
-// revoke takes an LSP from its owner, and starts the state timeout from the given
-// time. An orphan that was only offered and came straight back keeps its first
-// timeout, or a PCE that returns every offer would keep its path alive for ever.
+// revoke takes an LSP from its owner, and starts the state timeout in full from the given time.
 func (l *lsp) revoke(at time.Time) {
-	cameStraightBack := !l.orphanedAt.IsZero() && at.Sub(l.delegatedAt) <= returnHoldDown
-	if !cameStraightBack {
-		l.orphanedAt = at
-	}
+	l.orphanedAt = at
 	l.owner = ""
+}
+
+// takeBack is revoke for an LSP that its owner has returned. An orphan that was only
+// offered and came straight back keeps its first timeout, or a PCE that returns every
+// offer would keep its path alive for ever.
+func (l *lsp) takeBack(now time.Time) {
+	l.returnedAt[l.owner] = now
+
+	cameStraightBack := !l.orphanedAt.IsZero() && now.Sub(l.delegatedAt) <= returnHoldDown
+	if cameStraightBack {
+		l.revoke(l.orphanedAt)
+	} else {
+		l.revoke(now)
+	}
 }
 
 // bestCandidate returns the PCE that an LSP should move to, or nil if it should stay as it is.

@@ -22,11 +22,16 @@
 // from a PCE goes on forwarding until the state timeout: then a configured LSP
 // reverts to its definition, and an initiated one is deleted.
 //
+// A restart leaves the routes in the kernel. The next run takes the LSPs from its
+// state file as far as those routes agree (restore.go), and starts them as
+// ownerDown. A route that no LSP stands behind is a leftover (leftovers.go).
+//
 // Manager.mu guards all state, that of the LSPs and the peers included. The
 // sessions, the kernel collector and Manager.Run all call in from their own
 // goroutines. Exported methods take the lock, and the others expect it held
 // unless they say otherwise.
 //
 // Start reading at manager.go. The states above are in delegation.go, what a PCE
-// can ask for starts in receive.go, and routes.go programs the kernel.
+// can ask for starts in receive.go, routes.go programs the kernel, and outbox.go
+// paces the reports to each PCE.
 package lsp

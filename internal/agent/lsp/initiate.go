@@ -44,6 +44,8 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 	l.attributes = request.Attributes
 	l.policy = policyOf(request, l)
 	l.fromPCE = true
+	l.intent = p.intentOf(request)
+	l.awaitsPath = true
 	m.initiatedCount++
 
 	m.delegate(l, p.Name)
@@ -151,6 +153,9 @@ func (p *Peer) adopt(request *pcep.State) *pcep.Error {
 
 	m.delegate(l, p.Name)
 	l.orphanedAt = time.Time{}
+	if intent := p.intentOf(request); intent != nil {
+		l.intent = intent
+	}
 	m.acknowledge(l, p, *request.SRP)
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -23,10 +24,16 @@ type lsp struct {
 
 	setup    pcep.SetupType
 	segments []pcep.Segment
-	// fromPCE says that a PCE has set the path, so the state timeout has something to flush.
+	// fromPCE says that a PCE has set the path.
 	fromPCE bool
 	// disabled says that the owner has taken the LSP administratively down.
 	disabled bool
+	// bandwidth is what a PCE has set for a configured LSP, in place of the definition's.
+	bandwidth *pcep.Bandwidth
+	// intent is the value of the owner's intent TLV, which we keep unread. It is nil if there is none.
+	intent []byte
+	// awaitsPath says that a leftover route may be this LSP's, so it stays until a PCE gives a path.
+	awaitsPath bool
 
 	// up says that the kernel has all the LSP's routes. If not, code tells the
 	// PCEs why, and why tells the operator.
@@ -50,7 +57,11 @@ func (l *lsp) initiated() bool { return l.definition == nil }
 // define applies a new or changed definition. A path from a PCE stays, if the LSP
 // is still to be delegated and keeps its data plane.
 func (l *lsp) define(d *Definition, asn uint32) {
-	keepPath := l.fromPCE && d.Delegate && d.Setup == l.definition.Setup
+	before := cmp.Or(l.definition, d)
+	keepPath := l.fromPCE && d.Delegate && d.Setup == before.Setup
+	if rateOf(d.Attributes.Bandwidth) != rateOf(before.Attributes.Bandwidth) {
+		l.bandwidth = nil // The operator has the later word.
+	}
 
 	originator := l.source
 	if originator.IsUnspecified() { // On the wire, "::" and "0.0.0.0" are one originator.
@@ -58,26 +69,69 @@ func (l *lsp) define(d *Definition, asn uint32) {
 	}
 
 	l.definition = d
-	l.attributes = d.Attributes
 	l.policy = &pcep.Policy{
 		PolicyID:   pcep.PolicyID{Headend: l.source, Endpoint: l.endpoint, Color: d.Color},
 		PathID:     pcep.PathID{Origin: pcep.OriginConfig, ASN: asn, Originator: originator, Discriminator: l.id},
 		Preference: d.Preference,
 		PathName:   l.name,
 	}
-	if !keepPath {
+
+	switch {
+	case !d.Delegate:
 		l.revert()
+	case !keepPath:
+		l.revertPath()
 	}
+	l.setBandwidth(l.bandwidth)
 }
 
-// revert drops what a PCE has set, and goes back to the definition.
-func (l *lsp) revert() {
+func rateOf(bandwidth *pcep.Bandwidth) linkstate.Bandwidth {
+	if bandwidth == nil {
+		return 0
+	}
+	return bandwidth.Rate
+}
+
+// setBandwidth gives a configured LSP a PCE's bandwidth, or for nil its own. The other
+// constraints are always the operator's.
+func (l *lsp) setBandwidth(bandwidth *pcep.Bandwidth) {
+	l.bandwidth = bandwidth
+	l.attributes = l.definition.Attributes
+	l.attributes.Bandwidth = cmp.Or(bandwidth, l.attributes.Bandwidth)
+}
+
+// revertPath drops a PCE's path, and goes back to that of the definition.
+func (l *lsp) revertPath() {
 	l.setup = l.definition.Setup
 	l.segments = l.definition.Segments
-	l.attributes = l.definition.Attributes
 	l.fromPCE = false
 	l.disabled = false
+}
+
+// revert drops all that a PCE has set, and goes back to the definition.
+func (l *lsp) revert() {
+	l.revertPath()
+	l.setBandwidth(nil)
+	l.intent = nil
+	l.awaitsPath = false
 	l.orphanedAt = time.Time{}
+}
+
+// hasPCEState says that the state timeout has something to flush.
+func (l *lsp) hasPCEState() bool { return l.fromPCE || l.intent != nil || l.bandwidth != nil }
+
+// inherit takes over what a PCE had set for an LSP of the same name and endpoint, which
+// this one replaces. Call it before define.
+func (l *lsp) inherit(replaced *lsp) {
+	l.definition = replaced.definition
+	l.setup = replaced.setup
+	l.segments = replaced.segments
+	l.fromPCE = replaced.fromPCE
+	l.disabled = replaced.disabled
+	l.bandwidth = replaced.bandwidth
+	l.intent = replaced.intent
+	l.delegation = replaced.delegation
+	l.confirmed = false
 }
 
 // preference ranks the LSPs that steer the same prefix. The highest wins.

@@ -53,11 +53,14 @@ type Manager struct {
 	downSince map[string]time.Time
 	// pendingReports holds the LSPs that have changed since their last report.
 	pendingReports map[*lsp]bool
+	// started says that Start has run.
+	started bool
 	// configured says that Configure has run, and with it the adoption of what an earlier run left.
 	configured bool
 	// frozen says that the agent is stopping.
 	frozen bool
 	routes
+	saver
 }
 
 // New returns a manager that touches nothing until it is configured to.
@@ -73,11 +76,15 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		downSince:      map[string]time.Time{},
 		pendingReports: map[*lsp]bool{},
 		routes:         newRoutes(),
+		saver:          newSaver(),
 	}
 }
 
-// Run follows the kernel's routes and the delegation timers until ctx ends.
+// Run follows the kernel's routes and the delegation timers, and keeps the state file, until ctx ends.
 func (m *Manager) Run(ctx context.Context) {
+	saving := task.Go(ctx, m.keepSaved)
+	defer saving.Stop()
+
 	holdDown := time.NewTimer(0)
 	changed := m.kernelChanged // It is nil during a hold-down.
 
@@ -131,24 +138,39 @@ func (m *Manager) Freeze() {
 func (m *Manager) Close(how Stop) {
 	m.watcher.Stop()
 
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.table == nil {
-		return
+	if how == RemoveRoutes {
+		m.withLock(m.removeRoutes)
 	}
+	m.save()
 
+	if m.table != nil {
+		m.table.Close()
+	}
+}
+
+// removeRoutes takes the LSPs out of the kernel and the state file, and tells no PCE.
+func (m *Manager) removeRoutes() {
 	for key := range m.held {
-		if how == RemoveRoutes && !key.IsLabel() {
+		if !key.IsLabel() {
 			m.remove(key)
 		}
 	}
-	m.table.Close()
+
+	clear(m.unsaved)
+	clear(m.records)
+	m.lastID = 0
+	m.markFileOutdated()
 }
 
 // register makes an LSP that has no path and no owner yet.
 func (m *Manager) register(name string, source, endpoint netip.Addr) *lsp {
+	return m.registerAs(m.nextID(), name, source, endpoint)
+}
+
+// registerAs is register with a given PLSP-ID, which must be free.
+func (m *Manager) registerAs(id uint32, name string, source, endpoint netip.Addr) *lsp {
 	l := &lsp{
-		id:         m.nextID(),
+		id:         id,
 		name:       name,
 		source:     source,
 		endpoint:   endpoint,

@@ -23,6 +23,14 @@ func (p *Peer) Receive(message pcep.Message) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 
+	// A PCE that does not read our answers gets no more of them.
+	for p.answers >= maxQueuedAnswers && !p.detached {
+		p.drained.Wait()
+	}
+	if p.detached {
+		return nil
+	}
+
 	var refusals []error
 	for i := range requests {
 		request := &requests[i]

@@ -39,18 +39,48 @@ func (l *lsp) state() pcep.State {
 	return s
 }
 
-// sendReport sends a PCRpt in the form that this PCE takes. A PCE hears nothing of
-// an LSP whose setup type it does not support.
+// reported is the path that a PCE last heard of for an LSP.
+type reported struct {
+	setup    pcep.SetupType
+	segments []pcep.Segment
+}
+
+// sendReport sends a PCRpt in the form that this PCE takes. A PCE hears nothing of an
+// LSP whose setup type it does not support, except that one that it knew is gone.
 func (p *Peer) sendReport(l *lsp, s pcep.State) {
 	if !p.supports(l.setup) {
+		p.withdraw(l)
 		return
 	}
 
 	s.LSP.Delegate = p.owns(l)
-	if !p.Negotiated.ListsPolicy {
-		s.Policy = nil
+	if p.Intent != 0 && l.intent != nil {
+		s.LSP.TLVs = pcep.TLVs{{Type: p.Intent, Value: l.intent}}
 	}
-	p.Send(s.Message(pcep.MsgReport))
+	p.enqueue(l, s)
+
+	if l.removed {
+		delete(p.known, l)
+	} else {
+		p.known[l] = reported{setup: l.setup, segments: l.segments}
+	}
+}
+
+// withdraw reports an LSP as removed to this PCE alone, if it knows of it.
+func (p *Peer) withdraw(l *lsp) {
+	last, known := p.known[l]
+	if !known {
+		return
+	}
+
+	gone := *l
+	gone.setup = last.setup
+	gone.segments = last.segments
+	gone.removed = true
+	gone.up = false
+
+	p.enqueue(l, gone.state())
+	delete(p.known, l)
 }
 
 // report tells every PCE of an LSP, unasked.
@@ -60,6 +90,7 @@ func (m *Manager) report(l *lsp) { m.acknowledge(l, nil, pcep.SRP{}) }
 // there is one, gets the request's SRP-ID back.
 func (m *Manager) acknowledge(l *lsp, requester *Peer, request pcep.SRP) {
 	delete(m.pendingReports, l)
+	m.markUnsaved(l)
 
 	for _, p := range m.peers {
 		s := l.state()

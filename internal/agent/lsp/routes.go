@@ -14,6 +14,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
+// explicitNullV6 is the IPv6 Explicit NULL label (RFC 3032, section 2.1).
+const explicitNullV6 = 2
+
 // routes is the manager's side of the kernel.
 type routes struct {
 	// table is nil while nothing in the config can write a route.
@@ -42,12 +45,14 @@ func newRoutes() routes {
 	}
 }
 
+// put writes a route, unless the kernel already has it.
 func (m *Manager) put(key fib.Key, r fib.Route) error {
 	have, replace := m.held[key]
 	if !replace || !have.Equal(r) {
 		if err := m.table.Put(key, r, replace); err != nil {
 			return err
 		}
+		m.routeChanged(key)
 	}
 	m.held[key] = r
 	delete(m.leftovers, key)
@@ -61,6 +66,7 @@ func (m *Manager) remove(key fib.Key) {
 			m.log.WithError(err).Log(m.once.Level("delete"), "a route stays behind")
 		}
 		delete(m.held, key)
+		m.routeChanged(key)
 	}
 }
 
@@ -84,7 +90,10 @@ func (m *Manager) refresh() {
 }
 
 // steer sets the prefixes that an LSP wants, and brings the kernel up to date with its path.
-func (m *Manager) steer(l *lsp, prefixes []netip.Prefix) {
+func (m *Manager) steer(l *lsp, prefixes []netip.Prefix) { m.install(m.setSteering(l, prefixes)) }
+
+// setSteering is steer without the kernel. It returns the prefixes that the caller must install.
+func (m *Manager) setSteering(l *lsp, prefixes []netip.Prefix) []netip.Prefix {
 	for _, prefix := range l.steer {
 		m.steering[prefix] = slices.DeleteFunc(m.steering[prefix], func(other *lsp) bool { return other == l })
 	}
@@ -96,7 +105,7 @@ func (m *Manager) steer(l *lsp, prefixes []netip.Prefix) {
 	if !l.removed {
 		m.pendingReports[l] = true
 	}
-	m.install(touched)
+	return touched
 }
 
 // outcome is what became of an LSP in one round of install.
@@ -109,6 +118,7 @@ type outcome struct {
 var (
 	errNoPath   = errors.New("no path")
 	errDisabled = errors.New("taken down by its PCE")
+	errAwaited  = errors.New("an earlier route forwards until a PCE gives a path")
 	errOutdone  = errors.New("another LSP is preferred")
 )
 
@@ -132,11 +142,14 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 		}
 		m.installBest(prefix, outcomes)
 	}
+
 	for l, o := range outcomes {
+		l.awaitsPath = l.awaitsPath && m.hasLeftover(l)
+
 		switch err := cmp.Or(o.unusable, o.failure); {
 		case err == nil:
 			m.setStatus(l, 0, "")
-		case errors.Is(err, errNoPath):
+		case errors.Is(err, errNoPath), errors.Is(err, errAwaited):
 			m.setStatus(l, 0, err.Error())
 		case errors.Is(err, errDisabled):
 			m.setStatus(l, pcep.LSPDisabled, err.Error())
@@ -150,20 +163,33 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 	}
 }
 
+// installBest gives one prefix its route, and records what became of each LSP that wants it.
 func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	key := fib.Key{Prefix: prefix}
 	candidates := m.steering[prefix]
 	slices.SortFunc(candidates, func(a, b *lsp) int {
 		return cmp.Or(cmp.Compare(b.preference(), a.preference()), cmp.Compare(a.id, b.id))
 	})
+
+	// awaited says that the leftover route stays for an LSP that has yet to get its path.
 	var winner *lsp
+	awaited := false
 	for _, l := range candidates {
-		switch o := outcomes[l]; {
+		o := outcomes[l]
+		route := forFamily(o.route, prefix)
+		lacksPCEPath := o.unusable != nil || !l.fromPCE
+		if l.awaitsPath && lacksPCEPath && m.isLiveLeftover(key) {
+			awaited = true
+		}
+
+		switch {
 		case o.unusable != nil || l.removed:
 		case winner != nil:
 			o.failure = cmp.Or(o.failure, fmt.Errorf("%w for %v: %q", errOutdone, prefix, winner.name))
+		case awaited && !route.Equal(m.held[key]):
+			o.failure = cmp.Or(o.failure, errAwaited)
 		default:
-			err := m.put(key, forFamily(o.route, prefix))
+			err := m.put(key, route)
 			if err == nil {
 				winner = l
 				err = m.table.Winner(prefix)
@@ -171,10 +197,11 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 			o.failure = cmp.Or(o.failure, err)
 		}
 	}
+
 	if len(candidates) == 0 {
 		delete(m.steering, prefix)
 	}
-	if winner == nil && !m.trying && (len(candidates) == 0 || m.leftovers[key] == nil) {
+	if winner == nil && !awaited && !m.trying {
 		m.remove(key)
 	}
 }
@@ -182,7 +209,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 // forFamily pushes IPv6's explicit null where that is the only way to an IPv4 next hop.
 func forFamily(r fib.Route, prefix netip.Prefix) fib.Route {
 	if prefix.Addr().Is6() && r.Via.Is4() && len(r.Labels) == 0 {
-		r.Labels = []uint32{2}
+		r.Labels = []uint32{explicitNullV6}
 	}
 	return r
 }
@@ -214,6 +241,7 @@ func (m *Manager) resolve(l *lsp) (r fib.Route, err error) {
 	return r, err
 }
 
+// firstLabel finds the next hop for an SR-MPLS path, and what its first label becomes there.
 func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 	first := l.segments[0]
 	if r, ours := m.labels[first.Label]; ours {
@@ -231,7 +259,7 @@ func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
 		toward = l.definition.NextHop
 	}
 	// One of our own labels that is not installed stands for a link that is down.
-	if c := m.settings; !toward.IsValid() || c.isAdjacencyLabel(first.Label) {
+	if !toward.IsValid() || m.settings.isAdjacencyLabel(first.Label) {
 		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: "+
 			"it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
 	}

@@ -14,9 +14,12 @@ type Settings struct {
 	UsesRoutes bool
 	// RouteOwner marks our routes in the kernel. It cannot change once the table is open.
 	RouteOwner fib.Owner
-	// Steered lists the prefixes of the configured LSPs. Routes to them that a
-	// crash left behind go on forwarding until the LSPs are back.
-	Steered []netip.Prefix
+	// StateFile is where the LSPs are kept for the next run, or "" for nowhere.
+	StateFile string
+	// Namespace identifies this boot of this network namespace. A state file from another is ignored.
+	Namespace string
+	// AcceptInitiated says that some PCE may create LSPs.
+	AcceptInitiated bool
 
 	// AdjacencyLabels gives each adjacency one of the LabelCount labels from FirstLabel on.
 	AdjacencyLabels        bool
@@ -75,7 +78,11 @@ type Session struct {
 	Precedence uint8
 	// Negotiated is the PCE's capabilities, with only the flags that both sides set.
 	Negotiated pcep.Stateful
-	Source     SourceFunc
-	// Send is called with the manager's lock held.
+	// Intent is the type of the intent TLV, or 0 unless both sides advertised it.
+	Intent pcep.TLVType
+	Source SourceFunc
+	// Send queues a message. It is called with the manager's lock held.
 	Send func(pcep.Message)
+	// Flush waits until all that was queued has been written, and fails once the session has ended.
+	Flush func() error
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -41,9 +42,7 @@ func (p *Peer) update(request *pcep.State) *pcep.Error {
 
 // returnDelegation takes back an LSP that this PCE does not want (RFC 8231, section 5.7.3).
 func (p *Peer) returnDelegation(l *lsp, request pcep.SRP) {
-	now := time.Now()
-	l.returnedAt[p.Name] = now
-	l.revoke(now)
+	l.takeBack(time.Now())
 
 	p.manager.acknowledge(l, p, request)
 	p.manager.reconcile()
@@ -55,12 +54,15 @@ func (p *Peer) applyUpdate(l *lsp, request *pcep.State, segments []pcep.Segment)
 
 	// A first update that is empty only accepts the delegation (RFC 8231, section 5.7.1).
 	empty := segments == nil && request.Policy == nil && reflect.ValueOf(request.Attributes).IsZero()
-	onlyConfirms := empty && !l.confirmed
+	onlyConfirms := empty && !l.confirmed && p.intentOf(request) == nil
 	l.confirmed = true
 	l.orphanedAt = time.Time{}
 
+	if onlyConfirms && p.Intent != 0 {
+		l.intent = nil
+	}
 	if !onlyConfirms {
-		if err := m.switchPath(l, l.updatedBy(request, segments), segments != nil); err != nil {
+		if err := m.switchPath(l, p.updated(l, request, segments), segments != nil); err != nil {
 			m.log.WithError(err).WithField("lsp", l.name).
 				Log(m.once.Level("update "+l.name), "keeping the old path, as the new one cannot be used")
 			p.answer(l, *request.SRP, pcep.LSPUnacceptable)
@@ -75,24 +77,51 @@ func (p *Peer) applyUpdate(l *lsp, request *pcep.State, segments []pcep.Segment)
 	m.acknowledge(l, p, *request.SRP)
 }
 
-// updatedBy returns a copy of the LSP as an update would leave it.
-func (l *lsp) updatedBy(request *pcep.State, segments []pcep.Segment) lsp {
+// updated returns a copy of an LSP as this PCE's update would leave it.
+func (p *Peer) updated(l *lsp, request *pcep.State, segments []pcep.Segment) lsp {
 	next := *l
 	next.setup = request.SRP.Setup
 	next.segments = segments
 	next.disabled = !request.LSP.Admin && segments != nil
 	next.fromPCE = true
+	if segments == nil || next.disabled {
+		next.awaitsPath = false // The PCE has spoken, so no leftover route may stay.
+	}
+
+	// A PCE that knows nothing of intent ends it only by changing the path.
+	keepsPath := next.setup == l.setup && sameSIDs(segments, l.segments)
+	if p.Intent != 0 || !keepsPath {
+		next.intent = p.intentOf(request)
+	}
 
 	switch {
 	case l.initiated(): // All of it is the PCE's to set.
 		next.attributes = request.Attributes
 		next.policy = cmp.Or(request.Policy, l.policy)
-	case segments == nil: // The PCE has no path, so the operator's applies.
+	case segments == nil && next.intent == nil: // The PCE has no path, so the operator's applies.
 		next.revert()
-	case request.Bandwidth != nil: // The other constraints are the operator's.
-		next.attributes.Bandwidth = request.Bandwidth
+	case segments == nil: // The PCE goes on looking for a path that meets its intent.
+		next.revertPath()
+		next.setBandwidth(cmp.Or(request.Bandwidth, l.bandwidth))
+	default:
+		next.setBandwidth(cmp.Or(request.Bandwidth, l.bandwidth))
 	}
 	return next
+}
+
+// intentOf returns the value of a request's intent TLV. It is nil if there is none, or if
+// this PCE did not advertise the TLV. maxRequestLen bounds it.
+func (p *Peer) intentOf(request *pcep.State) []byte {
+	value, _ := request.LSP.TLVs.Get(p.Intent)
+	if p.Intent == 0 || len(value) == 0 {
+		return nil
+	}
+	return value
+}
+
+// sameSIDs says whether two segment lists push the same SIDs, whatever their NAIs.
+func sameSIDs(a, b []pcep.Segment) bool {
+	return slices.EqualFunc(a, b, func(a, b pcep.Segment) bool { return a.Label == b.Label && a.SID == b.SID })
 }
 
 // switchPath turns l into next, and programs the kernel. Where the old path works
@@ -118,18 +147,5 @@ func (m *Manager) switchPath(l *lsp, next lsp, pathGiven bool) error {
 		m.steer(l, l.steer)
 		return err
 	}
-
-	m.withdrawWhereUnsupported(before, l.setup)
 	return nil
-}
-
-// withdrawWhereUnsupported reports an LSP as removed to the PCEs that do not support
-// its new setup type, since they will hear no more of it.
-func (m *Manager) withdrawWhereUnsupported(before lsp, setup pcep.SetupType) {
-	before.removed = true
-	for _, p := range m.peers {
-		if !p.supports(setup) {
-			p.sendReport(&before, before.state())
-		}
-	}
 }
