@@ -136,7 +136,8 @@ func (s *Session) syncCell() string {
 	return s.Sync
 }
 
-func (s *Session) staleNote() string {
+// StaleNote says how much is kept of earlier reports and for how long, or nothing if none is.
+func (s *Session) StaleNote() string {
 	counts := fmt.Sprintf("%d objects and %d LSPs are ", s.StaleObjects, s.StaleLSPs)
 	switch {
 	case s.StaleObjects+s.StaleLSPs == 0:
@@ -150,7 +151,7 @@ func (s *Session) staleNote() string {
 
 func (s *Session) notes() string {
 	return table.Note(s.Name, "", s.Why) +
-		table.Note(s.Name, "", s.staleNote()) +
+		table.Note(s.Name, "", s.StaleNote()) +
 		table.Note(s.Name, "objects held back by max_objects: ", table.Cell(s.HeldBack)) +
 		table.Note(s.Name, "reports waiting: ", table.Cell(s.Pending)) +
 		table.Note(s.Name, "", table.Optional(s.TLS)) +

@@ -1,10 +1,12 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
@@ -40,12 +42,16 @@ type node struct {
 	Pseudo bool    `json:"pseudo,omitempty"`
 	// Silent marks a node that nobody reports: it is known only as the end of a link.
 	Silent bool `json:"silent,omitempty"`
+	// Stale says for how long the node has been kept from a lost session or feed, if it is.
+	Stale string `json:"stale,omitempty"`
 }
 
 type lspRow struct {
 	Name   string `json:"name"`
 	State  string `json:"state"`
 	Detail string `json:"detail"`
+	// Stale says for how long the LSP has been kept from a lost session, if it is.
+	Stale string `json:"stale,omitempty"`
 	// Links holds the IDs of the links on its path.
 	Links []string `json:"links"`
 }
@@ -54,6 +60,8 @@ type sessionRow struct {
 	Name   string `json:"name"`
 	State  string `json:"state"`
 	Detail string `json:"detail"`
+	// Stale says how much is kept of the neighbor's earlier reports, and for how long.
+	Stale string `json:"stale,omitempty"`
 }
 
 // draw describes the network as it is. The caller holds mu.
@@ -67,7 +75,7 @@ func (s *server) draw() drawing {
 		notices = append(notices, fmt.Sprintf("%d nodes and %d links are too many to draw; the limits are %d and %d.",
 			len(t.Nodes), len(t.Links), maxNodes, maxLinks))
 	} else {
-		d.Links = append(d.Links, s.history.updateLinks(t)...)
+		d.Links = append(d.Links, s.history.updateLinks(t, time.Now())...)
 		d.Nodes = drawNodes(t, d.Links)
 		s.history.position(d.Nodes, d.Links)
 	}
@@ -105,7 +113,13 @@ func drawNodes(t *ted.Topology, links []link) []node {
 	}
 
 	for _, n := range t.Nodes {
-		add(node{ID: n.ID, Name: n.DisplayName(), Pseudo: n.Pseudo, Silent: len(n.Reports) == 0})
+		add(node{
+			ID:     n.ID,
+			Name:   n.DisplayName(),
+			Pseudo: n.Pseudo,
+			Silent: len(n.Reports) == 0,
+			Stale:  staleNote(present.Stale(n.Stale())),
+		})
 	}
 	for _, l := range links {
 		add(node{ID: l.From, Name: l.fromName, Silent: true})
@@ -132,6 +146,7 @@ func newSessionRow(v *view.Session, network *compute.Network) sessionRow {
 		Name:   escape.Text(name),
 		State:  state,
 		Detail: detail(v.Address, strings.Join(v.Capabilities, ", "), v.LastError),
+		Stale:  cmp.Or(v.StaleNote(), staleNote(v.Stale)),
 	}
 }
 
@@ -146,12 +161,21 @@ func newLSPRow(status *lspdb.Status) lspRow {
 		Name:   escape.Text(headEnd + ": " + v.Name),
 		State:  v.State,
 		Detail: detail(v.String(), v.Why),
+		Stale:  staleNote(v.Stale),
 		Links:  []string{},
 	}
 	for _, l := range status.Path.Links {
 		row.Links = append(row.Links, linkID(l))
 	}
 	return row
+}
+
+// staleNote says for how long something has been stale, or nothing if it is fresh.
+func staleNote(s *view.Stale) string {
+	if s == nil {
+		return ""
+	}
+	return s.String()
 }
 
 // detail joins the parts that are not empty into one line that is safe to show.

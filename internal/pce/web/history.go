@@ -34,25 +34,29 @@ type adjacency [2]string
 func adjacencyOf(l *link) adjacency { return adjacency{min(l.From, l.To), max(l.From, l.To)} }
 
 // updateLinks returns the topology's links and those that lately went down, with each wire's two together.
-func (h *history) updateLinks(t *ted.Topology) []link {
+func (h *history) updateLinks(t *ted.Topology, now time.Time) []link {
 	links := make(map[string]link, len(t.Links))
 	for _, l := range t.Links {
 		drawn := newLink(l)
 		// A direction whose reverse has gone stays on the wire that they shared.
 		if last, known := h.links[drawn.ID]; known && l.Reverse == nil {
 			drawn.Wire = last.Wire
+			drawn.wasUp = last.wasUp
 		}
 		links[drawn.ID] = drawn
 	}
 
-	now := time.Now()
+	var missing []link
 	for id, last := range h.links {
-		_, inTopology := links[id]
-		if inTopology || len(links) >= maxHistoryLinks {
-			continue
+		if _, inTopology := links[id]; !inTopology && last.wasUp {
+			missing = append(missing, last)
 		}
-		if down, shown := asDown(last, now); shown {
-			links[id] = down
+	}
+
+	failed := failedWires(t, missing, now)
+	for _, last := range missing {
+		if failed[last.Wire] && len(links) < maxHistoryLinks {
+			links[last.ID] = asDown(last, now)
 		}
 	}
 
@@ -62,21 +66,24 @@ func (h *history) updateLinks(t *ted.Topology) []link {
 	})
 }
 
-// asDown returns how to draw a link that is not in the topology, and whether to draw it at all.
-func asDown(l link, now time.Time) (down link, shown bool) {
-	switch l.State {
-	case linkUp:
-		l.markDown(now)
-		l.Detail = detail(l.title(), "down since "+now.Format("15:04:05 MST"))
-		return l, true
-	case linkOneWay:
-		// A wire that is named after the other direction shows that the link was once up.
-		onceUp := l.Wire != l.ID
-		l.markDown(now)
-		return l, onceUp
-	default:
-		return l, now.Sub(l.downSince) < downLinkTime
+// failedWires returns the wires to draw as down, given the links that have left the topology. A link has
+// failed if its router is still reported without it. One that aged out, or left with its router, is
+// merely unknown, unless the other direction has failed.
+func failedWires(t *ted.Topology, missing []link, now time.Time) map[string]bool {
+	reported := map[string]bool{}
+	for _, n := range t.Nodes {
+		reported[n.ID] = len(n.Reports) > 0
 	}
+
+	failed := map[string]bool{}
+	for _, l := range missing {
+		stillShown := l.State == linkDown && now.Sub(l.downSince) < downLinkTime
+		withdrawn := l.State != linkDown && reported[l.From] && !l.hasAgedOut(now)
+		if stillShown || withdrawn {
+			failed[l.Wire] = true
+		}
+	}
+	return failed
 }
 
 // position gives each node its place. Nodes move only when there is a new node or a new adjacency.

@@ -30,13 +30,19 @@ type link struct {
 	To    string    `json:"to"`
 	State linkState `json:"state"`
 	// Load is the utilisation in whole percent, if it is measured.
-	Load   *float64 `json:"load,omitempty"`
-	Detail string   `json:"detail"`
+	Load *float64 `json:"load,omitempty"`
+	// Stale marks a link that is only kept from a lost session or feed. Nothing says that it has failed.
+	Stale  bool   `json:"stale,omitempty"`
+	Detail string `json:"detail"`
 
 	// fromName and toName label the ends, whose nodes may leave the topology with the link.
-	fromName  string
-	toName    string
-	downSince time.Time
+	fromName string
+	toName   string
+	// wasUp says that both directions have been reported, at this drawing or an earlier one.
+	wasUp bool
+	// staleUntil is when a stale link ages out.
+	staleUntil time.Time
+	downSince  time.Time
 }
 
 // linkID names a link from one drawing to the next. A numbered link is named without
@@ -63,6 +69,7 @@ func newLink(l *ted.Link) link {
 	}
 	if l.Reverse != nil {
 		drawn.State = linkUp
+		drawn.wasUp = true
 		drawn.Wire = min(id, linkID(l.Reverse))
 	}
 
@@ -81,14 +88,31 @@ func newLink(l *ted.Link) link {
 	if v.TEMetric != nil {
 		parts = append(parts, fmt.Sprint("TE metric ", *v.TEMetric))
 	}
+	if stale := l.Stale(); stale != nil {
+		drawn.Stale = true
+		drawn.staleUntil = stale.Until
+		drawn.Load = nil // The last measurement says nothing of the present.
+		parts = append(parts, staleNote(present.Stale(stale)))
+	}
 	drawn.Detail = detail(parts...)
 	return drawn
 }
 
 func (l *link) title() string { return l.fromName + " → " + l.toName }
 
-func (l *link) markDown(now time.Time) {
+// hasAgedOut says whether the link was stale when it was last drawn, and its time has passed.
+func (l *link) hasAgedOut(now time.Time) bool { return l.Stale && !now.Before(l.staleUntil) }
+
+// asDown returns how to draw a link that has failed.
+func asDown(l link, now time.Time) link {
+	if l.State == linkDown {
+		return l
+	}
+
 	l.State = linkDown
+	l.Stale = false
 	l.Load = nil
 	l.downSince = now
+	l.Detail = detail(l.title(), "down since "+now.Format("15:04:05 MST"))
+	return l
 }

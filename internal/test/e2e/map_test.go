@@ -99,8 +99,10 @@ func TestTheMapShowsACut(t *testing.T) {
 		wire(r[a-1], fmt.Sprint("to-r", b), fmt.Sprintf("10.0.%d%d.0/31", a, b), r[b-1], fmt.Sprint("to-r", a), fmt.Sprintf("10.0.%d%d.1/31", a, b))
 		lines = append(lines, fmt.Sprintf("r%d:to-r%d=r%[2]d r%[2]d:to-r%[1]d=r%[1]d", a, b))
 	}
+	const tables = "utilization.interval = '1s'\ninterface = [{name = 'to-*', bandwidth = '2M'}]\nutilization.floor = '1k'"
+	var agents []*lab.Process
 	for _, h := range r {
-		startAgent(h, "utilization.interval = '1s'\ninterface = [{name = 'to-*', bandwidth = '2M'}]\nutilization.floor = '1k'")
+		agents = append(agents, startAgent(h, tables))
 	}
 	waitFor(pce, links, strings.Join(lines, " "))
 	page := browse(t, l)
@@ -130,6 +132,13 @@ func TestTheMapShowsACut(t *testing.T) {
 	page.save("map")
 	r[3].SetUp("to-r6", true)
 	page.expect(summary, "8 nodes · 11 links · 1 LSP · 9 sessions")
+
+	agents[6].Stop(syscall.SIGKILL)
+	l.Must(pcc.Close())
+	page.expect(summary, "8 nodes, 1 stale · 11 links, 3 stale · 1 LSP, 1 stale · 9 sessions, 2 stale")
+	page.expect("['#nodes g', '#links line', '#lsps small', '#sessions small'].map(s => all(s + '.stale').length)", "1,3,1,2")
+	page.expect("all('#links .stale, #nodes .stale circle').every(e => e.dataset.tip.includes('stale for'))", "true")
+	page.save("map-stale")
 
 	feedPCE(t, l.Core, "127.0.0.1:4189", hostile, hostileNetwork())
 	page.expect("[all('#nodes text').some(text => text.textContent.includes('<img')), all('img').length, document.title]", "true,0,pce map")

@@ -35,7 +35,7 @@ function build() {
     const from = nodes.get(link.from), to = nodes.get(link.to);
     from.angles.push(Math.atan2(to.y - from.y, to.x - from.x));
     const parallel = [...wires.get(pairOf(link))];
-    const line = make("line", $("links"), link.state === "down" ? "down" : `${link.state} ${tone(link.load)}`);
+    const line = make("line", $("links"), link.state === "down" ? "down" : `${link.state} ${link.stale ? "stale" : tone(link.load)}`);
     line.dataset.tip = link.detail;
     halves.set(link.id, {
       line, from, to,
@@ -44,8 +44,9 @@ function build() {
     });
   }
   for (const node of data.nodes) {
-    node.element = make("g", $("nodes"), [node.pseudo && "pseudo", node.silent && "silent", (sought(node.name) || sought(node.id)) && "found"].filter(Boolean).join(" "));
-    make("circle", node.element).dataset.tip = node.name === node.id ? node.name : `${node.name} · ${node.id}`;
+    node.element = make("g", $("nodes"), [node.pseudo && "pseudo", node.silent && "silent", node.stale && "stale",
+      (sought(node.name) || sought(node.id)) && "found"].filter(Boolean).join(" "));
+    make("circle", node.element).dataset.tip = [...new Set([node.name, node.id, node.stale])].filter(Boolean).join(" · ");
     const angle = freeAngle(node.angles), x = Math.cos(angle), y = Math.sin(angle);
     const { style } = make("text", node.element, x > 0.5 ? "right" : x < -0.5 ? "left" : "", node.name);
     style.setProperty("--x", x);
@@ -115,8 +116,12 @@ function list() {
     for (const item of matches.length ? matches : data[id]) {
       const row = make(kind, make("li", $(id)));
       make("b", row, "", item.name);
-      make("span", row, ["up", "active"].includes(item.state) ? "state good" : "state", item.state);
+      // A session may be up while its earlier reports are stale. A stale LSP's state is only the last one heard.
+      const lastHeard = id === "lsps" && item.stale;
+      const mood = lastHeard || item.state === "stale" ? "stale" : ["up", "active"].includes(item.state) ? "good" : "";
+      make("span", row, `state ${mood}`, lastHeard ? `${item.state} (stale)` : item.state);
       make("small", row, "", item.detail);
+      if (item.stale) make("small", row, "stale", item.stale);
       if (kind !== "button") continue;
       row.dataset.lsp = item.name;
       row.setAttribute("aria-pressed", item.name === chosen);
@@ -127,9 +132,15 @@ function list() {
 
 function summarize() {
   const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
-  const wires = state => new Set(data.links.filter(link => link.state === state).map(link => link.wire)).size;
-  const down = wires("down") ? `, ${wires("down")} down` : "";
-  $("summary").textContent = [count(data.nodes.length, "node"), count(wires("up"), "link") + down, count(data.lsps.length, "LSP"), count(data.sessions.length, "session")].join(" · ");
+  const also = (n, state) => n ? `, ${n} ${state}` : "";
+  const wires = test => new Set(data.links.filter(test).map(link => link.wire)).size;
+  const tally = (items, noun, isStale = item => item.stale) => count(items.length, noun) + also(items.filter(isStale).length, "stale");
+  $("summary").textContent = [
+    tally(data.nodes, "node"),
+    count(wires(link => link.state === "up"), "link") + also(wires(link => link.stale), "stale") + also(wires(link => link.state === "down"), "down"),
+    tally(data.lsps, "LSP"),
+    tally(data.sessions, "session", session => session.state === "stale"),
+  ].join(" · ");
 }
 
 function announce(text) {

@@ -1,0 +1,85 @@
+package web
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+)
+
+// twoRouters builds a topology from words: "a" is a router that is reported, "ab" its link to b, and
+// a "~" after either makes it stale until a given time.
+func twoRouters(words string, until time.Time) *ted.Topology {
+	nodes := map[byte]*ted.Node{'a': {ID: "a"}, 'b': {ID: "b"}}
+	t := &ted.Topology{Nodes: []*ted.Node{nodes['a'], nodes['b']}}
+
+	for word := range strings.FieldsSeq(words) {
+		name, isStale := strings.CutSuffix(word, "~")
+		reports := []*ted.Report{{}}
+		if isStale {
+			reports[0].Stale = &ted.Staleness{Until: until}
+		}
+		if len(name) == 1 {
+			nodes[name[0]].Reports = reports
+			continue
+		}
+
+		l := &ted.Link{From: nodes[name[0]], To: nodes[name[1]]}
+		l.Reports = reports
+		l.Local[0] = netip.AddrFrom4([4]byte{10, 0, 0, name[0]})
+		t.Links = append(t.Links, l)
+	}
+
+	if len(t.Links) == 2 {
+		t.Links[0].Reverse = t.Links[1]
+		t.Links[1].Reverse = t.Links[0]
+	}
+	return t
+}
+
+func TestOnlyAFailedLinkIsDrawnDown(t *testing.T) {
+	// Drawings are a minute apart, and what is stale is kept until just before the fourth.
+	const up = "a b ab ba"
+	for name, c := range map[string]struct{ steps, want string }{
+		"cut":                          {up + ",a b", "ab:down ba:down"},
+		"a's direction goes last":      {up + ",a b ab,a b", "ab:down ba:down"},
+		"b's direction goes last":      {up + ",a b ba,a b", "ab:down ba:down"},
+		"never two-way":                {"a b ab,a b", ""},
+		"stale":                        {up + ",a~ b ab~ ba", "ab:up~ ba:up"},
+		"aged out":                     {up + ",a~ b ab~ ba,a~ b ab~ ba,b ba", "ba:one-way"},
+		"aged out with nobody looking": {up + ",b ba", "ba:one-way"},
+		"a feed aged out":              {up + ",a b ab~ ba~,a b ab~ ba~,a b", ""},
+		"left out of the next sync":    {up + ",a~ b~ ab~ ba~,a b", "ab:down ba:down"},
+		"a died":                       {up + ",a~ b ab~", "ab:one-way~ ba:down"},
+		"a died and aged out":          {up + ",a~ b ab~,a~ b ab~,b", "ab:down ba:down"},
+		"down for long":                {up + strings.Repeat(",a b", 11), ""},
+	} {
+		var h history
+		var links []link
+		now := time.Now()
+		until := now.Add(3*time.Minute - time.Second)
+		for step := range strings.SplitSeq(c.steps, ",") {
+			links = h.updateLinks(twoRouters(step, until), now)
+			now = now.Add(time.Minute)
+		}
+
+		var got []string
+		for _, l := range links {
+			word := fmt.Sprint(l.From, l.To, ":", l.State)
+			if l.Stale {
+				word += "~"
+			}
+			got = append(got, word)
+
+			if saysDown := strings.Contains(l.Detail, "down since"); saysDown != (l.State == linkDown) {
+				t.Errorf("%s: %s says %q", name, word, l.Detail)
+			}
+		}
+		if strings.Join(got, " ") != c.want {
+			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
