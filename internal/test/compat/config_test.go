@@ -136,3 +136,12 @@ func TestTOMLFacts(t *testing.T) {
 		".pce[0].kinds": "a list of 0",
 	})
 }
+
+// A release lets a config use numbers that later extensions take by default.
+func TestConfigsThatUseAnExtensionsNumber(t *testing.T) {
+	const numbers = "codepoints = {hop_names = 65532, link_attributes = 65533, notify_rate_limit = '252/3'}"
+	forEachRelease(t, func(t *testing.T, released version) {
+		compareCheck(t, released, pceProgram, "[server]\n"+numbers)
+		compareCheck(t, released, agentProgram, "[[pce]]\naddress = '127.0.0.1'\n"+numbers)
+	})
+}
