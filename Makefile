@@ -69,14 +69,17 @@ install-%: | bin/pcc-agent
 	bin/$* completion zsh >$(DESTDIR)$(PREFIX)/share/zsh/site-functions/_$*
 	bin/$* completion fish >$(DESTDIR)$(PREFIX)/share/fish/vendor_completions.d/$*.fish
 	if [ -n "$(DESTDIR)" ] || [ -w /etc ]; then [ -e $(DESTDIR)/etc/$*/config.toml ] || install -D -m 644 $(example.$*) $(DESTDIR)/etc/$*/config.toml; fi
-	if [ -z "$(DESTDIR)" ] && [ -w /etc ]; then sed 's/@NAME@/$*/' deploy/package/postinstall | sh; fi
+	if [ -z "$(DESTDIR)" ] && [ -w /etc ]; then sed 's/@NAME@/$*/g' deploy/package/postinstall | sh; fi
 
 bin/pcc-agent: go.mod $(shell find . -name '*.go' -not -path './.cache/*') $(wildcard internal/pce/web/page/*)
 	$(BUILD) -o bin/ ./cmd/...
 	touch $@
 
-# The configs stay.
+# The configs stay. On a live system the services stop, and the agent's routes and labels go.
 uninstall:
+	for p in $(PROGRAMS); do if [ -z "$(DESTDIR)" ] && [ -w /etc ] && [ -x $(PREFIX)/bin/$$p ]; then \
+		sed "s/@NAME@/$$p/g; s|/usr/bin/|$(PREFIX)/bin/|" deploy/package/preremove | sh -s remove; \
+	fi; done
 	rm -rf $(foreach p,$(PROGRAMS),$(addprefix $(DESTDIR)$(PREFIX)/,bin/$p lib/systemd/system/$p.service lib/sysusers.d/$p.conf share/$p \
 		share/bash-completion/completions/$p share/zsh/site-functions/_$p share/fish/vendor_completions.d/$p.fish))
 

@@ -51,6 +51,7 @@ func New(sink collector.Sink, log *logrus.Entry) *Collector {
 		running:    map[Neighbor]*task.Task{},
 	}
 	c.listener.Serve = c.serve
+	c.listener.Log = log
 	return c
 }
 

@@ -154,7 +154,14 @@ func makeDefaultFolder(program string) (string, error) {
 	for _, folder := range folders {
 		_ = os.Mkdir(folder, folderMode) // It may exist; what counts is whose it is.
 
-		owner, isFolder := folderOwner(folder)
+		// For a unit with DynamicUser whose runtime directory outlasts it, systemd makes the system
+		// folder a link into /run/private. Only root can put a link there, so it is safe to follow.
+		resolved := folder
+		if folder == systemFolder(program) {
+			resolved += "/."
+		}
+
+		owner, isFolder := folderOwner(resolved)
 		ours := isFolder && owner == os.Geteuid()
 		if ours && unix.Access(folder, unix.W_OK) == nil {
 			return folder, nil

@@ -2,7 +2,9 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -80,10 +82,22 @@ func (p *Program) ConfigFile() string {
 	if p.configFlag != "" {
 		return p.configFlag
 	}
-	if _, err := os.Stat(p.defaultConfigFile()); err != nil {
+	if isAbsent(p.defaultConfigFile(), isService()) {
 		return ""
 	}
 	return p.defaultConfigFile()
+}
+
+// isAbsent says whether to do without a default config file. A service must not run on
+// the defaults, with no PCE and no LSPs, because its file is out of reach for the moment:
+// in a closed folder, or behind a link to a file system that is not mounted.
+func isAbsent(file string, service bool) bool {
+	if service {
+		_, err := os.Lstat(file)
+		return errors.Is(err, fs.ErrNotExist)
+	}
+	_, err := os.Stat(file)
+	return err != nil
 }
 
 func (p *Program) defaultConfigFile() string {

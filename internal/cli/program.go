@@ -21,12 +21,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/escape"
 )
 
-// The exit statuses of a command that did not succeed.
-const (
-	exitFailed     = 1
-	exitBadRequest = 2 // The command line or the config is wrong.
-)
-
 // ErrReported is a failure that the command has already explained. It sets the
 // exit status and prints nothing more.
 var ErrReported = errors.New("failed")
@@ -110,8 +104,10 @@ func (p *Program) Group(name, short string) *cobra.Command {
 }
 
 // Main runs the command line. It returns on success, and otherwise exits with 1,
-// or with 2 for wrong usage or a wrong config.
+// or with 2 for wrong usage or a wrong config. A crash ends it by SIGABRT.
 func (p *Program) Main() {
+	abortOnCrash()
+
 	// The first signal asks for a clean stop. A second ends the program at once.
 	ctx, restoreSignals := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, restoreSignals)
@@ -129,8 +125,5 @@ func (p *Program) Main() {
 		// The error may quote text from the network.
 		fmt.Fprintf(os.Stderr, "%s: %s\n", p.Name(), escape.Text(err.Error()))
 	}
-	if admin.IsUserError(err) {
-		os.Exit(exitBadRequest)
-	}
-	os.Exit(exitFailed)
+	os.Exit(exitStatus(err, isService()))
 }

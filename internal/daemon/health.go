@@ -62,7 +62,7 @@ func (d *Daemon) Monitor(metrics prometheus.Collector) *sock.Endpoint {
 		mux.HandleFunc("GET /readyz", d.serveReadiness)
 		admin.Serve(ctx, l, mux)
 	}
-	return &sock.Endpoint{Serve: serve}
+	return &sock.Endpoint{Serve: serve, Log: d.Log}
 }
 
 // metricsHandler serves the program's metrics, with those of Go and of the process.

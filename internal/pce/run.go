@@ -44,6 +44,7 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
+	logging.Configure(s.log, c.Log) // The listeners may log before the rest of the config is in force.
 
 	d := &daemon.Daemon{
 		Name:     "pce",
@@ -89,6 +90,8 @@ func (s *Server) newListeners(ctx context.Context, monitor *sock.Endpoint) *list
 	page := web.Handler(web.Source{Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
 
 	l := &listeners{server: s, ctx: ctx, monitor: monitor}
+	l.web.Log = s.log
+	l.pcep.Log = s.log
 	l.web.Serve = func(accepting context.Context, socket net.Listener) { admin.Serve(accepting, socket, page) }
 	l.pcep.Serve = func(accepting context.Context, socket net.Listener) { s.acceptFrom(accepting, ctx, socket) }
 	return l

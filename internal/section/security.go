@@ -38,7 +38,7 @@ func (m *MD5) LoadKey() *tomlfile.Error {
 
 	data, err := tomlfile.ReadFile(string(m.MD5KeyFile))
 	if err != nil {
-		return tomlfile.Fault("md5_key_file", "%v", err)
+		return tomlfile.Fault("md5_key_file", "%w", err)
 	}
 
 	// The line ending that an editor adds is no part of the key.
@@ -90,7 +90,7 @@ func (t *TLS) Check() *tomlfile.Error {
 	if t.privateKeyIsEncrypted() {
 		return tomlfile.Fault("key_file", "the key is encrypted; want one without a passphrase")
 	}
-	return tomlfile.Fault(t.configKeyAtFault(err), "%v", err)
+	return tomlfile.Fault(t.configKeyAtFault(err), "%w", err)
 }
 
 // privateKeyIsEncrypted looks for the word that marks an encrypted PEM block.

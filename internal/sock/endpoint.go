@@ -3,8 +3,10 @@ package sock
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 
+	"github.com/sirupsen/logrus"
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -15,24 +17,34 @@ import (
 type Endpoint struct {
 	// Serve takes connections until its context ends, and then closes the listener.
 	Serve func(context.Context, net.Listener)
+	// Log is told of an address that the host does not have yet.
+	Log logrus.FieldLogger
 
 	address  string
 	listener *Listener
 	serving  *task.Task
+	// previous is the address before the last change, to which a failed reload returns.
+	previous string
 }
 
 // Set listens on an address, or on none for "". If it fails, the old one stands.
+//
+// An address that the host does not have yet is served once it arrives. But a listener
+// that is open is not given up for such an address, which may be mistyped.
 func (e *Endpoint) Set(ctx context.Context, address string, keys Keys) (err error) {
 	if address == e.address && e.listener != nil {
 		return e.listener.SetKeys(keys)
 	}
 	if address == "" {
+		e.previous = e.address
 		e.Close()
 		return nil
 	}
 
+	oldAddress := e.address
+
 	// Listen before closing the old listener, so that a failure changes nothing.
-	listener, err := Listen(ctx, address, keys)
+	listener, err := e.listen(ctx, address, keys)
 	if errors.Is(err, unix.EADDRINUSE) && e.listener != nil {
 		listener, err = e.closeAndListen(ctx, address, keys)
 	}
@@ -41,10 +53,45 @@ func (e *Endpoint) Set(ctx context.Context, address string, keys Keys) (err erro
 	}
 
 	e.Close()
+	e.previous = oldAddress
 	e.address = address
 	e.listener = listener
 	e.serving = task.Go(ctx, func(ctx context.Context) { e.Serve(ctx, listener) })
 	return nil
+}
+
+// listen opens a listener, early if the address is absent and nothing that works is lost by waiting.
+func (e *Endpoint) listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
+	listener, err := Listen(ctx, address, keys)
+	if !errors.Is(err, unix.EADDRNOTAVAIL) {
+		return listener, err
+	}
+	if e.isReachable() && address != e.previous {
+		return nil, fmt.Errorf("%w; add the address before moving the listener there from %s", err, e.address)
+	}
+
+	listener, err = listenEarly(ctx, address, keys)
+	if err != nil {
+		return nil, err
+	}
+	e.Log.WithField("listen", address).Warn("this host does not have the address yet; it is served once it arrives")
+	return listener, nil
+}
+
+// isReachable says whether there is a listener, on an address that the host has.
+func (e *Endpoint) isReachable() bool {
+	if e.listener == nil {
+		return false
+	}
+
+	// The kernel lets a socket bind only to an address of the host.
+	bound := e.listener.Addr().(*net.TCPAddr)
+	probe, err := net.ListenUDP("udp", &net.UDPAddr{IP: bound.IP, Zone: bound.Zone})
+	if err != nil {
+		return !errors.Is(err, unix.EADDRNOTAVAIL)
+	}
+	_ = probe.Close()
+	return true
 }
 
 // closeAndListen is for an address that our own listener may be blocking, as in a

@@ -6,6 +6,8 @@ import (
 	"net"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // acceptRetryWait is the pause after a failed Accept.
@@ -16,13 +18,27 @@ type Listener struct {
 	*net.TCPListener
 	// keys are those last given to the kernel.
 	keys Keys
+	// early says that the host did not have the address when the listener was opened.
+	early bool
 }
 
 // Listen sets the keys before it listens, so no peer slips in without one.
 func Listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
-	l := &Listener{}
+	return new(Listener).listen(ctx, address, keys)
+}
+
+// listenEarly is Listen for an address that the host does not have yet. The kernel
+// hands it connections from the moment that the address is there.
+func listenEarly(ctx context.Context, address string, keys Keys) (*Listener, error) {
+	l := &Listener{early: true}
+	return l.listen(ctx, address, keys)
+}
+
+func (l *Listener) listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
 	config := net.ListenConfig{
-		Control: func(_, _ string, raw syscall.RawConn) error { return l.replaceKeys(raw, keys) },
+		Control: func(_, _ string, raw syscall.RawConn) error {
+			return errors.Join(l.allowAbsentAddress(raw), l.replaceKeys(raw, keys))
+		},
 	}
 	config.SetMultipathTCP(false) // MPTCP sockets refuse TCP_MD5SIG.
 
@@ -32,6 +48,16 @@ func Listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
 	}
 	l.TCPListener = inner.(*net.TCPListener)
 	return l, nil
+}
+
+// allowAbsentAddress sets IP_FREEBIND on an early listener. It holds for IPv6 too.
+func (l *Listener) allowAbsentAddress(raw syscall.RawConn) error {
+	if !l.early {
+		return nil
+	}
+	return withDescriptor(raw, func(fd int) error {
+		return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_FREEBIND, 1)
+	})
 }
 
 // SetKeys replaces the keys for new connections.

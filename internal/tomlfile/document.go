@@ -62,7 +62,7 @@ func Load(file string, into Table) error {
 
 	data, err := ReadFile(file)
 	if err != nil {
-		return &Error{Problem: err.Error()}
+		return Fault("", "%w", err)
 	}
 	return Parse(file, data, into)
 }

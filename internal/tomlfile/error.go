@@ -1,6 +1,7 @@
 package tomlfile
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -14,13 +15,20 @@ type Error struct {
 	// Key is a path such as "pce[0].address".
 	Key     string
 	Problem string
+
+	// cause is the error that Fault was given with %w, if any.
+	cause error
 }
 
 // Fault returns an Error about a key. In a Table's Check the key is relative to
 // that table; Parse adds the rest of the path, the file and the line.
 func Fault(key, format string, args ...any) *Error {
-	return &Error{Key: key, Problem: fmt.Sprintf(format, args...)}
+	problem := fmt.Errorf(format, args...)
+	return &Error{Key: key, Problem: problem.Error(), cause: errors.Unwrap(problem)}
 }
+
+// Unwrap returns the cause, which tells a file that cannot be read from one that is wrong.
+func (e *Error) Unwrap() error { return e.cause }
 
 // Error returns "file:line: key: problem", without the parts that are unknown.
 func (e *Error) Error() string {
