@@ -23,6 +23,7 @@ type Table struct {
 	ours    map[fib.Key]fib.Route // The agent's routes.
 	theirs  map[fib.Key]fib.Route // Other programs' routes.
 	deleted int                   // Calls of Delete.
+	writes  int                   // Calls of Put and Delete that succeeded.
 	changed func()                // The watcher, called with mu held.
 }
 
@@ -53,6 +54,14 @@ func (t *Table) Deleted() int {
 	return t.deleted
 }
 
+// Writes counts the routes that have been put or deleted.
+func (t *Table) Writes() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+
+	return t.writes
+}
+
 // List implements fib.Table.
 func (t *Table) List() (map[fib.Key]fib.Route, error) {
 	t.mu.Lock()
@@ -76,6 +85,7 @@ func (t *Table) Put(key fib.Key, r fib.Route, replace bool) error {
 	}
 
 	t.ours[key] = r
+	t.writes++
 	return nil
 }
 
@@ -86,6 +96,7 @@ func (t *Table) Delete(key fib.Key) error {
 
 	delete(t.ours, key)
 	t.deleted++
+	t.writes++
 	return nil
 }
 
