@@ -155,7 +155,11 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 	l.Must(d.r[0].Netlink.RouteReplace(theirs))
 	waitForLSP(d.agents[0], "gold", func(l view.LSP) bool { return l.State == "down" && strings.Contains(l.Why, "another program's route") })
 	waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "down" && strings.Contains(l.Why, "preempted") })
-	if d.agents[0].Stop(syscall.SIGTERM); len(ourRoutes(d.r[0])) != 0 {
+
+	// A stop leaves the two adjacency labels, and cleanup takes them out.
+	d.agents[0].Stop(syscall.SIGTERM)
+	mustSay(d.agents[0], "cleanup", 0, "metric 10): 2\n  label ")
+	if len(ourRoutes(d.r[0])) != 0 {
 		t.Errorf("left behind: %v", ourRoutes(d.r[0]))
 	}
 	l.Must(d.r[0].Netlink.RouteDel(theirs))
