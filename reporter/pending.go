@@ -13,6 +13,8 @@ type pendingReport struct {
 	element *list.Element
 	// barrier is remoteNotice.barrier when the report was made.
 	barrier uint64
+	// removedFrom is the scope that last dropped the object, if that is a local link.
+	removedFrom string
 }
 
 // Reports are sent in steps: removals of prefixes, links and nodes, and then

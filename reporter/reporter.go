@@ -85,6 +85,7 @@ func (r *Reporter) replaceScope(snapshot collector.Snapshot) {
 	for _, e := range r.scopes[snapshot.Scope] {
 		if !inSnapshot[e] {
 			r.change(e, func() { e.removeLocal(snapshot.Scope) })
+			r.noteRemovalFrom(snapshot.Scope, e)
 		}
 	}
 

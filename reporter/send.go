@@ -188,7 +188,6 @@ func (s *sender) batchPending(allowance int) error {
 // batchQueues moves reports into the batch, until the message is full or the allowance is
 // used up. With onlyAwaited it passes over the additions and updates that are not awaited.
 func (s *sender) batchQueues(allowance int, onlyAwaited bool) error {
-	const inSync = false
 	for i := range s.queues {
 		queue := &s.queues[i]
 		for queue.Len() > 0 {
@@ -199,24 +198,42 @@ func (s *sender) batchQueues(allowance int, onlyAwaited bool) error {
 				break
 			}
 
-			fits, err := s.addReport(report.entry, report.atPCE, s.viewOf(report.entry), inSync)
+			fits, err := s.addPending(report)
 			if !fits {
 				return err
 			}
-			s.removePending(report)
 		}
 	}
 	return nil
+}
+
+// addPending moves one report into the batch, and with a link's removal its successor.
+func (s *sender) addPending(report *pendingReport) (fits bool, err error) {
+	if successor := s.successorOf(report); successor != nil {
+		fits = s.addWithSuccessor(report.entry, successor.entry)
+		if fits {
+			s.removePending(report)
+			s.removePending(successor)
+		}
+		if s.batch.Len() > 0 { // Otherwise no message has room for both.
+			return fits, nil
+		}
+	}
+
+	const inSync = false
+	fits, err = s.addReport(report.entry, report.atPCE, s.viewOf(report.entry), inSync)
+	if fits {
+		s.removePending(report)
+	}
+	return fits, err
 }
 
 // addReport adds to the batch what takes the PCE from the view that it holds to
 // the wanted one. If that does not fit, the caller must flush and try again. It
 // is an error only if it does not fit in an empty message either.
 func (s *sender) addReport(e *entry, atPCE, wanted view, inSync bool) (fits bool, err error) {
-	report := pcep.Report{ID: e.lsID, Kind: e.kind, Protocol: e.key.Protocol(), Sync: inSync}
-	if s.policy.Form == pcep.TE {
-		report.ID = uint64(e.teID)
-	}
+	report := s.newReport(e)
+	report.Sync = inSync
 
 	delta := 0
 	switch {
