@@ -2,7 +2,6 @@ package agent
 
 import (
 	"cmp"
-	"context"
 	"net/netip"
 	"time"
 
@@ -21,9 +20,7 @@ func (a *agent) listenBGP(c *config.Agent) error {
 func (a *agent) configureBGP(c *config.Agent, routerID netip.Addr) error {
 	settings := bgpSettings(c.BGP)
 	settings.RouterID = cmp.Or(settings.RouterID, routerID)
-
-	// The sessions last until stop has ended those with the PCEs, which must not hear of their loss.
-	return a.bgp.Configure(context.WithoutCancel(a.ctx), settings)
+	return a.bgp.Configure(a.ctx, settings)
 }
 
 // bgpSettings translates the [bgp] table.

@@ -11,6 +11,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
+// linksStateName tells the kernel collector's state file from the agent's others.
+const linksStateName = "links"
+
 // kernelSettings translates the config for the kernel collector.
 func (a *agent) kernelSettings(c *config.Agent) kernel.Settings {
 	return kernel.Settings{

@@ -108,18 +108,20 @@ func (c *Collector) frame(port, reported *iface) *lldp.Frame {
 }
 
 func (c *Collector) sendFrame(port, reported *iface, frame *lldp.Frame) {
-	// Under a new chassis or port ID we are a new neighbour, so withdraw the old one.
+	// Asking is set on a copy, so that it never counts as a change of the frame.
+	sending := *frame
+	isHeardAgent := func(n neighbor) bool { return n.FromAgent && !n.restored }
+	sending.Asking = !slices.ContainsFunc(reported.neighbors, isHeardAgent)
+	if err := c.lldp.Send(port.Index, &sending); err != nil {
+		c.log.WithError(err).WithField("interface", port.name()).Debug("cannot send LLDP")
+	}
+
+	// Under a new chassis or port ID we are a new neighbour. The old one is withdrawn
+	// second, so that the far end is never without a link.
 	old := port.announcer.announced
 	renamed := old != nil && (old.ChassisID != frame.ChassisID || old.PortID != frame.PortID)
 	if renamed {
 		c.sendShutdown(port)
-	}
-
-	// Asking is set on a copy, so that it never counts as a change of the frame.
-	sending := *frame
-	sending.Asking = !slices.ContainsFunc(reported.neighbors, func(n neighbor) bool { return n.FromAgent })
-	if err := c.lldp.Send(port.Index, &sending); err != nil {
-		c.log.WithError(err).WithField("interface", port.name()).Debug("cannot send LLDP")
 	}
 }
 

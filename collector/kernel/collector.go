@@ -5,7 +5,8 @@
 // The collector keeps a table of the kernel's interfaces (table.go). An event marks
 // the interfaces that it touches as dirty. Each dirty interface is then described
 // (describe.go), turned into links and prefixes (objects.go) and handed to the sink
-// as a scope of its own (publish.go), so the cost follows the change.
+// as a scope of its own (publish.go), so the cost follows the change. restart.go makes
+// the first snapshot of a run equal the last of the run before.
 //
 // One lock, Collector.mu, guards all state. Only the goroutine of Run writes to the
 // sink. The LLDP receiver, the timers and Configure mark what is dirty and wake it.
@@ -45,10 +46,13 @@ type Collector struct {
 	// OnNode, if set before Run, is told this router's identity each time that the
 	// sink has been given the node.
 	OnNode func(collector.Node)
+	// StateFile, if set before Run, is where the LLDP neighbours, the utilisation and
+	// a chosen router ID are kept for the next run.
+	StateFile string
 
 	system netif.System
 	// openLLDP is lldp.Open, except in tests.
-	openLLDP func() (*lldp.Socket, error)
+	openLLDP func() (lldpSocket, error)
 	log      *logrus.Entry
 	once     logging.Once
 	// ready is closed by Run after the first snapshot.
@@ -64,22 +68,23 @@ type Collector struct {
 	settings Settings
 	// routerID is the configured or the chosen one. It is zero until there is one.
 	routerID netip.Addr
-	// published says that the sink has had a whole snapshot. Only Run uses it.
+	// published says that the sink has had a whole snapshot. Only Run sets it.
 	published bool
 	// lldpEnabled is the setting in force. lldp is nil if that is false, or if the
 	// socket could not be opened.
 	lldpEnabled bool
-	lldp        *lldp.Socket
+	lldp        lldpSocket
 	// firstSamplePending says that firstSampler is running.
 	firstSamplePending bool
 	table
+	restartState
 }
 
 // New returns a collector that has read nothing yet.
 func New(system netif.System, log *logrus.Entry, settings Settings) *Collector {
 	c := &Collector{
 		system:       system,
-		openLLDP:     lldp.Open,
+		openLLDP:     func() (lldpSocket, error) { return lldp.Open() },
 		log:          log,
 		ready:        make(chan struct{}),
 		wake:         make(chan struct{}, 1),
@@ -88,6 +93,9 @@ func New(system netif.System, log *logrus.Entry, settings Settings) *Collector {
 		table:        newTable(),
 	}
 	c.firstSampler.Stop()
+	c.saveTimer = time.NewTimer(saveDelay)
+	c.saveTimer.Stop()
+
 	c.Configure(settings)
 	return c
 }
@@ -108,6 +116,7 @@ func (c *Collector) Configure(settings Settings) {
 	}
 
 	c.markAllDirty()
+	c.saveWithin(saveDelay)
 	task.Wake(c.wake)
 }
 
@@ -131,7 +140,11 @@ func (c *Collector) Run(ctx context.Context, sink collector.Sink) error {
 	return nil
 }
 
+// stop sends no LLDP shutdown frame: the links go on forwarding, and the neighbours
+// must go on reporting them.
 func (c *Collector) stop() {
+	c.save()
+
 	c.mu.Lock()
 	c.closeLLDP()
 	for _, i := range c.ifaces {
@@ -185,6 +198,8 @@ func (c *Collector) follow(ctx context.Context, sink collector.Sink, events <-ch
 			c.sample(allInterfaces)
 		case <-c.firstSampler.C:
 			c.sample(unmeasuredInterfaces)
+		case <-c.saveTimer.C:
+			c.save()
 		case <-c.wake:
 		case <-ctx.Done():
 			return
@@ -221,6 +236,8 @@ func (c *Collector) list() error {
 	for _, addr := range addrs {
 		c.setAddr(addr, true)
 	}
+
+	c.restore()
 	return nil
 }
 
@@ -262,6 +279,7 @@ func (c *Collector) applyLink(link netif.Link) *iface {
 		i.meter = meter{}
 		i.neighbors = nil
 		i.announcer.announced = nil
+		c.saveWithin(saveDelay)
 	case !wasUp && measurable:
 		i.meter = meter{txBytes: i.TxBytes, readAt: now}
 		c.sampleSoon()

@@ -94,7 +94,7 @@ type rig struct {
 func newRig(t testing.TB) rig {
 	r := rig{oneLink: oneLink{make(chan netif.Event)}, t: t, db: reporter.New()}
 	r.Collector = New(r.oneLink, logrus.NewEntry(testenv.Quiet()), testSettings())
-	r.openLLDP = func() (*lldp.Socket, error) { return nil, os.ErrPermission } // The test calls hear.
+	r.openLLDP = func() (lldpSocket, error) { return nil, os.ErrPermission } // The test calls hear.
 	var running sync.WaitGroup
 	running.Go(func() { _ = r.Run(t.Context(), r.db) })
 	t.Cleanup(running.Wait)

@@ -102,6 +102,7 @@ func (c *Collector) sampleInterface(i *iface, txBytes uint64, now time.Time) {
 	changed := i.meter.sample(c.settings.Utilization, c.bandwidth(i, maxNesting), txBytes, now)
 	if changed {
 		c.markDirty(i)
+		c.saveWithin(rateSaveDelay)
 	}
 	if !i.meter.known {
 		c.sampleSoon()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
+	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
@@ -15,6 +16,16 @@ import (
 type neighbor struct {
 	lldp.Packet
 	expires time.Time
+	// restored says that it comes from the state file, and has not been heard since.
+	restored bool
+}
+
+// lldpSocket is an *lldp.Socket, except in tests.
+type lldpSocket interface {
+	Join(port int) error
+	Send(port int, f *lldp.Frame) error
+	Receive(handle func(lldp.Packet))
+	Close()
 }
 
 // compareSender orders neighbours by chassis and port, which identify one in LLDP.
@@ -30,6 +41,9 @@ func (c *Collector) applyLLDPSetting() {
 	}
 	c.lldpEnabled = c.settings.LLDP.Enabled
 	if !c.lldpEnabled {
+		for _, i := range c.ifaces {
+			c.sendShutdown(i)
+		}
 		c.closeLLDP()
 		return
 	}
@@ -43,10 +57,9 @@ func (c *Collector) applyLLDPSetting() {
 	c.lldpReceivers.Go(func() { socket.Receive(c.hear) })
 }
 
-// closeLLDP tells the neighbours that we are leaving, and forgets them.
+// closeLLDP closes the socket, and forgets the neighbours.
 func (c *Collector) closeLLDP() {
 	for _, i := range c.ifaces {
-		c.sendShutdown(i)
 		i.announcer = announcer{}
 		i.neighbors = nil
 	}
@@ -90,10 +103,17 @@ func (c *Collector) hear(p lldp.Packet) {
 		return
 	}
 
+	now := time.Now()
 	at, known := slices.BinarySearchFunc(i.neighbors, p, compareSender)
-	heard := neighbor{Packet: p, expires: time.Now().Add(p.TTL)}
+	if !known && p.TTL > 0 {
+		i.neighbors = slices.DeleteFunc(i.neighbors, func(n neighbor) bool { return n.isReplacedBy(p, now) })
+		at, _ = slices.BinarySearchFunc(i.neighbors, p, compareSender)
+	}
+
+	heard := neighbor{Packet: p, expires: now.Add(p.TTL)}
 	switch {
 	case known: // A shutdown frame has a TTL of 0, and so expires at once.
+		c.saveWithin(i.neighbors[at].saveDelayFor(p))
 		i.neighbors[at] = heard
 	case p.TTL == 0:
 		return
@@ -103,6 +123,7 @@ func (c *Collector) hear(p lldp.Packet) {
 		return
 	default:
 		i.neighbors = slices.Insert(i.neighbors, at, heard)
+		c.saveWithin(saveDelay)
 	}
 
 	// An agent that may not know us yet should not have to wait a whole interval.
@@ -113,16 +134,45 @@ func (c *Collector) hear(p lldp.Packet) {
 	task.Wake(c.wake)
 }
 
+// isReplacedBy says whether a new sender takes a neighbour's place: it is the same agent
+// under another name, or another device where the neighbour has fallen silent.
+func (n neighbor) isReplacedBy(p lldp.Packet, now time.Time) bool {
+	if n.Source == p.Source && n.Port == p.Port {
+		return n.FromAgent && p.FromAgent
+	}
+	return !now.Before(n.expires)
+}
+
+// saveDelayFor returns how long the state file may lag behind a neighbour's next frame.
+// If only the expiry changes, the saved one is good for some time yet.
+func (n neighbor) saveDelayFor(next lldp.Packet) time.Duration {
+	if n.Index == next.Index && slices.Equal(n.Addrs, next.Addrs) {
+		return max(saveDelay, min(n.TTL, next.TTL)/holdMultiplier)
+	}
+	return saveDelay
+}
+
+// outlastsTTL says whether a neighbour is an agent at the other address of a point-to-point
+// subnet. Its router forwards without it, and the address would give the same link under
+// another key, so it stays until it sends a shutdown frame or is replaced.
+func (i *iface) outlastsTTL(n neighbor) bool {
+	isPeer := func(ours netif.Addr) bool { return slices.Contains(n.Addrs, pointToPointPeer(ours)) }
+	return n.FromAgent && n.TTL > 0 && slices.ContainsFunc(i.addrs, isPeer)
+}
+
 // expireNeighbors drops the neighbours that have timed out, or whose port no longer
 // belongs to the interface. It returns when the next will time out, or zero.
 func (c *Collector) expireNeighbors(i *iface, now time.Time) time.Time {
 	i.neighbors = slices.DeleteFunc(i.neighbors, func(n neighbor) bool {
-		return !now.Before(n.expires) || c.reportedInterface(c.ifaces[n.Port]) != i
+		timedOut := !now.Before(n.expires) && !i.outlastsTTL(n)
+		return timedOut || c.reportedInterface(c.ifaces[n.Port]) != i
 	})
 
 	var next time.Time
 	for _, n := range i.neighbors {
-		next = earliest(next, n.expires)
+		if now.Before(n.expires) {
+			next = earliest(next, n.expires)
+		}
 	}
 	return next
 }

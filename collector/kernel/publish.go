@@ -27,6 +27,10 @@ func (c *Collector) publish(sink collector.Sink) {
 	c.applyLLDPSetting()
 
 	now := time.Now()
+	if c.awaitAnswers(now) {
+		return
+	}
+
 	snapshots, described := c.dirtySnapshots(now)
 	sink.Replace(snapshots...)
 	if c.nodeDirty && c.OnNode != nil {
@@ -49,6 +53,7 @@ func (c *Collector) publish(sink collector.Sink) {
 			"router_id":  c.routerID,
 			"interfaces": len(c.ifaces),
 		}).Info("read the interfaces")
+		c.saveWithin(saveDelay)
 		close(c.ready)
 	}
 }

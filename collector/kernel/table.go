@@ -34,9 +34,11 @@ type iface struct {
 	speed linkstate.Bandwidth
 	// neighbors is sorted by compareSender.
 	neighbors []neighbor
-	announcer announcer
-	meter     meter
-	damper    damper
+	// neighborsRestored says that the state file knew the interface's neighbours.
+	neighborsRestored bool
+	announcer         announcer
+	meter             meter
+	damper            damper
 	// timer makes the interface dirty when a neighbour expires, a frame is due or a
 	// hold-down ends.
 	timer *time.Timer

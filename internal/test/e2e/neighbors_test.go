@@ -62,9 +62,18 @@ func TestLLDPGivesTheExactGraph(t *testing.T) {
 	}
 	mustSay(agents[0], "show interfaces", 0, "r2(lldp),r3(lldp)")
 
-	t.Log("a shutdown frame ends the links long before the TTL")
+	t.Log("a stop leaves the neighbours' links as they are")
 	agents[2].Stop(syscall.SIGTERM)
+	mustSay(agents[0], "show interfaces", 0, "r2(lldp),r3(lldp)")
+	agents[2].Start()
+	waitFor(pce, links, all)
+
+	t.Log("a shutdown frame ends the links long before the TTL")
+	rewrite(agents[2], agentConfig(r[2], "interfaces.lldp = 'off'"))
+	mustSay(agents[2], "reload", 0)
 	waitFor(pce, links, r1r2)
+	agents[2].Stop(syscall.SIGTERM)
+	rewrite(agents[2], agentConfig(r[2], sendLLDP))
 	waitFor(agents[2].Start(), func(v view.Topology) []string { return []string{fmt.Sprint(len(v.Links))} }, "5")
 	waitFor(pce, links, all)
 }

@@ -1,0 +1,136 @@
+package kernel
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
+)
+
+const (
+	stateVersion  = 1
+	stateFileMode = 0o600
+	maxStateBytes = 64 << 20
+)
+
+// savedState is the content of the state file, as JSON.
+type savedState struct {
+	Version int `json:"version"`
+	// Namespace identifies the boot and the network namespace.
+	Namespace string    `json:"namespace"`
+	Time      time.Time `json:"time"`
+	// ChosenRouterID is set unless the router ID is configured.
+	ChosenRouterID netip.Addr `json:"chosen_router_id,omitzero"`
+	// Listening says that LLDP was on, so an interface without neighbours has none.
+	Listening  bool             `json:"listening"`
+	Interfaces []savedInterface `json:"interfaces"`
+}
+
+type savedInterface struct {
+	Index int    `json:"index"`
+	Name  string `json:"name"`
+	MAC   string `json:"mac"`
+	// Rate is the reported utilisation, in bits a second.
+	Rate      *float64        `json:"rate,omitempty"`
+	Neighbors []savedNeighbor `json:"neighbors,omitempty"`
+}
+
+// savedNeighbor is an lldp.Packet and its expiry. Text from the network is kept as
+// bytes, since JSON would alter what is not UTF-8.
+type savedNeighbor struct {
+	Port       int           `json:"port"`
+	Source     [6]byte       `json:"source"`
+	ChassisID  []byte        `json:"chassis_id"`
+	PortID     []byte        `json:"port_id"`
+	SystemName []byte        `json:"system_name"`
+	Addrs      []netip.Addr  `json:"addresses"`
+	FromAgent  bool          `json:"from_agent"`
+	Index      uint32        `json:"index"`
+	TTL        time.Duration `json:"ttl"`
+	Expires    time.Time     `json:"expires"`
+}
+
+func saveNeighbor(n neighbor) savedNeighbor {
+	return savedNeighbor{
+		Port:       n.Port,
+		Source:     n.Source,
+		ChassisID:  []byte(n.ChassisID),
+		PortID:     []byte(n.PortID),
+		SystemName: []byte(n.SystemName),
+		Addrs:      n.Addrs,
+		FromAgent:  n.FromAgent,
+		Index:      n.Index,
+		TTL:        n.TTL,
+		Expires:    n.expires,
+	}
+}
+
+// neighbor undoes saveNeighbor. However the clock was set since, no more than the TTL is left.
+func (s savedNeighbor) neighbor(now time.Time) (neighbor, error) {
+	if len(s.Addrs) > lldp.MaxAddrs {
+		return neighbor{}, errors.New("too many addresses")
+	}
+
+	frame := lldp.Frame{
+		ChassisID:  string(s.ChassisID),
+		PortID:     string(s.PortID),
+		SystemName: string(s.SystemName),
+		Addrs:      s.Addrs,
+		FromAgent:  s.FromAgent,
+		Index:      s.Index,
+		TTL:        s.TTL,
+	}
+	return neighbor{
+		Packet:   lldp.Packet{Frame: frame, Port: s.Port, Source: s.Source},
+		expires:  now.Add(min(s.Expires.Sub(now), s.TTL)),
+		restored: true,
+	}, nil
+}
+
+// readState refuses a file that another user could have written, as its neighbours get labels.
+func readState(path string) (*savedState, error) {
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+
+	var stat syscall.Stat_t
+	if err := syscall.Fstat(int(file.Fd()), &stat); err != nil {
+		return nil, err
+	}
+	if int(stat.Uid) != os.Geteuid() || stat.Mode != syscall.S_IFREG|stateFileMode {
+		return nil, errors.New("it is not a plain file that only this user can use")
+	}
+
+	state := new(savedState)
+	if err := json.NewDecoder(io.LimitReader(file, maxStateBytes)).Decode(state); err != nil {
+		return nil, fmt.Errorf("it is damaged: %w", err)
+	}
+	if state.Version != stateVersion {
+		return nil, fmt.Errorf("it has version %d, not %d", state.Version, stateVersion)
+	}
+	return state, nil
+}
+
+// writeState replaces the file in one step. It is of no use after a reboot, so nothing waits for the disk.
+func writeState(path string, state *savedState) error {
+	next := path + ".new"
+	_ = os.Remove(next) // A run that was killed may have left it.
+	file, err := os.OpenFile(next, os.O_WRONLY|os.O_CREATE|os.O_EXCL, stateFileMode)
+	if err != nil {
+		return err
+	}
+
+	if err := errors.Join(json.NewEncoder(file).Encode(state), file.Close()); err != nil {
+		_ = os.Remove(next)
+		return err
+	}
+	return os.Rename(next, path)
+}
