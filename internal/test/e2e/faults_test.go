@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -37,6 +38,7 @@ type campaign struct {
 	spared []*lab.Process
 	levels map[*lab.Process]level
 	relay  relay
+	harm   harm
 	// metrics holds each router's TE metric, and announced the names of BGP's nodes.
 	metrics   [3]int
 	announced map[uint32]string
@@ -53,11 +55,20 @@ func (c *campaign) agentConfig(i int) string {
 	if i == 0 {
 		tables += passiveNeighbor
 	}
-	return fmt.Sprintf("%sstateful = true\n%s[[pce]]\naddress = '%s:4191'\nstateful = true\nprecedence = 20\n%[2]s%[4]s", agentConfig(c.hosts[i], tables), quickTimers, lab.CoreAddr, gold)
+	lsps := gold
+	if i == steadyHeadEnd {
+		lsps += steadyLSPs
+	}
+
+	first := strings.Replace(agentConfig(c.hosts[i], tables), "'mgmt0'", "'mgmt0', 'steady'", 1)
+	second := fmt.Sprintf("[[pce]]\naddress = '%s:4191'\nprecedence = 20\n", lab.CoreAddr)
+	const sessionKeys = "stateful = true\n" + quickTimers
+	return first + sessionKeys + second + sessionKeys + lsps
 }
 
 func newCampaign(l *lab.Lab, number int) *campaign {
 	c := &campaign{Lab: l, random: rand.New(rand.NewPCG(*seed, uint64(number))), hosts: routers(l, routerCount), announced: map[uint32]string{}, levels: map[*lab.Process]level{}}
+	wire(c.hosts[1], "steady", "10.0.9.0/31", c.hosts[2], "steady", "10.0.9.1/31")
 	for i, h := range c.hosts {
 		next := c.hosts[(i+1)%routerCount]
 		wire(h, next.Name, fmt.Sprintf("10.0.%d.0/31", i), next, h.Name, fmt.Sprintf("10.0.%d.1/31", i))
@@ -208,6 +219,8 @@ func (c *campaign) connectBGP() {
 	for node, name := range c.announced {
 		c.bgp.Send(announcement(node, name))
 	}
+	c.bgp.Send(steadyAnnouncements())
+	c.bgp.Send(bgptest.Withdraw()) // End-of-RIB.
 }
 
 func TestFaultCampaign(t *testing.T) {
@@ -217,6 +230,7 @@ func TestFaultCampaign(t *testing.T) {
 			c, names := newCampaign(newLab(t), number), slices.Sorted(maps.Keys(kinds))
 			c.churnBGP(200)
 			c.connectBGP()
+			c.watchForHarm()
 			c.verify("the start")
 			var deck []string
 			done, total := map[string]int{}, max(len(names), (*faults+labs-1)/labs)

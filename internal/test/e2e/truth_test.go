@@ -30,6 +30,7 @@ func (c *campaign) truth() (facts []string) {
 			}
 		}
 	}
+	facts = append(facts, steadyFacts...)
 	for _, name := range c.announced {
 		facts = append(facts, "node "+name)
 	}
@@ -66,6 +67,9 @@ func (c *campaign) levelOf(p *lab.Process) (now level, _ error) {
 // verify waits until both PCEs are exactly right, and every program is back at its level.
 func (c *campaign) verify(after string) {
 	c.Helper()
+	c.verifyNoHarm(after)
+	defer c.verifyNoHarm(after) // Recovery can do harm too.
+
 	for i, pce := range c.programs[routerCount:] {
 		lab.Wait(c, fmt.Sprintf("PCE %d after %s", i+1, after), func() error {
 			want, got := c.truth(), factsOf(pce.Topology())
@@ -78,7 +82,8 @@ func (c *campaign) verify(after string) {
 			return errors.Join(
 				lab.Expect(slices.Equal(got, want), "it lacks %q and should not have %q", only(want, got), only(got, want)),
 				lab.Expect(len(sessions) == routerCount+1 && !slices.ContainsFunc(sessions, func(s view.Session) bool { return !synced(s) }), "\n%s", sessions.Text()),
-				lab.Expect(len(lsps) == routerCount && !slices.ContainsFunc(lsps, wrong), "%+v", lsps))
+				c.harm.checkBookings(lsps),
+				lab.Expect(len(lsps) == routerCount+steadyLSPCount && !slices.ContainsFunc(lsps, wrong), "%+v", lsps))
 		})
 	}
 	for _, p := range c.programs {
