@@ -110,7 +110,7 @@ func (db *DB) findLSP(n *compute.Network, key Key) (*lsp, error) {
 	}
 
 	l := h.byName[key.Name]
-	if l == nil {
+	if l == nil || l.isGone() {
 		return nil, cmp.Or(h.checkReady(key.PCC), errNoLSP(key))
 	}
 	if l.isDeclared() {
@@ -220,7 +220,7 @@ func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
 		if err != nil {
 			return sent{}, err
 		}
-		if h.byName[r.Name] != nil {
+		if l := h.byName[r.Name]; l != nil && !l.isGone() {
 			return sent{}, fmt.Errorf("%s already has an LSP named %q", r.PCC, r.Name)
 		}
 

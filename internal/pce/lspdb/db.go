@@ -130,7 +130,14 @@ func (db *DB) changed(l *lsp) {
 		db.withdraw(l, 0)
 	}
 
-	if l.report == nil && l.pending == nil && l.creation == nil {
+	if l.isGone() { // A later LSP of this name starts afresh.
+		l.intent = intent{}
+		l.history = history{}
+	}
+
+	// Another PCE may be about to initiate a lost LSP again, on the path that its kernel still has.
+	awaitsCreator := l.former != nil && wasInitiated(&l.former.State)
+	if l.isGone() && !awaitsCreator {
 		l.former = nil
 		if l.headEnd.byName[l.name] == l {
 			delete(l.headEnd.byName, l.name)

@@ -118,10 +118,20 @@ func (a *assessment) place(ctx context.Context) decision {
 	}
 
 	hops, whyNot := a.findPath(ctx)
-	if hops == nil {
+	switch {
+	case hops != nil:
+		return decision{action: update, hops: hops, why: "it has no path"}
+	case a.isOnlyInMemory():
+		return decision{action: update, why: whyNot}
+	default:
 		return decision{why: whyNot}
 	}
-	return decision{action: update, hops: hops, why: "it has no path"}
+}
+
+// isOnlyInMemory says that an added LSP which its PCC has lost would not outlast this PCE. It is initiated
+// even without a path, if the PCC keeps the intent.
+func (a *assessment) isOnlyInMemory() bool {
+	return a.report == nil && a.creation.declared == nil && a.session.KeepsIntent
 }
 
 // formerPathServes says whether the path from before the PCC's restart is not known to be bad.

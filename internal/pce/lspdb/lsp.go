@@ -78,6 +78,9 @@ func (c *contact) lose(synced bool, staleTime time.Duration) {
 
 func (l *lsp) isHeardOf() bool { return l.fromPCC.state != unheard || l.fromPeer.state != unheard }
 
+// isGone says that nobody reports or wants the LSP. At most its former path still holds bandwidth.
+func (l *lsp) isGone() bool { return l.report == nil && l.pending == nil && l.creation == nil }
+
 // isControlled says whether the LSP is delegated to us over a session that is up.
 func (l *lsp) isControlled() bool { return l.delegated && l.fromPCC.state == live }
 

@@ -9,6 +9,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
+// formerPathTime is how long a path that its PCC has lost keeps its bandwidth. It is as long as an agent
+// leaves such a route in the kernel by default.
+const formerPathTime = time.Minute
+
 var errSessionEnded = errors.New("the PCC's session ended")
 
 // Negotiated is what the Open exchange settled for a stateful session.
@@ -133,7 +137,7 @@ func (p *PCC) endSync() {
 func (l *lsp) keepFormerPath() {
 	if l.report.hasPath() && l.report.isUp() {
 		l.former = l.report
-		l.formerUntil = time.Now().Add(answerTimeout)
+		l.formerUntil = time.Now().Add(formerPathTime)
 	}
 }
 

@@ -92,7 +92,9 @@ func (db *DB) newAssessment(n *compute.Network, l *lsp) *assessment {
 	if l.report.hasPath() {
 		a.trail = *l.report.follow(n, l.headEnd.name)
 		a.isDown = l.report.hasFailed() && !l.isOutranked()
-		a.inHold = !db.hasPassed(l.movedAt.Add(hold))
+		// Soon after our start, a cheaper path may only look free, as some PCC has yet to report its LSPs.
+		mayLackBookings := l.report.Rate() > 0 && !db.hasPassed(db.started.Add(hold))
+		a.inHold = mayLackBookings || !db.hasPassed(l.movedAt.Add(hold))
 		a.isNewSession = !db.hasPassed(a.session.opened.Add(hold))
 	} else {
 		a.awaitsPCCs = db.awaitsPCCs(n, hold)

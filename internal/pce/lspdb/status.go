@@ -60,6 +60,7 @@ func (db *DB) Count() Counts {
 	counts := Counts{Pending: len(db.unplaced)}
 	for l := range db.lsps {
 		switch {
+		case l.isGone():
 		case l.report == nil:
 			counts.Pending++
 		case l.report.isUp():
@@ -99,7 +100,9 @@ func (db *DB) Each(visit func(Status)) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	for _, l := range db.sorted() {
-		visit(l.status(n))
+		if !l.isGone() {
+			visit(l.status(n))
+		}
 	}
 
 	for _, u := range db.unplaced {
