@@ -18,7 +18,7 @@ description.pce       := Path computation element that takes topology over PCEP
 # A package's version must start with a digit and have no hyphen.
 PACKAGE_VERSION := $(subst -,.,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0+$(VERSION)))
 
-.PHONY: build demo lab test lint fuzz bench soak completions install uninstall package tools clean
+.PHONY: build demo lab test lint fuzz bench soak soak-lab completions install uninstall package tools clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -48,10 +48,14 @@ bench:
 	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h ./internal/test/e2e
 	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/pce/compute ./collector/bgpls
 
-FAULTS ?= 1000
-SEED   ?= 1
+FAULTS     ?= 100000
+LAB_FAULTS ?= 1000
+SEED       ?= 1
 soak:
-	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 -parallel 4 ./internal/test/e2e -run '^TestFaultCampaign$$' -faults $(FAULTS) -seed $(SEED)
+	CGO_ENABLED=0 GOGC=400 $(GO) test -v -count=1 -timeout 0 ./agent -run '^TestCampaign$$' -faults $(FAULTS) -seed $(SEED)
+
+soak-lab:
+	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 0 -parallel 4 ./internal/test/e2e -run '^TestFaultCampaign$$' -faults $(LAB_FAULTS) -seed $(SEED)
 
 completions: build
 	mkdir -p bin/completions
