@@ -158,7 +158,7 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 
 	// A stop leaves the two adjacency labels, and cleanup takes them out.
 	d.agents[0].Stop(syscall.SIGTERM)
-	mustSay(d.agents[0], "cleanup", 0, "metric 10): 2\n  label ")
+	mustSay(d.agents[0], "cleanup", 0, "metric 10): 2 label ")
 	if len(ourRoutes(d.r[0])) != 0 {
 		t.Errorf("left behind: %v", ourRoutes(d.r[0]))
 	}
