@@ -109,7 +109,7 @@ func TestLSPRidesOutABGPFlap(t *testing.T) {
 				r.waitFeed("partial", -1)
 				router = r.accept(0).Handshake(open)
 				router.Send(detour)
-				r.waitBGP(0, func(n command.BGPNeighbor) bool { return n.Nodes+n.Links-n.Stale == 7 })
+				r.waitBGP(func(n command.BGPNeighbor) bool { return n.Nodes+n.Links-n.Stale == 7 })
 				r.waitFeed("loading", -1)
 			}
 			flap()

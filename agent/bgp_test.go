@@ -124,11 +124,11 @@ func (r *bgpRig) expect(updates ...[]byte) {
 	})
 }
 
-func (r *bgpRig) waitBGP(i int, ok func(command.BGPNeighbor) bool) {
+func (r *bgpRig) waitBGP(ok func(command.BGPNeighbor) bool) {
 	r.t.Helper()
 	lab.Wait(r.t, "the neighbor", func() error {
 		all := r.bgpNeighbors()
-		return lab.Expect(len(all) > i && ok(all[i]), "neighbors are %+v", all)
+		return lab.Expect(len(all) > 0 && ok(all[0]), "neighbors are %+v", all)
 	})
 }
 
@@ -204,7 +204,7 @@ func TestGracefulRestart(t *testing.T) {
 	r := newBGPRig(t, "", "")
 	restart := func(router *b.Router, stale int, o b.Open) *b.Router {
 		_ = router.Close()
-		r.waitBGP(0, func(n command.BGPNeighbor) bool { return n.Stale == stale })
+		r.waitBGP(func(n command.BGPNeighbor) bool { return n.Stale == stale })
 		return r.accept(0).Handshake(o)
 	}
 	router := r.accept(0).Handshake(b.Open{Restart: 600})
@@ -253,7 +253,7 @@ func TestSessionsThatWeEnd(t *testing.T) {
 			if got := router.Await(3); !bytes.Equal(got, c.want) {
 				t.Errorf("NOTIFICATION %x, want %x", got, c.want)
 			}
-			r.waitBGP(0, func(n command.BGPNeighbor) bool { return strings.Contains(n.LastError, c.lastError) && n.Nodes == 0 })
+			r.waitBGP(func(n command.BGPNeighbor) bool { return strings.Contains(n.LastError, c.lastError) && n.Nodes == 0 })
 			r.expect()
 		})
 	}
@@ -265,7 +265,7 @@ func TestRemoteObjectsFollowTheRFlagAndTheForm(t *testing.T) {
 		t.Run(keys, func(t *testing.T) {
 			r := newBGPRig(t, keys, "")
 			r.accept(0).Handshake(b.Open{}).Send(b.Announce(nil, b.Prefix(1, 0)), node, link, b.Withdraw())
-			r.waitBGP(0, func(n command.BGPNeighbor) bool { return n.EndOfRIB })
+			r.waitBGP(func(n command.BGPNeighbor) bool { return n.EndOfRIB })
 			r.kernel.setLink(ethernet(2, "later"), true)
 			r.kernel.setAddr(2, "10.0.0.0/31", true)
 			lab.Wait(t, "a later local link", func() error {
