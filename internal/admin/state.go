@@ -42,7 +42,7 @@ func StateFiles(socket string) ([]string, error) {
 }
 
 // Sockets returns path or, if that is "", each place where this user's program may have
-// had its default socket. It makes no folder.
+// had its default socket. For root that includes the service's, whoever it runs as. It makes no folder.
 func Sockets(program, path string) []string {
 	if path != "" {
 		return []string{path}
@@ -50,7 +50,13 @@ func Sockets(program, path string) []string {
 
 	var sockets []string
 	for _, folder := range defaultFolders(program) {
-		if owner, isFolder := folderOwner(folder); isFolder && owner == os.Geteuid() {
+		owner, isFolder := folderOwner(folder)
+		isService := os.Geteuid() == 0 && folder == systemFolder(program)
+		if isService { // It may be a link that systemd made.
+			_, isFolder = folderOwner(folder + "/.")
+		}
+
+		if isFolder && (isService || owner == os.Geteuid()) {
 			sockets = append(sockets, filepath.Join(folder, defaultSocketName()))
 		}
 	}

@@ -48,6 +48,9 @@ func (db *DB) assess(n *compute.Network, l *lsp) *assessment {
 	if !l.headEnd.isReady() || l.awaitsAnswer() || len(pcc.awaited) >= maxAwaited {
 		return nil
 	}
+	if removed := l.report == nil && l.creation == nil; removed { // Since the pass began.
+		return nil
+	}
 	if l.creation != nil && !db.keepInPlace(l) {
 		return nil
 	}
