@@ -50,6 +50,19 @@ type watchedTable struct {
 	killed atomic.Bool
 }
 
+// List gives a route whose link is down as the kernel's table does.
+func (w *watchedTable) List() (map[fib.Key]fib.Route, error) {
+	routes, err := w.Table.List()
+	w.truth.locked(func() {
+		for key, route := range routes {
+			if link := w.truth.nextHop(w.router, &route); link != nil && link.down {
+				routes[key] = fib.Route{}
+			}
+		}
+	})
+	return routes, err
+}
+
 func (w *watchedTable) Put(key fib.Key, route fib.Route, replace bool) error {
 	if w.killed.Load() {
 		return nil

@@ -294,15 +294,16 @@ func (c *campaign) pass(d time.Duration) {
 	}
 }
 
-// settle waits until no LSP can be in a hold-down, after which it might move to a cheaper path.
+// settle waits until no LSP can be in a hold-down, after which it might move to a cheaper path. One begins
+// with each move, and when a PCE that has restarted first hears of the LSP.
 func (c *campaign) settle() {
 	const (
 		quiet     = campaignHold + time.Second
 		maxRounds = 20
 	)
+	changedAt := time.Now()
 	for range maxRounds {
-		var changedAt time.Time
-		c.truth.locked(func() { changedAt = c.truth.changedAt })
+		c.truth.locked(func() { changedAt = latest(changedAt, c.truth.changedAt) })
 		if time.Since(changedAt) >= quiet || c.journal.hasFailed() {
 			return
 		}

@@ -180,9 +180,6 @@ func (t *truth) routeWritten(router int, key fib.Key, route *fib.Route) {
 	if !t.provisioning {
 		t.moves++
 	}
-	if slices.Equal(path, l.path) {
-		t.journal.fail("the route of %s was written again as it was", l.name())
-	}
 	if !t.excuses(l, path) {
 		t.journal.fail("the route of %s went from %v to %v for no real fault", l.name(), l.path, path)
 	}
@@ -223,7 +220,7 @@ func (t *truth) excuses(l *meshLSP, next meshPath) bool {
 	switch {
 	case t.provisioning:
 		return true
-	case next == nil && l.path != nil && l.path[0].down: // An agent that starts may keep such a route for a while.
+	case l.path != nil && l.path[0].down: // An agent that starts may keep such a route for a while.
 		return true
 	case !t.disturbed:
 		return false

@@ -121,7 +121,7 @@ func (a *assessment) place(ctx context.Context) decision {
 	switch {
 	case hops != nil:
 		return decision{action: update, hops: hops, why: "it has no path"}
-	case a.isOnlyInMemory():
+	case a.isOnlyInMemory(), a.mayForwardOnBadPath(ctx):
 		return decision{action: update, why: whyNot}
 	default:
 		return decision{why: whyNot}
@@ -132,6 +132,22 @@ func (a *assessment) place(ctx context.Context) decision {
 // even without a path, if the PCC keeps the intent.
 func (a *assessment) isOnlyInMemory() bool {
 	return a.report == nil && a.creation.declared == nil && a.session.KeepsIntent
+}
+
+// mayForwardOnBadPath says that the path which an agent has lost is known to be bad. Its kernel may have
+// that route still, and keeps it until an update says that there is no path.
+func (a *assessment) mayForwardOnBadPath(ctx context.Context) bool {
+	if a.formerHops == nil || !a.session.KeepsIntent {
+		return false
+	}
+	if a.formerTrail.Verdict != compute.Whole {
+		return a.formerTrail.Verdict == compute.Broken
+	}
+
+	request := &a.job.List[0]
+	path := a.formerTrail.Links
+	isKnown := !a.Loading(path) && a.Places(request, path) && !a.Lacks(&request.Attributes, path)
+	return isKnown && !a.Meets(ctx, a.job, path)
 }
 
 // formerPathServes says whether the path from before the PCC's restart is not known to be bad.

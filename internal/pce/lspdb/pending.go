@@ -170,6 +170,10 @@ func (db *DB) takeAnswer(l *lsp, reported *route, hasThatPath bool) {
 		return
 	}
 
+	if emptied := asked.LSP.ID != 0 && asked.ERO != nil && !asked.hasPath(); emptied && asked.LSP.Delegate {
+		l.former = nil
+	}
+
 	db.finish(l, nil)
 	switch {
 	case hasThatPath:

@@ -54,6 +54,21 @@ func TestAnAddedLSPWithNoPathIsGivenBackToItsPCC(t *testing.T) {
 	})
 }
 
+func TestAnAgentIsToldThatThePathWhichItLostIsBad(t *testing.T) {
+	run(t, func(r *rig) {
+		feed := r.feed("feed", line())
+		p := r.connect("r1", agent)
+		a := r.add(p, lspdb.PathRequest{}, "initiate a [112 124]")
+		p.Close(staleTime)
+		feed.Remove(agents.Link(2, 4, 10)...)
+
+		p = r.connect("r1", agent)
+		a = p.obey(a, "initiate a []")
+		p.obey(a, "update a []")
+		p.quiet(long)
+	})
+}
+
 func TestANewPCEWaitsBeforeItTakesACheaperPathForFree(t *testing.T) {
 	run(t, func(peer *rig) {
 		a := lsp("a", 60e6, 113, 134)
