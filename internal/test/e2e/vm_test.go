@@ -94,6 +94,16 @@ func inVM(t *testing.T, environment ...string) bool {
 	return false
 }
 
+// runInOwnVM is for a long test. Its machine starts at once, and works while other tests have their turn.
+func runInOwnVM(t *testing.T, files map[string]string, environment ...string) {
+	m := &machine{tests: []string{t.Name()}, environment: environment, files: files}
+	go m.run()
+
+	t.Parallel()
+	m.run()
+	m.report(t)
+}
+
 func kernelFolder() string { return filepath.Join(testenv.Root(), ".cache", "kernel") }
 
 func kernelImages() []string {
@@ -197,7 +207,9 @@ func (m *machine) report(t *testing.T) {
 		testenv.Skip(t, "in the virtual machine: %s", strings.TrimSpace(result.log))
 	}
 
-	t.Logf("in the virtual machine:\n%s", result.log)
+	if result.log != "" {
+		t.Logf("in the virtual machine:\n%s", result.log)
+	}
 	for _, name := range result.skippedSubtests {
 		t.Run(name, func(t *testing.T) { testenv.Skip(t, "skipped in the virtual machine; see the test's log") })
 	}
