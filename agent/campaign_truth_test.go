@@ -41,6 +41,8 @@ type meshLSP struct {
 	// path is where the installed route leads, or nil. lastPath outlives the route.
 	path, lastPath meshPath
 	movedAt        time.Time
+	// asked is the path of a request that has yet to change the route.
+	asked meshPath
 	// owner is the PCE that the head end last delegated it to, at delegatedAt.
 	owner       *host
 	delegatedAt time.Time
@@ -185,6 +187,7 @@ func (t *truth) routeWritten(router int, key fib.Key, route *fib.Route) {
 	}
 
 	l.path = path
+	l.asked = nil
 	if path != nil {
 		l.lastPath = path
 	}
@@ -258,6 +261,17 @@ func (t *truth) reserved(link *meshLink) int {
 	return reserved
 }
 
+// arriving returns the bandwidth of the LSPs that a request is about to bring onto a link.
+func (t *truth) arriving(link *meshLink) int {
+	arriving := 0
+	for _, l := range t.lsps {
+		if slices.Contains(l.asked, link) && !slices.Contains(l.path, link) && !l.isFixed() {
+			arriving += l.rate
+		}
+	}
+	return arriving
+}
+
 func (t *truth) checkBookings() {
 	if t.provisioning {
 		return
@@ -265,7 +279,12 @@ func (t *truth) checkBookings() {
 
 	for _, link := range t.links {
 		recent := &link.recent
-		recent.wasCrowded = recent.wasCrowded || t.reserved(link) > recent.lowestRate
+		wanted := t.reserved(link)
+		if recent.bookedTwice {
+			wanted += t.arriving(link)
+		}
+		recent.wasCrowded = recent.wasCrowded || wanted > recent.lowestRate
+
 		if load := t.load(link); load > recent.highestRate && !recent.bookedTwice {
 			t.journal.fail("%v is overbooked: %dM of %dM", link, load, link.rate)
 		}
@@ -336,6 +355,8 @@ func (t *truth) requested(pce *host, router int, s *pcep.State, inStep func(sinc
 			link.recent.book(pce, inStep)
 		}
 	}
+	l.asked = path
+	t.checkBookings()
 }
 
 func (h *linkHistory) book(pce *host, inStep func(since time.Time) bool) {
