@@ -114,6 +114,7 @@ func (h *host) kill() {
 
 func (h *host) revive() { h.change(func() { h.killed = false }) }
 
+//nolint:revive // It stands in for the method expression sock.Dialer.Dial.
 func (h *host) dial(_ sock.Dialer, ctx context.Context, address string) (net.Conn, error) {
 	const synRetry = time.Second
 	for {

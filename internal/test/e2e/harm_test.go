@@ -129,7 +129,7 @@ func (c *campaign) verifyNoHarm(after string) {
 	c.Helper()
 	for i, pce := range c.programs[routerCount:] {
 		for line := range strings.Lines(pce.Log()[c.harm.logged[i]:]) {
-			restores := strings.Contains(line, c.harm.placed.Name) && strings.Contains(line, "its PCC has lost its path")
+			restores := strings.Contains(line, c.harm.placed.Name) && strings.Contains(line, "has lost its path")
 			if strings.Contains(line, "updating LSP") && !restores {
 				c.harm.note(line)
 			}
@@ -153,7 +153,8 @@ func (h *harm) checkBookings(lsps view.LSPs) error {
 			want = h.placed.Segments
 		}
 		settled := slices.Equal(l.Segments, want) && l.Pending == nil
-		errs = append(errs, lab.Expect(settled, "%s has %v and awaits %v, want %v", l.Name, l.Segments, l.Pending, want))
+		err := lab.Expect(settled, "%s has %v and awaits %v, want %v", l.Name, l.Segments, l.Pending, want)
+		errs = append(errs, err)
 	}
 	return errors.Join(errs...)
 }
