@@ -306,7 +306,7 @@ func (r *ring) sessionReset(name string, p *lab.Process, reset func()) controlFa
 				isAgent := strings.HasPrefix(s.Name, "192.0.2.")
 				isAffected := pce == p || strings.HasPrefix(s.Address, p.Host.MgmtAddr.String()+":")
 				if isAgent && isAffected {
-					list = append(list, s.Address)
+					list = append(list, s.Address+" to "+pce.Host.Name)
 				}
 			}
 		}

@@ -130,7 +130,7 @@ func (m *machine) runQEMU() (console string, err error) {
 	if err != nil {
 		return "", err
 	}
-	defer os.Remove(initramfs)
+	defer func() { _ = os.Remove(initramfs) }()
 
 	// The emulator pays dearly for the guest's defences against its own programs, and there is nothing to defend.
 	kernelArgs := []string{"console=ttyS0", "quiet", "panic=-1", "mitigations=off", vmVariable + "=1"}
@@ -318,7 +318,8 @@ type cpio struct {
 
 func (c *cpio) add(name string, mode int, data []byte) {
 	inode := c.Len()
-	fmt.Fprintf(c, "070701%08x%08x%016x%08x%08x%08x%032x%08x%08x", inode, mode, 0, 1, 0, len(data), 0, len(name)+1, 0)
+	fmt.Fprintf(&c.Buffer, "070701%08x%08x%016x%08x%08x%08x%032x%08x%08x",
+		inode, mode, 0, 1, 0, len(data), 0, len(name)+1, 0)
 	for _, part := range [][]byte{[]byte(name + "\x00"), data} {
 		c.Write(part)
 		c.Write(make([]byte, -c.Len()&3))
