@@ -128,5 +128,9 @@ func TestLimitIsNotifiedAndShown(t *testing.T) {
 	peer.Await(252)
 	peer.Expect("2005000c 0c100008 0000fc01")
 	peer.Barrier()
-	testenv.Contains(t, a.sessions().Text(), "held back by max_objects: 2", "2 LSRpt, 1 Open, 1 PCErr, 1 PCNtf")
+	lab.Wait(t, "the counters", func() error { // A message is counted after it is written.
+		text := a.sessions().Text()
+		return lab.Expect(strings.Contains(text, "2 LSRpt, 1 Open, 1 PCErr, 1 PCNtf"), "they are %s", text)
+	})
+	testenv.Contains(t, a.sessions().Text(), "held back by max_objects: 2")
 }
