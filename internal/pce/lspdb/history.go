@@ -67,11 +67,16 @@ func (r *recovery) hasFailed(hops []pcep.Hop) bool {
 	})
 }
 
-// markFailed starts a path's hold-down. The list is replaced, as a review may be reading the old one.
+// clearFailed ends a path's hold-down. The list is replaced, as a review may be reading the old one.
+func (r *recovery) clearFailed(hops []pcep.Hop) {
+	r.failed = slices.DeleteFunc(slices.Clone(r.failed), func(f failedPath) bool { return sameHops(f.hops, hops) })
+}
+
+// markFailed starts a path's hold-down.
 func (r *recovery) markFailed(hops []pcep.Hop) {
-	others := slices.DeleteFunc(slices.Clone(r.failed), func(f failedPath) bool { return sameHops(f.hops, hops) })
-	others = append(others, failedPath{hops: hops, at: time.Now()})
-	r.failed = others[max(0, len(others)-maxFailedPaths):]
+	r.clearFailed(hops)
+	r.failed = append(r.failed, failedPath{hops: hops, at: time.Now()})
+	r.failed = r.failed[max(0, len(r.failed)-maxFailedPaths):]
 }
 
 // noteFailure follows a request that the PCC refused, or could not set up.

@@ -136,6 +136,7 @@ func (p *PCC) endSync() {
 // keepFormerPath holds on to the path of an LSP that its PCC has lost.
 func (l *lsp) keepFormerPath() {
 	if l.report.hasPath() && l.report.isUp() {
+		l.clearFailed(l.report.Hops()) // Whatever once went wrong with it, it has worked since.
 		l.former = l.report
 		l.formerUntil = time.Now().Add(formerPathTime)
 	}

@@ -84,3 +84,19 @@ func TestANewPCEWaitsBeforeItTakesACheaperPathForFree(t *testing.T) {
 		r1.quiet(long)
 	})
 }
+
+func TestALostPathThatWasUpIsRestoredThoughItOnceFailed(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", square(agents))
+		p := r.connect("r1", agent, lsp("a", 0))
+		p.expect("update a [112 124]")
+		time.Sleep(time.Minute) // The update is never answered.
+		p.take()
+
+		p.Close(staleTime)
+		p = r.connect("r1", agent, lsp("a", 0, 112, 124))
+		p.quiet(time.Second)
+		p.Close(staleTime)
+		r.connect("r1", agent, lsp("a", 0)).expect("update a [112 124]")
+	})
+}
