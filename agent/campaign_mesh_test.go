@@ -110,8 +110,8 @@ type linkHistory struct {
 	// bookedBy is the PCE that last sent an LSP onto the link, at bookedAt.
 	bookedBy *host
 	bookedAt time.Time
-	// bookedTwice says that both PCEs have done so, one before it could hear from the other.
-	bookedTwice bool
+	// bookedBlind says that a PCE has done so before it could hear of another booking.
+	bookedBlind bool
 }
 
 func newMeshLinks() []*meshLink {

@@ -201,6 +201,7 @@ func (c *campaign) startPCE(p *meshPCE) {
 	server, err := pce.New(c.loadPCEConfig(p), c.journal.logger(p.host.name))
 	c.must(err)
 	server.Dial = p.host.dial
+	c.truth.locked(func() { c.truth.syncedAt[p.host] = map[int]time.Time{} })
 	p.host.revive()
 
 	ctx, cancel := context.WithCancel(context.Background())

@@ -49,8 +49,9 @@ const (
 //   - With one, an LSP may leave a path that was cut or crowded in that episode, take a path if it has
 //     none, or move to a cheaper one. A static or pinned LSP only loses its route with its first link.
 //   - The labels of each route and request lead to the LSP's endpoint, and each router on the way has them.
-//   - No link carries more than it had room for in that episode. The exception is the documented one: two
-//     PCEs may both book a link, if one does so before it can hear from the other.
+//   - No link carries more than it had room for in that episode. There are two exceptions, after a real
+//     fault: a PCE may book a link before it can hear of its peer's booking, and a PCE that has just started
+//     repairs at once, before every head end has told it of its LSPs.
 //   - An LSP leaves a cut link within repairBound of its PCE hearing from its head end and the link's router.
 //
 // After each episode every LSP forwards that has room, and no link is overbooked. After some, stale state

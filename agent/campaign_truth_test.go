@@ -31,6 +31,8 @@ type truth struct {
 	disturbed bool
 	// changedAt is the time of the last real fault or change of a route.
 	changedAt time.Time
+	// syncedAt holds, for the present run of each PCE, when each router first ended a sync with it.
+	syncedAt map[*host]map[int]time.Time
 	// moves counts the changes of routes after provisioning.
 	moves int
 }
@@ -51,7 +53,7 @@ type meshLSP struct {
 }
 
 func newTruth(j *journal) *truth {
-	t := &truth{journal: j, links: newMeshLinks(), provisioning: true}
+	t := &truth{journal: j, links: newMeshLinks(), provisioning: true, syncedAt: map[*host]map[int]time.Time{}}
 	for _, plan := range meshLSPs {
 		t.lsps = append(t.lsps, &meshLSP{lspPlan: plan, ids: map[*host]uint32{}})
 	}
@@ -280,12 +282,12 @@ func (t *truth) checkBookings() {
 	for _, link := range t.links {
 		recent := &link.recent
 		wanted := t.reserved(link)
-		if recent.bookedTwice {
+		if recent.bookedBlind {
 			wanted += t.arriving(link)
 		}
 		recent.wasCrowded = recent.wasCrowded || wanted > recent.lowestRate
 
-		if load := t.load(link); load > recent.highestRate && !recent.bookedTwice {
+		if load := t.load(link); load > recent.highestRate && !recent.bookedBlind {
 			t.journal.fail("%v is overbooked: %dM of %dM", link, load, link.rate)
 		}
 	}
@@ -295,6 +297,10 @@ func (t *truth) checkBookings() {
 func (t *truth) reported(router int, pce *host, s *pcep.State) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+
+	if s.LSP.ID == 0 && t.syncedAt[pce][router].IsZero() {
+		t.syncedAt[pce][router] = time.Now()
+	}
 
 	l := t.findLSP(router, func(l *meshLSP) bool { return l.name() == s.LSP.Name })
 	if l == nil {
@@ -353,15 +359,24 @@ func (t *truth) requested(pce *host, router int, s *pcep.State, inStep func(sinc
 	for _, link := range path {
 		if l.rate > 0 && !slices.Contains(l.path, link) {
 			link.recent.book(pce, inStep)
+			link.recent.bookedBlind = link.recent.bookedBlind || t.hasUnheardLSP(pce, link)
 		}
 	}
 	l.asked = path
 	t.checkBookings()
 }
 
+// hasUnheardLSP says whether a link has an LSP whose head end has yet to sync with a PCE that has just started.
+func (t *truth) hasUnheardLSP(pce *host, link *meshLink) bool {
+	return slices.ContainsFunc(t.lsps, func(l *meshLSP) bool {
+		at := t.syncedAt[pce][l.from]
+		return slices.Contains(l.path, link) && (at.IsZero() || time.Since(at) < relayDelay)
+	})
+}
+
 func (h *linkHistory) book(pce *host, inStep func(since time.Time) bool) {
 	if h.bookedBy != nil && h.bookedBy != pce && !inStep(h.bookedAt) {
-		h.bookedTwice = true
+		h.bookedBlind = true
 	}
 	h.bookedBy = pce
 	h.bookedAt = time.Now()
