@@ -6,16 +6,14 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
-	"syscall"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
+	"github.com/pcc-agent/pcc-agent/internal/statefile"
 )
 
 const (
 	stateVersion  = 1
-	stateFileMode = 0o600
 	maxStateBytes = 64 << 20
 )
 
@@ -93,21 +91,12 @@ func (s savedNeighbor) neighbor(now time.Time) (neighbor, error) {
 	}, nil
 }
 
-// readState refuses a file that another user could have written, as its neighbours get labels.
 func readState(path string) (*savedState, error) {
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	file, err := statefile.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-
-	var stat syscall.Stat_t
-	if err := syscall.Fstat(int(file.Fd()), &stat); err != nil {
-		return nil, err
-	}
-	if int(stat.Uid) != os.Geteuid() || stat.Mode != syscall.S_IFREG|stateFileMode {
-		return nil, errors.New("it is not a plain file that only this user can use")
-	}
 
 	state := new(savedState)
 	if err := json.NewDecoder(io.LimitReader(file, maxStateBytes)).Decode(state); err != nil {
@@ -119,18 +108,6 @@ func readState(path string) (*savedState, error) {
 	return state, nil
 }
 
-// writeState replaces the file in one step. It is of no use after a reboot, so nothing waits for the disk.
 func writeState(path string, state *savedState) error {
-	next := path + ".new"
-	_ = os.Remove(next) // A run that was killed may have left it.
-	file, err := os.OpenFile(next, os.O_WRONLY|os.O_CREATE|os.O_EXCL, stateFileMode)
-	if err != nil {
-		return err
-	}
-
-	if err := errors.Join(json.NewEncoder(file).Encode(state), file.Close()); err != nil {
-		_ = os.Remove(next)
-		return err
-	}
-	return os.Rename(next, path)
+	return statefile.Replace(path, func(w io.Writer) error { return json.NewEncoder(w).Encode(state) })
 }

@@ -1,17 +1,13 @@
 package lsp
 
 import (
-	"bufio"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"net/netip"
-	"os"
-	"syscall"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/statefile"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -20,8 +16,7 @@ import (
 const StateName = "lsps"
 
 const (
-	stateVersion  = 1
-	stateFileMode = 0o600
+	stateVersion = 1
 	// maxStateBytes is more than the most LSPs that a config allows, at their largest, come to.
 	maxStateBytes = 4 << 30
 )
@@ -65,22 +60,12 @@ type savedState struct {
 	records []record
 }
 
-// readState reads a state file. It refuses one that another user could have written, as
-// the LSPs in it become routes.
 func readState(path string) (*savedState, error) {
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	file, err := statefile.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-
-	info, err := file.Stat()
-	if err != nil {
-		return nil, err
-	}
-	if !isPrivateFile(info) {
-		return nil, errors.New("it is not a plain file that only this user can use")
-	}
 
 	state := new(savedState)
 	decoder := json.NewDecoder(io.LimitReader(file, maxStateBytes))
@@ -104,34 +89,18 @@ func readState(path string) (*savedState, error) {
 	return state, nil
 }
 
-func isPrivateFile(info fs.FileInfo) bool {
-	stat, ok := info.Sys().(*syscall.Stat_t)
-	ours := ok && int(stat.Uid) == os.Geteuid()
-	return ours && info.Mode()&^stateFileMode == 0
-}
-
-// writeState replaces a state file in one step. It does not wait for the disk: the file
-// is of no use after a reboot.
 func writeState(path string, header stateHeader, records [][]byte) error {
-	next := path + ".new"
-	_ = os.Remove(next) // A run that was killed may have left it.
-	file, err := os.OpenFile(next, os.O_WRONLY|os.O_CREATE|os.O_EXCL, stateFileMode)
-	if err != nil {
-		return err
-	}
-
-	// The writer keeps its first error for Flush.
-	out := bufio.NewWriter(file)
-	_ = json.NewEncoder(out).Encode(header)
-	for _, line := range records {
-		_, _ = out.Write(line)
-	}
-
-	if err := errors.Join(out.Flush(), file.Close()); err != nil {
-		_ = os.Remove(next)
-		return err
-	}
-	return os.Rename(next, path)
+	return statefile.Replace(path, func(w io.Writer) error {
+		if err := json.NewEncoder(w).Encode(header); err != nil {
+			return err
+		}
+		for _, line := range records {
+			if _, err := w.Write(line); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // SavedOwner returns what marked the routes of the run that wrote a state file.
