@@ -25,13 +25,14 @@ func (a *agent) configureBGP(c *config.Agent, routerID netip.Addr) error {
 
 // bgpSettings translates the [bgp] table.
 func bgpSettings(c config.BGP) bgpls.Settings {
-	settings := bgpls.Settings{ASN: c.ASN, RouterID: c.RouterID, Listen: c.Listen}
+	settings := bgpls.Settings{ASN: c.ASN, RouterID: c.RouterID, Listen: c.Listen, Device: c.Device}
 	for _, n := range c.Neighbors {
 		settings.Neighbors = append(settings.Neighbors, bgpls.Neighbor{
 			Address:         n.Endpoint(),
 			ASN:             n.ASN,
 			Passive:         n.Passive,
 			SourceAddress:   n.SourceAddress,
+			Device:          cmp.Or(n.Device, c.Device),
 			Multihop:        n.Multihop,
 			MD5Key:          n.Key(),
 			HoldTime:        n.HoldTime,

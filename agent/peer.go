@@ -85,6 +85,7 @@ func (p *peer) run(ctx context.Context) {
 
 	dialer := sock.Dialer{
 		Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort),
+		Device: p.config.Device,
 		MD5Key: p.config.Key(),
 	}
 	p.client.Dial = func(ctx context.Context) (net.Conn, error) {

@@ -65,7 +65,7 @@ func (c *Collector) Listen(ctx context.Context, settings Settings) error {
 		}
 	}
 
-	if err := c.listener.Set(ctx, settings.Listen, keys); err != nil {
+	if err := c.listener.SetOn(ctx, settings.Listen, settings.Device, keys); err != nil {
 		return fmt.Errorf("bgp.listen: %w", err)
 	}
 	return nil

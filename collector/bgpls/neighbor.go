@@ -141,6 +141,7 @@ func (n *neighbor) keepDialing(ctx context.Context) {
 func (n *neighbor) dialAndServe(ctx context.Context) {
 	dialer := sock.Dialer{
 		Source: netip.AddrPortFrom(n.settings.SourceAddress, 0),
+		Device: n.settings.Device,
 		MD5Key: n.settings.MD5Key,
 		TTL:    n.ttl(),
 	}

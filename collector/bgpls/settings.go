@@ -16,7 +16,9 @@ type Settings struct {
 	// RouterID is the BGP identifier. From an IPv6 address, one in 10.0.0.0/8 is derived.
 	RouterID netip.Addr
 	// Listen is the HOST:PORT that neighbours may connect to, or "" for none.
-	Listen    string
+	Listen string
+	// Device is the interface or VRF that the listener is bound to, or "" for any.
+	Device    string
 	Neighbors []Neighbor
 }
 
@@ -30,6 +32,8 @@ type Neighbor struct {
 	Passive bool
 	// SourceAddress is where we connect from. If it is zero, the kernel chooses.
 	SourceAddress netip.Addr
+	// Device is the interface or VRF that we connect through, or "" for any.
+	Device string
 	// Multihop is the TTL that we send. Zero means 1 for eBGP, and the kernel's default for iBGP.
 	Multihop uint8
 	// MD5Key is the TCP-MD5 key, or "" for none.

@@ -1,6 +1,7 @@
 package bgpls
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -24,6 +25,7 @@ const (
 	maxSpareAddresses = 256
 	// keepalivesPerHoldTime is what RFC 4271, section 4.4 suggests.
 	keepalivesPerHoldTime = 3
+	loopbackDevice        = "lo"
 )
 
 // speaker is the embedded GoBGP. It runs the state machine, the capabilities and
@@ -39,6 +41,7 @@ type speaker struct {
 
 	// These are zero while GoBGP is stopped, and change only while no neighbour runs.
 	address  netip.AddrPort
+	device   string
 	asn      uint32
 	routerID netip.Addr
 }
@@ -62,10 +65,18 @@ func (s *speaker) started() bool { return s.address.IsValid() }
 
 // start has GoBGP listen on a free loopback port. It cannot take a listener, or choose a port for itself.
 func (s *speaker) start(ctx context.Context, asn uint32, routerID netip.Addr) error {
+	// Under "ip vrf exec" every socket starts in the VRF, which has no 127.0.0.1. Binding
+	// to lo takes it out. That may need CAP_NET_RAW, and outside a VRF we can do without.
+	s.device = loopbackDevice
+	_, deviceErr := freeLoopbackPort(ctx, s.device)
+	if deviceErr != nil {
+		s.device = ""
+	}
+
 	var err error
 	for range startAttempts {
 		var address netip.AddrPort
-		address, err = freeLoopbackPort(ctx)
+		address, err = freeLoopbackPort(ctx, s.device)
 		if err != nil {
 			break
 		}
@@ -75,6 +86,7 @@ func (s *speaker) start(ctx context.Context, asn uint32, routerID netip.Addr) er
 			RouterId:        routerID.String(),
 			ListenAddresses: []string{address.Addr().String()},
 			ListenPort:      int32(address.Port()),
+			BindToDevice:    s.device,
 		}})
 		if err == nil {
 			s.address = address
@@ -83,11 +95,11 @@ func (s *speaker) start(ctx context.Context, asn uint32, routerID netip.Addr) er
 			return nil
 		}
 	}
-	return fmt.Errorf("start GoBGP on 127.0.0.1 (is lo up?): %w", err)
+	return fmt.Errorf("start GoBGP on 127.0.0.1 (is lo up?): %w", cmp.Or(deviceErr, err))
 }
 
-func freeLoopbackPort(ctx context.Context) (netip.AddrPort, error) {
-	l, err := sock.Listen(ctx, "127.0.0.1:0", nil)
+func freeLoopbackPort(ctx context.Context, device string) (netip.AddrPort, error) {
+	l, err := sock.Listen(ctx, "127.0.0.1:0", device, nil)
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
@@ -105,6 +117,7 @@ func (s *speaker) stop() {
 	s.server.Stop()
 
 	s.address = netip.AddrPort{}
+	s.device = ""
 	s.asn = 0
 	s.routerID = netip.Addr{}
 }
@@ -123,7 +136,7 @@ func (s *speaker) connect(ctx context.Context, n Neighbor) (conn net.Conn, relea
 	defer cancel()
 	s.waitUntilActive(ctx, from)
 
-	dialer := sock.Dialer{Source: netip.AddrPortFrom(from, 0)}
+	dialer := sock.Dialer{Source: netip.AddrPortFrom(from, 0), Device: s.device}
 	conn, err = dialer.Dial(ctx, s.address.String())
 	if err != nil {
 		s.deletePeer(from)

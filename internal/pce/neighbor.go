@@ -176,7 +176,7 @@ func (n *neighbor) closeIfOutdated() {
 	if current == n.settings || n.direction == outbound {
 		return
 	}
-	if !current.Allows(n.addr) || !current.sameSession(n.settings, n.addr) {
+	if !current.allows(n.addr) || !current.sameSession(n.settings, n.addr) {
 		n.session.Close(errors.New("a reload changed the session's settings"))
 	}
 }

@@ -117,7 +117,11 @@ func (d *peerDialer) dial(ctx context.Context) (net.Conn, error) {
 	if d.connected() {
 		return nil, errPeerConnected
 	}
-	dialer := sock.Dialer{Source: netip.AddrPortFrom(d.peer.SourceAddress, 0), MD5Key: d.md5Key}
+	dialer := sock.Dialer{
+		Source: netip.AddrPortFrom(d.peer.SourceAddress, 0),
+		Device: d.settings.DeviceFor(d.peer),
+		MD5Key: d.md5Key,
+	}
 	conn, err := d.server.Dial(dialer, ctx, d.peer.Address)
 	if err != nil {
 		return nil, err

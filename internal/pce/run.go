@@ -131,7 +131,7 @@ func (l *listeners) apply(next *settings) error {
 	if err := l.web.Set(l.ctx, next.Web.Listen, nil); err != nil {
 		return fmt.Errorf("web.listen: %w", err)
 	}
-	if err := l.pcep.Set(l.ctx, next.Listener.Listen, next.keys); err != nil {
+	if err := l.pcep.SetOn(l.ctx, next.Listener.Listen, next.Listener.Device, next.keys); err != nil {
 		return fmt.Errorf("server.listen: %w", err)
 	}
 

@@ -106,7 +106,7 @@ func (s *Server) startWorkers(ctx context.Context) {
 func (s *Server) acceptFrom(accepting, ctx context.Context, l net.Listener) {
 	sock.Serve(accepting, l, func(conn net.Conn) {
 		from := sock.Addr(conn.RemoteAddr())
-		if s.settings.Load().Allows(from) {
+		if s.settings.Load().allows(from) {
 			s.running.Go(func() { s.serveConn(ctx, conn) })
 			return
 		}

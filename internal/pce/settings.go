@@ -21,6 +21,8 @@ import (
 type settings struct {
 	*config.Server
 	speakerID string
+	// resolved is what the peers' host names stood for when the config was read.
+	resolved config.Resolved
 	// keys are the TCP-MD5 keys of the listener, and credentials those for TLS.
 	keys        sock.Keys
 	credentials *pceps.Credentials
@@ -44,11 +46,13 @@ func (s *Server) newSettings(c *config.Server) (*settings, error) {
 		}
 	}
 
+	resolved := s.resolvePeers(c)
 	policy := pathPolicy(&c.Paths)
 	return &settings{
 		Server:      c,
 		speakerID:   cmp.Or(c.Listener.SpeakerID, s.defaultSpeakerID),
-		keys:        c.Keys(),
+		keys:        c.Keys(resolved),
+		resolved:    resolved,
 		credentials: credentials,
 		policy:      policy,
 		overload: overloadLimits{
@@ -59,6 +63,9 @@ func (s *Server) newSettings(c *config.Server) (*settings, error) {
 		lsps: lspSettings(c, policy),
 	}, nil
 }
+
+// allows says whether an address may connect.
+func (c *settings) allows(addr netip.Addr) bool { return c.Allows(addr, c.resolved) }
 
 // sameSession says whether a session with an address would be set up as it was under earlier settings.
 func (c *settings) sameSession(earlier *settings, addr netip.Addr) bool {

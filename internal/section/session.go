@@ -3,6 +3,7 @@ package section
 import (
 	"math"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
@@ -15,6 +16,8 @@ const (
 	maxTimer = math.MaxUint8 * time.Second
 	// keepalivesPerDeadTimer gives the dead timer that RFC 5440, section 7.3, recommends.
 	keepalivesPerDeadTimer = 4
+	// maxDeviceName is the longest interface name that Linux has (IFNAMSIZ, less the terminator).
+	maxDeviceName = 15
 )
 
 // Session holds the keys that both ends of a PCEP session have.
@@ -25,6 +28,7 @@ type Session struct {
 	MinKeepalive time.Duration  `toml:"min_keepalive" range:"0s 255s"`
 	MaxKeepalive time.Duration  `toml:"max_keepalive" range:"1s 255s"`
 	WriteTimeout time.Duration  `toml:"write_timeout" range:"100ms 1h"`
+	Device       string         `toml:"device"`
 	MD5
 	TLS        *TLS            `toml:"tls"`
 	Codepoints pcep.Codepoints `toml:"codepoints"`
@@ -48,6 +52,9 @@ func (s *Session) CheckSession() *tomlfile.Error {
 		s.DeadTimer = new(min(keepalivesPerDeadTimer*s.Keepalive, maxTimer))
 	}
 
+	if fault := CheckDevice("device", s.Device); fault != nil {
+		return fault
+	}
 	if fault := s.checkTimers(); fault != nil {
 		return fault
 	}
@@ -126,6 +133,16 @@ func CheckDialable(key, address string) *tomlfile.Error {
 	host, port, _ := net.SplitHostPort(address) // An error leaves the host empty.
 	if host == "" || port == "0" {
 		return tomlfile.Fault(key, "got %q, want a host, and a port from 1 to 65535 or none", address)
+	}
+	return nil
+}
+
+// CheckDevice refuses what cannot be the name of an interface or a VRF. The kernel would
+// cut a long one short, and so might bind to another device.
+func CheckDevice(key, name string) *tomlfile.Error {
+	if len(name) > maxDeviceName || strings.ContainsAny(name, "/: \t\r\n\x00") {
+		return tomlfile.Fault(key, "got %q, want the name of an interface or a VRF, of at most %d bytes",
+			name, maxDeviceName)
 	}
 	return nil
 }

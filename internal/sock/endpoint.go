@@ -31,8 +31,13 @@ type Endpoint struct {
 //
 // An address that the host does not have yet is served once it arrives. But a listener
 // that is open is not given up for such an address, which may be mistyped.
-func (e *Endpoint) Set(ctx context.Context, address string, keys Keys) (err error) {
-	if address == e.address && e.listener != nil {
+func (e *Endpoint) Set(ctx context.Context, address string, keys Keys) error {
+	return e.SetOn(ctx, address, "", keys)
+}
+
+// SetOn is Set for a listener that is bound to an interface or a VRF, unless device is "".
+func (e *Endpoint) SetOn(ctx context.Context, address, device string, keys Keys) error {
+	if address == e.address && e.listener != nil && e.listener.isOn(device) {
 		return e.listener.SetKeys(keys)
 	}
 	if address == "" {
@@ -44,9 +49,9 @@ func (e *Endpoint) Set(ctx context.Context, address string, keys Keys) (err erro
 	oldAddress := e.address
 
 	// Listen before closing the old listener, so that a failure changes nothing.
-	listener, err := e.listen(ctx, address, keys)
+	listener, err := e.listen(ctx, address, device, keys)
 	if errors.Is(err, unix.EADDRINUSE) && e.listener != nil {
-		listener, err = e.closeAndListen(ctx, address, keys)
+		listener, err = e.closeAndListen(ctx, address, device, keys)
 	}
 	if err != nil {
 		return err
@@ -61,16 +66,16 @@ func (e *Endpoint) Set(ctx context.Context, address string, keys Keys) (err erro
 }
 
 // listen opens a listener, early if the address is absent and nothing that works is lost by waiting.
-func (e *Endpoint) listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
-	listener, err := Listen(ctx, address, keys)
+func (e *Endpoint) listen(ctx context.Context, address, device string, keys Keys) (*Listener, error) {
+	listener, err := Listen(ctx, address, device, keys)
 	if !errors.Is(err, unix.EADDRNOTAVAIL) {
 		return listener, err
 	}
-	if e.isReachable() && address != e.previous {
+	if e.isReachable(ctx) && address != e.previous {
 		return nil, fmt.Errorf("%w; add the address before moving the listener there from %s", err, e.address)
 	}
 
-	listener, err = listenEarly(ctx, address, keys)
+	listener, err = listenEarly(ctx, address, device, keys)
 	if err != nil {
 		return nil, err
 	}
@@ -79,31 +84,21 @@ func (e *Endpoint) listen(ctx context.Context, address string, keys Keys) (*List
 }
 
 // isReachable says whether there is a listener, on an address that the host has.
-func (e *Endpoint) isReachable() bool {
-	if e.listener == nil {
-		return false
-	}
-
-	// The kernel lets a socket bind only to an address of the host.
-	bound := e.listener.Addr().(*net.TCPAddr)
-	probe, err := net.ListenUDP("udp", &net.UDPAddr{IP: bound.IP, Zone: bound.Zone})
-	if err != nil {
-		return !errors.Is(err, unix.EADDRNOTAVAIL)
-	}
-	_ = probe.Close()
-	return true
+func (e *Endpoint) isReachable(ctx context.Context) bool {
+	return e.listener != nil && hostHas(ctx, e.listener.Addr().(*net.TCPAddr), e.listener.device)
 }
 
 // closeAndListen is for an address that our own listener may be blocking, as in a
 // move from one address to the wildcard. If it fails, it restores the old listener.
-func (e *Endpoint) closeAndListen(ctx context.Context, address string, keys Keys) (*Listener, error) {
+func (e *Endpoint) closeAndListen(ctx context.Context, address, device string, keys Keys) (*Listener, error) {
 	oldAddress := e.address
+	oldDevice := e.listener.device
 	oldKeys := e.listener.keys
 	e.Close()
 
-	listener, err := Listen(ctx, address, keys)
+	listener, err := Listen(ctx, address, device, keys)
 	if err != nil {
-		restoreErr := e.Set(ctx, oldAddress, oldKeys)
+		restoreErr := e.SetOn(ctx, oldAddress, oldDevice, oldKeys)
 		return nil, errors.Join(err, restoreErr)
 	}
 	return listener, nil

@@ -16,28 +16,34 @@ const acceptRetryWait = 100 * time.Millisecond
 // Listener is a TCP listener whose TCP-MD5 keys can change.
 type Listener struct {
 	*net.TCPListener
-	// keys are those last given to the kernel.
+	// device is the interface or VRF that connections must arrive on, or "".
+	device string
+	// keys are those that the kernel holds.
 	keys Keys
 	// early says that the host did not have the address when the listener was opened.
 	early bool
 }
 
-// Listen sets the keys before it listens, so no peer slips in without one.
-func Listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
-	return new(Listener).listen(ctx, address, keys)
+// Listen sets the keys before it listens, so no peer slips in without one. With a
+// device, it takes only the connections that arrive on that interface or in that VRF.
+func Listen(ctx context.Context, address, device string, keys Keys) (*Listener, error) {
+	l := &Listener{device: device}
+	return l.listen(ctx, address, keys)
 }
 
 // listenEarly is Listen for an address that the host does not have yet. The kernel
 // hands it connections from the moment that the address is there.
-func listenEarly(ctx context.Context, address string, keys Keys) (*Listener, error) {
-	l := &Listener{early: true}
+func listenEarly(ctx context.Context, address, device string, keys Keys) (*Listener, error) {
+	l := &Listener{device: device, early: true}
 	return l.listen(ctx, address, keys)
 }
 
 func (l *Listener) listen(ctx context.Context, address string, keys Keys) (*Listener, error) {
 	config := net.ListenConfig{
 		Control: func(_, _ string, raw syscall.RawConn) error {
-			return errors.Join(l.allowAbsentAddress(raw), l.replaceKeys(raw, keys))
+			l.keys = Keys{} // Each socket that is tried starts with none.
+			deviceErr := withDescriptor(raw, func(fd int) error { return bindToDevice(fd, l.device) })
+			return errors.Join(deviceErr, l.allowAbsentAddress(raw), l.replaceKeys(raw, keys))
 		},
 	}
 	config.SetMultipathTCP(false) // MPTCP sockets refuse TCP_MD5SIG.
@@ -70,23 +76,48 @@ func (l *Listener) SetKeys(keys Keys) error {
 }
 
 // replaceKeys adds the new keys before it removes the old, so that a peer covered
-// by both is never without one. It carries on after an error, and returns them all.
+// by both is never without one. If the kernel refuses a key, the old ones stay.
 func (l *Listener) replaceKeys(raw syscall.RawConn, keys Keys) error {
 	return withDescriptor(raw, func(fd int) error {
-		var err error
 		for peers, key := range keys {
-			err = errors.Join(err, addMD5Key(fd, peers, key))
-		}
-		for peers, oldKey := range l.keys {
-			withdrawn := oldKey != "" && keys[peers] == ""
-			if withdrawn {
-				err = errors.Join(err, removeMD5Key(fd, peers))
+			if key == "" {
+				continue
 			}
+			if err := addMD5Key(fd, peers, key); err != nil {
+				return err
+			}
+			l.keys[peers] = key
 		}
 
-		l.keys = keys
+		for peers := range l.keys {
+			if keys[peers] != "" {
+				continue
+			}
+			if err := removeMD5Key(fd, peers); err != nil {
+				return err
+			}
+			delete(l.keys, peers)
+		}
+		return nil
+	})
+}
+
+// isOn says whether the listener is bound to a device. A socket holds its device by
+// index, so it is not on one that was deleted and made again.
+func (l *Listener) isOn(device string) bool {
+	if device != l.device || device == "" {
+		return device == l.device
+	}
+
+	raw, err := l.SyscallConn()
+	if err != nil {
+		return false
+	}
+	err = withDescriptor(raw, func(fd int) error {
+		_, err := unix.GetsockoptString(fd, unix.SOL_SOCKET, unix.SO_BINDTODEVICE)
 		return err
 	})
+	return !errors.Is(err, unix.ENODEV)
 }
 
 // Serve hands each connection to accept until ctx ends, then closes l.

@@ -1,5 +1,5 @@
 // Package sock opens the TCP sockets of PCEP and BGP, with the options that routers
-// use to protect them: TCP-MD5 signatures and a limited TTL.
+// use to protect them: TCP-MD5 signatures, a limited TTL, and a management VRF or device.
 //
 // Start at [Dialer] in dial.go for the active end, and at [Listen] in listen.go
 // for the passive end. An [Endpoint] is a listener that follows reloads.

@@ -20,6 +20,7 @@ type BGP struct {
 	ASN       uint32     `toml:"asn"`
 	RouterID  netip.Addr `toml:"router_id"`
 	Listen    string     `toml:"listen" port:"179"`
+	Device    string     `toml:"device"`
 	Neighbors []Neighbor `toml:"neighbor"`
 }
 
@@ -30,6 +31,7 @@ type Neighbor struct {
 	ASN             uint32        `toml:"asn"`
 	Passive         bool          `toml:"passive"`
 	SourceAddress   netip.Addr    `toml:"source_address"`
+	Device          string        `toml:"device"`
 	Multihop        uint8         `toml:"multihop" range:"1 255"`
 	HoldTime        time.Duration `toml:"hold_time" range:"3s 65535s"`
 	GracefulRestart bool          `toml:"graceful_restart"`
@@ -65,7 +67,7 @@ func (n *Neighbor) Check() *tomlfile.Error {
 	if err := checkRouterID("address", n.Address); err != nil {
 		return err
 	}
-	return n.LoadKey()
+	return cmp.Or(section.CheckDevice("device", n.Device), n.LoadKey())
 }
 
 // checkWith validates the table, and fills in the AS numbers that it leaves out: ours
@@ -87,6 +89,9 @@ func (b *BGP) checkWith(nodeASN uint32) *tomlfile.Error {
 		return tomlfile.Fault("bgp.asn", "missing; want our AS number, here or in [node]")
 	}
 
+	if err := section.CheckDevice("bgp.device", b.Device); err != nil {
+		return err
+	}
 	if err := b.checkListener(); err != nil {
 		return err
 	}

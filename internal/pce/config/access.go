@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"net"
 	"net/netip"
 	"slices"
 
@@ -30,6 +32,7 @@ func (p *PCC) Check() *tomlfile.Error {
 type Peer struct {
 	Address       string     `toml:"address" port:"4189"`
 	SourceAddress netip.Addr `toml:"source_address"`
+	Device        string     `toml:"device"`
 	section.MD5
 }
 
@@ -41,18 +44,35 @@ func (p *Peer) Check() *tomlfile.Error {
 	if fault := section.CheckDialable("address", p.Address); fault != nil {
 		return fault
 	}
-	return p.LoadKey()
+	return cmp.Or(section.CheckDevice("device", p.Device), p.LoadKey())
 }
 
-// ip returns the peer's IP address, which is not valid if the peer is given by name.
-func (p *Peer) ip() netip.Addr {
-	endpoint, _ := netip.ParseAddrPort(p.Address)
-	return endpoint.Addr()
+// Resolved holds the addresses of the peers that are given by host name.
+type Resolved map[string][]netip.Addr
+
+// HostName returns the peer's host name, or "" if it is given by address.
+func (p *Peer) HostName() string {
+	if _, err := netip.ParseAddrPort(p.Address); err == nil {
+		return ""
+	}
+	host, _, _ := net.SplitHostPort(p.Address) // Check has seen to it.
+	return host
 }
+
+// addrs returns the addresses that the peer may connect from.
+func (p *Peer) addrs(resolved Resolved) []netip.Addr {
+	if endpoint, err := netip.ParseAddrPort(p.Address); err == nil {
+		return []netip.Addr{endpoint.Addr()}
+	}
+	return resolved[p.HostName()]
+}
+
+// DeviceFor returns the interface or VRF through which a peer is reached, or "" for any.
+func (c *Server) DeviceFor(peer Peer) string { return cmp.Or(peer.Device, c.Listener.Device) }
 
 // Keys returns the TCP-MD5 keys for the PCE's listener. The longest prefix counts,
 // so the key of [server] holds for whoever has none of their own.
-func (c *Server) Keys() sock.Keys {
+func (c *Server) Keys(resolved Resolved) sock.Keys {
 	keys := sock.Keys{}
 	if key := c.Listener.Key(); key != "" {
 		keys[netip.MustParsePrefix("0.0.0.0/0")] = key
@@ -64,8 +84,10 @@ func (c *Server) Keys() sock.Keys {
 		}
 	}
 	for _, peer := range c.Peers {
-		if ip := peer.ip(); ip.IsValid() && peer.Key() != "" {
-			keys[sock.Host(ip.WithZone(""))] = peer.Key()
+		for _, ip := range peer.addrs(resolved) {
+			if peer.Key() != "" {
+				keys[sock.Host(ip.WithZone(""))] = peer.Key()
+			}
 		}
 	}
 	return keys
@@ -73,13 +95,13 @@ func (c *Server) Keys() sock.Keys {
 
 // Allows says whether an address may connect. With no [[pcc]] any may; otherwise
 // it must lie in a [[pcc]] or be that of a [[peer]].
-func (c *Server) Allows(addr netip.Addr) bool {
+func (c *Server) Allows(addr netip.Addr, resolved Resolved) bool {
 	if len(c.PCCs) == 0 {
 		return true
 	}
 
 	// A prefix contains no address that has a zone.
 	isPCC := func(pcc PCC) bool { return pcc.Address.Contains(addr.WithZone("")) }
-	isPeer := func(peer Peer) bool { return peer.ip() == addr }
+	isPeer := func(peer Peer) bool { return slices.Contains(peer.addrs(resolved), addr) }
 	return slices.ContainsFunc(c.PCCs, isPCC) || slices.ContainsFunc(c.Peers, isPeer)
 }
