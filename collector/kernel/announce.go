@@ -88,8 +88,8 @@ func (c *Collector) announce(port *iface, now time.Time) time.Time {
 	return a.nextDue
 }
 
-// frame returns what a port announces: the router ID, then the addresses of the
-// interface that is reported for it.
+// frame returns what a port announces: the router ID, then the primary addresses of
+// the interface that is reported for it.
 func (c *Collector) frame(port, reported *iface) *lldp.Frame {
 	frame := &lldp.Frame{
 		ChassisID:  c.routerID.String(),
@@ -99,7 +99,7 @@ func (c *Collector) frame(port, reported *iface) *lldp.Frame {
 		TTL:        holdMultiplier * c.settings.LLDP.Interval,
 		Addrs:      []netip.Addr{c.routerID},
 	}
-	for _, addr := range reported.addrs {
+	for _, addr := range reported.primaryAddrs() {
 		if addr.Local != c.routerID {
 			frame.Addrs = append(frame.Addrs, addr.Local)
 		}

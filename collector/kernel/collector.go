@@ -76,6 +76,8 @@ type Collector struct {
 	lldp        lldpSocket
 	// firstSamplePending says that firstSampler is running.
 	firstSamplePending bool
+	// newVethLog bounds what is logged of veths that have just appeared.
+	newVethLog logBudget
 	table
 	restartState
 }
@@ -257,6 +259,9 @@ func (c *Collector) applyEvent(event netif.Event) {
 	switch {
 	case event.Addr != nil:
 		c.setAddr(*event.Addr, !event.Gone)
+		if event.Gone {
+			c.forgetArrival(*event.Addr)
+		}
 	case event.Gone:
 		c.removeLink(event.Link.Index)
 	default:
@@ -270,6 +275,9 @@ func (c *Collector) applyLink(link netif.Link) *iface {
 	wasUp := before != nil && before.Up
 	i := c.setLink(link)
 	now := time.Now()
+	if before == nil && c.published {
+		i.appeared = now
+	}
 
 	measurable := i.carriesTraffic() && i.HasCounter && c.settings.Utilization.Enabled
 	switch {
@@ -278,6 +286,7 @@ func (c *Collector) applyLink(link netif.Link) *iface {
 		i.damper.flap(c.settings.Damping, now)
 		i.meter = meter{}
 		i.neighbors = nil
+		i.twin = neighbor{}
 		i.announcer.announced = nil
 		c.saveWithin(saveDelay)
 	case !wasUp && measurable:

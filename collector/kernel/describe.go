@@ -59,10 +59,12 @@ func (c *Collector) describe(i *iface, now time.Time) description {
 	}
 	if i.canHaveLinks() {
 		d.bandwidth = c.bandwidth(i, maxNesting)
+	} else if i.isVRRP() {
+		d.why = "VRRP: prefixes only"
 	} else {
 		d.why = "loopback: prefixes only"
 	}
-	if load, known := c.load(i); known {
+	if load, known := c.load(i, maxNesting); known {
 		d.load = &load
 	}
 	d.heldUntil = i.damper.updateHoldDown(c.settings.Damping, now)
@@ -89,6 +91,10 @@ func (c *Collector) describe(i *iface, now time.Time) description {
 }
 
 func whyNoFarEnd(i *iface) string {
+	mayRoute := func(n neighbor) bool { return !n.NoRouter }
+	if len(i.neighbors) > 0 && !slices.ContainsFunc(i.neighbors, mayRoute) {
+		return "no link, as the LLDP neighbor says that it is no router: set remote_router_id for the router behind it"
+	}
 	if len(i.neighbors) > 0 {
 		return "no link, as the LLDP neighbor gives no management address: set remote_router_id"
 	}

@@ -56,12 +56,14 @@ func (e farEnd) gateway() netip.Addr {
 // farEnds finds an interface's neighbours. The config beats LLDP, and LLDP beats
 // what the addresses imply.
 func (c *Collector) farEnds(i *iface, settings InterfaceSettings) []farEnd {
-	heard := c.farEndsFromLLDP(i)
-	switch {
-	case settings.RemoteRouterID.IsValid():
-		return []farEnd{c.configuredFarEnd(i, settings.RemoteRouterID, heard)}
-	case len(heard) > 0:
-		return heard
+	senders := i.distinctNeighbors()
+	if settings.RemoteRouterID.IsValid() {
+		return []farEnd{c.configuredFarEnd(i, settings.RemoteRouterID, c.farEndsFromLLDP(i, senders))}
+	}
+
+	routers := slices.DeleteFunc(senders, func(n neighbor) bool { return n.NoRouter })
+	if len(routers) > 0 {
+		return c.farEndsFromLLDP(i, routers)
 	}
 	return c.farEndsFromAddrs(i)
 }
@@ -77,9 +79,9 @@ func (c *Collector) configuredFarEnd(i *iface, routerID netip.Addr, heard []farE
 	return farEnd{routerID: routerID, via: viaConfig, Ends: c.linkEnds(i, nil)}
 }
 
-func (c *Collector) farEndsFromLLDP(i *iface) []farEnd {
+func (c *Collector) farEndsFromLLDP(i *iface, neighbors []neighbor) []farEnd {
 	var ends []farEnd
-	for _, n := range i.neighborRouters() {
+	for _, n := range neighbors {
 		end := farEnd{routerID: n.RouterID(), name: n.SystemName, via: viaLLDP, Ends: c.linkEnds(i, n.Addrs)}
 		end.RemoteID = n.Index
 		if at := slices.IndexFunc(n.Addrs, netip.Addr.IsLinkLocalUnicast); at >= 0 {
@@ -95,7 +97,7 @@ func (c *Collector) farEndsFromLLDP(i *iface) []farEnd {
 // IPv4 if there is any, or a dual-stack link would be reported twice.
 func (c *Collector) farEndsFromAddrs(i *iface) []farEnd {
 	var ends []farEnd
-	for _, addr := range i.addrs {
+	for _, addr := range i.primaryAddrs() {
 		peer := pointToPointPeer(addr)
 		secondFamily := len(ends) > 0 && ends[0].routerID.Is4() != peer.Is4()
 		if !peer.IsValid() || secondFamily {
@@ -115,11 +117,12 @@ const (
 	matchNeighborSubnet
 )
 
-// linkEnds picks a link's best pair of interface addresses in each family.
+// linkEnds picks a link's best pair of interface addresses in each family. Of equals, the
+// one that came first stays.
 func (c *Collector) linkEnds(i *iface, neighborAddrs []netip.Addr) linkstate.Ends {
 	ends := linkstate.Ends{LocalID: uint32(i.Index)}
 	var best [families]addrMatch
-	for _, addr := range i.addrs {
+	for _, addr := range i.primaryAddrs() {
 		if !addr.Local.IsGlobalUnicast() || c.isUnnumbered(addr) {
 			continue
 		}

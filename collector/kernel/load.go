@@ -118,13 +118,13 @@ func (c *Collector) sampleSoon() {
 }
 
 // bandwidth returns an interface's capacity, or 0 if it is unknown. It looks at most
-// depth levels down through VLANs, bonds and bridges.
+// depth levels down through stacked devices, bonds and bridges.
 func (c *Collector) bandwidth(i *iface, depth int) linkstate.Bandwidth {
 	configured := c.settings.forInterface(i).Bandwidth
 	if configured > 0 || depth == 0 {
 		return configured
 	}
-	if parent := c.ifaces[i.Parent]; parent != nil {
+	if parent := c.parentOf(i); parent != nil {
 		return c.bandwidth(parent, depth-1)
 	}
 	if i.isAggregate() {
@@ -138,8 +138,7 @@ func (c *Collector) aggregateBandwidth(aggregate *iface, depth int) linkstate.Ba
 	var total linkstate.Bandwidth
 	for index := range c.attached[aggregate.Index] {
 		member := c.ifaces[index]
-		active := member.Master == aggregate.Index && member.Up && !member.Standby
-		if !active {
+		if !member.isActiveIn(aggregate) {
 			continue
 		}
 
@@ -157,15 +156,52 @@ func (c *Collector) aggregateBandwidth(aggregate *iface, depth int) linkstate.Ba
 	return total
 }
 
-// load returns the traffic that competes for an interface's bandwidth, and whether it
-// is known. For a VLAN that is all of its parent's, unless it has a bandwidth of its own.
-func (c *Collector) load(i *iface) (linkstate.Bandwidth, bool) {
-	for range maxNesting {
-		parent := c.ifaces[i.Parent]
-		if parent == nil || c.settings.forInterface(i).Bandwidth != 0 {
-			break
-		}
-		i = parent
+// parentOf returns the interface whose wire a stacked device shares, if we can see it.
+func (c *Collector) parentOf(i *iface) *iface {
+	if parent := c.ifaces[i.Parent]; parent != nil && parent.canHaveLinks() {
+		return parent
 	}
-	return i.meter.rate, i.meter.known && c.settings.Utilization.Enabled
+	return nil
+}
+
+func (i *iface) isStacked() bool { return i.Type == netif.VLAN || i.Type == netif.Stacked }
+
+// load returns the traffic that competes for an interface's bandwidth, and whether it is
+// known. For a stacked device that is all of its parent's, unless it has a bandwidth of its own.
+func (c *Collector) load(i *iface, depth int) (linkstate.Bandwidth, bool) {
+	own := i.meter.rate
+	known := i.meter.known && c.settings.Utilization.Enabled
+	if depth == 0 || c.settings.forInterface(i).Bandwidth != 0 {
+		return own, known
+	}
+
+	switch parent := c.parentOf(i); {
+	case parent != nil:
+		return c.load(parent, depth-1)
+	case i.isStacked() && i.Parent == 0 && i.speed > 0:
+		// The speed is that of a parent in another namespace, whose load we cannot see.
+		return 0, false
+	case i.isAggregate():
+		return max(own, c.stackedMemberLoad(i, depth)), known
+	default:
+		return own, known
+	}
+}
+
+// stackedMemberLoad returns the highest load among the stacked members of a bond or a
+// bridge. Its own counter misses what else their parents carry.
+func (c *Collector) stackedMemberLoad(aggregate *iface, depth int) linkstate.Bandwidth {
+	var highest linkstate.Bandwidth
+	for index := range c.attached[aggregate.Index] {
+		member := c.ifaces[index]
+		if member.isActiveIn(aggregate) && member.isStacked() {
+			load, _ := c.load(member, depth-1)
+			highest = max(highest, load)
+		}
+	}
+	return highest
+}
+
+func (i *iface) isActiveIn(aggregate *iface) bool {
+	return i.Master == aggregate.Index && i.Up && !i.Standby
 }

@@ -98,12 +98,19 @@ func (c *Collector) hear(p lldp.Packet) {
 	defer c.mu.Unlock()
 
 	i := c.reportedInterface(c.ifaces[p.Port])
-	isOurOwn := c.routerID.IsValid() && p.RouterID() == c.routerID
-	if i == nil || !c.lldpEnabled || isOurOwn {
+	if i == nil || !c.lldpEnabled {
 		return
 	}
 
 	now := time.Now()
+	if c.routerID.IsValid() && p.RouterID() == c.routerID {
+		c.noteTwin(i, p, now)
+		return
+	}
+	if compareSender(i.twin, p) == 0 {
+		i.twin = neighbor{} // It has stopped, or taken another router ID.
+	}
+
 	at, known := slices.BinarySearchFunc(i.neighbors, p, compareSender)
 	if !known && p.TTL > 0 {
 		i.neighbors = slices.DeleteFunc(i.neighbors, func(n neighbor) bool { return n.isReplacedBy(p, now) })
@@ -113,7 +120,10 @@ func (c *Collector) hear(p lldp.Packet) {
 	heard := neighbor{Packet: p, expires: now.Add(p.TTL)}
 	switch {
 	case known: // A shutdown frame has a TTL of 0, and so expires at once.
-		c.saveWithin(i.neighbors[at].saveDelayFor(p))
+		if !p.FromAgent {
+			heard.Addrs = keepOrder(i.neighbors[at].Addrs, p.Addrs)
+		}
+		c.saveWithin(i.neighbors[at].saveDelayFor(heard.Packet))
 		i.neighbors[at] = heard
 	case p.TTL == 0:
 		return
@@ -135,18 +145,18 @@ func (c *Collector) hear(p lldp.Packet) {
 }
 
 // isReplacedBy says whether a new sender takes a neighbour's place: it is the same agent
-// under another name, or another device where the neighbour has fallen silent.
+// under another name, or another router where the neighbour has fallen silent.
 func (n neighbor) isReplacedBy(p lldp.Packet, now time.Time) bool {
 	if n.Source == p.Source && n.Port == p.Port {
 		return n.FromAgent && p.FromAgent
 	}
-	return !now.Before(n.expires)
+	return !now.Before(n.expires) && !p.NoRouter
 }
 
 // saveDelayFor returns how long the state file may lag behind a neighbour's next frame.
 // If only the expiry changes, the saved one is good for some time yet.
 func (n neighbor) saveDelayFor(next lldp.Packet) time.Duration {
-	if n.Index == next.Index && slices.Equal(n.Addrs, next.Addrs) {
+	if n.Index == next.Index && n.NoRouter == next.NoRouter && slices.Equal(n.Addrs, next.Addrs) {
 		return max(saveDelay, min(n.TTL, next.TTL)/holdMultiplier)
 	}
 	return saveDelay
@@ -177,10 +187,10 @@ func (c *Collector) expireNeighbors(i *iface, now time.Time) time.Time {
 	return next
 }
 
-// neighborRouters returns one neighbour for each link. A router that runs both an
+// distinctNeighbors returns one neighbour for each link. A router that runs both an
 // agent and lldpd is heard twice, and one behind a bond once for each member.
 // Agents go first, as their frames give the true router ID and interface index.
-func (i *iface) neighborRouters() []neighbor {
+func (i *iface) distinctNeighbors() []neighbor {
 	var routers []neighbor
 	for _, fromAgent := range []bool{true, false} {
 		for _, n := range i.neighbors {

@@ -26,7 +26,7 @@ func withRouterID(attrs linkstate.TLVs, id netip.Addr) linkstate.TLVs {
 // nodeSnapshot returns the node. A loopback's address serves as its router ID in the
 // other family, so that a PCE can find it by either.
 func (c *Collector) nodeSnapshot() collector.Snapshot {
-	otherFamilyID := c.highestAddr(!c.routerID.Is4(), (*iface).isLoopback)
+	otherFamilyID := c.loopbackAddr(!c.routerID.Is4())
 	attrs := linkstate.TLVs("").With(linkstate.NodeName, c.settings.Node.Name)
 	attrs = withRouterID(attrs, c.routerID)
 	attrs = withRouterID(attrs, otherFamilyID)

@@ -16,6 +16,7 @@ func (c *Collector) publish(sink collector.Sink) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
+	c.noteArrivals()
 	if !c.routerID.IsValid() {
 		c.routerID = c.chooseRouterID()
 	}
@@ -44,7 +45,7 @@ func (c *Collector) publish(sink collector.Sink) {
 		nextExpiry := c.expireNeighbors(i, now)
 		nextFrame := c.announce(i, now)
 		c.revisitAt(i, earliest(earliest(nextExpiry, nextFrame), d.heldUntil))
-		c.logChange(i, d)
+		c.logChange(i, d, now)
 	}
 
 	if !c.published {
@@ -98,38 +99,6 @@ func (c *Collector) revisitAt(i *iface, at time.Time) {
 		c.dirty[i.Index] = true
 		task.Wake(c.wake)
 	})
-}
-
-// logChange logs a change in an interface's name, state or number of links. The
-// first listing is not a change.
-func (c *Collector) logChange(i *iface, d description) {
-	current := summary{name: i.name(), state: d.state, links: len(d.farEnds)}
-	changed := c.published && current != i.logged
-	i.logged = current
-	if !changed {
-		return
-	}
-
-	// A flapping interface must not flood the log.
-	level := logrus.InfoLevel
-	switch {
-	case d.state == stateDamped:
-		level = c.once.Level("damped " + i.name())
-	case d.state == stateExcluded, d.heldDown():
-		level = logrus.DebugLevel
-	}
-	c.log.WithFields(logrus.Fields{
-		"interface": current.name,
-		"state":     current.state,
-		"links":     current.links,
-	}).Log(level, "interface changed")
-}
-
-// summary is what the log says of an interface.
-type summary struct {
-	name  string
-	state state
-	links int
 }
 
 // earliest returns the earlier of two times, where zero means never.

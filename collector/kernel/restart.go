@@ -58,9 +58,10 @@ func (c *Collector) restore() {
 	}
 
 	// Choosing again could give another router ID, and so another key to every object.
-	if !c.routerID.IsValid() && len(c.owners[saved.ChosenRouterID]) > 0 {
+	if !c.routerID.IsValid() && c.canStayRouterID(saved.ChosenRouterID) {
 		c.routerID = saved.ChosenRouterID
 	}
+	c.restoreArrivals(saved.Arrivals)
 
 	now := time.Now()
 	for _, s := range saved.Interfaces {
@@ -152,6 +153,7 @@ func (c *Collector) stateToSave() *savedState {
 	}
 
 	for _, i := range c.ifaces {
+		state.Arrivals = append(state.Arrivals, i.arrivalsToSave()...)
 		if !i.carriesTraffic() {
 			continue
 		}

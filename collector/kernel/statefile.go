@@ -28,6 +28,14 @@ type savedState struct {
 	// Listening says that LLDP was on, so an interface without neighbours has none.
 	Listening  bool             `json:"listening"`
 	Interfaces []savedInterface `json:"interfaces"`
+	Arrivals   []savedArrival   `json:"arrivals,omitempty"`
+}
+
+// savedArrival is an address's place in the order in which addresses came.
+type savedArrival struct {
+	Index int        `json:"index"`
+	Addr  netip.Addr `json:"address"`
+	Round uint64     `json:"round"`
 }
 
 type savedInterface struct {
@@ -49,6 +57,7 @@ type savedNeighbor struct {
 	SystemName []byte        `json:"system_name"`
 	Addrs      []netip.Addr  `json:"addresses"`
 	FromAgent  bool          `json:"from_agent"`
+	NoRouter   bool          `json:"no_router,omitempty"`
 	Index      uint32        `json:"index"`
 	TTL        time.Duration `json:"ttl"`
 	Expires    time.Time     `json:"expires"`
@@ -63,6 +72,7 @@ func saveNeighbor(n neighbor) savedNeighbor {
 		SystemName: []byte(n.SystemName),
 		Addrs:      n.Addrs,
 		FromAgent:  n.FromAgent,
+		NoRouter:   n.NoRouter,
 		Index:      n.Index,
 		TTL:        n.TTL,
 		Expires:    n.expires,
@@ -81,6 +91,7 @@ func (s savedNeighbor) neighbor(now time.Time) (neighbor, error) {
 		SystemName: string(s.SystemName),
 		Addrs:      s.Addrs,
 		FromAgent:  s.FromAgent,
+		NoRouter:   s.NoRouter,
 		Index:      s.Index,
 		TTL:        s.TTL,
 	}

@@ -68,6 +68,9 @@ func (c *Collector) status(i *iface, now time.Time) InterfaceStatus {
 	if d.heldDown() {
 		status.HeldFor = d.heldUntil.Sub(now)
 	}
+	if i.twin.RouterID() == c.routerID && now.Before(i.twin.expires) {
+		status.Why = i.twin.collision()
+	}
 	if !c.routerID.IsValid() {
 		status.Why = "waiting for a router ID: add an address or set node.router_id"
 	}

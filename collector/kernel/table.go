@@ -16,13 +16,15 @@ const maxNesting = 8
 // table mirrors the kernel's interfaces, by index, and tracks which need a new snapshot.
 type table struct {
 	ifaces map[int]*iface
-	// attached lists, for an interface, its members and the VLANs that run on it.
+	// attached lists, for an interface, its members and the devices that are stacked on it.
 	attached indexSets[int]
 	// owners lists the interfaces that have each address.
 	owners indexSets[netip.Addr]
 	// dirty holds the interfaces that have changed or gone since the last snapshot.
 	dirty     map[int]bool
 	nodeDirty bool
+	// lastRound numbers the latest snapshot that had a new address.
+	lastRound uint64
 }
 
 // iface is one interface: what the kernel says, and what we have learned on it.
@@ -30,20 +32,26 @@ type iface struct {
 	netif.Link
 	// addrs is sorted, IPv4 first, so that every run makes the same choices among them.
 	addrs []netif.Addr
+	// arrivals gives the round in which each address came (addresses.go).
+	arrivals map[netip.Addr]uint64
 	// speed is the driver's, or 0.
 	speed linkstate.Bandwidth
 	// neighbors is sorted by compareSender.
 	neighbors []neighbor
 	// neighborsRestored says that the state file knew the interface's neighbours.
 	neighborsRestored bool
-	announcer         announcer
-	meter             meter
-	damper            damper
+	// twin is the last neighbour that had our router ID.
+	twin      neighbor
+	announcer announcer
+	meter     meter
+	damper    damper
 	// timer makes the interface dirty when a neighbour expires, a frame is due or a
 	// hold-down ends.
 	timer *time.Timer
 	// logged is what the log last knew of it.
 	logged summary
+	// appeared is when it was first seen, or zero if that was before the first snapshot.
+	appeared time.Time
 }
 
 func (i *iface) name() string { return i.Names[0] }
@@ -55,7 +63,8 @@ func (i *iface) isBond() bool { return i.Type == netif.Bond || i.Type == netif.M
 func (i *iface) isAggregate() bool { return i.isBond() || i.Type == netif.Bridge }
 
 // canHaveLinks is false for a loopback, and for a VRF device, which is its VRF's loopback.
-func (i *iface) canHaveLinks() bool { return !i.isLoopback() && i.Type != netif.VRF }
+// It is false for a VRRP device too, whose neighbours are those of its parent.
+func (i *iface) canHaveLinks() bool { return !i.isLoopback() && i.Type != netif.VRF && !i.isVRRP() }
 
 func (i *iface) carriesTraffic() bool { return i.Up && i.canHaveLinks() }
 
@@ -196,7 +205,7 @@ func (t *table) markDirty(i *iface) {
 }
 
 // markStackDirty marks an interface and those whose bandwidth follows from its own:
-// its bond or bridge, and its VLANs.
+// its bond or bridge, and the devices that are stacked on it.
 func (t *table) markStackDirty(i *iface, depth int) {
 	t.dirty[i.Index] = true
 	if i.isLoopback() {
@@ -210,8 +219,8 @@ func (t *table) markStackDirty(i *iface, depth int) {
 		t.markStackDirty(aggregate, depth-1)
 	}
 	for index := range t.attached[i.Index] {
-		if vlan := t.ifaces[index]; vlan.Parent == i.Index {
-			t.markStackDirty(vlan, depth-1)
+		if upper := t.ifaces[index]; upper.Parent == i.Index {
+			t.markStackDirty(upper, depth-1)
 		}
 	}
 }

@@ -50,6 +50,12 @@ const (
 	Bridge
 	VLAN
 	VRF
+	// Stacked is any other device that sends through one below it, such as a macvlan, or a
+	// VXLAN that is bound to a device.
+	Stacked
+	// Veth and Tap often lead to a container or a virtual machine.
+	Veth
+	Tap
 )
 
 // Link is an interface.
@@ -63,7 +69,8 @@ type Link struct {
 	Up bool
 	// Master is the index of the bond, bridge or VRF that the link is in.
 	Master int
-	// Parent is the index of the interface that a VLAN runs on.
+	// Parent is the index of the interface that a VLAN or a Stacked device runs on. It is 0
+	// if that is in another namespace.
 	Parent int
 	// Standby marks a bond member that carries no traffic.
 	Standby bool
@@ -83,4 +90,10 @@ type Addr struct {
 	Peer netip.Addr
 	// Tentative marks an IPv6 address that has not passed duplicate detection.
 	Tentative bool
+	// Secondary marks an IPv4 address in the subnet of an earlier one, or a temporary IPv6 address.
+	Secondary bool
+	// Deprecated marks an address that is not to be the source of new connections.
+	Deprecated bool
+	// HostScope marks an address that is meant for use within this host.
+	HostScope bool
 }

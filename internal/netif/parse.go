@@ -60,10 +60,26 @@ func convertLink(link netlink.Link) Link {
 	}
 	// The index of a parent in another namespace would name the wrong link in this one.
 	parentIsHere := attrs.NetNsID < 0
-	if converted.Type == VLAN && parentIsHere {
-		converted.Parent = attrs.ParentIndex
+	if parentIsHere {
+		converted.Parent = lowerIndex(link)
 	}
 	return converted
+}
+
+// lowerIndex returns the index of the device through which a link sends, or 0. It goes by
+// kind, as the attribute also names a veth's peer and a switch port's conduit.
+func lowerIndex(link netlink.Link) int {
+	if vxlan, ok := link.(*netlink.Vxlan); ok {
+		return vxlan.VtepDevIndex
+	}
+
+	switch link.Type() {
+	case "vlan", "macvlan", "macvtap", "ipvlan", "ipvtap", "macsec", "xfrm",
+		"gre", "gretap", "ip6gre", "ip6gretap", "erspan", "ip6erspan", "ipip", "sit", "ip6tnl", "vti", "vti6":
+		return link.Attrs().ParentIndex
+	default:
+		return 0
+	}
 }
 
 func isUp(attrs *netlink.LinkAttrs) bool {
@@ -93,9 +109,16 @@ func typeOf(link netlink.Link) Type {
 		return VLAN
 	case *netlink.Vrf:
 		return VRF
-	default:
-		return Plain
+	case *netlink.Veth, *netlink.Netkit:
+		return Veth
+	case *netlink.Tuntap:
+		return Tap
 	}
+
+	if lowerIndex(link) != 0 {
+		return Stacked
+	}
+	return Plain
 }
 
 // parseAddr reads the body of an RTM_NEWADDR or RTM_DELADDR message.
@@ -120,9 +143,12 @@ func parseAddr(data []byte) (Addr, bool) {
 	}
 
 	addr := Addr{
-		Index:     int(header.Index),
-		Local:     ifaAddress,
-		Tentative: header.Flags&(unix.IFA_F_TENTATIVE|unix.IFA_F_DADFAILED) != 0,
+		Index:      int(header.Index),
+		Local:      ifaAddress,
+		Tentative:  header.Flags&(unix.IFA_F_TENTATIVE|unix.IFA_F_DADFAILED) != 0,
+		Secondary:  header.Flags&unix.IFA_F_SECONDARY != 0,
+		Deprecated: header.Flags&unix.IFA_F_DEPRECATED != 0,
+		HostScope:  header.Scope == unix.RT_SCOPE_HOST,
 	}
 	addr.Subnet, _ = ifaAddress.Prefix(int(header.Prefixlen))
 

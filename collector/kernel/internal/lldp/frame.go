@@ -29,6 +29,8 @@ const (
 	numberedByIndex = 2
 	// interfaceNumberLen covers the numbering subtype and the number.
 	interfaceNumberLen = 1 + 4
+	// capabilitiesLen covers the supported and the enabled capabilities.
+	capabilitiesLen = 2 + 2
 )
 
 // Frame is an LLDPDU, with only the TLVs that we use.
@@ -48,6 +50,8 @@ type Frame struct {
 	// Index is the sending interface's. It is 0 unless FromAgent: other senders give
 	// that of the management address, which says nothing of the link.
 	Index uint32
+	// NoRouter says that the sender's capabilities show a switch, a telephone or the like.
+	NoRouter bool
 }
 
 // RouterID returns the management address that stands for the sender: an agent's
@@ -93,6 +97,8 @@ func Parse(payload []byte) (Frame, error) {
 		case layers.LLDPTLVSysDescription:
 			f.Asking = string(tlv.Value) == askingDescription
 			f.FromAgent = f.Asking || string(tlv.Value) == agentDescription
+		case layers.LLDPTLVSysCapabilities:
+			f.NoRouter = deniesRouting(tlv.Value)
 		case layers.LLDPTLVMgmtAddress:
 			f.addAddress(tlv.Value)
 		}
@@ -101,6 +107,22 @@ func Parse(payload []byte) (Frame, error) {
 		f.Index = 0
 	}
 	return f, nil
+}
+
+// deniesRouting reads a System Capabilities TLV: what the sender can be, and what it is.
+// lldpd says "station" until it has seen IP forwarding on, which a router of MPLS or of
+// single interfaces may never show, so a station that could route gets the benefit of the doubt.
+func deniesRouting(value []byte) bool {
+	if len(value) != capabilitiesLen {
+		return false
+	}
+	supported := binary.BigEndian.Uint16(value)
+	enabled := binary.BigEndian.Uint16(value[2:])
+
+	routes := enabled&layers.LLDPCapsRouter != 0
+	saysNothing := supported == 0 && enabled == 0
+	mayRoute := supported&layers.LLDPCapsRouter != 0 && enabled&^layers.LLDPCapsStationOnly == 0
+	return !routes && !saysNothing && !mayRoute
 }
 
 // addAddress reads a Management Address TLV: a length, the family and address that it
