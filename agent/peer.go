@@ -2,6 +2,8 @@ package agent
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"sync"
@@ -100,6 +102,7 @@ func (p *peer) run(ctx context.Context) {
 // logFailure logs the end of a stable session, and after that each new cause once.
 func (p *peer) logFailure(status client.Status) {
 	err := sock.Explain(status.LastError, p.config.Key() != "")
+	err = p.explainRefusal(err)
 	p.setError(err)
 
 	if status.Failures == 1 {
@@ -108,6 +111,22 @@ func (p *peer) logFailure(status client.Status) {
 	retryIn := time.Until(status.NextRetry).Round(time.Millisecond)
 	p.log.WithError(err).WithField("retry_in", retryIn.String()).
 		Log(p.once.Level(logging.Topic(err)), "session down")
+}
+
+// explainRefusal adds the likely cause if the PCE has a session under our speaker ID
+// already (RFC 8232, section 3.3.2).
+func (p *peer) explainRefusal(err error) error {
+	refusal, ok := errors.AsType[*session.PeerError](err)
+	switch {
+	case ok && refusal.Code == pcep.ErrInvalidSpeakerID:
+		return fmt.Errorf("%w (if this lasts, two routers collide: another has %q as its speaker ID; "+
+			"give each its own node.router_id, and node.speaker_id if set)", err, p.speakerID)
+	case ok && refusal.Code == pcep.ErrSecondSession:
+		return fmt.Errorf("%w (if this lasts, two PCCs collide: another at our address has a session, perhaps as %q)",
+			err, p.speakerID)
+	default:
+		return err
+	}
 }
 
 func (p *peer) setError(err error) {

@@ -17,6 +17,7 @@ var (
 	badMessageType   = errorCode{code: 1, subcode: 3}
 
 	malformedOpen         = errorCode{code: 2}
+	badIdentifier         = errorCode{code: 2, subcode: 3}
 	unsupportedParameter  = errorCode{code: 2, subcode: 4}
 	unsupportedCapability = errorCode{code: 2, subcode: 7}
 

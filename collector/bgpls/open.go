@@ -35,7 +35,7 @@ type open struct {
 }
 
 // parseOpen reads a neighbour's OPEN. The version, the AS number, the hold time and
-// the identifier are left for GoBGP to judge.
+// the identifier are left for checkIdentity and GoBGP to judge.
 func parseOpen(m message) (o open, err error) {
 	// GoBGP's parser can panic. Here that can be caught; on a goroutine of GoBGP's
 	// own it would end the agent.
@@ -75,6 +75,17 @@ func parseOpen(m message) (o open, err error) {
 	parsed.Header.Len = 0 // Serialize then works it out.
 	o.reduced, err = parsed.Serialize()
 	return o, err
+}
+
+// checkIdentity refuses an OPEN that could be our own. Only within one AS must
+// identifiers differ (RFC 6286).
+func (n *neighbor) checkIdentity(o open) error {
+	inOurAS := n.internal() || (o.fourOctet && o.asn == n.speaker.asn)
+	if !inOurAS || o.routerID != n.speaker.routerID {
+		return nil
+	}
+	return notify(badIdentifier, fmt.Sprintf(
+		"the neighbor has our BGP router ID, %v: it is this agent itself, or two routers collide", o.routerID))
 }
 
 func (o *open) noteCapability(capability bgp.ParameterCapabilityInterface) {

@@ -140,6 +140,9 @@ func (r *relay) exchangeOpens(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := r.neighbor.checkIdentity(r.open); err != nil {
+		return err
+	}
 
 	r.sendToGoBGP(r.open.reduced)
 	if _, err := r.expectFromGoBGP(bgp.BGP_MSG_KEEPALIVE); err != nil {

@@ -58,7 +58,7 @@ func (s *Server) findNeighbor(name string) *neighbor {
 	network := s.network()
 	var matches []*neighbor
 	for _, n := range s.registry.up() {
-		router := network.Head(n.name, netip.Addr{})
+		router := network.Head(n.name(), netip.Addr{})
 		routerHasName := router != nil && router.Name == name
 		if routerHasName || n.addr.String() == name {
 			matches = append(matches, n)

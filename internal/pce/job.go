@@ -24,7 +24,7 @@ type job struct {
 func (n *neighbor) newJob() *job {
 	current := n.server.settings.Load()
 	j := &job{
-		Job:      compute.Job{Policy: current.policy, PCC: n.name, Head: n.stateful},
+		Job:      compute.Job{Policy: current.policy, PCC: n.name(), Head: n.stateful},
 		neighbor: n,
 		overload: current.overload,
 	}

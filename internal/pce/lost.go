@@ -68,6 +68,26 @@ func (l *lostSessions) add(lost lostSession, limit int) []string {
 	return evicted
 }
 
+// find returns a lost session whose time has not passed.
+func (l *lostSessions) find(name string) (lostSession, bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	lost := l.byName[name]
+	return lost, lost.Until.After(time.Now())
+}
+
+func (l *lostSessions) rename(from, to string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+
+	if lost, found := l.byName[from]; found {
+		delete(l.byName, from)
+		lost.last.Name = to
+		l.byName[to] = lost
+	}
+}
+
 func (l *lostSessions) remove(name string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

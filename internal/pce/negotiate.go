@@ -1,13 +1,11 @@
 package pce
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
 	"strings"
 
-	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -87,16 +85,23 @@ func (n *neighbor) acceptOpen(open pcep.Open) error {
 	if len(n.speakerID) > maxSpeakerID {
 		return pcep.ErrInvalidSpeakerID.Errorf("longer than %d bytes", maxSpeakerID)
 	}
-	n.name = cmp.Or(escape.Text(n.speakerID), n.addr.String())
+	n.currentName.Store(new(n.plainName()))
 
 	// The log gets the name and role even if the session is refused.
 	err := n.negotiateStateful(open)
-	n.log = n.log.WithField(string(n.role), n.name)
+	n.log = n.log.WithField(string(n.role), n.name())
 	if err != nil {
 		return err
 	}
 
-	return n.server.registry.claim(n, n.server.settings.Load().Listener.MaxSessions)
+	if n.role == rolePeer && n.speakerID == n.settings.speakerID {
+		return errPeerIsUs()
+	}
+	return n.server.register(n)
+}
+
+func errPeerIsUs() error {
+	return pcep.ErrInvalidSpeakerID.Errorf("the peer is this PCE, or has its speaker_id")
 }
 
 // negotiateStateful sets the neighbor's stateful capabilities and its role, and refuses those we cannot serve.

@@ -51,8 +51,6 @@ type neighbor struct {
 	// These are set from the neighbor's Open.
 	role      role
 	speakerID string
-	// name is the Speaker Entity Identifier made safe to print, or else the address.
-	name string
 	// stateful is the neighbor's capabilities, with only the flags that both sides set.
 	stateful pcep.Stateful
 
@@ -68,11 +66,17 @@ type neighbor struct {
 	// up is set last. The fields above do not change from then on, and other goroutines may read them.
 	up atomic.Bool
 
+	// collisionUnchecked says that its own node has changed. The session's goroutine owns it.
+	collisionUnchecked bool
+
 	// These synchronise themselves.
-	once      logging.Once
-	counters  session.Counters
-	lastError atomic.Pointer[error]
-	requests  pendingRequests
+	// currentName is set from the Open, and changes only under Server.naming.
+	currentName atomic.Pointer[string]
+	lastRefusal atomic.Pointer[refusal]
+	once        logging.Once
+	counters    session.Counters
+	lastError   atomic.Pointer[error]
+	requests    pendingRequests
 }
 
 // lspSession is the LSP database's side of a stateful session: an *lspdb.PCC or an *lspdb.Peer.
@@ -99,11 +103,13 @@ func (s *Server) newNeighbor(conn net.Conn, direction direction) *neighbor {
 // once all that the neighbor reported is marked stale.
 func (n *neighbor) run() error {
 	n.linkState = n.negotiateLinkState()
-	n.source = n.server.TED.Open(n.name, n.linkState)
+	n.server.naming.Lock()
+	n.source = n.server.TED.Open(n.name(), n.linkState)
 	n.since = time.Now()
 	n.lsps = n.openLSPs()
 	n.up.Store(true)
-	n.server.lost.remove(n.name)
+	n.server.lost.remove(n.name())
+	n.server.naming.Unlock()
 
 	// A reload during the handshake did not see this session, as it was not up.
 	n.closeIfOutdated()
@@ -122,6 +128,7 @@ func (n *neighbor) run() error {
 	}
 
 	err := n.session.Run(n.receive)
+	n.server.routers.forget(n)
 	n.cancelAllRequests()
 	relaying.Wait()
 	<-retired
@@ -131,8 +138,8 @@ func (n *neighbor) run() error {
 // openLSPs joins the LSP database. It returns nil if the session is not stateful.
 func (n *neighbor) openLSPs() lspSession {
 	negotiated := lspdb.Negotiated{
-		Name:     n.name,
-		Identity: cmp.Or(n.speakerID, n.name),
+		Name:     n.name(),
+		Identity: cmp.Or(n.speakerID, n.name()),
 		Address:  n.addr,
 		Local:    sock.Addr(n.session.LocalAddr()),
 		Stateful: n.stateful,
@@ -158,6 +165,9 @@ func (n *neighbor) openLSPs() lspSession {
 
 // retireState marks stale what the neighbor reported, and only then frees its name for a new session.
 func (n *neighbor) retireState() {
+	n.server.naming.Lock()
+	defer n.server.naming.Unlock()
+
 	staleTime := n.server.staleTime()
 	last := n.status()
 
@@ -193,7 +203,11 @@ func (n *neighbor) receive(m pcep.Message) error {
 func (n *neighbor) dispatch(m pcep.Message) error {
 	// The message types of LSRpt and TERpt are configurable, so they cannot be cases.
 	if form, ok := n.dialect.FormOf(m.Type); ok {
-		return n.source.Receive(form, m)
+		err := n.source.Receive(form, m)
+		if err == nil {
+			n.noteNodes(form, m)
+		}
+		return err
 	}
 
 	switch m.Type {

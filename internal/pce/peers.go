@@ -138,12 +138,12 @@ func (d *peerDialer) dial(ctx context.Context) (net.Conn, error) {
 func (d *peerDialer) acceptOpen(open pcep.Open) error {
 	n := d.neighbor
 	if open.SpeakerID() == n.settings.speakerID {
-		return pcep.ErrInvalidSpeakerID.Errorf("the peer is this PCE, or has its speaker_id")
+		return errPeerIsUs()
 	}
 
 	// The name is kept even from a refused Open, so that connected finds the session that won a collision.
 	err := n.acceptOpen(open)
-	d.name.Store(&n.name)
+	d.name.Store(new(n.name()))
 	return err
 }
 

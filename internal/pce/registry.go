@@ -1,10 +1,10 @@
 package pce
 
 import (
-	"net/netip"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -13,8 +13,6 @@ import (
 type registry struct {
 	mu     sync.Mutex
 	byName map[string]*neighbor
-	// byAddr may hold several neighbors at one address, if each has its own Speaker Entity Identifier.
-	byAddr map[netip.Addr]map[*neighbor]bool
 }
 
 // claim registers a neighbor, or returns the PCEP error that refuses its session.
@@ -23,7 +21,7 @@ func (r *registry) claim(n *neighbor, maxSessions int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
-	if existing := r.conflicting(n); existing != nil {
+	if existing := r.byName[n.name()]; existing != nil {
 		return refuseDuplicate(n, existing)
 	}
 	if n.direction == inbound && len(r.byName) >= maxSessions {
@@ -33,29 +31,28 @@ func (r *registry) claim(n *neighbor, maxSessions int) error {
 
 	if r.byName == nil {
 		r.byName = map[string]*neighbor{}
-		r.byAddr = map[netip.Addr]map[*neighbor]bool{}
 	}
-	if r.byAddr[n.addr] == nil {
-		r.byAddr[n.addr] = map[*neighbor]bool{}
-	}
-	r.byName[n.name] = n
-	r.byAddr[n.addr][n] = true
+	r.byName[n.name()] = n
 	return nil
 }
 
-// conflicting returns the registered neighbor that n cannot be told apart from, if there is one:
-// it has the same name, or the same address while one of the two has no identifier.
-func (r *registry) conflicting(n *neighbor) *neighbor {
-	if sameName := r.byName[n.name]; sameName != nil {
-		return sameName
+// claimant returns the neighbor of this name, whether or not its session is up yet.
+func (r *registry) claimant(name string) *neighbor {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.byName[name]
+}
+
+// rename gives the neighbor of this name, if there is one, a name that is free.
+func (r *registry) rename(from, to string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+
+	if n := r.byName[from]; n != nil {
+		delete(r.byName, from)
+		n.currentName.Store(&to)
+		r.byName[to] = n
 	}
-	for other := range r.byAddr[n.addr] {
-		if n.speakerID == "" || other.speakerID == "" {
-			return other
-		}
-		break // One without an identifier is alone at its address, so the rest have one too.
-	}
-	return nil
 }
 
 // refuseDuplicate keeps the session that exists, and returns the error for the new one.
@@ -67,25 +64,23 @@ func refuseDuplicate(n, existing *neighbor) error {
 	}
 
 	if existing.addr == n.addr {
-		return pcep.ErrSecondSession.Errorf("%q already has a session", existing.name)
+		return pcep.ErrSecondSession.Errorf("%q already has a session", existing.name())
 	}
 	// RFC 8232, section 3.3.2.
-	return pcep.ErrInvalidSpeakerID.Errorf("%q is in use by %v", n.name, existing.addr)
+	existing.lastRefusal.Store(&refusal{from: n.addr, at: time.Now()})
+	return pcep.ErrInvalidSpeakerID.Errorf("%q is in use by %v, so two routers collide unless one has just moved; %s",
+		n.name(), existing.addr, collisionAdvice)
 }
 
-// release frees a neighbor's name and address. It does nothing if the neighbor does not hold them.
+// release frees a neighbor's name. It does nothing if the neighbor does not hold it.
 func (r *registry) release(n *neighbor) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.byName[n.name] != n {
+	if r.byName[n.name()] != n {
 		return
 	}
 
-	delete(r.byName, n.name)
-	delete(r.byAddr[n.addr], n)
-	if len(r.byAddr[n.addr]) == 0 {
-		delete(r.byAddr, n.addr)
-	}
+	delete(r.byName, n.name())
 }
 
 // find returns the neighbor of this name, if its session is up.
@@ -109,6 +104,6 @@ func (r *registry) up() []*neighbor {
 			found = append(found, n)
 		}
 	}
-	slices.SortFunc(found, func(a, b *neighbor) int { return strings.Compare(a.name, b.name) })
+	slices.SortFunc(found, func(a, b *neighbor) int { return strings.Compare(a.name(), b.name()) })
 	return found
 }

@@ -105,13 +105,16 @@ func TestSecondSessionIsRefusedAndTheFirstKept(t *testing.T) {
 	p := pcetest.Start(t, "")
 	first := p.Connect("r1")
 	first.Barrier()
+	nameless := p.Dial("127.0.0.3")
+	nameless.Handshake()
+	nameless.Barrier()
 	for _, c := range []struct {
 		from string
 		tlvs pcep.TLVs
 		want pcep.ErrorCode
 	}{
 		{"127.0.0.1", pcep.TLVs{pcetest.SpeakerID("r1")}, 9<<8 | 1},
-		{"127.0.0.1", nil, 9<<8 | 1},
+		{"127.0.0.3", nil, 9<<8 | 1},
 		{"127.0.0.2", pcep.TLVs{pcetest.SpeakerID("r1")}, 20<<8 | 7},
 	} {
 		second := p.Dial(c.from)

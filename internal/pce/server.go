@@ -40,7 +40,12 @@ type Server struct {
 	// running counts the accepted connections and the workers.
 	running sync.WaitGroup
 
+	// naming keeps a neighbor's name from changing while it enters or leaves the databases.
+	// It comes before the locks of the registry, the lost sessions and the databases.
+	naming sync.Mutex
+
 	halfOpen halfOpenList
+	routers  routerClaims
 	registry registry
 	lost     lostSessions
 	queue    queue

@@ -1,6 +1,7 @@
 package pce
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -21,7 +22,7 @@ func (s *Server) Sessions() view.Sessions {
 	listed := map[string]bool{}
 	for _, n := range s.registry.up() {
 		sessions = append(sessions, n.status())
-		listed[n.name] = true
+		listed[n.name()] = true
 	}
 	for _, lost := range s.lost.current() {
 		if !listed[lost.last.Name] {
@@ -67,7 +68,7 @@ func (s *Server) health() view.Health {
 func (n *neighbor) status() view.Session {
 	stats := n.source.Stats()
 	v := view.Session{
-		Name:         n.name,
+		Name:         n.name(),
 		Address:      n.session.RemoteAddr().String(),
 		State:        "up",
 		Since:        view.SecondsOf(time.Since(n.since)),
@@ -84,6 +85,8 @@ func (n *neighbor) status() view.Session {
 	if stats.Remote != ted.RemoteComplete {
 		v.Why = "the link state that it relays is " + stats.Remote.String()
 	}
+
+	v.Why = cmp.Or(n.collision(), v.Why)
 
 	v.Describe(n.session)
 	v.Sent, v.Received = n.counters.ByName(n.dialect)

@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -36,7 +37,7 @@ func (n *Network) Name(i int32) LinkName {
 
 // Head returns the node where a PCC's LSP starts.
 func (n *Network) Head(pcc string, source netip.Addr) *ted.Node {
-	addr, _ := netip.ParseAddr(pcc)
+	addr, _ := netip.ParseAddr(strings.TrimPrefix(pcc, ted.AddressMark))
 	return cmp.Or(n.homes[pcc], n.nodes[source], n.nodes[addr], n.named[pcc])
 }
 

@@ -55,7 +55,7 @@ func (db *DB) findHeadEnd(n *compute.Network, name string) (*headEnd, error) {
 	var present, away []*headEnd
 	for _, h := range db.headEnds {
 		switch {
-		case !h.goesBy(n, name):
+		case !h.goesBy(n, name), db.yields(h, name):
 		case h.session != nil:
 			present = append(present, h)
 		default:

@@ -70,7 +70,7 @@ func (db *DB) Open(name string, negotiated Negotiated) *Session {
 
 // change alters the source, unless the session has closed.
 func (s *Session) change(alter func()) {
-	s.source.db.change(s.source.name, func(current *source) {
+	s.source.db.change(s.source.currentName(), func(current *source) {
 		if current.session == s {
 			alter()
 		}

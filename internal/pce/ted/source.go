@@ -32,7 +32,7 @@ func (s *source) scheduleExpiry() {
 	}
 
 	s.expiry = time.AfterFunc(time.Until(s.stale.stats().Until), func() {
-		s.db.change(s.name, (*source).expire)
+		s.db.change(s.currentName(), (*source).expire)
 	})
 }
 
