@@ -36,12 +36,15 @@ type Route struct {
 	Via    netip.Addr
 	Labels []uint32
 	SIDs   []netip.Addr
+	// MTU is the route's own (RTAX_MTU), or 0 for that of its link. A label's route has none.
+	MTU uint32 `json:",omitempty"`
 }
 
 // Equal says whether two routes forward alike.
 func (r Route) Equal(other Route) bool {
 	sameNextHop := r.Link == other.Link && r.Via == other.Via
-	return sameNextHop && slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
+	sameSegments := slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
+	return sameNextHop && sameSegments && r.MTU == other.MTU
 }
 
 // IsDead says that the route forwards nothing, as is so while its link is down.

@@ -61,6 +61,9 @@ func (r Route) encode(of uint8) []*nl.RtAttr {
 	default:
 		attrs = append(attrs, nl.NewRtAttr(unix.RTA_VIA, append(nl.Uint16Attr(uint16(family(r.Via))), r.Via.AsSlice()...)))
 	}
+	if r.MTU != 0 && of != unix.AF_MPLS {
+		attrs = append(attrs, nl.NewRtAttr(unix.RTA_METRICS, nl.NewRtAttr(unix.RTAX_MTU, nl.Uint32Attr(r.MTU)).Serialize()))
+	}
 	var encap netlink.Encap
 	switch {
 	case len(r.Labels) > 0:
@@ -108,6 +111,10 @@ func parseEntry(data []byte) (e entry, ok bool) {
 		e.Route = firstUsable(paths)
 	} else if header.Type == unix.RTN_UNICAST && header.Flags&unusable == 0 {
 		e.Route = parseHop(int(number(attrs[unix.RTA_OIF].Value)), data[unix.SizeofRtMsg:])
+	}
+	if !e.IsDead() {
+		metrics, _ := nl.ParseRouteAttrAsMap(attrs[unix.RTA_METRICS].Value)
+		e.MTU = number(metrics[unix.RTAX_MTU].Value)
 	}
 	return e, true
 }
