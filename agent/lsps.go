@@ -7,7 +7,6 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
-	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/view"
@@ -18,7 +17,7 @@ import (
 func (a *agent) startLSPs(c *config.Agent) error {
 	settings := lsp.Settings{
 		UsesRoutes:          c.UsesRoutes(),
-		RouteOwner:          fib.Owner{Protocol: c.SR.RouteProtocol, Table: c.SR.RouteTable, Metric: c.SR.RouteMetric},
+		RouteOwner:          c.SR.RouteOwner(),
 		StateFile:           admin.StateFile(a.options.Socket, lsp.StateName),
 		Namespace:           sock.NamespaceID(),
 		AcceptInitiated:     slices.ContainsFunc(c.PCEs, func(p config.PCE) bool { return p.AcceptInitiated }),

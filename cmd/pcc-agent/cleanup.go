@@ -22,7 +22,7 @@ import (
 func cleanupCommand(p *cli.Program) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cleanup",
-		Short: "Remove the routes, labels and state files that a stopped agent has left",
+		Short: "Remove the routes, rules, labels and state files that a stopped agent has left",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if sock.IsAnnounced(p.Name()) || admin.IsRunning(cmd.Context(), p.Name(), p.Client.Socket) {
@@ -39,16 +39,21 @@ func cleanupCommand(p *cli.Program) *cobra.Command {
 // do, as the config may have changed since the agent ran.
 func cleanUp(out io.Writer, configFile string, sockets []string) error {
 	owners := []fib.Owner{configuredOwner(out, configFile)}
+	saved := map[fib.Owner][]fib.Key{}
 	for _, socket := range sockets {
-		saved, err := lsp.SavedOwner(admin.StateFile(socket, lsp.StateName))
-		if err == nil && !slices.Contains(owners, saved) {
-			owners = append(owners, saved)
+		owner, keys, err := lsp.Saved(admin.StateFile(socket, lsp.StateName))
+		if err != nil {
+			continue
+		}
+		saved[owner] = append(saved[owner], keys...)
+		if !slices.Contains(owners, owner) {
+			owners = append(owners, owner)
 		}
 	}
 
 	// The state files go last, so that a cleanup that fails can be run again.
 	for _, owner := range owners {
-		if err := removeRoutes(out, owner); err != nil {
+		if err := removeRoutes(out, owner, saved[owner]); err != nil {
 			return err
 		}
 	}
@@ -74,11 +79,11 @@ func configuredOwner(out io.Writer, file string) fib.Owner {
 	case file == "":
 		_, _ = fmt.Fprintln(out, "Assuming the default [sr] settings, as there is no config.")
 	}
-	return fib.Owner{Protocol: c.SR.RouteProtocol, Table: c.SR.RouteTable, Metric: c.SR.RouteMetric}
+	return c.SR.RouteOwner()
 }
 
-func removeRoutes(out io.Writer, owner fib.Owner) error {
-	removed, err := fib.Purge(fib.Open, owner, func(fib.Key) bool { return false })
+func removeRoutes(out io.Writer, owner fib.Owner, saved []fib.Key) error {
+	removed, err := fib.Purge(fib.Open, owner, saved, func(fib.Key) bool { return false })
 
 	var names []string
 	for _, key := range removed {

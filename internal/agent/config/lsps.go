@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
@@ -19,6 +20,9 @@ const (
 
 	// mainRouteTable is the kernel's number for its main routing table.
 	mainRouteTable = 254
+	// The kernel has rules of its own for these two as well.
+	defaultRouteTable = 253
+	localRouteTable   = 255
 )
 
 // SR is the [sr] table.
@@ -30,6 +34,8 @@ type SR struct {
 	RouteProtocol       uint8         `toml:"route_protocol" range:"19 255"`
 	RouteTable          uint32        `toml:"route_table" range:"1 4294967295"`
 	RouteMetric         uint32        `toml:"route_metric" range:"1 4294967295"`
+	RouteRules          bool          `toml:"route_rules"`
+	RulePriority        uint32        `toml:"rule_priority" range:"1 32500"`
 	RedelegationTimeout time.Duration `toml:"redelegation_timeout" range:"0s 1h"`
 	StateTimeout        time.Duration `toml:"state_timeout" range:"0s 87600h"`
 	MaxInitiated        int           `toml:"max_initiated" range:"0 20000"`
@@ -44,6 +50,7 @@ func (s *SR) Defaults() {
 		RouteProtocol:       204,
 		RouteTable:          mainRouteTable,
 		RouteMetric:         10,
+		RulePriority:        32500,
 		RedelegationTimeout: 500 * time.Millisecond,
 		StateTimeout:        time.Minute,
 		MaxInitiated:        1000,
@@ -62,8 +69,20 @@ func (s *SR) Check() *tomlfile.Error {
 		// The agent deletes the routes that it finds under its number, so that must be nobody else's.
 		return tomlfile.Fault("route_protocol",
 			"got %d, which routing daemons use; want another, such as 204", s.RouteProtocol)
+	case s.RouteRules && s.RouteTable >= defaultRouteTable && s.RouteTable <= localRouteTable:
+		return tomlfile.Fault("route_rules",
+			"got true with route_table = %d, one of the kernel's; want a table of its own, such as 204", s.RouteTable)
 	}
 	return nil
+}
+
+// RouteOwner returns what marks and places the agent's routes.
+func (s *SR) RouteOwner() fib.Owner {
+	owner := fib.Owner{Protocol: s.RouteProtocol, Table: s.RouteTable, Metric: s.RouteMetric}
+	if s.RouteRules {
+		owner.RulePriority = s.RulePriority
+	}
+	return owner
 }
 
 // usedByRoutingDaemons says whether a kernel route protocol number is known to be taken.

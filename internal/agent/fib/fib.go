@@ -1,82 +1,112 @@
-// Package fib writes SR-MPLS and SRv6 routes to the kernel.
+// Package fib writes SR-MPLS and SRv6 routes to the kernel, and follows the routes of other
+// programs that they depend on.
+//
+// It is a guest in a table that may hold a million routes, so it keeps no copy of it. It knows
+// only its claims, the prefixes and labels that it was asked to install (claims.go), and its
+// lookups, the first hops that it was asked about (lookup.go). A socket filter drops the events
+// of most other routes in the kernel (filter.go), and watch.go turns the rest into Changes.
+//
+// One mutex guards a kernel table. Its exported methods take it, as do the reader of events and
+// the timers, and the other methods expect it held.
+//
+// Start reading at Table. hidden.go finds the routes that ours hide, and rules.go leads packets
+// to a table of our own.
 package fib
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/netip"
-	"slices"
+
+	"golang.org/x/sys/unix"
 )
 
-// ErrForeign is wrapped where somebody else's route is in the way.
-var ErrForeign = errors.New("another program's route")
-
-// Key names a route: by its prefix, or else by its incoming label.
-type Key struct {
-	Prefix netip.Prefix
-	Label  uint32
-}
-
-// IsLabel says that the key is an incoming label.
-func (k Key) IsLabel() bool { return !k.Prefix.IsValid() }
-
-func (k Key) String() string {
-	if k.Prefix.IsValid() {
-		return k.Prefix.String()
-	}
-	return fmt.Sprint("label ", k.Label)
-}
-
-// Route says where packets go, and with which segments, first hop first.
-type Route struct {
-	Link int
-	// Via is zero for SRv6, where the kernel looks the first SID up.
-	Via    netip.Addr
-	Labels []uint32
-	SIDs   []netip.Addr
-	// MTU is the route's own (RTAX_MTU), or 0 for that of its link. A label's route has none.
-	MTU uint32 `json:",omitempty"`
-}
-
-// Equal says whether two routes forward alike.
-func (r Route) Equal(other Route) bool {
-	sameNextHop := r.Link == other.Link && r.Via == other.Via
-	sameSegments := slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
-	return sameNextHop && sameSegments && r.MTU == other.MTU
-}
-
-// IsDead says that the route forwards nothing, as is so while its link is down.
-func (r Route) IsDead() bool { return r.Equal(Route{}) }
+var (
+	// ErrForeign is wrapped where somebody else's route is in the way.
+	ErrForeign = errors.New("another program's route")
+	// ErrUnusable is wrapped where the kernel has a route, but none of its next hops forwards.
+	ErrUnusable = errors.New("no usable route")
+)
 
 // Owner is what marks and places our routes.
 type Owner struct {
 	Protocol      uint8
 	Table, Metric uint32
+	// RulePriority is where our rules for Table start, or 0 if the rules are the operator's.
+	RulePriority uint32 `json:",omitempty"`
+}
+
+// SameRoutes says whether two owners mark and place their routes alike, whatever their rules.
+func (o Owner) SameRoutes(other Owner) bool {
+	return o.Protocol == other.Protocol && o.Table == other.Table && o.Metric == other.Metric
+}
+
+// YieldsToLongerRoutes says that a more specific route in main is known to win over ours.
+func (o Owner) YieldsToLongerRoutes() bool { return o.inMain() || o.RulePriority != 0 }
+
+func (o Owner) inMain() bool { return o.Table == unix.RT_TABLE_MAIN || o.Table == unix.RT_TABLE_UNSPEC }
+
+// Match is the answer to a lookup.
+type Match struct {
+	// Route has the next hops that forward. That of a connected address has no Via.
+	Route
+	// Prefix is that of the route which matched an address.
+	Prefix netip.Prefix
+	// Steered is valid if the kernel in fact sends the address by a route of ours, and names that.
+	Steered netip.Prefix
+}
+
+// Changes is what others have changed in the kernel, as far as it concerns us.
+type Changes struct {
+	// All says that events were lost, so anything may have changed.
+	All bool
+	// Links have changed state or lost an address. Routes die and vanish that way with no event.
+	Links []int
+	// Overwritten are routes of ours that were deleted or replaced.
+	Overwritten []Key
+	// Contested are the prefixes for which Put or Winner may have another answer.
+	Contested []netip.Prefix
+	// Lookups are the keys for which Lookup has another answer.
+	Lookups []Key
 }
 
 // Table is the kernel's forwarding table, as the LSPs see it.
 type Table interface {
-	// List returns our routes. One whose link is down has a zero Route.
+	// List returns our routes. One whose links are all down has a zero Route.
 	List() (map[Key]Route, error)
 	// Put adds a route, or replaces ours in one step.
 	Put(key Key, r Route, replace bool) error
+	// Delete removes a route. If it has vanished, the routing daemon is told that it has.
 	Delete(Key) error
+	// Release ends the reports of changes to a key, which List and Put begin.
+	Release(Key)
 	// Winner returns ErrForeign if the kernel prefers another route for the prefix.
 	Winner(netip.Prefix) error
-	// Lookup returns how the kernel would forward if our prefix routes were not
-	// there. A connected address has no Via.
-	Lookup(Key) (Route, error)
+
+	// Lookup returns how the kernel would forward a label or an address if our prefix routes were
+	// not there. Changes to the answer are reported until Forget.
+	Lookup(Key) (Match, error)
+	Forget(Key)
+	// Displaced returns the host route that zebra has withdrawn in favour of ours, or a zero Route.
+	Displaced(netip.Prefix) Route
+	// SetDisplaced hands on what Displaced returned in an earlier run.
+	SetDisplaced(netip.Prefix, Route)
+
 	// AcceptLabels lets labels below limit in on an interface.
 	AcceptLabels(name string, limit uint32) error
-	// Watch calls changed when others change links or routes, until ctx ends.
+
+	// Watch calls changed when Changes may have something to return, until ctx ends.
 	Watch(ctx context.Context, changed func()) error
+	// Changes returns what has changed since its last call.
+	Changes() Changes
 	Close()
 }
 
-// Purge deletes an owner's routes and labels, but for those to keep, and returns the ones that it deleted.
-func Purge(open func(Owner) (Table, error), owner Owner, keep func(Key) bool) ([]Key, error) {
+// Purge deletes an owner's routes and labels, but for those to keep, and returns the ones that it
+// deleted. The owner's rules go with the routes. Of the saved routes, which it is known to have
+// had, the routing daemon is told those that have vanished.
+func Purge(open func(Owner) (Table, error), owner Owner, saved []Key, keep func(Key) bool) ([]Key, error) {
 	table, err := open(owner)
 	if err != nil {
 		return nil, err
@@ -90,6 +120,11 @@ func Purge(open func(Owner) (Table, error), owner Owner, keep func(Key) bool) ([
 
 	var deleted []Key
 	var firstErr error
+	for _, key := range saved {
+		if _, listed := routes[key]; !listed {
+			firstErr = cmp.Or(firstErr, table.Delete(key))
+		}
+	}
 	for key := range routes {
 		if keep(key) {
 			continue

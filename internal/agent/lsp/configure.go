@@ -17,7 +17,8 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 
 	before := m.settings
 	if m.table != nil && settings.RouteOwner != before.RouteOwner {
-		return errors.New("sr.route_protocol, route_table and route_metric can change only with a restart")
+		return errors.New("sr.route_protocol, route_table, route_metric, route_rules and rule_priority " +
+			"can change only with a restart")
 	}
 	m.settings = settings
 
@@ -48,7 +49,7 @@ func (m *Manager) startRoutes(ctx context.Context) error {
 	}
 
 	m.watcher = task.Go(ctx, func(ctx context.Context) {
-		if err := table.Watch(ctx, m.signal); err != nil {
+		if err := table.Watch(ctx, m.wake); err != nil {
 			m.log.WithError(err).Error("cannot watch routes, so an LSP may be shown up after its route has gone")
 		}
 	})

@@ -32,6 +32,7 @@
 // unless they say otherwise.
 //
 // Start reading at manager.go. The states above are in delegation.go, what a PCE
-// can ask for starts in receive.go, routes.go programs the kernel, and outbox.go
-// paces the reports to each PCE.
+// can ask for starts in receive.go, and outbox.go paces the reports to each PCE.
+// resolve.go finds an LSP's next hops, routes.go programs the kernel, and follow.go
+// finds the LSPs that a change in the kernel touches.
 package lsp

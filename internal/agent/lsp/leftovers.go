@@ -87,7 +87,6 @@ func (m *Manager) expireLeftovers(timers *deadlines) {
 
 		if key.IsLabel() {
 			m.remove(key)
-			m.signal() // One of our own LSPs may start with it.
 		} else {
 			delete(m.leftovers, key)
 			prefixes = append(prefixes, key.Prefix)

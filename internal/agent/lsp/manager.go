@@ -35,6 +35,8 @@ type Manager struct {
 	openTable func(fib.Owner) (fib.Table, error)
 	// kernelChanged signals that links, labels or other programs' routes have changed.
 	kernelChanged chan struct{}
+	// refreshDue says that the next look must take in every route, not just those that have changed.
+	refreshDue atomic.Bool
 	// timer fires at the next deadline of any delegation.
 	timer *time.Timer
 	// labeling mirrors Settings.AdjacencyLabels, so that Label needs no lock while they are off.
@@ -60,6 +62,7 @@ type Manager struct {
 	// frozen says that the agent is stopping.
 	frozen bool
 	routes
+	followed
 	saver
 }
 
@@ -76,6 +79,7 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		downSince:      map[string]time.Time{},
 		pendingReports: map[*lsp]bool{},
 		routes:         newRoutes(),
+		followed:       newFollowed(),
 		saver:          newSaver(),
 	}
 }
@@ -92,7 +96,7 @@ func (m *Manager) Run(ctx context.Context) {
 		select {
 		case <-changed:
 			start := time.Now()
-			m.withLock(m.refresh)
+			m.withLock(m.followKernel)
 			changed = nil
 			holdDown.Reset(max(minHoldDown, holdDownFactor*time.Since(start)))
 		case <-holdDown.C:
@@ -112,8 +116,14 @@ func (m *Manager) withLock(f func()) {
 	f()
 }
 
-// signal asks Run to look at the kernel's routes. It needs no lock.
-func (m *Manager) signal() { task.Wake(m.kernelChanged) }
+// wake asks Run to look at what has changed in the kernel. It needs no lock.
+func (m *Manager) wake() { task.Wake(m.kernelChanged) }
+
+// signal asks Run to compare every route with the kernel, at a cost that grows with the LSPs. It needs no lock.
+func (m *Manager) signal() {
+	m.refreshDue.Store(true)
+	m.wake()
+}
 
 // Stop says what becomes of the routes of the LSPs when the manager closes.
 type Stop int

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
+	"maps"
 	"net/netip"
 	"os"
 	"slices"
@@ -36,15 +37,17 @@ func (m *Manager) loadState() {
 // finding it: they mark routes differently, or use none.
 func (m *Manager) removeAbandoned() {
 	now := m.settings
-	if m.earlier == nil || now.UsesRoutes && m.earlier.Owner == now.RouteOwner {
+	if m.earlier == nil || now.UsesRoutes && m.earlier.Owner.SameRoutes(now.RouteOwner) {
 		return
 	}
 	before := m.earlier.Owner
+	saved := m.earlier.routeKeys()
 	m.earlier = nil
 
 	// A label has neither table nor metric.
 	keepLabels := now.UsesRoutes && before.Protocol == now.RouteOwner.Protocol
-	removed, err := fib.Purge(m.openTable, before, func(key fib.Key) bool { return key.IsLabel() && keepLabels })
+	keep := func(key fib.Key) bool { return key.IsLabel() && keepLabels }
+	removed, err := fib.Purge(m.openTable, before, saved, keep)
 	if err != nil {
 		m.log.WithError(err).Warn("routes from an earlier run stay behind; see pcc-agent cleanup")
 		return
@@ -64,15 +67,23 @@ func (m *Manager) restore() []netip.Prefix {
 	}
 
 	// Links may have changed during the wait for the interfaces.
+	var vanished []fib.Key
 	if held, err := m.table.List(); err == nil {
+		vanished = slices.Collect(maps.Keys(m.held))
 		m.held = held
 	}
+	if state != nil {
+		vanished = append(vanished, state.routeKeys()...)
+	}
+	m.announceVanished(vanished)
 	for _, left := range m.leftovers {
 		left.since = time.Now()
 	}
 	if state == nil {
 		return nil
 	}
+
+	m.restoreDisplaced(state)
 
 	// An LSP that had no route is believed unless all the routes that others had are gone.
 	hadRoutes := slices.ContainsFunc(state.records, record.hadRoute)
@@ -96,6 +107,28 @@ func (m *Manager) restore() []netip.Prefix {
 	m.lastID = min(state.LastID, pcep.MaxPLSPID)
 	m.log.WithField("saved", len(state.records)).WithField("restored", len(m.byID)).Info("read the state file")
 	return touched
+}
+
+// announceVanished deletes those of some prefixes' routes that the kernel no longer has. If they
+// went with their link while no agent ran, zebra still believes in them.
+func (m *Manager) announceVanished(keys []fib.Key) {
+	for _, key := range keys {
+		if _, held := m.held[key]; !held && !key.IsLabel() {
+			_ = m.table.Delete(key) // What fails here fails for the LSP's next route too, and is reported there.
+		}
+	}
+}
+
+// restoreDisplaced tells the table which of zebra's routes lie under those that we adopt.
+func (m *Manager) restoreDisplaced(state *savedState) {
+	for _, r := range state.records {
+		for _, saved := range r.Routes {
+			_, held := m.held[fib.Key{Prefix: saved.Prefix}]
+			if held && saved.Prefix.IsSingleIP() && !saved.Displaced.IsDead() {
+				m.table.SetDisplaced(saved.Prefix, saved.Displaced)
+			}
+		}
+	}
 }
 
 // hadRoute says that the kernel forwarded one of the LSP's prefixes when it was saved.

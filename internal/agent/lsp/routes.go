@@ -4,18 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
-	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
-
-// explicitNullV6 is the IPv6 Explicit NULL label (RFC 3032, section 2.1).
-const explicitNullV6 = 2
 
 // routes is the manager's side of the kernel.
 type routes struct {
@@ -68,25 +63,9 @@ func (m *Manager) remove(key fib.Key) {
 		delete(m.held, key)
 		m.routeChanged(key)
 	}
-}
-
-// refresh compares the kernel with what should be there, after others changed it.
-func (m *Manager) refresh() {
-	if len(m.byID)+len(m.labels)+len(m.held) == 0 {
-		return
+	if len(m.steering[key.Prefix]) == 0 {
+		m.table.Release(key)
 	}
-	held, err := m.table.List()
-	if err != nil {
-		m.log.WithError(err).Log(m.once.Level("list"), "trying again")
-		m.signal()
-		return
-	}
-	m.held = held
-	for label, route := range m.labels {
-		_ = m.put(fib.Key{Label: label}, route) // It fails if the link has just gone, and then so will the label.
-	}
-	m.install(slices.Collect(maps.Keys(m.steering)))
-	m.sendPendingReports()
 }
 
 // steer sets the prefixes that an LSP wants, and brings the kernel up to date with its path.
@@ -102,7 +81,9 @@ func (m *Manager) setSteering(l *lsp, prefixes []netip.Prefix) []netip.Prefix {
 	for _, prefix := range prefixes {
 		m.steering[prefix] = append(m.steering[prefix], l)
 	}
-	if !l.removed {
+	if l.removed {
+		m.unfollow(l)
+	} else {
 		m.pendingReports[l] = true
 	}
 	return touched
@@ -135,6 +116,7 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 		done[prefix] = true
 		for _, l := range m.steering[prefix] {
 			if outcomes[l] == nil {
+				m.follow(l)
 				outcomes[l] = new(outcome)
 				outcomes[l].route, outcomes[l].unusable = m.resolve(l)
 				prefixes = append(prefixes, l.steer...)
@@ -142,6 +124,8 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 		}
 		m.installBest(prefix, outcomes)
 	}
+
+	m.forgetUnused()
 
 	for l, o := range outcomes {
 		l.awaitsPath = l.awaitsPath && m.hasLeftover(l)
@@ -204,74 +188,4 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	if winner == nil && !awaited && !m.trying {
 		m.remove(key)
 	}
-}
-
-// forFamily pushes IPv6's explicit null where that is the only way to an IPv4 next hop.
-func forFamily(r fib.Route, prefix netip.Prefix) fib.Route {
-	if prefix.Addr().Is6() && r.Via.Is4() && len(r.Labels) == 0 {
-		r.Labels = []uint32{explicitNullV6}
-	}
-	return r
-}
-
-// resolve turns an LSP's segments into a next hop and what to push (RFC 8664, section 5.2.2).
-func (m *Manager) resolve(l *lsp) (r fib.Route, err error) {
-	switch {
-	case l.disabled:
-		return r, errDisabled
-	case len(l.segments) == 0:
-		return r, errNoPath
-	case l.setup == pcep.SetupSRMPLS:
-		r, err = m.firstLabel(l)
-		r.Labels = slices.Clone(r.Labels)
-		for _, s := range l.segments[1:] {
-			r.Labels = append(r.Labels, s.Label)
-		}
-		return r, err
-	}
-	first := l.segments[0].SID
-	if slices.ContainsFunc(l.steer, func(p netip.Prefix) bool { return p.Contains(first) }) {
-		return r, fmt.Errorf("the first SID, %v, lies in a steered prefix, so packets would loop", first)
-	}
-	toward, err := m.table.Lookup(fib.Key{Prefix: sock.Host(first)})
-	r.Link = toward.Link
-	for _, s := range l.segments {
-		r.SIDs = append(r.SIDs, s.SID)
-	}
-	return r, err
-}
-
-// firstLabel finds the next hop for an SR-MPLS path, and what its first label becomes there.
-func (m *Manager) firstLabel(l *lsp) (fib.Route, error) {
-	first := l.segments[0]
-	if r, ours := m.labels[first.Label]; ours {
-		return r, nil
-	}
-	if r := m.held[fib.Key{Label: first.Label}]; r.Via.IsValid() { // A leftover forwards as well.
-		return r, nil
-	}
-	r, err := m.table.Lookup(fib.Key{Label: first.Label})
-	if err == nil && r.Via.IsValid() {
-		return r, nil
-	}
-	toward := first.Remote
-	if l.configured() && (!toward.IsValid() || toward.IsLinkLocalUnicast()) {
-		toward = l.definition.NextHop
-	}
-	// One of our own labels that is not installed stands for a link that is down.
-	if !toward.IsValid() || m.settings.isAdjacencyLabel(first.Label) {
-		return fib.Route{}, fmt.Errorf("no next hop for the first label, %d: "+
-			"it is no live adjacency, has no MPLS route, and no next_hop is set", first.Label)
-	}
-	r, err = m.table.Lookup(fib.Key{Prefix: sock.Host(toward)})
-	switch {
-	case err != nil:
-		return fib.Route{}, err
-	case !first.Local.IsValid():
-		return fib.Route{Link: r.Link, Via: cmp.Or(r.Via, toward), Labels: []uint32{first.Label}}, nil
-	case r.Via.IsValid() && r.Via != toward:
-		return fib.Route{}, fmt.Errorf("the first segment is an adjacency to %v, which is not a neighbor", toward)
-	}
-	// An adjacency SID of this router is spent by choosing the next hop.
-	return fib.Route{Link: r.Link, Via: toward}, nil
 }

@@ -53,8 +53,11 @@ func (m *Manager) markFileOutdated() {
 	task.Wake(m.saveDue)
 }
 
-// routeChanged has the LSPs saved whose records name the route.
+// routeChanged has the LSPs saved whose records name the route, and those resolved again that start with it.
 func (m *Manager) routeChanged(key fib.Key) {
+	if key.IsLabel() {
+		m.firstHopChanged(key)
+	}
 	for _, l := range m.steering[key.Prefix] {
 		m.markUnsaved(l)
 	}
@@ -154,7 +157,11 @@ func (m *Manager) encode(l *lsp) []byte {
 		r.DefinedRate = rateOf(l.definition.Attributes.Bandwidth)
 	}
 	for _, prefix := range l.steer {
-		r.Routes = append(r.Routes, savedRoute{Prefix: prefix, Route: m.held[fib.Key{Prefix: prefix}]})
+		r.Routes = append(r.Routes, savedRoute{
+			Prefix:    prefix,
+			Route:     m.held[fib.Key{Prefix: prefix}],
+			Displaced: m.table.Displaced(prefix),
+		})
 	}
 
 	line, err := json.Marshal(r)

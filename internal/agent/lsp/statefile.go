@@ -52,6 +52,8 @@ type record struct {
 type savedRoute struct {
 	Prefix netip.Prefix `json:"prefix"`
 	Route  fib.Route    `json:"route,omitzero"`
+	// Displaced is the route that zebra has withdrawn in favour of ours. The kernel no longer shows it.
+	Displaced fib.Route `json:"displaced,omitzero"`
 }
 
 // savedState is the content of a state file.
@@ -103,11 +105,24 @@ func writeState(path string, header stateHeader, records [][]byte) error {
 	})
 }
 
-// SavedOwner returns what marked the routes of the run that wrote a state file.
-func SavedOwner(path string) (fib.Owner, error) {
+// Saved returns what marked the routes of the run that wrote a state file, and the prefixes that had one.
+func Saved(path string) (fib.Owner, []fib.Key, error) {
 	state, err := readState(path)
 	if err != nil {
-		return fib.Owner{}, err
+		return fib.Owner{}, nil, err
 	}
-	return state.Owner, nil
+	return state.Owner, state.routeKeys(), nil
+}
+
+// routeKeys returns the prefixes that had a route when the file was written.
+func (s *savedState) routeKeys() []fib.Key {
+	var keys []fib.Key
+	for _, r := range s.records {
+		for _, saved := range r.Routes {
+			if saved.Prefix.IsValid() && !saved.Route.IsDead() {
+				keys = append(keys, fib.Key{Prefix: saved.Prefix})
+			}
+		}
+	}
+	return keys
 }

@@ -130,6 +130,7 @@ func (m *Manager) switchPath(l *lsp, next lsp, pathGiven bool) error {
 	mustStayUp := l.up && pathGiven && !next.disabled
 	if mustStayUp {
 		if _, err := m.resolve(&next); err != nil {
+			m.forgetUnused()
 			return err
 		}
 	}
