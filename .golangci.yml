@@ -38,6 +38,7 @@ linters:
             - github.com/pcc-agent/pcc-agent/internal/logging
             - github.com/pcc-agent/pcc-agent/internal/netif
             - github.com/pcc-agent/pcc-agent/internal/sock
+            - github.com/pcc-agent/pcc-agent/internal/statefile
             - github.com/pcc-agent/pcc-agent/internal/task
           deny:
             - {pkg: github.com/pcc-agent/pcc-agent/, desc: a collector imports only linkstate and plumbing}

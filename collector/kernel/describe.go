@@ -57,11 +57,12 @@ func (c *Collector) describe(i *iface, now time.Time) description {
 		settings: c.settings.forInterface(i),
 		state:    stateUp,
 	}
-	if i.canHaveLinks() {
+	switch {
+	case i.canHaveLinks():
 		d.bandwidth = c.bandwidth(i, maxNesting)
-	} else if i.isVRRP() {
+	case i.isVRRP():
 		d.why = "VRRP: prefixes only"
-	} else {
+	default:
 		d.why = "loopback: prefixes only"
 	}
 	if load, known := c.load(i, maxNesting); known {
