@@ -46,7 +46,7 @@ fuzz:
 BENCH ?= .
 bench:
 	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h ./internal/test/e2e
-	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/pce/compute ./collector/bgpls
+	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/pce/compute ./collector/bgpls ./internal/agent/lsp
 
 FAULTS     ?= 100000
 LAB_FAULTS ?= 1000

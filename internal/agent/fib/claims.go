@@ -44,9 +44,16 @@ func (k *kernel) setState(key Key, state claimState) {
 	isThere := state != absent
 	k.claimed[key] = state
 
-	if wasThere == isThere || key.IsLabel() {
+	if wasThere == isThere {
 		return
 	}
+	if key.IsLabel() {
+		if k.answers[key] != nil {
+			k.stale[key] = true
+		}
+		return
+	}
+
 	k.countRoute(key.Prefix, isThere)
 	k.reviewDisplaced(key.Prefix)
 	if k.invalidateWithin(key.Prefix) {

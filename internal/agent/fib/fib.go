@@ -61,8 +61,9 @@ type Match struct {
 type Changes struct {
 	// All says that events were lost, so anything may have changed.
 	All bool
-	// Links have changed state or lost an address. Routes die and vanish that way with no event.
-	Links []int
+	// LinksDown have gone down. Links are up, but have changed state or lost an address.
+	// Routes die, revive and vanish in these ways with no event.
+	LinksDown, Links []int
 	// Overwritten are routes of ours that were deleted or replaced.
 	Overwritten []Key
 	// Contested are the prefixes for which Put or Winner may have another answer.

@@ -86,7 +86,7 @@ func TestARouteThatWentWithItsLinkIsAnnounced(t *testing.T) {
 	key := prefixKey("198.51.100.0/24")
 	r.put("198.51.100.0/24", via(1))
 	r.ip("link set e1 down")
-	r.expectChange("the link", func(c Changes) bool { return slices.Contains(c.Links, 11) })
+	r.expectChange("the link", func(c Changes) bool { return slices.Contains(c.LinksDown, 11) })
 	if err := r.Put(key, via(1), true); err == nil {
 		t.Error("a route was put on a link that is down")
 	}

@@ -165,10 +165,16 @@ func (k *kernel) Changes() Changes {
 
 	changes := Changes{
 		All:         k.eventsLost,
-		Links:       takeKeys(k.changedLinks),
 		Overwritten: takeKeys(k.changedRoutes),
 		Contested:   takeKeys(k.contested),
 		Lookups:     takeKeys(k.changedLookups),
+	}
+	for _, link := range takeKeys(k.changedLinks) {
+		if k.isLinkUp(link) {
+			changes.Links = append(changes.Links, link)
+		} else {
+			changes.LinksDown = append(changes.LinksDown, link)
+		}
 	}
 	k.eventsLost = false
 	return changes

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"reflect"
+	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
@@ -56,7 +57,7 @@ func (m *Manager) startRoutes(ctx context.Context) error {
 	return nil
 }
 
-// Configure makes the configured LSPs match the definitions, which it keeps. An LSP
+// Configure makes the configured LSPs match the definitions, whose slices it keeps. An LSP
 // whose definition is the same is left alone.
 func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 	sources := lookUpSources(source)
@@ -73,16 +74,14 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 		touched = m.restore()
 	}
 
-	wanted := map[string]bool{}
+	wanted := make(map[string]bool, len(definitions))
 	for i := range definitions {
 		d := &definitions[i]
 		wanted[d.Name] = true
 		touched = append(touched, m.applyDefinition(d, sources.toward(d.Endpoint))...)
 	}
-	for _, l := range m.sorted() {
-		if l.configured() && !wanted[l.name] {
-			touched = append(touched, m.drop(l)...)
-		}
+	for _, l := range m.unwanted(wanted) {
+		touched = append(touched, m.drop(l)...)
 	}
 
 	if first {
@@ -97,6 +96,18 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 	// The kernel comes last, so that each prefix goes from its old route to its new one in one step.
 	m.install(touched)
 	m.reconcile()
+}
+
+// unwanted returns the configured LSPs whose names are not wanted, by PLSP-ID.
+func (m *Manager) unwanted(wanted map[string]bool) []*lsp {
+	var list []*lsp
+	for name, l := range m.byName {
+		if !wanted[name] && l.configured() {
+			list = append(list, l)
+		}
+	}
+	slices.SortFunc(list, compareIDs)
+	return list
 }
 
 // drop deletes an LSP that the config no longer has, and returns the prefixes to install.
@@ -131,7 +142,7 @@ func (m *Manager) applyDefinition(d *Definition, source netip.Addr) []netip.Pref
 	}
 
 	hadPath := len(l.segments) > 0
-	l.define(d, m.settings.ASN)
+	l.define(new(*d), m.settings.ASN) // A copy, or each reload's whole list would stay in memory.
 
 	// An LSP with segments of its own needs no PCE, unless an earlier run may have had a path from one.
 	needsPath := len(l.segments) == 0 && (isNew || hadPath)

@@ -93,7 +93,7 @@ func (m *Manager) followKernel() {
 	all := refreshDue || changes.All
 
 	// A route that counts as dead is written again if it is wanted, and else deleted.
-	touched := changes.Overwritten
+	touched := append(changes.Overwritten, m.routesOnlyOn(changes.LinksDown)...)
 	for _, key := range touched {
 		if _, held := m.held[key]; held {
 			m.held[key] = fib.Route{}
@@ -126,6 +126,23 @@ func (m *Manager) followKernel() {
 
 	m.install(append(prefixes, m.takeDependents(changes.Lookups)...))
 	m.sendPendingReports()
+}
+
+// routesOnlyOn returns our routes that have no next hop but on some links. It spares a
+// repair the wait for a listing, for which the kernel walks its whole table.
+func (m *Manager) routesOnlyOn(links []int) []fib.Key {
+	if len(links) == 0 {
+		return nil
+	}
+
+	var keys []fib.Key
+	elsewhere := func(hop fib.Hop) bool { return !slices.Contains(links, hop.Link) }
+	for key, route := range m.held {
+		if slices.Contains(links, route.Link) && !slices.ContainsFunc(route.Multipath, elsewhere) {
+			keys = append(keys, key)
+		}
+	}
+	return keys
 }
 
 // holdsRouteOn says whether one of our routes may lead over one of some links. A dead one does not show its link.

@@ -80,6 +80,7 @@ func (m *Manager) restore() []netip.Prefix {
 		left.since = time.Now()
 	}
 	if state == nil {
+		m.inferDisplaced()
 		return nil
 	}
 
@@ -127,6 +128,16 @@ func (m *Manager) restoreDisplaced(state *savedState) {
 			if held && saved.Prefix.IsSingleIP() && !saved.Displaced.IsDead() {
 				m.table.SetDisplaced(saved.Prefix, saved.Displaced)
 			}
+		}
+	}
+}
+
+// inferDisplaced stands in for restoreDisplaced where there is no state file. A host route
+// by way of its own address shows where that neighbour is, as on an unnumbered link.
+func (m *Manager) inferDisplaced() {
+	for key, route := range m.held {
+		if key.Prefix.IsSingleIP() && route.Via == key.Prefix.Addr() {
+			m.table.SetDisplaced(key.Prefix, fib.Route{Link: route.Link, Via: route.Via})
 		}
 	}
 }

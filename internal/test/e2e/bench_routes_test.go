@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"os/exec"
 	"strings"
@@ -28,6 +29,7 @@ const settleTime = 300 * time.Millisecond
 // which makes a route on any kernel.
 type headEnd struct {
 	*lab.Host
+	far        *lab.Host
 	agent      *lab.Process
 	configFile string
 	// steer and firstHop hold each LSP's prefix and neighbour.
@@ -36,12 +38,10 @@ type headEnd struct {
 }
 
 func newHeadEnd(l *lab.Lab) *headEnd {
-	h := &headEnd{Host: l.Router("r1", "192.0.2.1/32")}
-	far := l.Host("far")
-	wire(h.Host, "a", "10.1.0.1/16", far, "a", "10.1.0.2/16")
-	wire(h.Host, "b", "10.2.0.1/16", far, "b", "10.2.0.2/16")
-	// The far end answers ARP for every first hop.
-	far.AddAddrs("lo", "10.1.0.3/16")
+	h := &headEnd{Host: l.Router("r1", "192.0.2.1/32"), far: l.Host("far")}
+	wire(h.Host, "a", "10.1.0.1/16", h.far, "a", "10.1.0.2/16")
+	wire(h.Host, "b", "10.2.0.1/16", h.far, "b", "10.2.0.2/16")
+	h.far.AddAddrs("lo", "10.1.0.3/16") // With this it answers ARP for every first hop.
 	return h
 }
 
@@ -98,6 +98,14 @@ func (h *headEnd) waitForAll(what string, ok func(view.LSP) bool) {
 			}
 		}
 		return lab.Expect(len(all) == len(h.steer), "%d LSPs", len(all))
+	})
+}
+
+// waitForLink waits until the kernel sends an address out of a link.
+func (h *headEnd) waitForLink(address string, link int) {
+	lab.Wait(h, "the route to "+address, func() error {
+		routes, err := h.Netlink.RouteGet(net.ParseIP(address))
+		return lab.Expect(err == nil && routes[0].LinkIndex == link, "got %v, %v", routes, err)
 	})
 }
 
@@ -181,7 +189,10 @@ func BenchmarkManyLSPs(b *testing.B) {
 
 			moved := medianMS(11, func(i int) time.Duration {
 				route := h.hostRoute(alone, []string{"b", "a"}[i%2])
-				return h.cost(func() { h.Must(h.Netlink.RouteReplace(route)) })
+				return h.cost(func() {
+					h.Must(h.Netlink.RouteReplace(route))
+					h.waitForLink("198.51.100.1", route.LinkIndex)
+				})
 			})
 			reload := medianMS(11, func(i int) time.Duration {
 				h.steer[0] = fmt.Sprintf("198.51.100.%d/32", i)
@@ -189,9 +200,9 @@ func BenchmarkManyLSPs(b *testing.B) {
 				return h.cost(func() { lab.Ask(h.agent, admin.Reload, admin.None{}) })
 			})
 			reading := medianMS(11, func(int) time.Duration {
-				before := ownCPU()
+				before := testenv.OwnCPU()
 				h.Must(tomlfile.Load(h.configFile, new(config.Agent)))
-				return ownCPU() - before
+				return testenv.OwnCPU() - before
 			})
 			h.waitForAll("the end", func(l view.LSP) bool { return l.State == "up" })
 
@@ -199,11 +210,4 @@ func BenchmarkManyLSPs(b *testing.B) {
 			b.ReportMetric(moved, "route-ms")
 		})
 	}
-}
-
-// ownCPU returns the CPU time of this process.
-func ownCPU() time.Duration {
-	var usage syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage)
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
