@@ -129,7 +129,6 @@ func (m *Manager) assign(label uint32, route fib.Route) error {
 		return err
 	}
 	m.labels[label] = route
-	m.signal()
 	return nil
 }
 
@@ -140,7 +139,6 @@ func (m *Manager) removeLabels() {
 	for key := range m.held {
 		if key.IsLabel() {
 			m.remove(key)
-			m.signal()
 		}
 	}
 }
@@ -151,7 +149,6 @@ func (m *Manager) setAdjacencies(link int, current map[adjacencyKey]uint32) {
 		if current[key] != label {
 			delete(m.labels, label)
 			m.remove(fib.Key{Label: label})
-			m.signal()
 		}
 	}
 	m.adjacencies[link] = current

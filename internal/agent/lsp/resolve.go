@@ -65,7 +65,7 @@ func (m *Manager) resolveSRv6(l *lsp) (fib.Route, error) {
 	match, err := m.lookup(addressKey(first))
 
 	captures := func(prefix netip.Prefix) bool {
-		locatorWins := err == nil && match.Prefix.Bits() > prefix.Bits() && m.settings.RouteOwner.YieldsToLongerRoutes()
+		locatorWins := match.Prefix.Bits() > prefix.Bits() && m.settings.RouteOwner.YieldsToLongerRoutes()
 		return prefix.Contains(first) && !locatorWins
 	}
 	switch {

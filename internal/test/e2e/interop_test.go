@@ -17,9 +17,11 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// startFRR runs zebra and pathd as a PCC of the core. trafficEng goes inside
-// pathd's "traffic-eng" block.
-func startFRR(t testing.TB, h *lab.Host, trafficEng string) (zebra, pathd *lab.Process) {
+// frrStarter starts one of FRR's daemons.
+type frrStarter func(name, config string, flags ...string) *lab.Process
+
+// startZebra runs zebra, and returns what starts other daemons beside it.
+func startZebra(t testing.TB, h *lab.Host, config string) (*lab.Process, frrStarter) {
 	needRoot(t)
 	dir, err := os.MkdirTemp("", "frr")
 	h.Must(err)
@@ -31,11 +33,18 @@ func startFRR(t testing.TB, h *lab.Host, trafficEng string) (zebra, pathd *lab.P
 		return h.Command(append([]string{testenv.Program(t, name), "-f", base + ".conf", "-i", base + ".pid", "-z", dir + "/zserv",
 			"--vty_socket", dir, "-A", "127.0.0.1", "-P", "0", "--log", "stdout"}, flags...)...).Start()
 	}
-	zebra = start("zebra", "ip router-id 192.0.2.1\nipv6 router-id 2001:db8::1\n")
+	zebra := start("zebra", config)
 	lab.Wait(t, "zebra", func() error {
 		_, err := os.Stat(dir + "/zserv")
 		return err
 	})
+	return zebra, start
+}
+
+// startFRR runs zebra and pathd as a PCC of the core. trafficEng goes inside
+// pathd's "traffic-eng" block.
+func startFRR(t testing.TB, h *lab.Host, trafficEng string) (zebra, pathd *lab.Process) {
+	zebra, start := startZebra(t, h, "ip router-id 192.0.2.1\nipv6 router-id 2001:db8::1\n")
 	return zebra, start("pathd", fmt.Sprintf(`segment-routing
  traffic-eng
 %s
