@@ -3,6 +3,8 @@ package pcep
 import (
 	"fmt"
 	"slices"
+
+	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 // Codepoints holds every number that the drafts leave open.
@@ -34,6 +36,11 @@ type Codepoints struct {
 	// takes the same TLV in an LSP object. A PCC keeps its value with the LSP, unread, and
 	// returns it in its reports, so that what an operator told one PCE reaches the next.
 	Intent TLVType `toml:"intent"`
+	// PathMTU is this project's own, and 0 turns it off. Empty in an Open, it says that the speaker takes
+	// LinkMTU among a link's attributes, and the same TLV in an LSP object. There it holds the smallest
+	// MTU of the path's links in four bytes, and a PCC returns it in its reports.
+	PathMTU TLVType        `toml:"path_mtu"`
+	LinkMTU linkstate.Type `toml:"link_mtu"`
 
 	ErrCannotProcess       ErrorCode `toml:"error_cannot_process"`
 	ErrInternal            ErrorCode `toml:"error_internal"`
@@ -78,6 +85,8 @@ func DefaultDialect() *Dialect {
 		HopNames:          65531,
 		RemoteState:       65532,
 		Intent:            65533,
+		PathMTU:           65519,
+		LinkMTU:           linkstate.LinkMTU,
 
 		ErrCannotProcess:       252<<8 | 1,
 		ErrInternal:            252<<8 | 5,
@@ -97,7 +106,7 @@ func DefaultDialect() *Dialect {
 }
 
 // Check refuses numbers that clash with each other or with registered ones. It leaves out
-// RemoteState and Intent, which are optional.
+// RemoteState, Intent and PathMTU, which are optional.
 func (c Codepoints) Check() error {
 	if err := distinct("message type", messageNames, c.LSMessage, c.TEMessage); err != nil {
 		return err

@@ -25,6 +25,7 @@ func ONOSDialect() *Dialect {
 	// Its decoder throws on what it does not know.
 	d.RemoteState = 0
 	d.Intent = 0
+	d.PathMTU = 0
 	return d
 }
 

@@ -145,6 +145,8 @@ func (d *Dialect) parseReportTLVs(r *Report, b []byte) error {
 		*field += subTLVs
 	}
 
+	r.Attrs = d.swapLinkMTU(r.Attrs)
+
 	// An update or a removal needs only the ID. Without descriptors, the key stays zero.
 	if id != undescribed {
 		r.Key = id.Key()
@@ -214,7 +216,7 @@ func (d *Dialect) appendReport(b []byte, f Form, r *Report) []byte {
 		}
 	}
 	if r.Attrs != "" {
-		b = d.appendContainer(b, attrsType, r.Attrs)
+		b = d.appendContainer(b, attrsType, d.swapLinkMTU(r.Attrs))
 	}
 	b = r.Unknown.appendTo(b)
 

@@ -17,6 +17,8 @@ type Policy struct {
 	// RemoteState, with Remote, sends a PCNtf for each change of the state that
 	// Reporter.SetRemoteState sets. The PCE must have asked for that in its Open.
 	RemoteState bool
+	// LinkMTU adds the MTU of local links. The PCE must have asked for that in its Open.
+	LinkMTU bool
 	// NoLocal leaves out this router's own objects.
 	NoLocal bool
 	// Kinds, unless nil, lists the kinds of object to report.
@@ -58,6 +60,9 @@ func (p *Policy) filter(e *entry) view {
 	}
 
 	v := p.chooseVersion(e)
+	if e.kind == linkstate.Link && !v.remote && !p.LinkMTU {
+		v.attrs = v.attrs.WithMTU(0)
+	}
 	if v.present && p.Dialect.IsONOS() {
 		// ONOS takes only some objects, and only some of their attributes.
 		v.attrs, v.present = p.Dialect.Carry(p.Form, linkstate.Object{Key: e.key, Attrs: v.attrs})

@@ -84,7 +84,7 @@ func (c *Collector) link(i *iface, d description, end farEnd) linkstate.Object {
 			WithAddr(linkstate.NeighborV4, linkstate.NeighborV6, end.Remote[family])
 	}
 
-	attrs := withRouterID(d.attributes(), c.routerID).With(linkstate.LinkName, i.name())
+	attrs := withRouterID(d.attributes(), c.routerID).With(linkstate.LinkName, i.name()).WithMTU(i.MTU)
 	// RFC 9552, section 5.2.2: link IDs describe a link only if it has no addresses.
 	if id.Descriptors == "" {
 		id.Descriptors = id.Descriptors.WithUints(linkstate.LinkIDs, end.LocalID, end.RemoteID)

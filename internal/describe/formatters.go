@@ -49,6 +49,14 @@ func asUint(typ linkstate.Type, value string) string {
 	return fmt.Sprint(n)
 }
 
+func asMTU(typ linkstate.Type, value string) string {
+	mtu := singleTLV(typ, value).MTU()
+	if mtu == 0 {
+		return ""
+	}
+	return fmt.Sprint(mtu)
+}
+
 func asUints(typ linkstate.Type, value string) string {
 	if len(value)%wordLen != 0 {
 		return ""

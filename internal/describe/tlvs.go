@@ -92,6 +92,9 @@ var knownTLVs = map[linkstate.Type]struct {
 	tlvApplicationAttributes:      {"application-attributes", asOpaque},
 	tlvExtendedAdminGroup:         {"extended-admin-group", asOpaque},
 
+	// This project's own.
+	linkstate.LinkMTU: {"mtu", asMTU},
+
 	// A link's SIDs (RFC 9085, 9086 and 9514).
 	linkstate.AdjacencySID:    {"adj-sid", asSID},
 	linkstate.LANAdjacencySID: {"lan-adj-sid", asSID},

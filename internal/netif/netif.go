@@ -65,6 +65,7 @@ type Link struct {
 	Names []string
 	Type  Type
 	MAC   net.HardwareAddr
+	MTU   uint32
 	// Up means enabled and operational.
 	Up bool
 	// Master is the index of the bond, bridge or VRF that the link is in.

@@ -46,6 +46,7 @@ func convertLink(link netlink.Link) Link {
 		Names:  append([]string{attrs.Name}, attrs.AltNames...),
 		Type:   typeOf(link),
 		MAC:    attrs.HardwareAddr,
+		MTU:    uint32(attrs.MTU),
 		Up:     isUp(attrs),
 		Master: attrs.MasterIndex,
 	}

@@ -147,6 +147,7 @@ func (n *neighbor) openLSPs() lspSession {
 		Send:     n.session.Send,
 
 		KeepsIntent: n.advertises(n.dialect.Intent),
+		TakesMTU:    n.advertises(n.dialect.PathMTU),
 		// Only our own agent advertises either.
 		EchoesConstraints: n.advertises(n.dialect.Intent) || n.advertises(n.dialect.HopNames),
 	}

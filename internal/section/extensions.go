@@ -28,6 +28,9 @@ func dropClashingExtensions(c *pcep.Codepoints) {
 	if c.Intent == c.RemoteState || isTaken(c.Intent) {
 		c.Intent = 0
 	}
+	if c.PathMTU == c.RemoteState || c.PathMTU == c.Intent || isTaken(c.PathMTU) {
+		c.PathMTU = 0
+	}
 }
 
 // checkExtensions refuses a clash where the config itself gives the extension its numbers.
@@ -41,6 +44,9 @@ func (s *Session) checkExtensions() *tomlfile.Error {
 	}
 	if inForce.Intent == 0 && given.Intent != 0 {
 		return tomlfile.Fault("codepoints", "intent has a TLV type that is already in use")
+	}
+	if inForce.PathMTU == 0 && given.PathMTU != 0 {
+		return tomlfile.Fault("codepoints", "path_mtu has a TLV type that is already in use")
 	}
 	return nil
 }

@@ -35,6 +35,8 @@ type LSP struct {
 	Route
 	Constraints []string       `json:"constraints,omitempty"`
 	Steer       []netip.Prefix `json:"steer,omitempty"`
+	// MTU is the smallest on the path, segments included, if the PCE or the config has given it.
+	MTU uint32 `json:"mtu,omitempty"`
 	// Pending is an update that the head end has not yet answered.
 	Pending *Route `json:"pending,omitempty"`
 	// HeardFrom lists who told a PCE of the LSP: its PCC, and peer PCEs.

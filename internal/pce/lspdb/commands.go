@@ -253,7 +253,7 @@ func (db *DB) Update(ctx context.Context, r UpdateRequest) (*Status, error) {
 		if !l.isControlled() {
 			return sent{}, errors.New("the PCC took the delegation back")
 		}
-		return sent{lsp: l, done: db.sendUpdate(l, hops, setup, &in)}, nil
+		return sent{lsp: l, done: db.sendUpdate(n, l, hops, setup, &in)}, nil
 	})
 }
 

@@ -217,6 +217,7 @@ func (db *DB) sendInitiate(n *compute.Network, l *lsp, hops []pcep.Hop, next *in
 		}
 	}
 
+	s.LSP.TLVs = l.mtuTLVs(n, hops)
 	l.unsent = false
 	return db.send(l, pcep.MsgInitiate, s, next)
 }

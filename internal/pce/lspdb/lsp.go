@@ -43,6 +43,7 @@ type lsp struct {
 	relay
 	intent
 	history
+	mtuState
 }
 
 // contact is what one side tells us of an LSP.

@@ -25,6 +25,8 @@ type Negotiated struct {
 	pcep.Stateful
 	// KeepsIntent says that the other side takes the intent TLV.
 	KeepsIntent bool
+	// TakesMTU says that the other side takes the path MTU TLV.
+	TakesMTU bool
 	// EchoesConstraints says that the PCC is known to report all constraints that it was initiated with.
 	EchoesConstraints bool
 

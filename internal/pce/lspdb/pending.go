@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -44,7 +45,7 @@ func (l *lsp) isAnsweredBy(s *pcep.State) bool {
 }
 
 // sendUpdate sends a delegated LSP a path. An operator's new intent takes effect once the PCC has taken it.
-func (db *DB) sendUpdate(l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *intent) chan error {
+func (db *DB) sendUpdate(n *compute.Network, l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *intent) chan error {
 	in := cmp.Or(next, &l.intent)
 	s := pcep.State{
 		SRP:        &pcep.SRP{Setup: setup},
@@ -61,6 +62,7 @@ func (db *DB) sendUpdate(l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *in
 		s.Policy.Preference = in.creation.preference
 	}
 
+	s.LSP.TLVs = l.mtuTLVs(n, hops)
 	l.unsent = false
 	return db.send(l, pcep.MsgUpdate, s, next)
 }
@@ -95,7 +97,7 @@ func (db *DB) send(l *lsp, typ pcep.MessageType, s pcep.State, next *intent) cha
 		db.relayUpdate(l)
 	}
 	if value := l.pendingIntent().encode(); value != nil && pcc.KeepsIntent && s.ERO != nil && s.LSP.Delegate {
-		s.LSP.TLVs = pcep.TLVs{{Type: pcc.Dialect.Intent, Value: value}}
+		s.LSP.TLVs = append(s.LSP.TLVs, pcep.TLV{Type: pcc.Dialect.Intent, Value: value})
 	}
 	pcc.Send(s.Message(typ))
 

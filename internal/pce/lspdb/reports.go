@@ -164,6 +164,7 @@ func (p *PCC) record(l *lsp, s pcep.State, delegated bool) {
 	}
 	l.complete(&s)
 	l.learnIntent(&s, p, delegated)
+	l.learnMTU(&s, p)
 	l.noteDelegation(delegated, p.synced)
 
 	before := l.report

@@ -234,6 +234,7 @@ func (db *DB) act(n *compute.Network, l *lsp, a *assessment, d decision) {
 	l.verified = l.verified || d.verified
 	if d.action == leave {
 		db.noteWhy(l, d.why)
+		db.correctMTU(n, l)
 		return
 	}
 	if a.heldDown {
@@ -265,7 +266,7 @@ func (db *DB) act(n *compute.Network, l *lsp, a *assessment, d decision) {
 		return
 	}
 	db.logLSP(l, d.why).Info("updating LSP")
-	db.sendUpdate(l, d.hops, a.setup, nil)
+	db.sendUpdate(n, l, d.hops, a.setup, nil)
 }
 
 // noteWhy keeps the reason why an LSP is left as it is, and logs a new one.

@@ -174,6 +174,7 @@ func (r *rig) open(name string, can ability) *pcc {
 			ListsPolicy: can == agent,
 		},
 		KeepsIntent:       can == agent,
+		TakesMTU:          can == agent,
 		EchoesConstraints: can == agent,
 		Send: func(m pcep.Message) {
 			p.mu.Lock()

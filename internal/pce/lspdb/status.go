@@ -23,6 +23,8 @@ type Status struct {
 	Delegated bool
 	// Constraints are those in force: the LSP's own, and what an operator has laid over them.
 	Constraints pcep.Attributes
+	// MTU is that which the PCC has for the path from a PCE, or 0.
+	MTU uint32
 	// Pinned says that an operator chose the path, and Declared that the LSP is in this PCE's config.
 	Pinned   bool
 	Declared bool
@@ -121,6 +123,7 @@ func (l *lsp) status(n *compute.Network) Status {
 		Direct:      l.fromPCC.state != unheard,
 		Delegated:   l.isControlled(),
 		Constraints: l.constraints(),
+		MTU:         l.reportedMTU,
 		Pinned:      l.pin != nil,
 		Declared:    l.isDeclared(),
 		Why:         l.why,
