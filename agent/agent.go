@@ -155,6 +155,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.kernel.Label = a.lsps.Label
+	a.lsps.Relabel = a.kernel.Relabel
 	a.kernel.StateFile = admin.StateFile(options.Socket, linksStateName)
 
 	a.daemon = daemon.Daemon{

@@ -53,6 +53,7 @@ func lspDefinition(c *config.LSP) lsp.Definition {
 		Setup:        c.SetupType(pcep.SetupSRMPLS),
 		Segments:     c.SegmentList(),
 		NextHop:      c.NextHop,
+		MTU:          c.MTU,
 		Attributes:   c.Attributes(pcep.Flags{Process: true}),
 		Delegate:     *c.Delegate,
 		PreferredPCE: c.PCE,
@@ -66,6 +67,7 @@ func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 		Precedence: pce.Precedence,
 		Negotiated: s.stateful,
 		Intent:     s.intent,
+		PathMTU:    s.pathMTU,
 		Source:     a.kernel.Address,
 		Send:       s.Send,
 		Flush:      func() error { return s.Write(nil) },
@@ -103,6 +105,7 @@ func (a *agent) lspRows() view.LSPs {
 		row := view.NewLSP(&status.Report)
 		row.DelegatedTo = status.DelegatedTo
 		row.Steer = status.Steer
+		row.MTU = status.MTU
 		row.Why = status.Why
 		rows = append(rows, row)
 	}

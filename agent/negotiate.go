@@ -27,6 +27,8 @@ type negotiated struct {
 	stateful pcep.Stateful
 	// intent is the type of the intent TLV, or 0 unless both sides advertised it.
 	intent pcep.TLVType
+	// pathMTU is the type of the path MTU TLV, or 0 unless the PCE advertised it.
+	pathMTU pcep.TLVType
 }
 
 // capabilities returns the TLVs of our Open.
@@ -44,6 +46,9 @@ func (p *peer) capabilities() pcep.TLVs {
 	}
 	if p.config.Stateful && p.dialect.Intent != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.Intent})
+	}
+	if p.config.Stateful && p.dialect.PathMTU != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.PathMTU})
 	}
 	return tlvs
 }
@@ -94,6 +99,9 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 
 	if _, advertised := s.Peer().TLVs.Get(p.dialect.Intent); advertised && !s.Echoed() {
 		n.intent = p.dialect.Intent
+	}
+	if _, advertised := s.Peer().TLVs.Get(p.dialect.PathMTU); advertised && !s.Echoed() {
+		n.pathMTU = p.dialect.PathMTU
 	}
 
 	capable, takesRemote := p.dialect.Capability(s.Peer(), form)

@@ -24,6 +24,7 @@ func (p *peer) policy(s *activeSession) reporter.Policy {
 		Dialect:     p.dialect,
 		Remote:      s.sendsRemote,
 		RemoteState: s.sendsRemoteState,
+		LinkMTU:     s.pathMTU != 0,
 		NoLocal:     !p.config.Local,
 		Kinds:       kinds,
 		Interface:   p.config.Interfaces.Allows,

@@ -122,6 +122,15 @@ func (c *Collector) Configure(settings Settings) {
 	task.Wake(c.wake)
 }
 
+// Relabel has Label called again for an interface, whose labels may have changed.
+func (c *Collector) Relabel(index int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+
+	c.dirty[index] = true
+	task.Wake(c.wake)
+}
+
 // Ready is closed once there is a router ID and the sink has a whole snapshot.
 func (c *Collector) Ready() <-chan struct{} { return c.ready }
 

@@ -105,6 +105,7 @@ type LSP struct {
 	Preference uint32         `toml:"preference" range:"0 4294967295"`
 	Steer      []netip.Prefix `toml:"steer"`
 	NextHop    netip.Addr     `toml:"next_hop"`
+	MTU        uint32         `toml:"mtu" range:"576 65535"`
 	Delegate   *bool          `toml:"delegate"`
 	PCE        string         `toml:"pce"`
 	section.Route

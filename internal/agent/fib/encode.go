@@ -58,7 +58,7 @@ func (o Owner) encodeRoute(key Key, r Route) (unix.RtMsg, []*nl.RtAttr) {
 	header.Type = unix.RTN_UNICAST
 
 	if r.MTU != 0 && !key.IsLabel() {
-		attrs = append(attrs, nl.NewRtAttr(unix.RTA_METRICS, numberAttr(unix.RTAX_MTU, r.MTU).Serialize()))
+		attrs = append(attrs, encodeMTU(r.MTU, header.Family))
 	}
 	if len(r.Multipath) > 0 {
 		return header, append(attrs, encodeMultipath(header.Family, r.Multipath))
@@ -134,4 +134,15 @@ func encodeEncap(labels []uint32, sids []netip.Addr) []*nl.RtAttr {
 		nl.NewRtAttr(unix.RTA_ENCAP_TYPE, nl.Uint16Attr(uint16(encap.Type()))),
 		nl.NewRtAttr(unix.RTA_ENCAP, body),
 	}
+}
+
+// encodeMTU returns the metrics of a route that has an MTU. For packets that it
+// forwards, IPv6 heeds that only if it is locked.
+func encodeMTU(mtu uint32, family uint8) *nl.RtAttr {
+	metrics := nl.NewRtAttr(unix.RTA_METRICS, nil)
+	metrics.AddChild(numberAttr(unix.RTAX_MTU, mtu))
+	if family == unix.AF_INET6 {
+		metrics.AddChild(numberAttr(unix.RTAX_LOCK, 1<<unix.RTAX_MTU))
+	}
+	return metrics
 }

@@ -74,6 +74,8 @@ type Changes struct {
 
 // Table is the kernel's forwarding table, as the LSPs see it.
 type Table interface {
+	Links
+
 	// List returns our routes. One whose links are all down has a zero Route.
 	List() (map[Key]Route, error)
 	// Put adds a route, or replaces ours in one step.

@@ -1,10 +1,10 @@
 package lsp
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -22,6 +22,15 @@ type adjacencyKey struct {
 	via  netip.Addr
 }
 
+// labeledLink is a link whose neighbours should have labels.
+type labeledLink struct {
+	neighbors []netip.Addr
+	// doubted says that somebody may have taken its labels, or what they need, out of the kernel.
+	doubted bool
+	// refused says that the kernel would not take one of its labels.
+	refused bool
+}
+
 // Label gives each neighbour of an interface a label, and takes back those of
 // neighbours that have gone. A label is 0 unless the kernel forwards it.
 func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 {
@@ -33,28 +42,123 @@ func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 
 	m.mu.Lock()
 	defer m.mu.Unlock()
 
+	doubted := m.labeledLinks[link] != nil && m.labeledLinks[link].doubted
+	delete(m.labeledLinks, link)
+	if len(neighbors) > 0 {
+		m.labeledLinks[link] = &labeledLink{neighbors: slices.Clone(neighbors)}
+	}
+
 	current := map[adjacencyKey]uint32{}
 	for i, via := range neighbors {
 		key := adjacencyKey{name: name, via: via}
-		label := cmp.Or(current[key], m.adjacencies[link][key])
-
-		var err error
-		if !m.settings.isAdjacencyLabel(label) {
-			m.retire(link, key)
-			label, err = m.allocate(link, key)
+		if current[key] == 0 {
+			label, err := m.labelFor(link, key, doubted)
+			if err != nil {
+				m.unlabeled = err
+				m.log.WithError(err).WithField("interface", name).
+					Log(m.once.Level("label "+err.Error()), "the link gets no adjacency label")
+				continue
+			}
+			current[key] = label
 		}
-		if err != nil {
-			m.unlabeled = err
-			m.log.WithError(err).WithField("interface", name).
-				Log(m.once.Level("label"), "the link gets no adjacency label")
-			continue
-		}
-
-		labels[i] = label
-		current[key] = label
+		labels[i] = current[key]
 	}
 	m.setAdjacencies(link, current)
 	return labels
+}
+
+// isAdjacent says that a neighbour should have a label.
+func (m *Manager) isAdjacent(n fib.Neighbor) bool {
+	link := m.labeledLinks[n.Link]
+	return link != nil && slices.Contains(link.neighbors, n.Addr)
+}
+
+// labelFor returns the label of an adjacency that can forward, and installs it if need be.
+func (m *Manager) labelFor(link int, key adjacencyKey, doubted bool) (uint32, error) {
+	if err := m.checkAdjacency(link, key); err != nil {
+		return 0, err
+	}
+
+	var err error
+	label := m.adjacencies[link][key]
+	switch {
+	case !m.settings.isAdjacencyLabel(label):
+		m.retire(link, key)
+		label, err = m.allocate(link, key)
+	case doubted:
+		label, err = m.repair(link, key, label)
+	}
+
+	if err != nil {
+		m.labeledLinks[link].refused = true
+		m.retrySoon()
+	}
+	return label, err
+}
+
+// checkAdjacency returns an error if a label for an adjacency would drop its packets.
+func (m *Manager) checkAdjacency(link int, key adjacencyKey) error {
+	if !key.via.IsValid() {
+		return errors.New("the neighbor has no address to forward to")
+	}
+	if err := m.checkLink(link); err != nil {
+		return err
+	}
+
+	n := fib.Neighbor{Link: link, Addr: key.via}
+	inUse := m.adjacencies[link][key] != 0
+	if !inUse && m.nextHops[n] == nil {
+		_, inUse = m.leftoverLabel(fib.Route{Link: link, Via: key.via}, m.probe(key, 0))
+	}
+	if err := m.checkNeighbor(n, inUse); err != nil {
+		return fmt.Errorf("the neighbor %w", err)
+	}
+	return nil
+}
+
+// doubtLabels has a link's labels compared with the kernel.
+func (m *Manager) doubtLabels(link int) {
+	if labeled := m.labeledLinks[link]; labeled != nil {
+		labeled.doubted = true
+		m.relabel(link)
+	}
+}
+
+// retryLabels asks again for the labels that the kernel has refused.
+func (m *Manager) retryLabels() {
+	for link, labeled := range m.labeledLinks {
+		if labeled.refused {
+			m.relabel(link)
+		}
+	}
+}
+
+// repair puts back the settings that a label needs, and the label. If another
+// program has taken it meanwhile, the adjacency gets a new one.
+func (m *Manager) repair(link int, key adjacencyKey, label uint32) (uint32, error) {
+	if err := m.acceptLabels(key); err != nil {
+		return 0, err
+	}
+	if m.table.HasLabel(label) {
+		return label, nil
+	}
+
+	delete(m.held, fib.Key{Label: label})
+	err := m.assign(label, fib.Route{Link: link, Via: key.via})
+	if errors.Is(err, fib.ErrForeign) {
+		return m.allocate(link, key)
+	}
+	return label, err
+}
+
+func (m *Manager) acceptLabels(key adjacencyKey) error {
+	return m.table.AcceptLabels(key.name, m.settings.FirstLabel+m.settings.LabelCount)
+}
+
+// probe returns the nth label to try for an adjacency.
+func (m *Manager) probe(key adjacencyKey, n uint64) uint32 {
+	hash := xxhash.Sum64String(key.name + " " + key.via.String())
+	return m.settings.FirstLabel + uint32((hash+n)%uint64(m.settings.LabelCount))
 }
 
 // retire parts an adjacency from a label that a reload has put out of range, if it has
@@ -74,22 +178,17 @@ func (m *Manager) retire(link int, key adjacencyKey) {
 // allocate gives an adjacency the label that already forwards to it, or else a free one.
 func (m *Manager) allocate(link int, key adjacencyKey) (uint32, error) {
 	c := m.settings
-	if !key.via.IsValid() {
-		return 0, errors.New("the neighbor has no address to forward to")
-	}
-	if err := m.table.AcceptLabels(key.name, c.FirstLabel+c.LabelCount); err != nil {
+	if err := m.acceptLabels(key); err != nil {
 		return 0, err
 	}
 
 	route := fib.Route{Link: link, Via: key.via}
-	hash := xxhash.Sum64String(key.name + " " + key.via.String())
-	probe := func(n uint64) uint32 { return c.FirstLabel + uint32((hash+n)%uint64(c.LabelCount)) }
-	if label, found := m.leftoverLabel(route, probe(0)); found {
+	if label, found := m.leftoverLabel(route, m.probe(key, 0)); found {
 		return label, m.assign(label, route)
 	}
 
 	for n := range uint64(min(c.LabelCount, maxProbes)) {
-		label := probe(n)
+		label := m.probe(key, n)
 		if m.isLabelInUse(label) {
 			continue
 		}
@@ -136,6 +235,7 @@ func (m *Manager) assign(label uint32, route fib.Route) error {
 func (m *Manager) removeLabels() {
 	clear(m.adjacencies)
 	clear(m.labels)
+	clear(m.labeledLinks)
 	for key := range m.held {
 		if key.IsLabel() {
 			m.remove(key)

@@ -50,6 +50,9 @@ func (m *Manager) startRoutes(ctx context.Context) error {
 	}
 
 	m.watcher = task.Go(ctx, func(ctx context.Context) {
+		links := task.Go(ctx, func(ctx context.Context) { m.followLinks(ctx, table) })
+		defer links.Stop()
+
 		if err := table.Watch(ctx, m.wake); err != nil {
 			m.log.WithError(err).Error("cannot watch routes, so an LSP may be shown up after its route has gone")
 		}

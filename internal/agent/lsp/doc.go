@@ -34,5 +34,6 @@
 // Start reading at manager.go. The states above are in delegation.go, what a PCE
 // can ask for starts in receive.go, and outbox.go paces the reports to each PCE.
 // resolve.go finds an LSP's next hops, routes.go programs the kernel, and follow.go
-// finds the LSPs that a change in the kernel touches.
+// finds the LSPs that a change in the kernel touches. forwarding.go and neighbors.go
+// follow whether a next hop can take packets, with a goroutine of their own.
 package lsp

@@ -41,6 +41,7 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 	l := m.register(request.LSP.Name, sourceOf(request, endpoint, sources), endpoint)
 	l.setup = request.SRP.Setup
 	l.segments = segments
+	l.pathMTU = p.pathMTUOf(request)
 	l.attributes = request.Attributes
 	l.policy = policyOf(request, l)
 	l.fromPCE = true

@@ -105,6 +105,7 @@ func (m *Manager) recoverPath(l *lsp) {
 	recovered := *l
 	first := l.steer[0]
 	recovered.setup, recovered.segments = m.segmentsOf(first, m.held[fib.Key{Prefix: first}])
+	recovered.pathMTU = m.held[fib.Key{Prefix: first}].MTU
 	if len(recovered.segments) > m.settings.MSD {
 		return
 	}
@@ -123,6 +124,7 @@ func (m *Manager) recoverPath(l *lsp) {
 
 	l.setup = recovered.setup
 	l.segments = recovered.segments
+	l.pathMTU = recovered.pathMTU
 	l.fromPCE = true
 	l.orphanedAt = time.Now()
 }

@@ -24,6 +24,8 @@ type lsp struct {
 
 	setup    pcep.SetupType
 	segments []pcep.Segment
+	// pathMTU is the MTU that a PCE gave with the path, or 0.
+	pathMTU uint32
 	// fromPCE says that a PCE has set the path.
 	fromPCE bool
 	// disabled says that the owner has taken the LSP administratively down.
@@ -104,6 +106,7 @@ func (l *lsp) setBandwidth(bandwidth *pcep.Bandwidth) {
 func (l *lsp) revertPath() {
 	l.setup = l.definition.Setup
 	l.segments = l.definition.Segments
+	l.pathMTU = 0
 	l.fromPCE = false
 	l.disabled = false
 }
@@ -126,6 +129,7 @@ func (l *lsp) inherit(replaced *lsp) {
 	l.definition = replaced.definition
 	l.setup = replaced.setup
 	l.segments = replaced.segments
+	l.pathMTU = replaced.pathMTU
 	l.fromPCE = replaced.fromPCE
 	l.disabled = replaced.disabled
 	l.bandwidth = replaced.bandwidth

@@ -30,6 +30,10 @@ const (
 
 // Manager holds the LSPs of one router.
 type Manager struct {
+	// Relabel, if set before Start, is told of each link for which Label must be called again.
+	// It runs without the manager's lock.
+	Relabel func(link int)
+
 	log       *logrus.Entry
 	once      logging.Once
 	openTable func(fib.Owner) (fib.Table, error)
@@ -61,8 +65,11 @@ type Manager struct {
 	configured bool
 	// frozen says that the agent is stopping.
 	frozen bool
+	// labeledLinks holds the links whose neighbours Label was told of.
+	labeledLinks map[int]*labeledLink
 	routes
 	followed
+	forwarding
 	saver
 }
 
@@ -80,6 +87,9 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		pendingReports: map[*lsp]bool{},
 		routes:         newRoutes(),
 		followed:       newFollowed(),
+		forwarding:     newForwarding(),
+		labeledLinks:   map[int]*labeledLink{},
+		Relabel:        func(int) {},
 		saver:          newSaver(),
 	}
 }

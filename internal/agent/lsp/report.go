@@ -57,6 +57,9 @@ func (p *Peer) sendReport(l *lsp, s pcep.State) {
 	if p.Intent != 0 && l.intent != nil {
 		s.LSP.TLVs = pcep.TLVs{{Type: p.Intent, Value: l.intent}}
 	}
+	if p.PathMTU != 0 && l.pathMTU != 0 {
+		s.LSP.TLVs = append(s.LSP.TLVs, pcep.Uint32TLV(p.PathMTU, l.pathMTU))
+	}
 	p.enqueue(l, s)
 
 	if l.removed {
@@ -121,6 +124,8 @@ func (m *Manager) sendPendingReports() {
 
 // setStatus records whether the kernel carries an LSP. An empty why means that it does.
 func (m *Manager) setStatus(l *lsp, code pcep.LSPError, why string) {
+	m.noteRefusal(l, code)
+
 	up := why == ""
 	unchanged := up == l.up && why == l.why
 	if l.removed || unchanged {

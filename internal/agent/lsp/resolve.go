@@ -18,7 +18,7 @@ const explicitNullV6 = 2
 // forFamily pushes IPv6's explicit null where that is the only way to an IPv4 next hop.
 func forFamily(r fib.Route, prefix netip.Prefix) fib.Route {
 	if prefix.Addr().Is4() || len(r.SIDs) > 0 {
-		return r
+		return withUsableMTU(r, prefix)
 	}
 
 	hops := r.Hops()
@@ -29,7 +29,7 @@ func forFamily(r fib.Route, prefix netip.Prefix) fib.Route {
 	}
 	withNull := fib.Through(hops)
 	withNull.MTU = r.MTU
-	return withNull
+	return withUsableMTU(withNull, prefix)
 }
 
 // resolve turns an LSP's segments into next hops and what to push (RFC 8664, section 5.2.2).
@@ -55,7 +55,11 @@ func (m *Manager) resolve(l *lsp) (fib.Route, error) {
 	for i := range hops {
 		hops[i].Labels = slices.Concat(hops[i].Labels, rest)
 	}
-	return fib.Through(hops), nil
+	hops, err = m.usableHops(hops)
+	if err != nil {
+		return fib.Route{}, err
+	}
+	return m.withMTU(l, fib.Through(hops)), nil
 }
 
 // resolveSRv6 needs no next hop. The kernel routes the outer packet by its first SID, and so over
@@ -81,12 +85,15 @@ func (m *Manager) resolveSRv6(l *lsp) (fib.Route, error) {
 	case err != nil:
 		return fib.Route{}, err
 	}
+	if _, err := m.usableHops(match.Hops()); err != nil {
+		return fib.Route{}, err
+	}
 
 	r := fib.Route{Link: match.Link}
 	for _, s := range l.segments {
 		r.SIDs = append(r.SIDs, s.SID)
 	}
-	return r, nil
+	return m.withMTU(l, r), nil
 }
 
 // firstLabel finds the next hops for an SR-MPLS path, and what its first label becomes at each.

@@ -178,6 +178,7 @@ func (m *Manager) restoreLSP(r record) ([]netip.Prefix, error) {
 	l.attributes = s.Attributes
 	l.setup = s.SRP.Setup
 	l.segments = segments
+	l.pathMTU = r.PathMTU
 	l.disabled = !s.LSP.Admin
 	l.fromPCE = r.FromPCE
 	l.awaitsPath = r.AwaitsPath

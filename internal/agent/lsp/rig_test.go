@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -37,6 +38,8 @@ type rig struct {
 	running *task.Task
 	// label is that of the adjacency to neighbor.
 	label uint32
+	// relabel stands for the kernel collector.
+	relabel atomic.Pointer[func(link int)]
 }
 
 func withRig(t *testing.T, test func(r *rig)) {
@@ -59,6 +62,8 @@ func (r *rig) must(err error) {
 
 func (r *rig) open() {
 	r.Manager = New(func(fib.Owner) (fib.Table, error) { return r.kernel, nil }, testenv.Quiet().WithField("", ""))
+	r.relabel.Store(new(func(int) {}))
+	r.Relabel = func(link int) { (*r.relabel.Load())(link) }
 	r.must(r.Start(r.t.Context(), r.config))
 }
 

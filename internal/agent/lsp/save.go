@@ -151,6 +151,7 @@ func (m *Manager) encode(l *lsp) []byte {
 	}
 
 	r := record{Report: report, Intent: l.intent, Owner: l.owner, FromPCE: l.fromPCE, AwaitsPath: l.awaitsPath}
+	r.PathMTU = l.pathMTU
 	if l.configured() {
 		r.PCEBandwidth = l.bandwidth != nil
 		r.DefinedSetup = l.definition.Setup

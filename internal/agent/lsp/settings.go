@@ -58,6 +58,8 @@ type Definition struct {
 	Segments []pcep.Segment
 	// NextHop is used where the first label does not lead to one.
 	NextHop netip.Addr
+	// MTU is the smallest of the path's links, or 0 to leave that to the PCE.
+	MTU uint32
 	// Attributes are the constraints that the PCEs are told of.
 	Attributes pcep.Attributes
 
@@ -80,7 +82,9 @@ type Session struct {
 	Negotiated pcep.Stateful
 	// Intent is the type of the intent TLV, or 0 unless both sides advertised it.
 	Intent pcep.TLVType
-	Source SourceFunc
+	// PathMTU is the type of the path MTU TLV, or 0 unless both sides advertised it.
+	PathMTU pcep.TLVType
+	Source  SourceFunc
 	// Send queues a message. It is called with the manager's lock held.
 	Send func(pcep.Message)
 	// Flush waits until all that was queued has been written, and fails once the session has ended.

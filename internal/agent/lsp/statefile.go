@@ -35,6 +35,7 @@ type record struct {
 	// Report is the LSP as a PCRpt, so that it comes back exactly as the PCEs know it.
 	Report     []byte `json:"report"`
 	Intent     []byte `json:"intent,omitempty"`
+	PathMTU    uint32 `json:"path_mtu,omitempty"`
 	Owner      string `json:"owner,omitempty"`
 	FromPCE    bool   `json:"from_pce,omitempty"`
 	AwaitsPath bool   `json:"awaits_path,omitempty"`

@@ -15,6 +15,8 @@ type Status struct {
 	// DelegatedTo names the PCE that controls the LSP, if one does.
 	DelegatedTo string
 	Steer       []netip.Prefix
+	// MTU is the smallest on the path, or 0 if nobody has given it.
+	MTU uint32
 	// Why tells the operator why the LSP is down, or is about to lose its path.
 	Why string
 }
@@ -37,6 +39,7 @@ func (m *Manager) LSPs() []Status {
 			Report:      l.state(),
 			DelegatedTo: l.owner,
 			Steer:       l.steer,
+			MTU:         l.mtu(),
 			Why:         m.explain(l),
 		})
 	}

@@ -88,8 +88,11 @@ func (p *Peer) updated(l *lsp, request *pcep.State, segments []pcep.Segment) lsp
 		next.awaitsPath = false // The PCE has spoken, so no leftover route may stay.
 	}
 
-	// A PCE that knows nothing of intent ends it only by changing the path.
+	// A PCE that knows nothing of intent or MTUs ends them only by changing the path.
 	keepsPath := next.setup == l.setup && sameSIDs(segments, l.segments)
+	if mtu := p.pathMTUOf(request); mtu != 0 || !keepsPath {
+		next.pathMTU = mtu
+	}
 	if p.Intent != 0 || !keepsPath {
 		next.intent = p.intentOf(request)
 	}

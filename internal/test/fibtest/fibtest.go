@@ -29,6 +29,7 @@ type Table struct {
 	followed map[fib.Key]bool      // Looked up, and not forgotten.
 	reads    int                   // Lookups, and routes listed.
 	changed  func()                // The watcher, called with mu held.
+	links
 }
 
 // New returns an empty table.
@@ -38,6 +39,7 @@ func New() *Table {
 		theirs:   map[fib.Key]fib.Route{},
 		followed: map[fib.Key]bool{},
 		changed:  func() {},
+		links:    newLinks(),
 	}
 }
 
@@ -197,9 +199,6 @@ func (t *Table) Changes() fib.Changes {
 	t.meddled = false
 	return changes
 }
-
-// AcceptLabels implements fib.Table.
-func (*Table) AcceptLabels(string, uint32) error { return nil }
 
 // Watch implements fib.Table. It calls changed once at the start, and after each Meddle.
 func (t *Table) Watch(ctx context.Context, changed func()) error {
