@@ -177,7 +177,7 @@ func TestOtherProgramsRoutesForOurPrefix(t *testing.T) {
 	r := newRig(t, inMain)
 	key := prefixKey("198.51.100.0/24")
 	r.ip("route add 198.51.100.0/25 via 10.0.2.1")
-	r.put("198.51.100.0/24", via(1))
+	r.put("198.51.100.0/24", via(2))
 	r.catchUp()
 
 	for _, rival := range []string{"198.51.100.0/24 via 10.0.2.1 metric 5", "198.51.100.0/24 dev e2"} {

@@ -48,7 +48,7 @@ func (k *kernel) Watch(ctx context.Context, changed func()) error {
 		messages, err := k.events.receive()
 		switch {
 		case ctx.Err() != nil:
-			return nil //nolint:nilerr // The end of ctx is what failed the read.
+			return nil
 		case errors.Is(err, errEventsLost):
 			k.locked(k.distrustAll)
 		case err != nil:

@@ -93,7 +93,7 @@ func (m *Manager) followKernel() {
 	all := refreshDue || changes.All
 
 	// A route that counts as dead is written again if it is wanted, and else deleted.
-	touched := append(changes.Overwritten, m.routesOnlyOn(changes.LinksDown)...)
+	touched := slices.Concat(changes.Overwritten, m.routesOnlyOn(changes.LinksDown))
 	for _, key := range touched {
 		if _, held := m.held[key]; held {
 			m.held[key] = fib.Route{}
