@@ -18,7 +18,7 @@ description.pce       := Path computation element that takes topology over PCEP
 # A package's version must start with a digit and have no hyphen.
 PACKAGE_VERSION := $(subst -,.,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0+$(VERSION)))
 
-.PHONY: build demo lab test lint fuzz bench soak soak-lab completions install uninstall package tools clean
+.PHONY: build demo lab test test-long lint fuzz bench soak soak-lab completions install uninstall package tools clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -33,8 +33,12 @@ test:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./internal/test/summary
 	$(if $(RACE),,CGO_ENABLED=0) bin/summary $(GO) test -json $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) $(PACKAGES)
 
+# The tests that boot Debian's kernel with FRR and iproute2. They take minutes.
+test-long:
+	$(MAKE) test PACKAGES=./internal/test/e2e TESTFLAGS='-tags long -run ^TestRouter'
+
 lint: $(LINT)
-	$(GO) vet ./...
+	$(GO) vet -tags long ./...
 	$(LINT) run
 
 FUZZTIME ?= 1m

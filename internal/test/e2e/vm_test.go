@@ -42,8 +42,9 @@ func runAsInit(m *testing.M) int {
 	)
 	modules, _ := filepath.Glob("/modules/*")
 	for _, file := range modules {
-		image, _ := os.ReadFile(file)
-		err = errors.Join(err, unix.InitModule(image, ""))
+		if os.Getenv(lateMPLSVariable) == "" || !strings.Contains(file, "mpls_") {
+			err = errors.Join(err, loadModule(file))
+		}
 	}
 	if err != nil {
 		fmt.Println(err)
@@ -52,8 +53,22 @@ func runAsInit(m *testing.M) int {
 	return m.Run()
 }
 
+// lateMPLSVariable leaves it to the tests to load the modules of MPLS.
+const lateMPLSVariable = "PCC_TEST_LATE_MPLS"
+
+func loadModule(file string) error {
+	image, err := os.ReadFile(file)
+	if err == nil {
+		err = unix.InitModule(image, "")
+	}
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return fmt.Errorf("load %s: %w", file, err)
+	}
+	return nil
+}
+
 // vmTimeout bounds all that one machine does.
-const vmTimeout = 10 * time.Minute
+const vmTimeout = 15 * time.Minute
 
 // machine is one boot of the virtual machine.
 type machine struct {
@@ -61,6 +76,8 @@ type machine struct {
 	environment []string
 	// files maps more paths in the machine to the programs that go there.
 	files map[string]string
+	// modules are loaded besides vmModules.
+	modules []string
 
 	boot sync.Once
 	// console and err are what came of the boot.
@@ -81,17 +98,24 @@ func inVM(t *testing.T, environment ...string) bool {
 	}
 	needVM(t)
 
-	if sharedMachine == nil || slices.Contains(sharedMachine.tests, t.Name()) { // With -count, a test comes again.
+	if !sharedMachine.canTake(t) {
 		sharedMachine = new(machine)
 	}
-	m := sharedMachine
+	sharedMachine.environment = append(sharedMachine.environment, environment...)
+	sharedMachine.share(t)
+	return false
+}
+
+// canTake says whether a test can still sign up. With -count, a test comes again.
+func (m *machine) canTake(t *testing.T) bool { return m != nil && !slices.Contains(m.tests, t.Name()) }
+
+// share signs a test up, and gives it the outcome that it has in the machine.
+func (m *machine) share(t *testing.T) {
 	m.tests = append(m.tests, t.Name())
-	m.environment = append(m.environment, environment...)
 
 	t.Parallel()
 	m.run()
 	m.report(t)
-	return false
 }
 
 // runInOwnVM is for a long test. Its machine starts at once, and works while other tests have their turn.
@@ -248,7 +272,7 @@ panic: oops
 var vmPrograms = sync.OnceValues(func() (string, error) {
 	dir := filepath.Join(os.Getenv(binVariable), "vm")
 	programs := []string{"build", "-trimpath", "-ldflags=-s -w", "-o", dir + "/", "../../../cmd/..."}
-	tests := []string{"test", "-c", "-trimpath", "-ldflags=-s -w", "-o", dir + "/init", "."}
+	tests := []string{"test", "-c", "-tags=long", "-trimpath", "-ldflags=-s -w", "-o", dir + "/init", "."}
 	for _, args := range [][]string{programs, tests} {
 		if err := runForVM(".", "go", args...); err != nil {
 			return "", err
@@ -292,10 +316,11 @@ func (m *machine) writeInitramfs() (string, error) {
 		archive.addFile(name, 0o755, filepath.Join(programs, filepath.Base(name)))
 	}
 	for name, source := range m.files {
+		archive.addFolders(filepath.Dir(strings.TrimPrefix(name, "/")))
 		archive.addFile(strings.TrimPrefix(name, "/"), 0o755, source)
 	}
 	archive.addTree(testenv.Root(), "deploy")
-	archive.addModules(kernelFolder(), vmModules)
+	archive.addModules(kernelFolder(), slices.Concat(vmModules, m.modules))
 	archive.add("TRAILER!!!", 0, nil)
 	if archive.err != nil {
 		return "", archive.err
@@ -323,6 +348,14 @@ func (c *cpio) add(name string, mode int, data []byte) {
 	for _, part := range [][]byte{[]byte(name + "\x00"), data} {
 		c.Write(part)
 		c.Write(make([]byte, -c.Len()&3))
+	}
+}
+
+// addFolders adds a folder and those above it. One that is there already stays as it is.
+func (c *cpio) addFolders(folder string) {
+	if folder != "." {
+		c.addFolders(filepath.Dir(folder))
+		c.add(folder, unix.S_IFDIR|0o777, nil)
 	}
 }
 
