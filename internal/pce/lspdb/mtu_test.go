@@ -18,9 +18,9 @@ func withMTU(mtu uint32, objects []linkstate.Object) []linkstate.Object {
 	return objects
 }
 
-func (p *pcc) obeyWithMTU(s pcep.State, update string, want uint32) pcep.State {
+func (p *pcc) obeyWithMTU(s pcep.State, want uint32) pcep.State {
 	p.r.Helper()
-	s = p.obey(s, update)
+	s = p.obey(s, "update a [112 124]")
 	if mtu, _ := s.LSP.TLVs.Uint32(pcep.DefaultDialect().PathMTU); mtu != want {
 		p.r.Fatalf("the PCE sent the MTU %d, want %d", mtu, want)
 	}
@@ -33,17 +33,17 @@ func TestAHeadEndIsKeptToldOfItsPathsMTU(t *testing.T) {
 		setFarEnd := func(mtu uint32) { all[4].Report(withMTU(mtu, ownedBy(4, agents.Link(2, 4, 10)))...) }
 		s := lsp("a", 0)
 		p := r.connect("r1", agent, s)
-		s = p.obeyWithMTU(s, "update a [112 124]", 1500)
+		s = p.obeyWithMTU(s, 1500)
 		p.quiet(long)
 
 		setFarEnd(1400)
-		s = p.obeyWithMTU(s, "update a [112 124]", 1400)
+		s = p.obeyWithMTU(s, 1400)
 		p.quiet(long)
 
 		setFarEnd(9000)
-		s = p.obeyWithMTU(s, "update a [112 124]", 1500)
+		s = p.obeyWithMTU(s, 1500)
 		setFarEnd(1400)
-		p.obeyWithMTU(s, "update a [112 124]", 1400)
+		p.obeyWithMTU(s, 1400)
 
 		// Losing knowledge of the smallest link raises nothing.
 		all[4].Close(0)
