@@ -17,6 +17,9 @@ const (
 	Link
 	PrefixV4
 	PrefixV6
+
+	// SRv6SID is a node's SRv6 SID (RFC 9514, section 6).
+	SRv6SID Kind = 6
 )
 
 func (k Kind) String() string {
@@ -27,6 +30,8 @@ func (k Kind) String() string {
 		return "link"
 	case PrefixV4, PrefixV6:
 		return "prefix"
+	case SRv6SID:
+		return "sid"
 	}
 	return fmt.Sprintf("kind-%d", uint8(k))
 }

@@ -55,7 +55,7 @@ func TestKeyIsStable(t *testing.T) {
 }
 
 func TestValues(t *testing.T) {
-	for text, want := range map[string]uint32{"0447 0001 ca": 10, "0447 0002 0100": 256, "0447 0003 010000": 65536, "045a 0004 800007d0": 2000} {
+	for text, want := range map[string]uint32{"0447 0001 ca": 202, "0447 0002 0100": 256, "0447 0003 010000": 65536, "045a 0004 800007d0": 2000} {
 		if got, _ := tlvs(text).Uint(Type(be(tlvs(text)[:2]))); got != want {
 			t.Errorf("%s is %d, want %d", text, got, want)
 		}

@@ -14,8 +14,6 @@ const (
 	// measurementMask leaves out the Anomalous flag and the reserved bits of a delay or a loss
 	// (RFC 8571, sections 2.1, 2.3 and 2.4).
 	measurementMask = 1<<24 - 1
-	// narrowMetricMask keeps the six bits of a one-byte IS-IS metric (RFC 9552, section 5.3.2.4).
-	narrowMetricMask = 1<<6 - 1
 )
 
 // Uint returns a number of one to four bytes. Routers send metrics in several
@@ -27,11 +25,9 @@ func (t TLVs) Uint(typ Type) (uint32, bool) {
 	}
 
 	n := uint32(be(value))
-	switch {
-	case typ == Delay || typ == DelayVariation || typ == Loss:
+	// RFC 9552, section 5.3.2.4 gives a one-byte IGP metric six bits, but FRR sends 64 to 255 that way.
+	if typ == Delay || typ == DelayVariation || typ == Loss {
 		n &= measurementMask
-	case typ == IGPMetric && len(value) == 1:
-		n &= narrowMetricMask
 	}
 	return n, true
 }

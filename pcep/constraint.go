@@ -160,26 +160,33 @@ type LSPA struct {
 	Flags
 	ExcludeAny, IncludeAny, IncludeAll uint32
 	Setup, Holding                     uint8
-	LocalProtection                    bool
+	// LocalProtection is the L flag. It is a preference unless EnforceProtection, the E flag, is set too,
+	// and E alone rules protection out (RFC 9488, section 5).
+	LocalProtection   bool
+	EnforceProtection bool
 }
 
-// lspaLocalProtection is the L flag of the LSPA object.
-const lspaLocalProtection = 0x01
+// The L and E flags of the LSPA object.
+const (
+	lspaLocalProtection   = 0x01
+	lspaEnforceProtection = 0x02
+)
 
 func parseLSPA(o Object) *LSPA {
 	return &LSPA{
-		Flags:           o.flags(),
-		ExcludeAny:      wire.Uint32(o.Body),
-		IncludeAny:      wire.Uint32(o.Body[4:]),
-		IncludeAll:      wire.Uint32(o.Body[8:]),
-		Setup:           o.Body[12],
-		Holding:         o.Body[13],
-		LocalProtection: o.Body[14]&lspaLocalProtection != 0,
+		Flags:             o.flags(),
+		ExcludeAny:        wire.Uint32(o.Body),
+		IncludeAny:        wire.Uint32(o.Body[4:]),
+		IncludeAll:        wire.Uint32(o.Body[8:]),
+		Setup:             o.Body[12],
+		Holding:           o.Body[13],
+		LocalProtection:   o.Body[14]&lspaLocalProtection != 0,
+		EnforceProtection: o.Body[14]&lspaEnforceProtection != 0,
 	}
 }
 
 func (l *LSPA) object() Object {
-	flags := bit[uint32](l.LocalProtection, lspaLocalProtection)
+	flags := bit[uint32](l.LocalProtection, lspaLocalProtection) | bit[uint32](l.EnforceProtection, lspaEnforceProtection)
 	prioritiesAndFlags := uint32(l.Setup)<<24 | uint32(l.Holding)<<16 | flags<<8
 	return l.wrap(ClassLSPA, typeDefault, words(l.ExcludeAny, l.IncludeAny, l.IncludeAll, prioritiesAndFlags))
 }

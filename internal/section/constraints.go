@@ -67,11 +67,12 @@ func (c *Constraints) lspa(flags pcep.Flags) *pcep.LSPA {
 	}
 
 	lspa := &pcep.LSPA{
-		Flags:           flags,
-		ExcludeAny:      c.ExcludeAny,
-		IncludeAny:      c.IncludeAny,
-		IncludeAll:      c.IncludeAll,
-		LocalProtection: c.LocalProtection,
+		Flags:             flags,
+		ExcludeAny:        c.ExcludeAny,
+		IncludeAny:        c.IncludeAny,
+		IncludeAll:        c.IncludeAll,
+		LocalProtection:   c.LocalProtection,
+		EnforceProtection: c.LocalProtection,
 	}
 	if c.HoldPriority != nil {
 		lspa.Holding = *c.HoldPriority
