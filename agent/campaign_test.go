@@ -378,7 +378,7 @@ func holdings(p *meshPCE) map[string]bool {
 	held := map[string]bool{}
 	for report := range p.server.TED.Topology().Reports() {
 		text := fmt.Sprintf("%s: object %d %x %x", report.Source, report.ID, report.Key, report.Attrs)
-		if report.Stale != nil || report.Loading {
+		if report.Stale != nil || report.Loading() {
 			text += ", stale or loading"
 		}
 		held[text] = true

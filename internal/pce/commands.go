@@ -55,10 +55,12 @@ func (s *Server) findNeighbor(name string) *neighbor {
 		return n
 	}
 
-	network := s.network()
+	release := s.network.Read()
+	defer release()
+
 	var matches []*neighbor
 	for _, n := range s.registry.up() {
-		router := network.Head(n.name(), netip.Addr{})
+		router := s.network.Head(n.name(), netip.Addr{})
 		routerHasName := router != nil && router.Name == name
 		if routerHasName || n.addr.String() == name {
 			matches = append(matches, n)

@@ -9,6 +9,8 @@ func (s *Server) Metrics() metrics.Collector {
 
 // PauseWorkers stops all computation until the function returned is called.
 func (s *Server) PauseWorkers() (resume func()) {
-	s.networkMu.Lock()
-	return s.networkMu.Unlock
+	// A change cannot be applied while there is a reader, and later readers wait for it.
+	resume = s.network.Read()
+	s.TED.Forget("nobody")
+	return resume
 }

@@ -30,6 +30,7 @@ func (n *neighbor) newJob() *job {
 	}
 	if _, wanted := n.session.Peer().TLVs.Get(n.dialect.HopNames); wanted {
 		j.NamesTLV = n.dialect.HopNames
+		j.StrictProtection = true // Only our agent asks for names, and its first release sends no E flag.
 	}
 	return j
 }
@@ -101,9 +102,10 @@ func (s *Server) answer(j *job) {
 		return
 	}
 
-	network := s.network()
-	j.Booked = s.LSPs.Booked(network, j.PCC, &j.List[0])
-	answer := network.Answer(j.ctx, &j.Job)
+	release := s.network.Read()
+	j.Booked = s.LSPs.Booked(j.PCC, &j.List[0])
+	answer := s.network.Answer(j.ctx, &j.Job)
+	release()
 	if j.ctx.Err() != nil {
 		return
 	}

@@ -87,7 +87,7 @@ type listeners struct {
 
 // newListeners says what each endpoint serves. None listens before apply.
 func (s *Server) newListeners(ctx context.Context, monitor *sock.Endpoint) *listeners {
-	page := web.Handler(web.Source{Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
+	page := web.Handler(web.Source{TED: s.TED, Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
 
 	l := &listeners{server: s, ctx: ctx, monitor: monitor}
 	l.web.Log = s.log

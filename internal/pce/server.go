@@ -30,6 +30,7 @@ type Server struct {
 	// Dial connects to a peer. A test on a network in memory replaces it before Serve.
 	Dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
+	network  *compute.Network
 	log      *logrus.Logger
 	once     logging.Once
 	settings atomic.Pointer[settings]
@@ -57,15 +58,12 @@ type Server struct {
 	dialersMu sync.Mutex
 	// dialers has one entry for each [[peer]]. The slice is never changed, only replaced.
 	dialers []*peerDialer
-
-	networkMu sync.Mutex
-	// lastNetwork is the topology that was last prepared for searching.
-	lastNetwork *compute.Network
 }
 
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	s := &Server{TED: ted.New(), Dial: sock.Dialer.Dial, log: log, defaultSpeakerID: randomSpeakerID()}
+	s.network = compute.NewNetwork(s.TED)
 	s.LSPs = lspdb.New(log, func() *lspdb.Settings { return s.settings.Load().lsps }, s.network)
 	s.queue.ready = make(chan struct{}, 1)
 
@@ -157,16 +155,4 @@ func (s *Server) handshake(ctx context.Context, n *neighbor, conn net.Conn) erro
 	var err error
 	n.session, err = session.Open(ctx, conn, c)
 	return err
-}
-
-// network returns the current topology, ready for searching. It is prepared once for each version.
-func (s *Server) network() *compute.Network {
-	topology := s.TED.Topology()
-
-	s.networkMu.Lock()
-	defer s.networkMu.Unlock()
-	if s.lastNetwork == nil || s.lastNetwork.Topology != topology {
-		s.lastNetwork = compute.NewNetwork(topology)
-	}
-	return s.lastNetwork
 }

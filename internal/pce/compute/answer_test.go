@@ -52,7 +52,7 @@ func outline(n *compute.Network, j *compute.Job) string {
 
 func expectAnswers(t *testing.T, made *pcetest.Network, cases map[string]string) {
 	t.Helper()
-	n := compute.NewNetwork(made.Topology())
+	n := compute.NewNetwork(made.TED())
 	for flags, want := range cases {
 		if got := outline(n, job(t, flags)); got != want {
 			t.Errorf("%s\n got %s\nwant %s", flags, got, want)
@@ -140,7 +140,7 @@ func grid(size int) *compute.Network {
 			}
 		}
 	}
-	return compute.NewNetwork(n.Topology())
+	return compute.NewNetwork(n.TED())
 }
 
 func TestLargeDiversePairsAndTheWorkLimit(t *testing.T) {

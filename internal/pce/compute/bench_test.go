@@ -32,7 +32,7 @@ func BenchmarkKdl(b *testing.B) {
 			made.Link(from, to, attrs, attrs)
 		}
 	}
-	n, random := compute.NewNetwork(made.Topology()), rand.New(rand.NewPCG(1, 1))
+	n, random := compute.NewNetwork(made.TED()), rand.New(rand.NewPCG(1, 1))
 	j := job(b, "--to 10.255.0.1 --minimize delay --bandwidth 1G --max-utilization 70 --exclude-any 0x1 --max-hops 100")
 	var ours, gonum time.Duration
 	for b.Loop() {

@@ -316,7 +316,7 @@ func TestAnswersMatchBruteForce(t *testing.T) {
 		r := rand.New(rand.NewPCG(seed, 5))
 		nodes := 3 + r.IntN(5)
 		w, made := randomWorld(r, nodes)
-		network := compute.NewNetwork(made.Topology())
+		network := compute.NewNetwork(made.TED())
 		for n := range 25 {
 			all := randomRequests(r, w, nodes)
 			want, exists := w.best(all)

@@ -1,194 +1,215 @@
 package compute
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
-	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
-	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
+
+// problem is the searches of a job, and what ties them together.
+type problem struct {
+	searches []search
+	diverse  []cspf.Diversity
+}
 
 // constraint is one thing that a job asks for, which can be tried without.
 type constraint struct {
 	optional bool
-	apply    func(*cspf.Problem)
+	apply    func(*problem)
 	// name puts its object into the replies, as having failed or been ignored.
 	name func(replies *pcep.Replies, ignored bool)
 }
 
-// query is one request on its way to a cspf.Query.
-type query struct {
-	*Network
-	*pcep.Request
-	job *Job
-	// index is the request's place in the job.
-	index    int
-	from, to *ted.Node
-	class    int
-	// credit is what the LSP being re-optimised holds already, by link.
-	credit map[int32]float64
-	setup  pcep.SetupType
-	// plain asks for a path that needs one adjacency SID for each hop and no more.
-	plain bool
+// protection is what a search demands of local protection (RFC 9488, section 5).
+type protection uint8
+
+const (
+	anyProtection protection = iota
+	mustBeProtected
+	mustBeUnprotected
+)
+
+func (p protection) allows(protected bool) bool {
+	return p == anyProtection || protected == (p == mustBeProtected)
 }
 
-// slack lets a figure pass a bound that differs only by the wire's rounding.
-const slack = 1 + 1e-6
-
-// filter turns a condition into a test that, for a bidirectional path, covers both directions.
-func (q *query) filter(ok func(i int32, l *link) bool) cspf.Test {
-	one := func(i int32) bool { return q.links[i].virtual || ok(i, &q.links[i]) }
-	if !q.Bidirectional {
-		return one
-	}
-	return func(i int32) bool { return one(i) && one(q.links[i].reverse) }
+// constraintList collects the constraints of one request.
+type constraintList struct {
+	*query
+	list []constraint
 }
 
-// available returns the bandwidth that the request may book on a link.
-func (q *query) available(i int32) float64 {
-	l := &q.links[i]
-	if l.virtual {
-		return inf
-	}
-	free := l.unreserved[q.class] - q.job.booked(i)
-	if credit := q.credit[i]; credit > 0 {
-		free = min(free+credit, max(free, l.reservable))
-	}
-	return free * slack
-}
-
-// utilization returns a link's LBU or LRBU in percent.
-func (q *query) utilization(typ pcep.UtilizationType, i int32) float64 {
-	l := &q.links[i]
-	if typ == pcep.LRBU {
-		return 100 * l.reservedUse / l.reservable
-	}
-	return 100 * l.utilized / l.capacity
-}
-
-// minimized returns the metric to minimise.
-func (q *query) minimized() pcep.MetricType {
-	if q.objective() == pcep.MPLP {
-		return pcep.MetricLoss
-	}
-	if at := slices.IndexFunc(q.Metrics, func(m pcep.Metric) bool { return !m.Bound }); at >= 0 {
-		return q.Metrics[at].Type
-	}
-	return pcep.MetricTE
-}
-
-func (q *query) objective() pcep.ObjectiveCode {
-	return cmp.Or(q.Objective, &pcep.Objective{Code: pcep.MCP}).Code
-}
-
-// headroom returns what the objective maximises at the bottleneck, if anything.
-func (q *query) headroom() func(int32) float64 {
-	of, bottleneck := map[pcep.ObjectiveCode]func(int32) float64{
-		pcep.MUP:  func(i int32) float64 { return -q.utilization(pcep.LBU, i) },
-		pcep.MRUP: func(i int32) float64 { return -q.utilization(pcep.LRBU, i) },
-		pcep.MBP:  func(i int32) float64 { return q.links[i].residual - q.job.booked(i) },
-		pcep.MLP:  func(i int32) float64 { return (q.links[i].residual - q.job.booked(i)) / q.links[i].reservable },
-	}[q.objective()]
-	if !bottleneck {
-		return nil
-	}
-	one := func(i int32) float64 {
-		switch room := of(i); {
-		case q.links[i].virtual:
-			return inf
-		case math.IsNaN(room): // An unmeasured link is the last resort.
-			return -inf
-		default:
-			return room
-		}
-	}
-	if !q.Bidirectional {
-		return one
-	}
-	return func(i int32) float64 { return min(one(i), one(q.links[i].reverse)) }
-}
-
-// base returns the query before any constraint.
-func (q *query) base() cspf.Query {
-	base := cspf.Query{From: int32(q.from.Index), To: int32(q.to.Index), Cost: q.weights[pcep.MetricTE], Headroom: q.headroom(), Bidirectional: q.Bidirectional}
-	if len(q.overloaded) > 0 {
-		base.Filters = append(base.Filters, func(i int32) bool { return q.links[i].From == q.from || !q.overloaded[q.links[i].From] })
-	}
-	// One wire may be a link in each topology, so a path keeps to one.
-	if v6 := q.hasV6 && (q.Destination.Is6() || q.setup == pcep.SetupSRv6 || !q.hasPlain); q.multi && (v6 || q.hasPlain) {
-		base.Filters = append(base.Filters, func(i int32) bool { return v6 && q.links[i].v6 || !v6 && q.links[i].plain })
-	}
-	if q.job.Usable != nil {
-		base.Filters = append(base.Filters, q.job.Usable)
-	}
-	if q.setup != pcep.SetupRSVP {
-		base.Filters = append(base.Filters, q.hasSID)
-	}
-	return base
-}
-
-// add makes a constraint of a change to this request's query and of its object.
-func (q *query) add(list *[]constraint, flags pcep.Flags, apply func(*cspf.Query), name func(*pcep.Attributes, pcep.Flags)) {
-	*list = append(*list, constraint{
+// add makes a constraint of a change to this request's search, and of its object.
+func (c *constraintList) add(flags pcep.Flags, apply func(*search), name func(*pcep.Attributes, pcep.Flags)) {
+	at := c.index
+	c.list = append(c.list, constraint{
 		optional: !flags.Process,
-		apply:    func(p *cspf.Problem) { apply(&p.Queries[q.index]) },
+		apply:    func(p *problem) { apply(&p.searches[at]) },
 		name: func(r *pcep.Replies, ignored bool) {
-			name(&r.List[q.index].Attributes, pcep.Flags{Process: flags.Process, Ignored: ignored})
+			name(&r.List[at].Attributes, pcep.Flags{Process: flags.Process, Ignored: ignored})
 		},
 	})
 }
 
-func filtering(test cspf.Test) func(*cspf.Query) {
-	return func(c *cspf.Query) { c.Filters = append(slices.Clip(c.Filters), test) }
+func filtering(test cspf.Test) func(*search) {
+	return func(s *search) { s.Filters = append(slices.Clip(s.Filters), test) }
 }
 
-// constraints lists what the request asks for. Where not all that is optional can
-// be met, the earlier ones are kept.
-func (q *query) constraints() (list []constraint) {
-	q.addRoutes(&list)
-	if l := q.LSPA; l != nil {
-		q.add(&list, l.Flags, filtering(q.filter(func(_ int32, link *link) bool {
-			return link.adminGroup&l.ExcludeAny == 0 && (l.IncludeAny == 0 || link.adminGroup&l.IncludeAny != 0) &&
-				link.adminGroup&l.IncludeAll == l.IncludeAll && (!l.LocalProtection || link.protected)
-		})), func(a *pcep.Attributes, f pcep.Flags) { a.LSPA = new(*l); a.LSPA.Flags = f })
+// onLinks turns a condition into a test that, for a bidirectional path, covers both directions.
+func (q *query) onLinks(ok cspf.Test) cspf.Test {
+	oneWay := func(i int32) bool { return q.links[i].virtual || ok(i) }
+	if !q.Bidirectional {
+		return oneWay
 	}
+	return func(i int32) bool { return oneWay(i) && oneWay(q.links[i].reverse) }
+}
+
+// blocking is onLinks for a condition that may come to hold without any change in the topology. It notes the
+// links that fail it.
+func (q *query) blocking(ok cspf.Test) cspf.Test {
+	return q.onLinks(func(i int32) bool {
+		if ok(i) {
+			return true
+		}
+		if q.blocked == nil {
+			q.blocked = map[int32]bool{}
+		}
+		q.blocked[i] = true
+		return false
+	})
+}
+
+// constraints lists what the request asks for. Where not all that is optional can be met, the earlier ones are kept.
+func (q *query) constraints() []constraint {
+	c := &constraintList{query: q}
+	c.addRoutes()
+	c.addAffinities()
+	c.addBandwidth()
+	c.addMetrics()
+	c.addPreferredProtection()
+	return c.list
+}
+
+// demandedProtection returns what the LSPA makes mandatory.
+func (q *query) demandedProtection() protection {
+	switch l := q.LSPA; {
+	case l == nil:
+		return anyProtection
+	case l.LocalProtection && (l.EnforceProtection || q.job.StrictProtection):
+		return mustBeProtected
+	case l.EnforceProtection:
+		return mustBeUnprotected
+	default:
+		return anyProtection
+	}
+}
+
+// protecting applies a demand for protection: to the links for RSVP-TE, and to the SIDs for segment routing.
+func (q *query) protecting(demand protection) func(*search) {
+	if q.setup == pcep.SetupRSVP {
+		return filtering(q.onLinks(func(i int32) bool { return demand.allows(q.attrs[i].protected) }))
+	}
+	return func(s *search) { s.protection = demand }
+}
+
+func (c *constraintList) addAffinities() {
+	l := c.LSPA
+	if l == nil {
+		return
+	}
+
+	q := c.query
+	hasGroups := filtering(q.onLinks(func(i int32) bool {
+		groups := q.attrs[i].adminGroup
+		return groups&l.ExcludeAny == 0 && (l.IncludeAny == 0 || groups&l.IncludeAny != 0) && groups&l.IncludeAll == l.IncludeAll
+	}))
+	isProtected := q.protecting(q.demandedProtection())
+
+	c.add(l.Flags, func(s *search) {
+		hasGroups(s)
+		isProtected(s)
+	}, func(a *pcep.Attributes, flags pcep.Flags) {
+		a.LSPA = new(*l)
+		a.LSPA.Flags = flags
+	})
+}
+
+// addPreferredProtection comes last, so that it gives way to all else. Failing it is nothing to report.
+func (c *constraintList) addPreferredProtection() {
+	if c.LSPA != nil && c.LSPA.LocalProtection && c.demandedProtection() == anyProtection {
+		c.add(pcep.Flags{}, c.protecting(mustBeProtected), func(*pcep.Attributes, pcep.Flags) {})
+	}
+}
+
+func (c *constraintList) addBandwidth() {
+	q := c.query
 	if b := q.Bandwidth; b != nil && b.Rate > 0 {
-		fits := filtering(q.filter(func(i int32, _ *link) bool { return q.available(i) >= float64(b.Rate) }))
-		q.add(&list, b.Flags, func(c *cspf.Query) { fits(c); c.Demand = float64(b.Rate) },
-			func(a *pcep.Attributes, f pcep.Flags) { a.Bandwidth = &pcep.Bandwidth{Flags: f, Rate: b.Rate} })
+		fits := filtering(q.blocking(func(i int32) bool { return q.available(i) >= float64(b.Rate) }))
+		c.add(b.Flags, func(s *search) {
+			fits(s)
+			s.Demand = float64(b.Rate)
+		}, func(a *pcep.Attributes, flags pcep.Flags) {
+			a.Bandwidth = &pcep.Bandwidth{Flags: flags, Rate: b.Rate}
+		})
 	}
+
 	for _, u := range q.Utilizations {
-		q.add(&list, u.Flags, filtering(q.filter(func(i int32, _ *link) bool { return q.utilization(u.Type, i) <= float64(u.Percent)*slack })),
-			func(a *pcep.Attributes, f pcep.Flags) { u.Flags = f; a.Utilizations = append(a.Utilizations, u) })
+		isWithin := q.blocking(func(i int32) bool { return q.utilization(u.Type, i, 0) <= float64(u.Percent)*slack })
+		c.add(u.Flags, filtering(isWithin), func(a *pcep.Attributes, flags pcep.Flags) {
+			u.Flags = flags
+			a.Utilizations = append(a.Utilizations, u)
+		})
 	}
+}
+
+func naming(m pcep.Metric) func(*pcep.Attributes, pcep.Flags) {
+	return func(a *pcep.Attributes, flags pcep.Flags) {
+		m.Flags = flags
+		a.Metrics = append(a.Metrics, m)
+	}
+}
+
+func (c *constraintList) addMetrics() {
+	q := c.query
+	must := pcep.Flags{Process: true}
+	usesSegments := q.setup != pcep.SetupRSVP
+
 	// Minimising is a constraint too: it needs links that report the metric.
-	goal := pcep.Metric{Flags: pcep.Flags{Process: true}, Type: q.minimized()}
-	name := func(m pcep.Metric) func(*pcep.Attributes, pcep.Flags) {
-		return func(a *pcep.Attributes, f pcep.Flags) { m.Flags = f; a.Metrics = append(a.Metrics, m) }
-	}
+	goal := pcep.Metric{Flags: must, Type: minimized(q.Request)}
 	for _, m := range q.Metrics {
 		switch {
-		case m.Bound && m.Type == pcep.MetricSIDDepth && q.setup != pcep.SetupRSVP: // That is for depth to see to.
+		case m.Bound && m.Type == pcep.MetricSIDDepth && usesSegments: // That is for depth to see to.
 		case m.Bound:
-			q.add(&list, m.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(m)) }, name(m))
+			c.add(m.Flags, func(s *search) { s.Bounds = slices.Concat(s.Bounds, q.bounds(m)) }, naming(m))
 		case m.Type == goal.Type:
 			goal = m
 		case m.Process && m.Computed: // Its total can be given only if every link reports it.
-			q.add(&list, m.Flags, filtering(func(i int32) bool { return q.weights[m.Type][i] < inf }), name(m))
+			c.add(m.Flags, filtering(func(i int32) bool { return q.weights[m.Type][i] < inf }), naming(m))
 		}
 	}
-	if depth := (pcep.Metric{Flags: pcep.Flags{Process: true}, Type: pcep.MetricSIDDepth, Bound: true, Value: float32(q.depth())}); q.plain {
-		q.add(&list, depth.Flags, func(c *cspf.Query) { c.Bounds = slices.Concat(c.Bounds, q.bounds(depth)) }, name(depth))
+
+	if usesSegments {
+		depth := q.depth()
+		bound := pcep.Metric{Type: pcep.MetricSIDDepth, Bound: true, Value: float32(depth)}
+		c.add(must, func(s *search) { s.depth = depth }, naming(bound))
 	}
-	named := name(goal)
-	if q.objective() == pcep.MPLP {
-		goal.Flags, named = q.Objective.Flags, func(a *pcep.Attributes, f pcep.Flags) { a.Objective = &pcep.Objective{Flags: f, Code: pcep.MPLP} }
+
+	name := naming(goal)
+	if objectiveOf(q.Request) == pcep.MPLP {
+		goal.Flags = q.Objective.Flags
+		name = func(a *pcep.Attributes, flags pcep.Flags) {
+			a.Objective = &pcep.Objective{Flags: flags, Code: pcep.MPLP}
+		}
 	}
-	q.add(&list, goal.Flags, func(c *cspf.Query) { c.Cost = q.weights[goal.Type] }, named)
-	return list
+	c.add(goal.Flags, func(s *search) {
+		s.fewest = usesSegments && goal.Type == pcep.MetricSIDDepth
+		if !s.fewest {
+			s.metric = goal.Type
+			s.Cost = q.weights[goal.Type]
+		}
+	}, name)
 }
 
 func (q *query) bounds(m pcep.Metric) []cspf.Bound {
@@ -199,30 +220,39 @@ func (q *query) bounds(m pcep.Metric) []cspf.Bound {
 	if !q.Bidirectional {
 		return []cspf.Bound{bound}
 	}
+
 	back := cspf.Bound{Weights: make(cspf.Weights, len(q.links)), Max: bound.Max}
-	for i := range q.links {
-		back.Weights[i] = bound.Weights[q.links[i].reverse]
+	for i, l := range q.links {
+		if l != nil {
+			back.Weights[i] = bound.Weights[l.reverse]
+		}
 	}
 	return []cspf.Bound{bound, back}
 }
 
-// setCredit finds the links of the recorded route, whose bandwidth must not be
-// counted against the LSP that holds it (RFC 5440, section 7.4.2).
-func (q *query) setCredit() {
-	held := cmp.Or(q.Existing, q.Bandwidth)
-	if !q.Reoptimize || q.Recorded == nil || held == nil {
-		return
-	}
-	q.credit = map[int32]float64{}
-	for _, i := range q.followHops(q.from, q.Recorded.Hops, nil).Links {
-		if q.credit[i] = float64(held.Rate); q.Bidirectional {
-			q.credit[q.links[i].reverse] = float64(held.Rate)
+func (j *Job) diversity() []constraint {
+	var list []constraint
+	for _, set := range j.Sets {
+		if !set.Link && !set.Node && !set.SRLG {
+			continue
 		}
-	}
-}
 
-// isOverloaded says whether IS-IS asks that a node carry no transit traffic.
-func isOverloaded(n *ted.Node) bool {
-	flags, _ := n.Attrs.Get(linkstate.NodeFlags)
-	return flags != "" && flags[0]&0x80 != 0
+		d := cspf.Diversity{Node: set.Node, SRLG: set.SRLG}
+		for i, r := range j.List {
+			if slices.Contains(set.Requests, r.ID) {
+				d.Members = append(d.Members, i)
+			}
+		}
+
+		set.Attributes = pcep.Attributes{}
+		list = append(list, constraint{
+			optional: !set.Process,
+			apply:    func(p *problem) { p.diverse = append(p.diverse, d) },
+			name: func(r *pcep.Replies, ignored bool) {
+				set.Ignored = ignored
+				r.Sets = append(r.Sets, set)
+			},
+		})
+	}
+	return list
 }

@@ -1,12 +1,10 @@
 package compute
 
 import (
-	"cmp"
-	"math"
 	"net/netip"
 	"slices"
 
-	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -53,25 +51,25 @@ func (n *Network) legStart(l *leg) *ted.Node {
 	if l == nil {
 		return nil
 	}
-	return n.byID[l.from]
+	return n.join.NodeByID(l.from)
 }
 
 func (n *Network) legEnd(l *leg) *ted.Node {
 	if l == nil {
 		return nil
 	}
-	return n.byID[l.to]
+	return n.join.NodeByID(l.to)
 }
 
 // adjacencyLeg describes a link, or the two that cross a LAN. All LSPs on one link share its leg.
-func (n *Network) adjacencyLeg(links cspf.Path) *leg {
-	cached := &n.legs[links[0]]
+func (n *Network) adjacencyLeg(h hop) *leg {
+	cached := &n.links[h.out].leg
 	if known := cached.Load(); known != nil {
 		return known
 	}
 
-	out := n.links[links[0]].Link
-	in := n.links[links[len(links)-1]].Link
+	out := n.links[h.out].Link
+	in := n.links[h.in].Link
 	l := &leg{
 		from:     out.From.ID,
 		to:       in.To.ID,
@@ -81,7 +79,7 @@ func (n *Network) adjacencyLeg(links cspf.Path) *leg {
 		labeling: originsOf(out.Reports, hasAdjacencySID),
 		far:      originsOf(in.Reverse.Reports, anyReport),
 	}
-	if len(links) == 1 {
+	if h.out == h.in {
 		cached.Store(l)
 	}
 	return l
@@ -100,7 +98,7 @@ func (n *Network) withLapsed(seen, before *leg) *leg {
 
 	lapsed := func(now, earlier []ted.Origin) []ted.Origin {
 		for _, origin := range earlier {
-			if len(now) < maxOrigins && !slices.Contains(now, origin) && !n.Topology.Vouches(origin) {
+			if len(now) < maxOrigins && !slices.Contains(now, origin) && !n.join.Vouches(origin) {
 				now = append(slices.Clip(now), origin)
 			}
 		}
@@ -121,8 +119,8 @@ func anyReport(*ted.Report) bool { return true }
 func fromIGP(r *ted.Report) bool { return r.Key.Protocol() != linkstate.Direct }
 
 func hasAdjacencySID(r *ted.Report) bool {
-	for typ := range r.Attrs.All() {
-		if typ == linkstate.AdjacencySID || typ == linkstate.LANAdjacencySID || typ == linkstate.EndXSID {
+	for typ, value := range r.Attrs.All() {
+		if _, isEndX := lsattr.ParseEndX(typ, value); isEndX || slices.Contains(labelTypes, typ) {
 			return true
 		}
 	}
@@ -145,13 +143,7 @@ func (n *Network) halves(from *ted.Node) []*ted.Link {
 	if from == nil {
 		return nil
 	}
-
-	all := n.Topology.Links
-	first := func(index int) int {
-		at, _ := slices.BinarySearchFunc(all, index, func(l *ted.Link, index int) int { return l.From.Index - index })
-		return at
-	}
-	return all[first(from.Index):first(from.Index+1)]
+	return from.Out
 }
 
 // describing returns the reports of a node and of the links that leave it.
@@ -169,7 +161,7 @@ func (n *Network) describing(node *ted.Node) []*ted.Report {
 
 // brokenIfVouched gives the verdict on something that these origins would describe, and none does.
 func (n *Network) brokenIfVouched(origins []ted.Origin) Verdict {
-	if slices.ContainsFunc(origins, n.Topology.Vouches) {
+	if slices.ContainsFunc(origins, n.join.Vouches) {
 		return Broken
 	}
 	return Unknown
@@ -177,13 +169,13 @@ func (n *Network) brokenIfVouched(origins []ted.Origin) Verdict {
 
 // halfWithSID returns the link out of a node that has a segment's SID, whether or not it is two-way.
 func (n *Network) halfWithSID(at *ted.Node, s pcep.Segment) *ted.Link {
-	isLabel := func(sid linkstate.SID) bool { return !sid.IsIndex && sid.Value == s.Label }
-	isSegment := func(have pcep.Segment) bool { return have.Label == s.Label && have.SID == s.SID }
+	isSegment := func(sid adjacencySID) bool {
+		_, inContainer := matchSID(sid.SRv6SID, s.SID)
+		return sid.is(s) || sid.setup == pcep.SetupSRv6 && inContainer
+	}
 
 	for _, half := range n.halves(at) {
-		alone := &link{Link: half}
-		onLAN := s.Setup == pcep.SetupSRMPLS && slices.ContainsFunc(half.Attrs.SIDs(linkstate.LANAdjacencySID), isLabel)
-		if onLAN || slices.ContainsFunc(adjacencySIDs(s.Setup, alone, alone), isSegment) {
+		if slices.ContainsFunc(adjacencySIDsOf(half), isSegment) {
 			return half
 		}
 	}
@@ -254,7 +246,7 @@ func followsIGP(reader *ted.Node, s pcep.Segment) bool {
 	if s.Local.IsValid() {
 		return false
 	}
-	if s.Remote.IsValid() || s.IsIndex {
+	if s.Remote.IsValid() || s.IsIndex || s.Setup == pcep.SetupSRv6 {
 		return true
 	}
 
@@ -263,7 +255,7 @@ func followsIGP(reader *ted.Node, s pcep.Segment) bool {
 	if len(reader.Attrs.LabelRanges(linkstate.SRCapabilities)) == 0 {
 		return s.Label >= usualFirst && s.Label <= usualLast
 	}
-	_, inSRGB := indexOf(reader, s.Label)
+	_, inSRGB := indexIn(reader.Attrs.LabelRanges(linkstate.SRCapabilities), s.Label)
 	return inSRGB
 }
 
@@ -288,72 +280,12 @@ func (n *Network) judgeHop(at *ted.Node, h pcep.Hop, before *leg) Verdict {
 	}
 }
 
-// Loading says whether a path has a link that is known only from a sync or a feed that is still arriving.
-func (n *Network) Loading(path cspf.Path) bool {
-	return slices.ContainsFunc(path, func(i int32) bool {
-		return !slices.ContainsFunc(n.links[i].Reports, func(r *ted.Report) bool { return !r.Loading })
-	})
-}
-
-// Stale says whether a path has a link that nobody stands by, in either direction.
-func (n *Network) Stale(path cspf.Path) bool {
-	return slices.ContainsFunc(path, func(i int32) bool {
-		return n.links[i].Stale() != nil || n.links[i].Reverse.Stale() != nil
-	})
-}
-
-// Places says whether we know where the addresses of a request are, as far as a path needs it.
-func (n *Network) Places(r *pcep.Request, path cspf.Path) bool {
-	if len(path) == 0 {
-		return false
-	}
-
-	// A destination that another node's prefix merely covers may really be the tail end's own address.
-	tail := n.links[path[len(path)-1]].To
-	if n.nodes[r.Destination] == nil && n.Node(r.Destination) != tail {
-		return false
-	}
-
-	unplaced := func(h pcep.Hop) bool { return h.Prefix.IsSingleIP() && n.nodes[h.Prefix.Addr()] == nil }
-	return !slices.ContainsFunc(cmp.Or(r.Include, &pcep.Route{}).Hops, unplaced)
-}
-
-// Lacks says whether a path has a link without an attribute that a constraint tests.
-func (n *Network) Lacks(a *pcep.Attributes, path cspf.Path) bool {
-	return slices.ContainsFunc(path, func(i int32) bool { return n.lacksAttribute(a, i) })
-}
-
-func (n *Network) lacksAttribute(a *pcep.Attributes, i int32) bool {
-	l := &n.links[i]
-	if l.virtual {
-		return false
-	}
-
-	lacks := func(typ linkstate.Type) bool {
-		_, found := l.Attrs.Get(typ)
-		return !found
-	}
-	unmeasured := func(m pcep.Metric) bool {
-		return m.Bound && n.weights[m.Type] != nil && n.weights[m.Type][i] == inf
-	}
-	lspa := cmp.Or(a.LSPA, &pcep.LSPA{})
-
-	return a.Bandwidth != nil && a.Bandwidth.Rate > 0 && math.IsNaN(l.unreserved[0]) ||
-		lspa.IncludeAny|lspa.IncludeAll != 0 && lacks(linkstate.AdminGroup) ||
-		lspa.LocalProtection && lacks(linkstate.LinkProtection) ||
-		slices.ContainsFunc(a.Metrics, unmeasured)
-}
-
-// AwaitsRouters says whether an agent has a neighbour of which nothing else is known. Soon after this
-// PCE's start, that is a sign that not every PCC has come back.
-func (n *Network) AwaitsRouters() bool { return n.silent > 0 }
-
-func (n *Network) countSilent() int {
-	silent := 0
-	for _, node := range n.Topology.Nodes {
-		if len(node.Reports) == 0 && !node.Pseudo && len(n.halves(node)) == 0 {
-			silent++
+// algorithmOf returns the algorithm of a locator, or 0 for a plain prefix (RFC 9514, section 5.1).
+func (n *Network) algorithmOf(locator netip.Prefix) uint8 {
+	for _, p := range n.join.Advertisers(locator) {
+		if value, _ := p.Attrs.Get(lsattr.Locator); len(value) >= 2 {
+			return value[1]
 		}
 	}
-	return silent
+	return 0
 }

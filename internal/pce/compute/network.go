@@ -1,22 +1,27 @@
-// Package compute answers PCEP path requests on a topology.
+// Package compute answers PCEP path requests, and says where a given path leads and whether it is still good.
+//
+// A Network is the TED's join made ready for searching, and is kept up to date with it in place. A link's
+// attributes depend on who asks, so a request is computed on a Plane: one application and one address family.
+// A segment list is judged by every way that the IGP may send packets along it, which is a Route.
+//
+//	request ─▶ query, constraints ─▶ cspf: the best path ─▶ an adjacency SID for each hop, if they fit
+//	                                                     └▶ else the search over segments
+//
+// The TED's reading lock guards a Network: use one only between Read and its release. Readers share it, so
+// what they compute on demand has a lock of its own. Start at Network.Answer, or at Network.Follow.
 package compute
 
 import (
 	"cmp"
 	"math"
 	"net/netip"
-	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
-	"github.com/pcc-agent/pcc-agent/linkstate"
-	"github.com/pcc-agent/pcc-agent/pcep"
 )
-
-// defaultMetric is the cost of a link that has neither a TE nor an IGP metric.
-const defaultMetric = 10
 
 var (
 	inf = math.Inf(1)
@@ -24,206 +29,121 @@ var (
 	unknown = math.NaN()
 )
 
-// Network is a topology made ready for searching. It is immutable.
+// Network is a topology made ready for searching. Its nodes and links have the numbers of the join's.
 type Network struct {
-	Topology *ted.Topology
-	graph    *cspf.Graph
-	// links holds the two-way links, in the graph's numbering.
-	links      []link
-	weights    map[pcep.MetricType]cspf.Weights
-	nodes      map[netip.Addr]*ted.Node
-	overloaded map[*ted.Node]bool
-	// homes gives the node that each PCC reported as its own, and named each node by its name.
-	homes, named map[string]*ted.Node
-	byID         map[string]*ted.Node
-	// legs holds, by link, what a trail remembers of it. Each is made when it is first needed.
-	legs []atomic.Pointer[leg]
-	// silent counts the routers that an agent has for a neighbour, and of which nothing else is known.
-	silent int
-	// multi says that there are links of other topologies than the standard one.
-	multi, hasPlain, hasV6 bool
-	// sids is built when the first SR path needs it.
-	sids func() *sidIndex
+	db    *ted.DB
+	join  *ted.Join
+	watch func(update func() *Delta)
+
+	graph cspf.Graph
+	// links is nil where there is no two-way link.
+	links   []*link
+	nodes   []nodeState
+	domains map[domainKey]*domain
+	sids    sidIndex
+
+	// planes are by application and family. Each is made when it is first needed.
+	planes [2][2]atomic.Pointer[Plane]
+
+	// mu guards the making of planes, and these two caches.
+	mu       sync.Mutex
+	routings map[routingKey]*routing
+	trees    map[treeKey]*cspf.Tree
 }
 
-// link holds a link's attributes as numbers. Rates are bits a second.
+// link is a two-way link as of its last change.
 type link struct {
 	*ted.Link
-	reverse int32
-	// virtual marks a link out of a pseudonode. It costs nothing and meets every
-	// constraint: the link into the pseudonode stands for the whole crossing.
+	from, to, reverse int32
+	// port is the link that stands for its interface.
+	port int32
+	// virtual marks a link out of a pseudonode. It costs nothing and meets every constraint: the link into the
+	// pseudonode stands for the whole crossing.
 	virtual bool
-	// plain and v6 say whether it is in the standard and in the IPv6 topology (RFC 5120).
-	plain, v6, other     bool
-	adminGroup           uint32
-	protected            bool
-	srlgs                []uint32
-	capacity, reservable float64
-	utilized, residual   float64
-	// reservedUse is the traffic in reserved LSPs (RFC 8233, section 3.2.2).
-	reservedUse float64
-	unreserved  [8]float64
+
+	// reports are those that the rest was read from.
+	reports []*ted.Report
+	facets  []facet
+	sids    []adjacencySID
+	// leg is what a trail remembers of the link. It is made when it is first needed.
+	leg atomic.Pointer[leg]
 }
 
-// NewNetwork prepares a topology.
-func NewNetwork(t *ted.Topology) *Network {
+// NewNetwork follows a TED from now on.
+func NewNetwork(db *ted.DB) *Network {
 	n := &Network{
-		Topology: t, weights: map[pcep.MetricType]cspf.Weights{}, nodes: map[netip.Addr]*ted.Node{}, homes: map[string]*ted.Node{}, named: map[string]*ted.Node{},
-		overloaded: map[*ted.Node]bool{},
+		db:      db,
+		watch:   func(update func() *Delta) { update() },
+		domains: map[domainKey]*domain{},
+		sids:    newSIDIndex(),
 	}
-	index := make([]int32, len(t.Links))
-	for _, l := range t.Links {
-		if l.Reverse != nil && l.From != l.To {
-			index[l.Index], n.links = int32(len(n.links)), append(n.links, newLink(l))
-		}
-	}
-	edges := make([]cspf.Link, len(n.links))
-	for i := range n.links {
-		l := &n.links[i]
-		l.reverse = index[l.Reverse.Index]
-		n.hasPlain, n.hasV6, n.multi = n.hasPlain || l.plain, n.hasV6 || l.v6 && l.other, n.multi || l.other
-		edges[i] = cspf.Link{From: int32(l.From.Index), To: int32(l.To.Index), Reverse: l.reverse, SRLGs: l.srlgs}
-	}
-	n.graph = cspf.NewGraph(len(t.Nodes), edges)
-	for _, metric := range metrics {
-		n.weights[metric] = make(cspf.Weights, len(n.links))
-		for i := range n.links {
-			n.weights[metric][i] = n.links[i].weight(metric)
-		}
-	}
-	n.indexNodes()
-	n.legs = make([]atomic.Pointer[leg], len(n.links))
-	n.silent = n.countSilent()
-	n.sids = sync.OnceValue(n.indexSIDs)
+	db.Watch(func(update func() *ted.Changes) {
+		n.watch(func() *Delta { return n.apply(update()) })
+	})
 	return n
 }
 
-var metrics = []pcep.MetricType{pcep.MetricIGP, pcep.MetricTE, pcep.MetricHops, pcep.MetricSIDDepth, pcep.MetricDelay, pcep.MetricJitter, pcep.MetricLoss}
+// Watch has every update made through a function, which must call update once. No reader is about meanwhile.
+// Call it before the first Read.
+func (n *Network) Watch(watch func(update func() *Delta)) { n.watch = watch }
 
-func newLink(t *ted.Link) link {
-	rate := func(typ linkstate.Type, otherwise float64) float64 {
-		if r, ok := t.Attrs.Bandwidth(typ); ok {
-			return float64(r)
-		}
-		return otherwise
-	}
-	l := link{Link: t, virtual: t.From.Pseudo, capacity: rate(linkstate.MaxBandwidth, unknown), utilized: rate(linkstate.UtilizedBandwidth, unknown)}
-	l.reservable = rate(linkstate.ReservableBandwidth, l.capacity)
-	l.residual = rate(linkstate.ResidualBandwidth, rate(linkstate.UnreservedBandwidth, l.reservable))
-	l.reservedUse = l.utilized - (rate(linkstate.ResidualBandwidth, unknown) - rate(linkstate.AvailableBandwidth, unknown))
-	if l.reservedUse < l.capacity*1e-6 { // Rounding on the wire is no traffic.
-		l.reservedUse = 0
-	}
-	unreserved := t.Attrs.Bandwidths(linkstate.UnreservedBandwidth)
-	for class := range l.unreserved {
-		if l.unreserved[class] = l.reservable; class < len(unreserved) {
-			l.unreserved[class] = float64(unreserved[class])
-		}
-	}
-	for _, r := range t.Reports {
-		id := r.Key.Identity()
-		topology, _ := id.Descriptors.Uint(linkstate.MultiTopology)
-		topology &= 0xfff
-		l.plain, l.v6 = l.plain || topology == 0, l.v6 || topology == 2 || id.Protocol == linkstate.Direct
-		l.other = l.other || topology != 0
-	}
-	l.adminGroup, _ = t.Attrs.Uint(linkstate.AdminGroup)
-	const sharedOrBetter = 0x3c // RFC 5307, section 1.2.
-	protection, _ := t.Attrs.Get(linkstate.LinkProtection)
-	l.protected = protection != "" && protection[0]&sharedOrBetter != 0
-	// A risk to one direction is a risk to both.
-	l.srlgs = slices.Concat(t.Attrs.Uints(linkstate.SRLG), t.Reverse.Attrs.Uints(linkstate.SRLG))
-	slices.Sort(l.srlgs)
-	l.srlgs = slices.Compact(l.srlgs)
-	return l
+// Read brings the network up to date, and keeps it as it is until release is called. A goroutine must not
+// call Read again before that.
+func (n *Network) Read() (release func()) {
+	_, release = n.db.Read()
+	return release
 }
 
-func (l *link) weight(metric pcep.MetricType) float64 {
-	number := func(typ linkstate.Type, otherwise float64) float64 {
-		if n, ok := l.Attrs.Uint(typ); ok {
-			return float64(n)
+// Size returns a number above those of all links.
+func (n *Network) Size() int { return len(n.links) }
+
+// Link returns a link by its number.
+func (n *Network) Link(i int32) *ted.Link { return n.links[i].Link }
+
+// Port returns the link under which the bandwidth of a link's interface is booked.
+func (n *Network) Port(i int32) int32 { return n.links[i].port }
+
+// Reserves says whether routers report a link's RSVP reservations themselves.
+func (n *Network) Reserves(i int32) bool {
+	for _, r := range n.links[i].reports {
+		if !r.IsDirect() {
+			return true
 		}
-		return otherwise
 	}
-	switch {
-	case !l.nameable():
-		return inf
-	case l.virtual:
-		return 0
-	case metric == pcep.MetricIGP:
-		return number(linkstate.IGPMetric, number(linkstate.TEMetric, defaultMetric))
-	case metric == pcep.MetricTE:
-		return number(linkstate.TEMetric, number(linkstate.IGPMetric, defaultMetric))
-	case metric == pcep.MetricDelay:
-		return number(linkstate.Delay, inf)
-	case metric == pcep.MetricJitter:
-		return number(linkstate.DelayVariation, inf)
-	case metric == pcep.MetricLoss:
-		return lossWeight(number(linkstate.Loss, inf) * linkstate.LossUnit)
-	}
-	return 1
+	return false
 }
 
-// lossWeight makes loss additive: what gets through is a product.
-func lossWeight(percent float64) float64 { return -math.Log1p(-min(percent, 100) / 100) }
-
-func lossPercent(weight float64) float64 { return -100 * math.Expm1(-weight) }
-
-// indexNodes finds nodes by router ID, else interface address, else loopback.
-func (n *Network) indexNodes() {
-	add := func(addr netip.Addr, node *ted.Node) {
-		if addr.IsValid() && !addr.IsLinkLocalUnicast() {
-			n.nodes[addr] = cmp.Or(n.nodes[addr], node)
-		}
-	}
-	n.byID = make(map[string]*ted.Node, len(n.Topology.Nodes))
-	for _, node := range n.Topology.Nodes {
-		n.byID[node.ID] = node
-		for _, id := range node.RouterIDs {
-			add(id, node)
-		}
-		if n.named[node.Name] = node; isOverloaded(node) {
-			n.overloaded[node] = true
-		}
-		for _, r := range node.Reports {
-			// An agent may also relay other routers' Direct nodes, and then only its name tells.
-			other, seen := n.homes[r.Source]
-			switch {
-			case r.Key.Protocol() != linkstate.Direct, other == node, other != nil && slices.Contains(other.Names(), r.Source):
-			case !seen || slices.Contains(node.Names(), r.Source):
-				n.homes[r.Source] = node
-			default:
-				n.homes[r.Source] = nil
-			}
-		}
-	}
-	for _, l := range n.Topology.Links {
-		add(l.Local[0], l.From)
-		add(l.Local[1], l.From)
-	}
-	for _, p := range n.Topology.Prefixes {
-		if p.Prefix.IsSingleIP() {
-			add(p.Prefix.Addr(), p.Node)
-		}
-	}
+// LinkName names a link whatever its number.
+type LinkName struct {
+	from, to string
+	local    netip.Addr
+	id       uint32
 }
 
-// Node returns the node that has an address, or else the one node with the
-// longest prefix, other than a default route, that covers it.
-func (n *Network) Node(addr netip.Addr) *ted.Node {
-	if node := n.nodes[addr]; node != nil {
-		return node
-	}
-	var best *ted.Node
-	longest := 0
-	for _, p := range n.Topology.Prefixes {
-		switch bits := p.Prefix.Bits(); {
-		case !p.Prefix.Contains(addr) || bits < longest:
-		case bits > longest:
-			best, longest = p.Node, bits
-		case best != p.Node:
-			best = nil
-		}
-	}
-	return best
+// Name returns a link's name.
+func (n *Network) Name(i int32) LinkName {
+	l := n.links[i]
+	return LinkName{from: l.From.ID, to: l.To.ID, local: cmp.Or(l.Local[0], l.Local[1]), id: l.LocalID}
 }
+
+// Head returns the node where a PCC's LSP starts, or nil.
+func (n *Network) Head(pcc string, source netip.Addr) *ted.Node {
+	if home := n.join.Home(pcc); home != nil {
+		return home
+	}
+	if owner := n.join.Owner(source); owner != nil {
+		return owner
+	}
+
+	addr, _ := netip.ParseAddr(strings.TrimPrefix(pcc, ted.AddressMark))
+	return cmp.Or(n.join.Owner(addr), n.join.NodeByName(pcc))
+}
+
+// Node returns the node that an address belongs to, or nil.
+func (n *Network) Node(addr netip.Addr) *ted.Node { return n.join.Locate(addr) }
+
+// AwaitsRouters says whether an agent has a neighbour of which nothing else is known. Soon after this PCE's
+// start, that is a sign that not every PCC has come back.
+func (n *Network) AwaitsRouters() bool { return n.join.Unheard() > 0 }
+
+func index(node *ted.Node) int32 { return int32(node.Index) }

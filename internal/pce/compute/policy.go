@@ -82,20 +82,26 @@ func ScreenAttributes(policy *Policy, a *pcep.Attributes) (ignored pcep.Attribut
 		}
 		return u.Ignored
 	})
+
 	if o := a.Objective; o != nil && s.drops(&o.Flags, checkObjective(policy, o.Code)) {
-		a.Objective, ignored.Objective = nil, o
+		ignored.Objective = o
+		a.Objective = nil
 	}
 	if b := a.Bandwidth; b != nil && s.drops(&b.Flags, checkAmount("bandwidth", float64(b.Rate))) {
-		a.Bandwidth, ignored.Bandwidth = nil, b
+		ignored.Bandwidth = b
+		a.Bandwidth = nil
 	}
-	if l := a.LSPA; l != nil && s.drops(&l.Flags, unless(l.Setup <= 7, pcep.ErrUnsupportedParameter, "setup priority above 7")) {
-		a.LSPA, ignored.LSPA = nil, l
+	if l := a.LSPA; l != nil && s.drops(&l.Flags, checkPriority(l)) {
+		ignored.LSPA = l
+		a.LSPA = nil
 	}
 	if r := a.Include; r != nil && s.drops(&r.Flags, checkRoute(r, maxIncludes, pcep.HopAS)) {
-		a.Include, ignored.Include = nil, r
+		ignored.Include = r
+		a.Include = nil
 	}
 	if r := a.Exclude; r != nil && s.drops(&r.Flags, checkRoute(r, maxExcludes, pcep.HopAS, pcep.HopSRLG)) {
-		a.Exclude, ignored.Exclude = nil, r
+		ignored.Exclude = r
+		a.Exclude = nil
 	}
 	return ignored, s.err
 }
@@ -108,11 +114,11 @@ func ScreenSet(set pcep.SVEC) *pcep.Error {
 	}
 	a.Other = nil
 	objects := pcep.Requests{Sets: []pcep.SVEC{{Attributes: a}}}.Message().Objects
-	if a = set.Attributes; slices.ContainsFunc(objects, func(o pcep.Object) bool { return o.Process }) {
+	if slices.ContainsFunc(objects, func(o pcep.Object) bool { return o.Process }) {
 		return pcep.ErrUnsupportedParameter.Errorf("a constraint on a whole SVEC")
 	}
-	if at := slices.IndexFunc(a.Other, func(o pcep.Object) bool { return o.Process }); at >= 0 {
-		return a.Other[at].Unsupported()
+	if at := slices.IndexFunc(set.Attributes.Other, func(o pcep.Object) bool { return o.Process }); at >= 0 {
+		return set.Attributes.Other[at].Unsupported()
 	}
 	return nil
 }
@@ -124,6 +130,13 @@ func unless(ok bool, code pcep.ErrorCode, detail string) *pcep.Error {
 	return &pcep.Error{Code: code, Detail: detail}
 }
 
+// worstPriority is the highest number that a setup priority has (RFC 5440, section 7.11).
+const worstPriority = 7
+
+func checkPriority(l *pcep.LSPA) *pcep.Error {
+	return unless(l.Setup <= worstPriority, pcep.ErrUnsupportedParameter, "setup priority above 7")
+}
+
 func checkAmount(what string, n float64) *pcep.Error {
 	return unless(n >= 0 && !math.IsInf(n, 0), pcep.ErrUnsupportedParameter, what+" is negative or not a number")
 }
@@ -133,7 +146,7 @@ func checkMetric(m pcep.Metric) *pcep.Error {
 	switch {
 	case m.Type >= firstP2MP && m.Type <= lastP2MP:
 		return pcep.ErrUnsupportedMetric.Errorf("%v", m.Type)
-	case !slices.Contains(metrics, m.Type):
+	case !KnowsMetric(m.Type):
 		return pcep.ErrUnsupportedParameter.Errorf("%v", m.Type)
 	case m.Bound:
 		return checkAmount("a bound", float64(m.Value))
@@ -149,21 +162,30 @@ func checkUtilization(policy *Policy, u pcep.Utilization) *pcep.Error {
 }
 
 func checkObjective(policy *Policy, code pcep.ObjectiveCode) *pcep.Error {
+	isAllowed := policy.AllowUtilization || code != pcep.MUP && code != pcep.MRUP
 	return cmp.Or(
 		unless(slices.Contains(Objectives, code), pcep.ErrUnsupportedParameter, code.String()),
-		unless(policy.AllowUtilization || code != pcep.MUP && code != pcep.MRUP, pcep.ErrObjectiveNotAllowed, "paths.allow_utilization is off"))
+		unless(isAllowed, pcep.ErrObjectiveNotAllowed, "paths.allow_utilization is off"))
 }
 
 func checkRoute(r *pcep.Route, limit int, alsoKnown ...pcep.HopType) *pcep.Error {
 	strange := func(h pcep.Hop) bool {
 		return !h.Prefix.IsValid() && (h.Body != nil || !slices.Contains(alsoKnown, h.Type))
 	}
-	return unless(len(r.Hops) <= limit && !slices.ContainsFunc(r.Hops, strange), pcep.ErrUnsupportedParameter, "too many or unknown subobjects")
+	isKnown := len(r.Hops) <= limit && !slices.ContainsFunc(r.Hops, strange)
+	return unless(isKnown, pcep.ErrUnsupportedParameter, "too many or unknown subobjects")
 }
 
 // teClass returns the index into a link's unreserved bandwidths (RFC 5455).
 func teClass(policy *Policy, a *pcep.Attributes) (int, bool) {
-	want := TEClass{ClassType: cmp.Or(a.ClassType, &pcep.ClassType{}).Class, Priority: cmp.Or(a.LSPA, &pcep.LSPA{}).Setup & 7}
+	var want TEClass
+	if a.ClassType != nil {
+		want.ClassType = a.ClassType.Class
+	}
+	if a.LSPA != nil {
+		want.Priority = min(a.LSPA.Setup, worstPriority)
+	}
+
 	if len(policy.TEClasses) == 0 {
 		return int(want.Priority), true
 	}

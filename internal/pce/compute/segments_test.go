@@ -14,7 +14,7 @@ import (
 )
 
 // isis builds an IGP in which node n has SID index n and an SRGB from 1000 times n.
-// Each link is its ends, its IGP and TE metrics, and its adjacency label or 0.
+// Each link is its ends, its IGP and TE metrics, and its adjacency label or 0. Its End.X SID has the USD flavour.
 func isis(links ...[5]int) *compute.Network {
 	n := new(pcetest.Network)
 	node := func(i int) linkstate.TLVs { return linkstate.TLVs("").With(linkstate.RouterID, fmt.Sprintf("%06d", i)) }
@@ -35,12 +35,12 @@ func isis(links ...[5]int) *compute.Network {
 			link.Descriptors = link.Descriptors.WithAddr(linkstate.InterfaceV4, 0, pcetest.Interface(i, side)).WithAddr(linkstate.NeighborV4, 0, pcetest.Interface(i, 1-side))
 			attrs := pcetest.Attr(linkstate.TEMetric, uint32(l[3])).WithUints(linkstate.IGPMetric, uint32(l[2]))
 			if l[4] != 0 {
-				attrs = attrs.WithAdjacencyLabel(uint32(l[4])).With(linkstate.EndXSID, string(testenv.Hex(fmt.Sprintf("0005 00000000 20010db8 00000000 00000000 %08x", l[4]))))
+				attrs = attrs.WithAdjacencyLabel(uint32(l[4])).With(linkstate.EndXSID, string(testenv.Hex(fmt.Sprintf("0020 00000000 20010db8 00000000 00000000 %08x", l[4]))))
 			}
 			n.Add(link, attrs)
 		}
 	}
-	return compute.NewNetwork(n.Topology())
+	return compute.NewNetwork(n.TED())
 }
 
 func TestSegmentsTakeThePathExactly(t *testing.T) {
@@ -64,11 +64,11 @@ func TestSegmentsTakeThePathExactly(t *testing.T) {
 		r := pcep.Request{RP: pcep.RP{TLVs: pcep.TLVs{c.setup.TLV()}}, Endpoints: pcep.Endpoints{Source: pcetest.RouterID(1), Destination: pcetest.RouterID(4)}}
 		a := n.Answer(t.Context(), &compute.Job{Requests: pcep.Requests{List: []pcep.Request{r}}, Policy: &policy, Head: pcep.Stateful{MSD: c.msd, MSDv6: c.msd}})
 		var got string
-		if reply := a.List[0]; a.Links != nil {
+		if reply := a.List[0]; a.Routes != nil {
 			segments, _ := pcep.Segments(reply.Paths[0].Hops, pcep.ClassERO)
 			trail := n.Follow(n.Node(r.Source), reply.Paths[0].Hops, nil)
-			if path := trail.Links; trail.Verdict != compute.Whole || !slices.Equal(path, a.Links[0]) {
-				t.Errorf("%s: the segments lead over %v, not %v", name, path, a.Links[0])
+			if path := trail.Links; trail.Verdict != compute.Whole || !slices.Equal(path, a.Routes[0].Links) {
+				t.Errorf("%s: the segments lead over %v, not %v", name, path, a.Routes[0].Links)
 			}
 			got = fmt.Sprint(segments)
 		} else if len(reply.Metrics) > 0 {
@@ -89,10 +89,10 @@ func TestOneWireInTwoTopologiesIsNoDiversePair(t *testing.T) {
 		link.Descriptors = pcetest.Attr(linkstate.InterfaceV6, 0x20010db8, 0, 0, uint32(side)).With(linkstate.MultiTopology, "\x00\x02")
 		n.Add(link, "")
 	}
-	network := compute.NewNetwork(n.Topology())
+	network := compute.NewNetwork(n.TED())
 	for flags, want := range map[string]bool{"": true, "--diverse link": false, "--objective mplp --best-effort": true} {
-		if a := network.Answer(t.Context(), job(t, "--from 10.255.0.1 --to 10.255.0.2 "+flags)); (a.Links != nil) != want {
-			t.Errorf("%q gave %v", flags, a.Links)
+		if a := network.Answer(t.Context(), job(t, "--from 10.255.0.1 --to 10.255.0.2 "+flags)); (a.Routes != nil) != want {
+			t.Errorf("%q gave %v", flags, a.Routes)
 		}
 	}
 }

@@ -2,9 +2,9 @@ package compute
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
-	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -15,7 +15,7 @@ type Verdict uint8
 const (
 	// Whole says that every hop is there.
 	Whole Verdict = iota
-	// Unknown says that a hop is missing where nobody has told us the links.
+	// Unknown says that a hop is missing where nobody has told us the links, or leads where we cannot tell.
 	Unknown
 	// Doubtful says that a hop does not match what we were told, though that may not be all.
 	Doubtful
@@ -23,167 +23,287 @@ const (
 	Broken
 )
 
-// Trail is where an ERO leads in one topology.
+// Trail is where an ERO leads in the network as it is.
 type Trail struct {
+	// Route has all that could be found, beyond a gap too.
+	Route
 	Verdict Verdict
-	// Links are all that could be found, those beyond a gap included.
-	Links cspf.Path
-	// Lapsed says that some link has lost one of its descriptions without being withdrawn there, so
-	// that it may lack attributes which it really has.
+	// Lapsed says that some link has lost one of its descriptions without being withdrawn there, so that it may
+	// lack attributes which it really has.
 	Lapsed bool
 	// Memory is for the next Follow of the same ERO.
 	Memory Memory
 }
 
-// Memory holds, by hop, what earlier topologies showed of a path. It is never changed, only replaced.
-type Memory []*leg
+// Memory holds what the network has shown of a path so far. It is never changed, only replaced.
+type Memory []remembered
 
-func (m Memory) at(hop int) *leg {
-	if hop < len(m) {
-		return m[hop]
+type remembered struct {
+	place
+	leg *leg
+}
+
+// place is a subobject of the ERO, and a part of it: an SRv6 SID may stand for several legs.
+type place struct{ hop, part int16 }
+
+func (m Memory) at(p place) *leg {
+	if at := slices.IndexFunc(m, func(r remembered) bool { return r.place == p }); at >= 0 {
+		return m[at].leg
 	}
 	return nil
 }
 
-// Follow finds the links that an ERO leads over from a node. Where the IGP has a choice, it takes one
-// of the ways. The memory, which may be nil, tells who described a hop that has gone, and where it led.
+// follower walks along an ERO.
+type follower struct {
+	*Network
+	Trail
+	earlier Memory
+	// at is the node that the packet has come to, or nil if that is lost.
+	at    *ted.Node
+	place place
+}
+
+// Follow finds every way that an ERO leads from a node. The memory, which may be nil, tells who described a hop
+// that has gone, and where it led.
 func (n *Network) Follow(from *ted.Node, hops []pcep.Hop, memory Memory) Trail {
-	segments, err := pcep.Segments(hops, pcep.ClassERO)
-	switch {
-	case err != nil || len(hops) == 0 || len(hops) > maxDepth:
+	return n.follow(from, hops, pcep.ClassERO, memory)
+}
+
+func (n *Network) follow(from *ted.Node, hops []pcep.Hop, class pcep.Class, memory Memory) Trail {
+	segments, err := pcep.Segments(hops, class)
+	if err != nil || len(hops) == 0 || len(hops) > maxDepth {
 		return Trail{Verdict: Unknown}
-	case segments == nil:
-		return n.followHops(from, hops, memory)
-	default:
-		return n.followSegments(from, segments, memory)
 	}
-}
 
-func (n *Network) followSegments(at *ted.Node, segments []pcep.Segment, memory Memory) Trail {
-	trail := Trail{Memory: make(Memory, len(segments))}
-	for i, s := range segments {
-		before := memory.at(i)
-		at = cmp.Or(at, n.nodes[s.Local], n.legStart(before))
-
-		if links, seen := n.segmentLinks(at, s); seen != nil {
-			at = n.extend(&trail, at, links)
-			trail.remember(i, n.withLapsed(seen, before), seen)
-			continue
-		}
-
-		trail.Verdict = max(trail.Verdict, n.judgeSegment(at, s, before))
-		trail.Memory[i] = before
-
-		// The wire may be known without its SID. Then it still carries the LSP's bandwidth.
-		if links := n.sameWire(at, s, before); links != nil {
-			at = n.extend(&trail, at, links)
-		} else {
-			at = cmp.Or(n.legEnd(before), n.nodes[s.Remote], n.farEnd(at, s))
-		}
-	}
-	return trail
-}
-
-func (n *Network) followHops(at *ted.Node, hops []pcep.Hop, memory Memory) Trail {
-	trail := Trail{Memory: make(Memory, len(hops))}
+	f := &follower{Network: n, earlier: memory, at: from}
+	f.Memory = make(Memory, 0, len(hops))
 	for i, h := range hops {
-		before := memory.at(i)
-		at = cmp.Or(at, n.legStart(before))
-		named := n.nodes[h.Prefix.Addr()]
-
-		var links cspf.Path
-		if at != nil {
-			links = n.stepTo(at, h)
-		}
-
+		f.place = place{hop: int16(i)}
 		switch {
-		case links != nil:
-			at = n.extend(&trail, at, links)
-			seen := n.adjacencyLeg(links)
-			trail.remember(i, n.withLapsed(seen, before), seen)
-		case at != nil && named == at && before == nil:
-			// Some routers list the interfaces at both ends of a link.
+		case segments == nil:
+			f.followHop(h)
+		case segments[i].Setup == pcep.SetupSRv6:
+			f.followSID(segments[i], i == len(hops)-1)
 		default:
-			trail.Verdict = max(trail.Verdict, n.judgeHop(at, h, before))
-			trail.Memory[i] = before
-			at = cmp.Or(n.legEnd(before), named)
+			f.followLabel(segments[i])
 		}
 	}
 
-	if len(trail.Links) == 0 {
-		trail.Verdict = max(trail.Verdict, Unknown)
+	if len(f.Links) == 0 {
+		f.Verdict = max(f.Verdict, Unknown)
 	}
-	return trail
+	return f.Trail
 }
 
-// extend adds links to a trail, and returns the node where they end.
-func (n *Network) extend(trail *Trail, at *ted.Node, links cspf.Path) *ted.Node {
-	if len(links) == 0 {
-		return at
-	}
-	trail.Links = append(trail.Links, links...)
-	return n.links[links[len(links)-1]].To
+func (f *follower) before() *leg { return f.earlier.at(f.place) }
+
+// take goes along a stretch.
+func (f *follower) take(s stretch, seen *leg) {
+	f.add(s)
+	f.at = f.join.Nodes[s.to]
+
+	kept := f.withLapsed(seen, f.before())
+	f.Lapsed = f.Lapsed || kept != seen
+	f.Memory = append(f.Memory, remembered{place: f.place, leg: kept})
+	f.place.part++
 }
 
-// remember keeps a leg, which differs from the one seen if it has lapsed origins too.
-func (t *Trail) remember(hop int, kept, seen *leg) {
-	t.Memory[hop] = kept
-	t.Lapsed = t.Lapsed || kept != seen
+func (f *follower) takeHop(h hop, backup bool) {
+	s := f.oneHop(h)
+	s.backup = backup
+	f.take(s, f.adjacencyLeg(h))
 }
 
-// segmentLinks returns the links that a segment stands for at a node. The leg is nil if there are none.
-func (n *Network) segmentLinks(at *ted.Node, s pcep.Segment) (cspf.Path, *leg) {
-	if at == nil {
-		return nil, nil
+// skip notes a gap, and keeps what is remembered of the rest of the subobject. It returns where that ended.
+func (f *follower) skip(verdict Verdict) (end *ted.Node) {
+	f.Verdict = max(f.Verdict, verdict)
+	for _, r := range f.earlier {
+		if r.hop == f.place.hop && r.part >= f.place.part {
+			f.Memory = append(f.Memory, r)
+			end = f.legEnd(r.leg)
+		}
+	}
+	return end
+}
+
+func (f *follower) followHop(h pcep.Hop) {
+	before := f.before()
+	f.at = cmp.Or(f.at, f.legStart(before))
+	if f.at != nil {
+		if next, found := f.stepTo(f.at, h); found {
+			f.takeHop(next, false)
+			return
+		}
 	}
 
-	isSegment := func(have pcep.Segment) bool { return have.Label == s.Label && have.SID == s.SID }
-	adjacency := n.step(at, func(out, in *link) bool {
-		return slices.ContainsFunc(adjacencySIDs(s.Setup, out, in), isSegment)
+	// Some routers list the interfaces at both ends of a link.
+	named := f.join.Owner(h.Prefix.Addr())
+	if f.at == nil || named != f.at || before != nil {
+		f.at = cmp.Or(f.skip(f.judgeHop(f.at, h, before)), named)
+	}
+}
+
+// resume finds the node that reads a segment again, after a gap.
+func (f *follower) resume(s pcep.Segment) {
+	if f.at == nil {
+		f.at = cmp.Or(f.join.Owner(s.Local), f.legStart(f.before()))
+	}
+}
+
+// takeAdjacency goes by the link out of the present node that has a matching SID, if there is one.
+func (f *follower) takeAdjacency(matches func(*adjacencySID) bool) bool {
+	var backup bool
+	h, found := f.cheapestStep(f.at, func(out, in *link) bool {
+		for i := range out.sids {
+			if sid := &out.sids[i]; matches(sid) && sid.leadsTo(out, in) {
+				backup = sid.Backup
+				return true
+			}
+		}
+		return false
 	})
-	if adjacency != nil {
-		return adjacency, n.adjacencyLeg(adjacency)
-	}
 
-	target := n.target(at, s)
-	if target == nil {
-		return nil, nil
+	if found {
+		f.takeHop(h, backup)
 	}
-	links, reachable := n.graph.Tree(int32(at.Index), n.sids().igp).PathTo(int32(target.Index))
-	if !reachable {
-		return nil, nil
-	}
-	return links, n.routedLeg(at, target)
+	return found
 }
 
-// target returns the node that a segment leads to by the IGP.
-func (n *Network) target(reader *ted.Node, s pcep.Segment) *ted.Node {
-	index, inSRGB := indexOf(reader, s.Label)
-	switch {
-	case s.Local.IsValid(): // The NAI says that it is an adjacency.
-		return nil
-	case s.Setup == pcep.SetupSRv6:
-		return n.Node(cmp.Or(s.Remote, s.SID))
-	case s.IsIndex:
-		return n.sids().byIndex[s.Label]
-	case inSRGB:
-		return n.sids().byIndex[index]
+// takeRoutes goes by the IGP's ways to a prefix. Where we cannot tell them, it goes on from the prefix's node.
+func (f *follower) takeRoutes(key routingKey, algorithm uint8) {
+	routes, _ := f.routingTo(key)
+	if s, known := routes.stretchFrom(index(f.at)); known && followsMetric(algorithm) {
+		f.take(s, f.routedLeg(f.at, f.join.Nodes[s.to]))
+		return
+	}
+
+	f.skip(Unknown)
+	f.at = nil
+	if len(routes.originators) == 1 {
+		f.at = f.join.Nodes[routes.originators[0]]
+	}
+}
+
+func (f *follower) followLabel(s pcep.Segment) {
+	f.resume(s)
+	if f.at == nil || s.NoSID {
+		f.at = cmp.Or(f.skip(f.judgeLost(s)), f.join.Owner(s.Remote))
+		return
+	}
+	if f.takeAdjacency(func(sid *adjacencySID) bool { return sid.is(s) }) {
+		return
+	}
+
+	// A label whose NAI is an adjacency is nothing else.
+	switch meanings := f.readLabel(f.at, s); {
+	case len(meanings) == 0 || s.Local.IsValid():
+		f.passGap(s)
+	case len(meanings) == 1:
+		f.takeRoutes(meanings[0].routingKey, meanings[0].algorithm)
 	default:
-		return nil
+		f.at = cmp.Or(f.skip(Doubtful), f.join.Owner(s.Remote))
 	}
 }
 
-// sameWire returns the two-way link that a segment's NAI names, or that it stood for earlier.
-func (n *Network) sameWire(at *ted.Node, s pcep.Segment, before *leg) cspf.Path {
-	if at == nil {
-		return nil
+// judgeLost gives the verdict on a segment whose reader or whose SID we do not know.
+func (f *follower) judgeLost(s pcep.Segment) Verdict {
+	if s.NoSID {
+		return Unknown
 	}
-	return n.step(at, func(out, in *link) bool {
+	return f.judgeSegment(nil, s, f.before())
+}
+
+// passGap deals with a segment that leads nowhere. The wire may be known without its SID, and then it still
+// carries the LSP's bandwidth.
+func (f *follower) passGap(s pcep.Segment) {
+	before := f.before()
+	end := f.skip(f.judgeSegment(f.at, s, before))
+
+	wire, found := f.cheapestStep(f.at, func(out, in *link) bool {
 		if before != nil && !before.routed {
 			return before.out.sends(out.Link) && in.To.ID == before.to
 		}
-		return namedByNAI(s, out.Link) && (out == in || in.To == n.nodes[s.Remote])
+		return namedByNAI(s, out.Link) && (out == in || in.To == f.join.Owner(s.Remote))
 	})
+	if found {
+		f.add(f.oneHop(wire))
+		f.at = cmp.Or(end, f.links[wire.in].To)
+		return
+	}
+
+	var farEnd *ted.Node
+	if half := f.halfWithSID(f.at, s); half != nil && !half.To.Pseudo {
+		farEnd = half.To
+	}
+	f.at = cmp.Or(end, f.join.Owner(s.Remote), farEnd)
+}
+
+// followSID follows an SRv6 SID, or each uSID in a container.
+func (f *follower) followSID(s pcep.Segment, isLast bool) {
+	f.resume(s)
+	for s.SID.IsValid() && !s.NoSID && f.at != nil {
+		next, known := f.execute(s.SID)
+		if known {
+			s.SID = next
+			continue
+		}
+
+		if !f.approach(s, isLast) {
+			return
+		}
+	}
+
+	if s.SID.IsValid() || s.NoSID {
+		f.at = cmp.Or(f.skip(f.judgeLost(s)), f.join.Owner(s.Remote))
+	}
+}
+
+// execute does what the present node does with a packet for one of its own SIDs, and returns the next uSID.
+func (f *follower) execute(addr netip.Addr) (next netip.Addr, known bool) {
+	isEndX := func(sid *adjacencySID) bool {
+		rest, matches := matchSID(sid.SRv6SID, addr)
+		if matches && sid.setup == pcep.SetupSRv6 {
+			next = rest
+			return true
+		}
+		return false
+	}
+	if f.takeAdjacency(isEndX) {
+		return next, true
+	}
+
+	// The End.X SIDs of a router may lie within its own uSID, and one that has gone must not pass for that.
+	if before := f.before(); before != nil && !before.routed && before.from == f.at.ID {
+		return netip.Addr{}, false
+	}
+	for _, sid := range f.sids.srv6OfNode[f.at] {
+		if rest, matches := matchSID(sid.SRv6SID, addr); matches {
+			return rest, true
+		}
+	}
+	return netip.Addr{}, false
+}
+
+// approach takes a packet to the node whose locator has its SID. It says whether it has come to another node, which
+// has yet to act on it.
+func (f *follower) approach(s pcep.Segment, isLast bool) bool {
+	from := f.at
+	for _, key := range f.locatorsOf(nil, s.SID) {
+		routes, _ := f.routingTo(key)
+		if routes.reaches(index(from)) && !slices.Contains(routes.originators, index(from)) {
+			f.takeRoutes(key, f.algorithmOf(key.prefix))
+			return f.at != nil && f.at != from
+		}
+	}
+
+	// Not every SID is advertised. One that we were routed to, or that ends the list, is taken to do its job.
+	before := f.before()
+	wasAdjacency := s.Local.IsValid() || before != nil && !before.routed
+	isOwn := f.hasLocator(from, s.SID) || f.join.Locate(s.SID) == from
+	if wasAdjacency || !isOwn || f.place.part == 0 && !isLast {
+		f.passGap(s)
+	}
+	return false
 }
 
 // namedByNAI says whether a segment's NAI names the interface that a link leaves by.
@@ -192,12 +312,4 @@ func namedByNAI(s pcep.Segment, l *ted.Link) bool {
 		return s.LocalID == l.LocalID
 	}
 	return s.Local.IsValid() && slices.Contains(l.Local[:], s.Local)
-}
-
-// farEnd returns where a segment leads whose link is known in one direction only.
-func (n *Network) farEnd(at *ted.Node, s pcep.Segment) *ted.Node {
-	if half := n.halfWithSID(at, s); half != nil && !half.To.Pseudo {
-		return half.To
-	}
-	return nil
 }

@@ -16,11 +16,11 @@ type branch struct {
 func (g *Graph) exclude(parent branch, x exclusion, budget *Budget) (branch, error) {
 	child := branch{queries: slices.Clone(parent.queries), paths: slices.Clone(parent.paths)}
 	q := &child.queries[x.query]
-	*q = q.withFilter(x.allows)
+	*q = q.WithFilter(x.allows)
 
 	setUpSteps := g.nodeCount() / nodesPerStep
 	memorySteps := stepsPerQuery*len(child.queries) + stepsPerFilter*len(q.Filters)
-	budget.spend(setUpSteps + memorySteps)
+	budget.Spend(setUpSteps + memorySteps)
 
 	path, err := g.shortest(q, budget)
 	if err != nil {
@@ -34,10 +34,10 @@ func (g *Graph) exclude(parent branch, x exclusion, budget *Budget) (branch, err
 // exclusion never lowers a cost, so the first branch without conflict is the best.
 func (g *Graph) branchAndBound(p *Problem, root branch, budget *Budget) ([]Path, error) {
 	branches := []branch{root}
-	unexplored := minHeap{{id: 0}}
+	unexplored := Heap{{ID: 0}}
 
 	for len(unexplored) > 0 {
-		cheapest := branches[unexplored.pop().id]
+		cheapest := branches[unexplored.Pop().ID]
 		waysOut := g.findConflict(p, cheapest.paths)
 		if waysOut == nil {
 			return cheapest.paths, nil
@@ -53,7 +53,7 @@ func (g *Graph) branchAndBound(p *Problem, root branch, budget *Budget) ([]Path,
 				return nil, err
 			}
 			branches = append(branches, child)
-			unexplored.push(p.totalCost(child.paths), int32(len(branches)-1))
+			unexplored.Push(p.totalCost(child.paths), int32(len(branches)-1))
 		}
 	}
 	return nil, ErrNoPath

@@ -21,8 +21,8 @@ type Budget struct {
 	Steps   int
 }
 
-// spend charges some work to the budget.
-func (b *Budget) spend(steps int) {
+// Spend charges some work to the budget.
+func (b *Budget) Spend(steps int) {
 	checkDue := (b.Steps-steps)/stepsPerContextCheck != b.Steps/stepsPerContextCheck
 	if checkDue && b.Context.Err() != nil {
 		b.Steps = 0
@@ -30,5 +30,5 @@ func (b *Budget) spend(steps int) {
 	b.Steps -= steps
 }
 
-// exhausted says whether the search must stop.
-func (b *Budget) exhausted() bool { return b.Steps < 0 }
+// Exhausted says whether the search must stop.
+func (b *Budget) Exhausted() bool { return b.Steps < 0 }

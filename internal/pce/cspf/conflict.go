@@ -51,8 +51,8 @@ func (g *Graph) avoidShared(diversity Diversity, queryA, queryB *Query, pathA, p
 					}
 				}
 			}
-			if a == b || a == linkB.Reverse {
-				avoidSharedLink = g.avoidBothDirections(a)
+			if port := g.sharedPort(a, b); port != NoPort {
+				avoidSharedLink = g.avoidPort(port)
 			}
 		}
 	}
@@ -69,16 +69,42 @@ func (g *Graph) avoidNode(node int32) Test {
 	return func(link int32) bool { return !g.links[link].touches(node) }
 }
 
-func (g *Graph) avoidBothDirections(avoided int32) Test {
-	reverse := g.links[avoided].Reverse
-	return func(link int32) bool { return link != avoided && link != reverse }
+// ports returns the interfaces at the two ends of a link.
+func (g *Graph) ports(link int32) [2]int32 {
+	return [2]int32{g.links[link].Port, g.links[g.links[link].Reverse].Port}
 }
 
-func avoidOneDirection(avoided int32) Test {
-	return func(link int32) bool { return link != avoided }
+// sharedPort returns an interface that two links have in common, in whichever direction, or NoPort.
+func (g *Graph) sharedPort(a, b int32) int32 {
+	others := g.ports(b)
+	for _, port := range g.ports(a) {
+		if port != NoPort && slices.Contains(others[:], port) {
+			return port
+		}
+	}
+	return NoPort
 }
 
-// findOverbooking looks for a link on which the demands of several paths exceed
+func (g *Graph) avoidPort(port int32) Test {
+	return func(link int32) bool {
+		ends := g.ports(link)
+		return ends[0] != port && ends[1] != port
+	}
+}
+
+// avoidLoading keeps a query's demand off a port.
+func (g *Graph) avoidLoading(q *Query, port int32) Test {
+	if q.Bidirectional {
+		return g.avoidPort(port)
+	}
+	return func(link int32) bool { return g.links[link].Port != port }
+}
+
+// Conflicts says whether paths breach a problem's diversity or capacity. Here a path
+// may be any set of links.
+func (g *Graph) Conflicts(p *Problem, paths []Path) bool { return g.findConflict(p, paths) != nil }
+
+// findOverbooking looks for a port on which the demands of several paths exceed
 // the capacity. It returns an exclusion for each of those paths, or nil. Whether
 // one demand fits on its own is left to the query's filters.
 func (g *Graph) findOverbooking(p *Problem, paths []Path) []exclusion {
@@ -94,18 +120,26 @@ func (g *Graph) findOverbooking(p *Problem, paths []Path) []exclusion {
 			continue
 		}
 
+		counted := map[int32]bool{NoPort: true}
 		for _, hop := range path {
 			loaded := []int32{hop, g.links[hop].Reverse}
 			if !q.Bidirectional {
 				loaded = loaded[:1]
 			}
-			for _, link := range loaded {
-				demand[link] += q.Demand
-				waysOut[link] = append(waysOut[link], exclusion{query: i, allows: avoidOneDirection(hop)})
 
-				shared := len(waysOut[link]) > 1
-				if shared && demand[link] > p.Capacity(link) {
-					return waysOut[link]
+			for _, link := range loaded {
+				port := g.links[link].Port
+				if counted[port] {
+					continue
+				}
+				counted[port] = true
+
+				demand[port] += q.Demand
+				waysOut[port] = append(waysOut[port], exclusion{query: i, allows: g.avoidLoading(q, port)})
+
+				shared := len(waysOut[port]) > 1
+				if shared && demand[port] > p.Capacity(link) {
+					return waysOut[port]
 				}
 			}
 		}

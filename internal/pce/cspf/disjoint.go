@@ -39,7 +39,7 @@ func (g *Graph) disjointByFlow(p *Problem, budget *Budget) ([]Path, error) {
 	// The flow knows nothing of bounds, waypoints or SRLGs. If it meets them
 	// anyway, nothing can be cheaper.
 	for i, path := range paths {
-		if !p.Queries[i].satisfiedBy(path) {
+		if !p.Queries[i].SatisfiedBy(path) {
 			return nil, nil
 		}
 	}
@@ -52,8 +52,8 @@ func (g *Graph) disjointByFlow(p *Problem, budget *Budget) ([]Path, error) {
 // interchangeable says whether two queries have the same ends, and may use the
 // same links at the same costs.
 func (g *Graph) interchangeable(a, b *Query) bool {
-	for link := range int32(len(g.links)) {
-		if a.passesFilters(link) != b.passesFilters(link) || a.Cost[link] != b.Cost[link] {
+	for link := range g.allLinks {
+		if a.Passes(link) != b.Passes(link) || a.Cost[link] != b.Cost[link] {
 			return false
 		}
 	}
@@ -89,12 +89,14 @@ func (g *Graph) newFlowNetwork(q *Query, nodeDiverse bool, paths int) flowNetwor
 	n := flowNetwork{arcsFrom: make([][]int32, 2*g.nodeCount())}
 
 	// A link that is ruled out still gets its arcs, or arcOfLink would not hold.
-	for link, l := range g.links {
-		capacity := 0
-		if g.mayUse(q, int32(link)) && q.Cost[link] < inf {
-			capacity = 1
+	capacity := make([]int, len(g.links))
+	for link := range g.allLinks {
+		if g.mayUse(q, link) && q.Cost[link] < inf {
+			capacity[link] = 1
 		}
-		n.addArc(egress(l.From), ingress(l.To), capacity, q.Cost[link])
+	}
+	for link, l := range g.links {
+		n.addArc(egress(l.From), ingress(l.To), capacity[link], q.Cost[link])
 	}
 
 	nodeCapacity := paths
@@ -135,8 +137,8 @@ func (n *flowNetwork) augment(source, sink int32, budget *Budget) error {
 		queue = queue[1:]
 		queued[vertex] = false
 
-		budget.spend(len(n.arcsFrom[vertex]))
-		if budget.exhausted() {
+		budget.Spend(len(n.arcsFrom[vertex]))
+		if budget.Exhausted() {
 			return ErrWorkLimit
 		}
 
@@ -175,16 +177,16 @@ func (n *flowNetwork) augment(source, sink int32, budget *Budget) error {
 func (g *Graph) pathsOfFlow(q *Query, n flowNetwork, count int) []Path {
 	// unassigned marks the links with flow that no path has taken yet.
 	unassigned := make([]bool, len(g.links))
-	for link, l := range g.links {
-		unassigned[link] = n.carries(int32(link)) && !n.carries(l.Reverse)
+	for link := range g.allLinks {
+		unassigned[link] = n.carries(link) && !n.carries(g.links[link].Reverse)
 	}
 
 	var paths []Path
 	for range count {
 		var path Path
 		for node := q.From; node != q.To; {
-			first, end := g.linksFrom(node)
-			link := first + int32(slices.Index(unassigned[first:end], true))
+			outgoing := g.outgoing[node]
+			link := outgoing[slices.IndexFunc(outgoing, func(l int32) bool { return unassigned[l] })]
 			unassigned[link] = false
 			path = append(path, link)
 			node = g.links[link].To

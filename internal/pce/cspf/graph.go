@@ -14,8 +14,8 @@
 //
 // The later methods can take exponential time, so each search has a [Budget].
 //
-// A Graph never changes, and any number of goroutines may search it. All other
-// state, the Budget included, belongs to the goroutine of one search.
+// Any number of goroutines may search a Graph, as long as its owner does not change
+// it meanwhile. All other state, the Budget included, belongs to one search.
 package cspf
 
 import (
@@ -31,33 +31,47 @@ type Link struct {
 	// From and To are nodes. Reverse is the link of the other direction.
 	From, To, Reverse int32
 	SRLGs             []uint32
+	// Port is the interface that the link leaves by, named by one of its links. Links
+	// with one port share its bandwidth and its fate. It is NoPort out of a pseudonode.
+	Port int32
 }
 
-// Graph is immutable, and safe for concurrent searches.
+// NoPort is the port of a link that has no interface.
+const NoPort = -1
+
+// Graph is nodes and links under numbers of the caller's choice. The zero value is empty.
 type Graph struct {
-	links []Link
-	// firstLink has each node's first outgoing link, and then len(links).
-	firstLink []int32
+	// links may have gaps. A link is in the graph if it is in outgoing.
+	links    []Link
+	outgoing [][]int32
 }
 
-// NewGraph takes links that are sorted by From.
-func NewGraph(nodes int, links []Link) *Graph {
-	// Count each node's links, and then turn the counts into running totals.
-	firstLink := make([]int32, nodes+1)
-	for _, l := range links {
-		firstLink[l.From+1]++
-	}
-	for node := range nodes {
-		firstLink[node+1] += firstLink[node]
-	}
-	return &Graph{links: links, firstLink: firstLink}
+// Grow makes room for numbers below these.
+func (g *Graph) Grow(nodes, links int) {
+	g.outgoing = append(g.outgoing, make([][]int32, max(0, nodes-len(g.outgoing)))...)
+	g.links = append(g.links, make([]Link, max(0, links-len(g.links)))...)
 }
 
-func (g *Graph) nodeCount() int { return len(g.firstLink) - 1 }
+// SetLink describes a link.
+func (g *Graph) SetLink(link int32, l Link) { g.links[link] = l }
 
-// linksFrom returns a node's outgoing links: from first up to, but without, end.
-func (g *Graph) linksFrom(node int32) (first, end int32) {
-	return g.firstLink[node], g.firstLink[node+1]
+// SetOutgoing puts links into the graph, in place of those that left the node before.
+func (g *Graph) SetOutgoing(node int32, links []int32) { g.outgoing[node] = links }
+
+// Outgoing returns the links that leave a node.
+func (g *Graph) Outgoing(node int32) []int32 { return g.outgoing[node] }
+
+func (g *Graph) nodeCount() int { return len(g.outgoing) }
+
+// allLinks yields the links that are in the graph.
+func (g *Graph) allLinks(yield func(int32) bool) {
+	for _, links := range g.outgoing {
+		for _, link := range links {
+			if !yield(link) {
+				return
+			}
+		}
+	}
 }
 
 // infiniteDistances returns the distances with which a search starts.

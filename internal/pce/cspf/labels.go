@@ -123,31 +123,30 @@ func (g *Graph) distancesToGoal(q *Query, weights Weights, budget *Budget) []flo
 	goal := g.stateOf(q.To, len(q.Via))
 	distance := infiniteDistances((len(q.Via) + 1) * g.nodeCount())
 	distance[goal] = 0
-	tentative := minHeap{{id: goal}}
+	tentative := Heap{{ID: goal}}
 
 	for len(tentative) > 0 {
-		nearest := tentative.pop()
-		if nearest.cost > distance[nearest.id] {
+		nearest := tentative.Pop()
+		if nearest.Cost > distance[nearest.ID] {
 			continue // Stale.
 		}
 
-		node, passed := g.splitState(nearest.id)
-		first, end := g.linksFrom(node)
-		for outgoing := first; outgoing < end; outgoing++ {
-			budget.spend(1 + passed)
-			if budget.exhausted() {
+		node, passed := g.splitState(nearest.ID)
+		for _, outgoing := range g.outgoing[node] {
+			budget.Spend(1 + passed)
+			if budget.Exhausted() {
 				break
 			}
 
 			// The incoming link may itself have passed any number of the waypoints.
 			incoming := g.links[outgoing].Reverse
-			cost := nearest.cost + weights[incoming]
+			cost := nearest.Cost + weights[incoming]
 			for before := range passed + 1 {
 				previous := g.stateOf(g.links[incoming].From, before)
 				shorter := cost < distance[previous]
-				if shorter && q.waypointsAfter(before, incoming) == passed && g.mayUse(q, incoming) {
+				if shorter && q.WaypointsAfter(before, incoming) == passed && g.mayUse(q, incoming) {
 					distance[previous] = cost
-					tentative.push(cost, previous)
+					tentative.Push(cost, previous)
 				}
 			}
 		}
@@ -161,14 +160,14 @@ func (s *labelSearch) run() (Path, error) {
 	s.labels = []label{{state: s.graph.stateOf(s.query.From, 0), parent: noParent}}
 	s.totals = make([]float64, len(s.weights))
 	expanded := map[int32][]int32{} // The labels of each state that were not dominated.
-	tentative := minHeap{{id: 0}}
+	tentative := Heap{{ID: 0}}
 
 	for len(tentative) > 0 {
-		id := tentative.pop().id
+		id := tentative.Pop().ID
 		state := s.labels[id].state
 		rivals := expanded[state]
-		s.budget.spend(1 + len(rivals))
-		if s.budget.exhausted() {
+		s.budget.Spend(1 + len(rivals))
+		if s.budget.Exhausted() {
 			return nil, ErrWorkLimit
 		}
 
@@ -185,13 +184,12 @@ func (s *labelSearch) run() (Path, error) {
 }
 
 // expand makes a label for each link by which a label's path may go on.
-func (s *labelSearch) expand(id int32, tentative *minHeap) {
+func (s *labelSearch) expand(id int32, tentative *Heap) {
 	g := s.graph
 	current := s.labels[id]
 	node, passed := g.splitState(current.state)
 
-	first, end := g.linksFrom(node)
-	for link := first; link < end; link++ {
+	for _, link := range g.outgoing[node] {
 		neighbour := g.links[link].To
 		makesLoop := current.visited&s.loopBit[neighbour] != 0
 		if makesLoop || !g.mayUse(s.query, link) {
@@ -199,14 +197,14 @@ func (s *labelSearch) expand(id int32, tentative *minHeap) {
 		}
 
 		next := label{
-			state:   g.stateOf(neighbour, s.query.waypointsAfter(passed, link)),
+			state:   g.stateOf(neighbour, s.query.WaypointsAfter(passed, link)),
 			link:    link,
 			parent:  id,
 			visited: current.visited | s.loopBit[neighbour],
 		}
 		if nextID, added := s.addLabel(next); added {
 			estimate := s.totalsOf(nextID)[costIndex] + s.toGoal[costIndex][next.state]
-			tentative.push(estimate, nextID)
+			tentative.Push(estimate, nextID)
 		}
 	}
 }
@@ -226,7 +224,7 @@ func (s *labelSearch) addLabel(next label) (id int32, added bool) {
 	}
 
 	s.labels = append(s.labels, next)
-	s.budget.spend(stepsPerLabel)
+	s.budget.Spend(stepsPerLabel)
 	return int32(len(s.labels) - 1), true
 }
 

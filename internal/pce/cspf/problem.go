@@ -38,10 +38,10 @@ func (g *Graph) Solve(p Problem, budget *Budget) ([]Path, error) {
 
 	// Bisect for the highest floor on headroom at which there still are paths.
 	// The best paths so far always meet floors[0].
-	floors := g.headroomValues(p.Queries)
+	floors := g.HeadroomValues(p.Queries)
 	for len(floors) > 1 {
 		middle := len(floors) / 2
-		paths, err := g.leastCost(p.withHeadroomFloor(floors[middle]), budget)
+		paths, err := g.leastCost(p.WithHeadroomFloor(floors[middle]), budget)
 		switch {
 		case err == nil:
 			best = paths
@@ -55,15 +55,15 @@ func (g *Graph) Solve(p Problem, budget *Budget) ([]Path, error) {
 	return best, nil
 }
 
-// headroomValues returns each headroom that some query sees on some link, in
+// HeadroomValues returns each headroom that some query sees on some link, in
 // ascending order. It is empty if no query maximises headroom.
-func (g *Graph) headroomValues(queries []Query) []float64 {
+func (g *Graph) HeadroomValues(queries []Query) []float64 {
 	var values []float64
 	for _, q := range queries {
 		if q.Headroom == nil {
 			continue
 		}
-		for link := range int32(len(g.links)) {
+		for link := range g.allLinks {
 			values = append(values, q.Headroom(link))
 		}
 	}
@@ -71,13 +71,13 @@ func (g *Graph) headroomValues(queries []Query) []float64 {
 	return slices.Compact(values)
 }
 
-// withHeadroomFloor returns a copy of the problem in which the queries that
+// WithHeadroomFloor returns a copy of the problem in which the queries that
 // maximise headroom avoid every link that has less than floor.
-func (p Problem) withHeadroomFloor(floor float64) Problem {
+func (p Problem) WithHeadroomFloor(floor float64) Problem {
 	p.Queries = slices.Clone(p.Queries)
 	for i, q := range p.Queries {
 		if headroom := q.Headroom; headroom != nil {
-			p.Queries[i] = q.withFilter(func(link int32) bool { return headroom(link) >= floor })
+			p.Queries[i] = q.WithFilter(func(link int32) bool { return headroom(link) >= floor })
 		}
 	}
 	return p

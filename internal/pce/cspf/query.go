@@ -32,7 +32,7 @@ type Query struct {
 	Bidirectional bool
 }
 
-func (q *Query) passesFilters(link int32) bool {
+func (q *Query) Passes(link int32) bool {
 	for _, passes := range q.Filters {
 		if !passes(link) {
 			return false
@@ -41,26 +41,26 @@ func (q *Query) passesFilters(link int32) bool {
 	return true
 }
 
-// withFilter returns a copy of the query that has one more filter.
-func (q Query) withFilter(filter Test) Query {
+// WithFilter returns a copy of the query that has one more filter.
+func (q Query) WithFilter(filter Test) Query {
 	q.Filters = append(slices.Clip(q.Filters), filter)
 	return q
 }
 
-// waypointsAfter returns how many waypoints a path has passed once it takes a
+// WaypointsAfter returns how many waypoints a path has passed once it takes a
 // link, given how many it had passed before.
-func (q *Query) waypointsAfter(passed int, link int32) int {
+func (q *Query) WaypointsAfter(passed int, link int32) int {
 	for passed < len(q.Via) && q.Via[passed](link) {
 		passed++
 	}
 	return passed
 }
 
-// satisfiedBy says whether a path passes every waypoint and keeps every bound.
-func (q *Query) satisfiedBy(path Path) bool {
+// SatisfiedBy says whether a path passes every waypoint and keeps every bound.
+func (q *Query) SatisfiedBy(path Path) bool {
 	passed := 0
 	for _, link := range path {
-		passed = q.waypointsAfter(passed, link)
+		passed = q.WaypointsAfter(passed, link)
 	}
 	if passed < len(q.Via) {
 		return false
@@ -81,5 +81,5 @@ func (q *Query) hasEnd(node int32) bool { return node == q.From || node == q.To 
 // and neither return to the head end nor leave the tail end.
 func (g *Graph) mayUse(q *Query, link int32) bool {
 	l := &g.links[link]
-	return l.To != q.From && l.From != q.To && q.passesFilters(link)
+	return l.To != q.From && l.From != q.To && q.Passes(link)
 }

@@ -11,7 +11,7 @@ func (g *Graph) shortest(q *Query, budget *Budget) (Path, error) {
 	if err != nil {
 		return nil, err
 	}
-	if q.satisfiedBy(path) {
+	if q.SatisfiedBy(path) {
 		return path, nil
 	}
 	return g.searchLabels(q, budget)
@@ -22,32 +22,31 @@ func (g *Graph) dijkstra(q *Query, budget *Budget) (Path, error) {
 	distance := infiniteDistances(g.nodeCount())
 	distance[q.From] = 0
 	reachedBy := make([]int32, g.nodeCount())
-	tentative := append(make(minHeap, 0, initialHeapSize), heapItem{id: q.From})
+	tentative := append(make(Heap, 0, initialHeapSize), HeapItem{ID: q.From})
 
 	for len(tentative) > 0 {
-		nearest := tentative.pop()
-		node := nearest.id
+		nearest := tentative.Pop()
+		node := nearest.ID
 		if node == q.To {
 			return g.traceBack(q, reachedBy), nil
 		}
-		if nearest.cost > distance[node] {
+		if nearest.Cost > distance[node] {
 			continue // Stale: the node was since reached at less cost.
 		}
 
-		first, end := g.linksFrom(node)
-		budget.spend(int(end - first))
-		if budget.exhausted() {
+		budget.Spend(len(g.outgoing[node]))
+		if budget.Exhausted() {
 			return nil, ErrWorkLimit
 		}
 
-		for link := first; link < end; link++ {
+		for _, link := range g.outgoing[node] {
 			neighbour := g.links[link].To
-			cost := nearest.cost + q.Cost[link]
+			cost := nearest.Cost + q.Cost[link]
 			// The filters are the costly test, so they come last.
-			if cost < distance[neighbour] && q.passesFilters(link) {
+			if cost < distance[neighbour] && q.Passes(link) {
 				distance[neighbour] = cost
 				reachedBy[neighbour] = link
-				tentative.push(cost, neighbour)
+				tentative.Push(cost, neighbour)
 			}
 		}
 	}

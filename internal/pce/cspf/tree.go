@@ -5,75 +5,64 @@ import "slices"
 // noLink is what reaches the root of a tree, and the nodes that are not in it.
 const noLink = -1
 
-// Tree is the shortest paths from one node, as an IGP would take them.
+// Tree is a shortest path from one node to each other, for queries to share.
 type Tree struct {
 	graph *Graph
 	root  int32
-	// reachedBy has the last link of one shortest path to each node, or noLink.
-	reachedBy []int32
-	// ecmp marks the nodes that several links reach at the same cost.
-	ecmp []bool
+	// arrival is the link by which each node is reached, and distance its cost from the root.
+	arrival  []int32
+	distance []float64
 }
 
-// Tree computes the shortest paths from a node.
-func (g *Graph) Tree(root int32, cost Weights) *Tree {
+// Tree computes the shortest paths from a query's source. It heeds only the Cost and the Filters.
+func (g *Graph) Tree(q *Query) *Tree {
 	t := &Tree{
-		graph:     g,
-		root:      root,
-		reachedBy: slices.Repeat([]int32{noLink}, g.nodeCount()),
-		ecmp:      make([]bool, g.nodeCount()),
+		graph:    g,
+		root:     q.From,
+		arrival:  slices.Repeat([]int32{noLink}, g.nodeCount()),
+		distance: infiniteDistances(g.nodeCount()),
 	}
-	distance := infiniteDistances(g.nodeCount())
-	distance[root] = 0
-	tentative := minHeap{{id: root}}
+	t.distance[t.root] = 0
 
-	for len(tentative) > 0 {
-		nearest := tentative.pop()
-		if nearest.cost > distance[nearest.id] {
-			continue // Stale: the node was since reached at less cost.
+	var open Heap
+	open.Push(0, t.root)
+	for len(open) > 0 {
+		at := open.Pop()
+		if at.Cost > t.distance[at.ID] {
+			continue
 		}
 
-		first, end := g.linksFrom(nearest.id)
-		for link := first; link < end; link++ {
-			neighbour := g.links[link].To
-			total := nearest.cost + cost[link]
-			switch {
-			case total < distance[neighbour]:
-				distance[neighbour] = total
-				t.reachedBy[neighbour] = link
-				t.ecmp[neighbour] = false
-				tentative.push(total, neighbour)
-			case total == distance[neighbour]:
-				t.ecmp[neighbour] = true
+		for _, link := range g.outgoing[at.ID] {
+			to := g.links[link].To
+			if distance := at.Cost + q.Cost[link]; distance < t.distance[to] && q.Passes(link) {
+				t.distance[to] = distance
+				t.arrival[to] = link
+				open.Push(distance, to)
 			}
 		}
 	}
 	return t
 }
 
-// PathTo returns one shortest path to a node, if there is any.
-func (t *Tree) PathTo(node int32) (path Path, found bool) {
+// Distance returns the cost from the root to a node, which is infinite if there is no way.
+func (t *Tree) Distance(node int32) float64 {
+	if int(node) >= len(t.distance) {
+		return inf
+	}
+	return t.distance[node]
+}
+
+// PathTo returns the path to a node, if there is any.
+func (t *Tree) PathTo(node int32) (Path, bool) {
+	if t.Distance(node) == inf {
+		return nil, false
+	}
+
+	path := Path{}
 	for node != t.root {
-		link := t.reachedBy[node]
-		if link == noLink {
-			return nil, false
-		}
-		path = append(path, link)
-		node = t.graph.links[link].From
+		path = append(path, t.arrival[node])
+		node = t.graph.links[t.arrival[node]].From
 	}
 	slices.Reverse(path)
 	return path, true
-}
-
-// Forced returns how many of a path's first links are the only shortest way to
-// where they lead. That far, the IGP cannot take a packet off the path.
-func (t *Tree) Forced(path Path) int {
-	for i, link := range path {
-		node := t.graph.links[link].To
-		onlyShortestWay := t.reachedBy[node] == link && !t.ecmp[node]
-		if !onlyShortestWay {
-			return i
-		}
-	}
-	return len(path)
 }

@@ -47,7 +47,7 @@ type UpdateRequest struct {
 
 // findHeadEnd finds a PCC by its session's name or address, or by its node's. One that has a session
 // comes before those that are away.
-func (db *DB) findHeadEnd(n *compute.Network, name string) (*headEnd, error) {
+func (db *DB) findHeadEnd(name string) (*headEnd, error) {
 	if h := db.headEnds[name]; h != nil && h.session != nil {
 		return h, nil
 	}
@@ -55,7 +55,7 @@ func (db *DB) findHeadEnd(n *compute.Network, name string) (*headEnd, error) {
 	var present, away []*headEnd
 	for _, h := range db.headEnds {
 		switch {
-		case !h.goesBy(n, name), db.yields(h, name):
+		case !h.goesBy(db.network, name), db.yields(h, name):
 		case h.session != nil:
 			present = append(present, h)
 		default:
@@ -103,8 +103,8 @@ func (h *headEnd) checkReady(name string) error {
 }
 
 // findLSP finds an LSP that a command may change.
-func (db *DB) findLSP(n *compute.Network, key Key) (*lsp, error) {
-	h, err := db.findHeadEnd(n, key.PCC)
+func (db *DB) findLSP(key Key) (*lsp, error) {
+	h, err := db.findHeadEnd(key.PCC)
 	if err != nil {
 		return nil, err
 	}
@@ -140,21 +140,19 @@ func (l *lsp) checkControlled(key Key) error {
 }
 
 // pathFor returns the pin of an intent, or computes a path. It lets go of the lock for that.
-func (db *DB) pathFor(
-	ctx context.Context, n *compute.Network, l *lsp, in *intent, setup pcep.SetupType,
-) ([]pcep.Hop, error) {
+func (db *DB) pathFor(ctx context.Context, l *lsp, in *intent, setup pcep.SetupType) ([]pcep.Hop, error) {
 	if in.pin != nil {
 		return in.pin, nil
 	}
 
 	pcc := l.headEnd.session
-	job, err := db.job(n, l, in, setup)
+	job, err := db.job(l, in, setup)
 	if err != nil {
 		return nil, err
 	}
 
 	db.mu.Unlock()
-	hops, whyNot := pathOf(n.Answer(ctx, &job))
+	hops, whyNot := pathOf(db.network.Answer(ctx, &job))
 	db.mu.Lock()
 
 	switch {
@@ -175,12 +173,13 @@ type sent struct {
 
 // command runs begin under the locks, and waits for the PCC's answer to what it sent. The status is nil
 // if the PCC does not have the LSP afterwards.
-func (db *DB) command(ctx context.Context, begin func(*compute.Network) (sent, error)) (*Status, error) {
+func (db *DB) command(ctx context.Context, begin func() (sent, error)) (*Status, error) {
 	db.placing.Lock()
-	n := db.network()
+	release := db.network.Read()
 	db.mu.Lock()
-	request, err := begin(n)
+	request, err := begin()
 	db.mu.Unlock()
+	release()
 	db.placing.Unlock()
 	if err != nil || request.done == nil {
 		return nil, err
@@ -192,19 +191,18 @@ func (db *DB) command(ctx context.Context, begin func(*compute.Network) (sent, e
 		err = context.Cause(ctx)
 	}
 
-	n = db.network()
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	if err != nil || request.lsp.fromPCC.state != live {
 		return nil, err
 	}
-	return new(request.lsp.status(n)), nil
+	return new(db.status(request.lsp)), nil
 }
 
 // Add initiates an LSP and waits for the PCC's answer. The status is nil if the LSP is already gone again.
 func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
-	return db.command(ctx, func(n *compute.Network) (sent, error) {
-		h, err := db.findHeadEnd(n, r.PCC)
+	return db.command(ctx, func() (sent, error) {
+		h, err := db.findHeadEnd(r.PCC)
 		if err != nil {
 			return sent{}, err
 		}
@@ -216,7 +214,7 @@ func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
 		}
 
 		in := newIntent(&r)
-		hops, err := db.pathFor(ctx, n, &lsp{headEnd: h, name: r.Name}, &in, r.Setup)
+		hops, err := db.pathFor(ctx, &lsp{headEnd: h, name: r.Name}, &in, r.Setup)
 		if err != nil {
 			return sent{}, err
 		}
@@ -225,14 +223,14 @@ func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
 		}
 
 		l := h.lsp(r.Name)
-		return sent{lsp: l, done: db.sendInitiate(n, l, hops, &in)}, nil
+		return sent{lsp: l, done: db.sendInitiate(l, hops, &in)}, nil
 	})
 }
 
 // Update changes an LSP's path and waits for the PCC's answer. The status is nil if the LSP is gone by then.
 func (db *DB) Update(ctx context.Context, r UpdateRequest) (*Status, error) {
-	return db.command(ctx, func(n *compute.Network) (sent, error) {
-		l, err := db.findLSP(n, r.Key)
+	return db.command(ctx, func() (sent, error) {
+		l, err := db.findLSP(r.Key)
 		if err != nil {
 			return sent{}, err
 		}
@@ -246,14 +244,14 @@ func (db *DB) Update(ctx context.Context, r UpdateRequest) (*Status, error) {
 		}
 
 		in := l.updatedBy(&r.PathRequest, setup)
-		hops, err := db.pathFor(ctx, n, l, &in, setup)
+		hops, err := db.pathFor(ctx, l, &in, setup)
 		if err != nil {
 			return sent{}, err
 		}
 		if !l.isControlled() {
 			return sent{}, errors.New("the PCC took the delegation back")
 		}
-		return sent{lsp: l, done: db.sendUpdate(n, l, hops, setup, &in)}, nil
+		return sent{lsp: l, done: db.sendUpdate(l, hops, setup, &in)}, nil
 	})
 }
 
@@ -285,8 +283,8 @@ func (in *intent) updatedBy(r *PathRequest, setup pcep.SetupType) intent {
 // Delete removes an LSP that a PCE initiated, and waits for the PCC's answer. If the PCC is away, the LSP
 // is not initiated again, and is removed if the PCC comes back with it while it is stale.
 func (db *DB) Delete(ctx context.Context, key Key) error {
-	_, err := db.command(ctx, func(n *compute.Network) (sent, error) {
-		l, err := db.findLSP(n, key)
+	_, err := db.command(ctx, func() (sent, error) {
+		l, err := db.findLSP(key)
 		if err != nil {
 			return sent{}, err
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -63,7 +64,10 @@ func (c *Constraints) lspaOver(base *pcep.LSPA) *pcep.LSPA {
 	l.ExcludeAny |= c.LSPA.ExcludeAny
 	l.IncludeAll |= c.LSPA.IncludeAll
 	l.IncludeAny = cmp.Or(c.LSPA.IncludeAny, l.IncludeAny)
-	l.LocalProtection = l.LocalProtection || c.LSPA.LocalProtection
+	if c.LSPA.LocalProtection {
+		l.LocalProtection = true
+		l.EnforceProtection = c.LSPA.EnforceProtection
+	}
 	if c.SetupGiven {
 		l.Setup = c.LSPA.Setup
 	}
@@ -115,7 +119,8 @@ func markComputed(a pcep.Attributes, pinned bool) pcep.Attributes {
 	return a
 }
 
-// mandatory sets the P flags, since what a PCC reports is what it wants, whatever its own flags say.
+// mandatory sets the P flags, since what a PCC reports is what it wants, whatever its own flags say. An
+// optional bound on a metric that we do not know stays optional, and so is ignored (RFC 5440, section 7.2).
 func mandatory(a pcep.Attributes) pcep.Attributes {
 	must := pcep.Flags{Process: true}
 
@@ -125,7 +130,7 @@ func mandatory(a pcep.Attributes) pcep.Attributes {
 	}
 	a.Metrics = slices.Clone(a.Metrics)
 	for i, m := range a.Metrics {
-		a.Metrics[i].Process = m.Process || m.Bound
+		a.Metrics[i].Process = m.Process || m.Bound && compute.KnowsMetric(m.Type)
 	}
 
 	if a.Include != nil {

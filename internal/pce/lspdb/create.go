@@ -3,9 +3,9 @@ package lspdb
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"reflect"
 
-	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -19,9 +19,12 @@ type unplacedLSP struct {
 }
 
 // declare gives each declared LSP to its PCC, and marks for removal those that are no longer declared.
-func (db *DB) declare(n *compute.Network, declared []AddRequest) {
+func (db *DB) declare(declared []AddRequest) {
 	db.unplaced = nil
-	bound := db.declaredLSPs()
+	bound := db.declared
+	db.declared = map[Key]*lsp{}
+	maps.DeleteFunc(bound, func(_ Key, l *lsp) bool { return !l.isDeclared() })
+
 	wanted := map[*lsp]bool{}
 	heads := map[string]*headEnd{}
 
@@ -34,7 +37,7 @@ func (db *DB) declare(n *compute.Network, declared []AddRequest) {
 			earlier = l.headEnd
 		}
 		if _, known := heads[r.PCC]; !known {
-			heads[r.PCC], _ = db.findHeadEnd(n, r.PCC)
+			heads[r.PCC], _ = db.findHeadEnd(r.PCC)
 		}
 
 		l, why := claim(cmp.Or(heads[r.PCC], earlier), r, wanted)
@@ -43,25 +46,17 @@ func (db *DB) declare(n *compute.Network, declared []AddRequest) {
 			continue
 		}
 		wanted[l] = true
+		db.declared[r.Key] = l
 		db.bind(l, r)
 	}
 
 	for _, l := range bound {
 		if !wanted[l] {
+			l.isBound = false
 			l.creation = &creation{endpoint: l.creation.endpoint, setup: l.creation.setup, unwanted: true}
 			db.changed(l)
 		}
 	}
-}
-
-func (db *DB) declaredLSPs() map[Key]*lsp {
-	bound := map[Key]*lsp{}
-	for l := range db.lsps {
-		if l.isDeclared() {
-			bound[l.creation.declared.Key] = l
-		}
-	}
-	return bound
 }
 
 // claim returns the LSP that a declaration stands for at a head end, or says why there is none.
@@ -89,6 +84,7 @@ func (db *DB) bind(l *lsp, r *AddRequest) {
 	}
 
 	l.intent = newIntent(r)
+	l.isBound = true
 	l.creation.declared = r
 	l.creation.orphaned = l.fromPCC.state == live && !l.delegated
 	l.unsent = l.report != nil && !l.isAsDeclared(&l.report.State)
@@ -122,7 +118,7 @@ func (db *DB) keepInPlace(l *lsp) bool {
 		db.reclaim(l, pcc)
 		return false
 	case l.creation.unwanted || l.isOfAnotherPolicy():
-		if db.hasPassed(l.notBefore) {
+		if db.hasPassed(l, l.notBefore) {
 			db.logLSP(l, "it is no longer wanted as it is").Info("removing LSP")
 			db.sendRemoval(l)
 		}
@@ -192,9 +188,9 @@ func (p *PCC) canCarry(setup pcep.SetupType, segments int) error {
 }
 
 // sendInitiate asks the PCC for an LSP. An operator's new intent takes effect once the PCC has taken it.
-func (db *DB) sendInitiate(n *compute.Network, l *lsp, hops []pcep.Hop, next *intent) chan error {
+func (db *DB) sendInitiate(l *lsp, hops []pcep.Hop, next *intent) chan error {
 	in := cmp.Or(next, &l.intent)
-	ends := l.endpoints(n, in)
+	ends := db.endpoints(l, in)
 	s := pcep.State{
 		SRP:        &pcep.SRP{Setup: in.creation.setup},
 		LSP:        &pcep.LSP{Name: l.name, Delegate: true, Admin: true},
@@ -217,7 +213,7 @@ func (db *DB) sendInitiate(n *compute.Network, l *lsp, hops []pcep.Hop, next *in
 		}
 	}
 
-	s.LSP.TLVs = l.mtuTLVs(n, hops)
+	s.LSP.TLVs = db.mtuTLVs(l, hops)
 	l.unsent = false
 	return db.send(l, pcep.MsgInitiate, s, next)
 }

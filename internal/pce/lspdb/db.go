@@ -12,9 +12,13 @@
 // A stale LSP keeps its bandwidth, since its routers go on forwarding. What the operator wants of an LSP
 // is its intent, which lasts when both contacts are gone if it was a PCE that created the LSP.
 //
+// Each LSP is filed under what it depends on. A change in the network puts only the LSPs that it bears on
+// on the agenda, where repairs come first and the search for cheaper paths last.
+//
 // DB.mu guards all state. Sessions apply their reports under it, and one goroutine, Run, decides what to
-// send. It lets go of the lock while it searches. Start at PCC.Receive for the way in, and at
-// assessment.decide for the rules on when an LSP moves.
+// send. It lets go of the lock while it searches. The order of locks is placing, the network's Read, mu.
+// Start at PCC.Receive and updateNetwork for the ways in, and at assessment.decide for the rules on when
+// an LSP moves.
 package lspdb
 
 import (
@@ -28,6 +32,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
@@ -52,7 +57,7 @@ type DB struct {
 	log      *logrus.Logger
 	once     logging.Once
 	settings func() *Settings
-	network  func() *compute.Network
+	network  *compute.Network
 	wake     chan struct{}
 	started  time.Time
 
@@ -66,13 +71,24 @@ type DB struct {
 	relayed map[uint32]*lsp
 	lastRef uint32
 	lastSRP uint32
+	// version counts the network's updates, from 1.
+	version uint64
 	ledger  ledger
+	depends dependencies
+	agenda  agenda
+	// announcements counts the events that a search in progress may have missed.
+	announcements uint64
+	// syncing holds the PCCs whose sync has yet to end, and absent the LSPs that are only to be initiated.
+	syncing map[*PCC]bool
+	absent  lspSet
 	// entered holds when an LSP last moved onto each link, for as long as that matters.
-	entered map[compute.LinkName]time.Time
-	// unplaced holds the declared LSPs that belong to no PCC that we know.
+	entered  map[compute.LinkName]time.Time
+	prunedAt time.Time
+	// declared holds the LSPs of our config, and unplaced those of them that belong to no PCC that we know.
+	declared map[Key]*lsp
 	unplaced []unplacedLSP
-	// nextPass is the earliest time at which something is due, or zero.
-	nextPass time.Time
+	// mustDeclare says that a declared LSP may belong elsewhere than it is.
+	mustDeclare bool
 }
 
 // headEnd is the LSPs of one PCC. They may be stale, or known through peers alone.
@@ -83,31 +99,56 @@ type headEnd struct {
 	// session is nil unless the PCC has one with us.
 	session *PCC
 	byName  map[string]*lsp
+	// home is the node that goes by the PCC's name, as of the last change among nodes.
+	home *ted.Node
 }
 
-// New returns an empty database. It calls settings and network whenever it needs the current ones.
-func New(log *logrus.Logger, settings func() *Settings, network func() *compute.Network) *DB {
-	return &DB{
-		log:      log,
-		settings: settings,
-		network:  network,
-		wake:     make(chan struct{}, 1),
-		started:  time.Now(),
-		headEnds: map[string]*headEnd{},
-		peers:    map[*Peer]bool{},
-		relayed:  map[uint32]*lsp{},
-		entered:  map[compute.LinkName]time.Time{},
+// New returns an empty database that follows a network. It calls settings whenever it needs the current ones.
+func New(log *logrus.Logger, settings func() *Settings, network *compute.Network) *DB {
+	db := &DB{
+		log:         log,
+		settings:    settings,
+		network:     network,
+		wake:        make(chan struct{}, 1),
+		started:     time.Now(),
+		headEnds:    map[string]*headEnd{},
+		peers:       map[*Peer]bool{},
+		relayed:     map[uint32]*lsp{},
+		version:     1,
+		syncing:     map[*PCC]bool{},
+		absent:      lspSet{},
+		entered:     map[compute.LinkName]time.Time{},
+		mustDeclare: true,
 	}
+	db.ledger.grow(network.Size())
+	network.Watch(db.updateNetwork)
+	return db
 }
 
 // Reconfigured makes the database act on new settings.
-func (db *DB) Reconfigured() { task.Wake(db.wake) }
+func (db *DB) Reconfigured() {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+
+	db.mustDeclare = true
+	db.announcements++
+	for l := range db.lsps {
+		db.reconsider(l)
+	}
+	task.Wake(db.wake)
+}
 
 func (db *DB) headEnd(name string) *headEnd {
 	if db.headEnds[name] == nil {
-		db.headEnds[name] = &headEnd{name: name, byName: map[string]*lsp{}}
+		db.headEnds[name] = &headEnd{name: name, byName: map[string]*lsp{}, home: db.network.Head(name, netip.Addr{})}
+		db.askToDeclare()
 	}
 	return db.headEnds[name]
+}
+
+func (db *DB) askToDeclare() {
+	db.mustDeclare = true
+	task.Wake(db.wake)
 }
 
 func (h *headEnd) lsp(name string) *lsp {
@@ -121,7 +162,7 @@ func (h *headEnd) lsp(name string) *lsp {
 func (h *headEnd) isReady() bool { return h.session != nil && h.session.synced }
 
 // changed follows every change to an LSP. It drops what nobody speaks for, brings the ledger and the peers
-// up to date, and asks for a pass.
+// up to date, and asks for a review.
 func (db *DB) changed(l *lsp) {
 	if !l.isHeardOf() {
 		l.forgetReports()
@@ -130,6 +171,11 @@ func (db *DB) changed(l *lsp) {
 		db.withdraw(l, 0)
 	}
 
+	db.noteAbsence(l)
+	if l.isBound && !l.isDeclared() || l.isGone() && len(db.unplaced) > 0 {
+		l.isBound = false
+		db.askToDeclare()
+	}
 	if l.isGone() { // A later LSP of this name starts afresh.
 		l.intent = intent{}
 		l.history = history{}
@@ -139,19 +185,44 @@ func (db *DB) changed(l *lsp) {
 	awaitsCreator := l.former != nil && wasInitiated(&l.former.State)
 	if l.isGone() && !awaitsCreator {
 		l.former = nil
+		db.agenda.stopTimer(l)
 		if l.headEnd.byName[l.name] == l {
 			delete(l.headEnd.byName, l.name)
 		}
 	}
 	db.dropIfEmpty(l.headEnd)
 
-	db.rebook(l)
-	task.Wake(db.wake)
+	db.track(l)
+	db.notePolicy(l)
+	db.setExpiry(l)
+	if !l.isControlled() && l.creation == nil {
+		l.best = nil
+		db.noteWaits(l, &waits{})
+	}
+	db.askAsNeeded(l)
+}
+
+// notePolicy files an LSP under its policy. The paths that it may have outranked are reviewed.
+func (db *DB) notePolicy(l *lsp) {
+	var now []candidates
+	if r := l.report; r != nil && r.Policy != nil && (r.isUp() || r.hasFailed()) {
+		now = []candidates{{policy: r.Policy.PolicyID, areUp: r.isUp()}}
+	}
+
+	for _, before := range db.depends.inPolicy.byLSP[l] {
+		if before.areUp {
+			for other := range db.depends.inPolicy.byKey[candidates{policy: before.policy}] {
+				db.ask(other, routine)
+			}
+		}
+	}
+	db.depends.inPolicy.set(l, now)
 }
 
 func (db *DB) dropIfEmpty(h *headEnd) {
 	if len(h.byName) == 0 && h.session == nil && db.headEnds[h.name] == h {
 		delete(db.headEnds, h.name)
+		db.askToDeclare()
 	}
 }
 
@@ -168,7 +239,10 @@ func (db *DB) lsps(yield func(*lsp) bool) {
 
 // byName orders LSPs by PCC and name.
 func byName(a, b *lsp) int {
-	return cmp.Or(cmp.Compare(a.headEnd.name, b.headEnd.name), cmp.Compare(a.name, b.name))
+	if a.headEnd == b.headEnd {
+		return cmp.Compare(a.name, b.name)
+	}
+	return cmp.Compare(a.headEnd.name, b.headEnd.name)
 }
 
 func (db *DB) sorted() []*lsp { return slices.SortedFunc(db.lsps, byName) }

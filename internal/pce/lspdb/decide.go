@@ -20,7 +20,7 @@ type assessment struct {
 
 	trail compute.Trail
 	// bookedAhead is the bandwidth of the LSPs that do not have to give way to this one.
-	bookedAhead []float64
+	bookedAhead compute.Bookings
 	formerHops  []pcep.Hop
 	formerTrail compute.Trail
 
@@ -37,6 +37,15 @@ type assessment struct {
 	inHold       bool
 	isNewSession bool
 	awaitsPCCs   bool
+
+	// isBest says that an earlier search found nothing better than the present path, and nothing has changed since.
+	isBest bool
+	// isRestricted says that the LSP is kept off some links or paths for a time.
+	isRestricted bool
+	// mayOptimize says that nothing more urgent waits than a search for a cheaper path.
+	mayOptimize bool
+
+	findings
 }
 
 type action uint8
@@ -110,10 +119,11 @@ func (a *assessment) keepPin() decision {
 
 // place finds a path for an LSP that has none.
 func (a *assessment) place(ctx context.Context) decision {
-	if a.formerPathServes(ctx) {
+	if a.formerPathServes() {
 		return decision{action: update, hops: a.formerHops, why: "its PCC has lost its path"}
 	}
 	if wanted := a.job.List[0].Bandwidth; a.awaitsPCCs && wanted != nil && wanted.Rate > 0 {
+		a.waits.knowledge = true
 		return decision{why: "this PCE has just started, and books no bandwidth until the other PCCs have reported"}
 	}
 
@@ -121,7 +131,7 @@ func (a *assessment) place(ctx context.Context) decision {
 	switch {
 	case hops != nil:
 		return decision{action: update, hops: hops, why: "it has no path"}
-	case a.isOnlyInMemory(), a.mayForwardOnBadPath(ctx):
+	case a.isOnlyInMemory(), a.mayForwardOnBadPath():
 		return decision{action: update, why: whyNot}
 	default:
 		return decision{why: whyNot}
@@ -136,7 +146,7 @@ func (a *assessment) isOnlyInMemory() bool {
 
 // mayForwardOnBadPath says that the path which an agent has lost is known to be bad. Its kernel may have
 // that route still, and keeps it until an update says that there is no path.
-func (a *assessment) mayForwardOnBadPath(ctx context.Context) bool {
+func (a *assessment) mayForwardOnBadPath() bool {
 	if a.formerHops == nil || !a.session.KeepsIntent {
 		return false
 	}
@@ -145,18 +155,19 @@ func (a *assessment) mayForwardOnBadPath(ctx context.Context) bool {
 	}
 
 	request := &a.job.List[0]
-	path := a.formerTrail.Links
-	isKnown := !a.Loading(path) && a.Places(request, path) && !a.Lacks(&request.Attributes, path)
-	return isKnown && !a.Meets(ctx, a.job, path)
+	former := &a.formerTrail.Route
+	isKnown := !a.Loading(former.Links) && a.Places(request, former)
+	lacksAttributes := a.PlaneOf(request).Lacks(&request.Attributes, former.Links)
+	return isKnown && !lacksAttributes && !a.Meets(a.job, former)
 }
 
 // formerPathServes says whether the path from before the PCC's restart is not known to be bad.
-func (a *assessment) formerPathServes(ctx context.Context) bool {
+func (a *assessment) formerPathServes() bool {
 	if a.formerHops == nil || a.formerHops[0].Setup() != a.setup || a.hasFailed(a.formerHops) {
 		return false
 	}
 	if a.formerTrail.Verdict == compute.Whole {
-		return a.Meets(ctx, a.job, a.formerTrail.Links)
+		return a.Meets(a.job, &a.formerTrail.Route)
 	}
 	return a.formerTrail.Verdict != compute.Broken
 }
@@ -164,7 +175,7 @@ func (a *assessment) formerPathServes(ctx context.Context) bool {
 func (a *assessment) reviewWholePath(ctx context.Context) decision {
 	job := a.job
 	job.Booked = a.bookedAhead
-	if !a.Meets(ctx, job, a.trail.Links) {
+	if !a.Meets(job, &a.trail.Route) {
 		return a.judgeViolation(ctx)
 	}
 
@@ -184,8 +195,9 @@ func (a *assessment) judgeViolation(ctx context.Context) decision {
 	request := &a.job.List[0]
 	path := a.trail.Links
 
-	unknown := a.Loading(path) || !a.Places(request, path)
-	unproven := a.Lacks(&request.Attributes, path) && (!a.verified || a.trail.Lapsed)
+	unknown := a.Loading(path) || !a.Places(request, &a.trail.Route)
+	unproven := a.PlaneOf(request).Lacks(&request.Attributes, path) && (!a.verified || a.trail.Lapsed)
+	a.waits.knowledge = true
 	switch {
 	case !unknown && !unproven:
 		return a.repair(ctx, why)

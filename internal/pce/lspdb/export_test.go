@@ -5,8 +5,8 @@ import (
 	"testing"
 )
 
-// Pass reviews every LSP once.
-func (db *DB) Pass(t *testing.T) { db.pass(t.Context()) }
+// Work reviews LSPs until none is due.
+func (db *DB) Work(t testing.TB) { db.work(t.Context()) }
 
 // Empty says whether nothing is left but peers' sticky updates, and LSPs to be initiated again.
 func (db *DB) Empty() bool {

@@ -27,7 +27,7 @@ func FuzzReceive(f *testing.F) {
 		attrs := pcetest.Load(1e9, 0).WithAdjacencyLabel(uint32(100 + i))
 		made.Link(i+1, (i+1)%3+1, attrs, attrs)
 	}
-	n, d := compute.NewNetwork(made.Topology()), pcep.DefaultDialect()
+	topology, d := made.TED(), pcep.DefaultDialect()
 	s := pcep.State{
 		SRP: &pcep.SRP{Setup: 1}, ERO: testenv.Labels(100), Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 1e6}, Utilizations: []pcep.Utilization{{Type: 1, Percent: 50}}},
 		LSP: &pcep.LSP{ID: 1, Name: "a", Delegate: true, Source: pcetest.RouterID(1), Endpoint: pcetest.RouterID(2)},
@@ -36,7 +36,7 @@ func FuzzReceive(f *testing.F) {
 	s.LSP.TLVs = pcep.TLVs{pcetest.SpeakerID("r1"), pcep.Uint32TLV(d.RealtimeSync, 1<<12)}
 	f.Add(testenv.Stream(s.Message(pcep.MsgReport), s.Message(pcep.MsgUpdate)), direct)
 	f.Fuzz(func(t *testing.T, fromPeer, fromPCC []byte) {
-		db := lspdb.New(testenv.Quiet(), func() *lspdb.Settings { return settings }, func() *compute.Network { return n })
+		db := lspdb.New(testenv.Quiet(), func() *lspdb.Settings { return settings }, compute.NewNetwork(topology))
 		negotiated := lspdb.Negotiated{Name: "r1", Identity: "r1", Dialect: d, Stateful: pcep.Stateful{Flags: pcep.CanUpdate, MSD: 4}, Send: func(m pcep.Message) {
 			_, tooLong := m.MarshalBinary()
 			if states, err := pcep.ParseStates(m); tooLong != nil || err != nil || states[0].Err != nil {
@@ -50,7 +50,7 @@ func FuzzReceive(f *testing.F) {
 			}
 			for m := range testenv.Messages(fromPCC) {
 				_ = pcc.Receive(m)
-				db.Pass(t)
+				db.Work(t)
 			}
 			_ = present.LSPs(db).Text()
 		}

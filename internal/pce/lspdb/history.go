@@ -118,17 +118,14 @@ func (r *route) hasFailed() bool {
 
 // isOutranked says whether a better candidate path of the LSP's policy is up. Some PCCs report all others
 // as down, and give no reason.
-func (l *lsp) isOutranked() bool {
+func (db *DB) isOutranked(l *lsp) bool {
 	own := l.report.Policy
 	if own == nil || l.report.LSP.Error != 0 {
 		return false
 	}
 
-	for _, other := range l.headEnd.byName {
-		if other.report == nil || other.report.Policy == nil || !other.report.isUp() {
-			continue
-		}
-		if p := other.report.Policy; p.PolicyID == own.PolicyID && p.Preference >= own.Preference {
+	for other := range db.depends.inPolicy.byKey[candidates{policy: own.PolicyID, areUp: true}] {
+		if other.headEnd == l.headEnd && other.report.Policy.Preference >= own.Preference {
 			return true
 		}
 	}
@@ -137,11 +134,8 @@ func (l *lsp) isOutranked() bool {
 
 // noteEntered notes that an LSP is moving onto the links of a route.
 func (db *DB) noteEntered(l *lsp, r *route) {
-	n := db.ledger.network
-	if n == nil {
-		return
-	}
-	for _, link := range r.follow(n, l.headEnd.name).Links {
-		db.entered[n.Name(link)] = time.Now()
+	now := time.Now()
+	for _, link := range db.follow(l, r).Links {
+		db.entered[db.network.Name(link)] = now
 	}
 }

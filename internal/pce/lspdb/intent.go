@@ -200,7 +200,7 @@ func (l *lsp) adoptIntent(s *pcep.State, from *PCC, delegated bool) {
 		if !delegated && len(s.Hops()) > 0 && !sameHops(l.pin, s.Hops()) {
 			l.pin = nil
 		}
-	case from.EchoesConstraints && wasInitiated(s) && s.Policy.Discriminator == discriminator(l.name):
+	case from.IsAgent && wasInitiated(s) && s.Policy.Discriminator == discriminator(l.name):
 		// See markComputed.
 		l.recorded = true
 		if !minimizes(&s.Attributes) && len(s.Hops()) > 0 {

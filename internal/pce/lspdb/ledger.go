@@ -3,168 +3,203 @@ package lspdb
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// ledger is the bandwidth that LSPs hold on the links of one topology, in bits a second.
+// maxRate is the most that one LSP is booked with. A rate beyond any link's must not spoil the sums.
+const maxRate = 1e15
+
+// ledger is the bandwidth that LSPs hold, in bits a second, by port (see compute.Network.Port).
 type ledger struct {
-	network *compute.Network
-	total   []float64
-	shares  map[*lsp]map[int32]float64
-	holders map[int32]map[*lsp]bool
+	// total holds float64s. Searches read it without the lock.
+	total   []atomic.Uint64
+	holders index[int32]
 }
 
-// share is what an LSP holds on each link. Its paths are never in use at once, so a link that they have in
+func (book *ledger) grow(size int) {
+	if size <= len(book.total) {
+		return
+	}
+
+	total := make([]atomic.Uint64, size+size/4)
+	for port := range book.total {
+		total[port].Store(book.total[port].Load())
+	}
+	book.total = total
+}
+
+func (book *ledger) on(port int32) float64 { return math.Float64frombits(book.total[port].Load()) }
+
+func (book *ledger) add(port int32, rate float64) {
+	sum := book.on(port) + rate
+	if len(book.holders.byKey[port]) == 0 { // No rounding error is left behind.
+		sum = 0
+	}
+	book.total[port].Store(math.Float64bits(sum))
+}
+
+// without returns what is booked, less a credit.
+func (book *ledger) without(credit share) compute.Bookings {
+	return func(port int32) float64 { return book.on(port) - credit.on(port) }
+}
+
+// share is bandwidth on some ports. It is never changed, only replaced.
+type share []booking
+
+type booking struct {
+	port int32
+	rate float64
+}
+
+func (s share) on(port int32) float64 {
+	var rate float64
+	for _, b := range s {
+		if b.port == port {
+			rate += b.rate
+		}
+	}
+	return rate
+}
+
+func (s share) ports() []int32 {
+	var ports []int32
+	for _, b := range s {
+		ports = append(ports, b.port)
+	}
+	return ports
+}
+
+// shareOf is what an LSP holds on each port. Its paths are never in use at once, so a port that they have in
 // common counts once. What RSVP has reserved is already missing from the routers' own figures.
-func (l *lsp) share(n *compute.Network) map[int32]float64 {
-	var share map[int32]float64
-	for _, r := range l.routes() {
-		rate := float64(r.Rate())
-		if rate == 0 {
+func (db *DB) shareOf(l *lsp) share {
+	var held share
+	for _, r := range l.tracked {
+		rate := min(float64(r.Rate()), maxRate)
+		if isPositive := rate > 0; !isPositive {
 			continue
 		}
 
 		isPending := l.pending != nil && r == l.pending.route
 		signaled := r.SRP.Setup == pcep.SetupRSVP && !isPending
-		for _, link := range r.follow(n, l.headEnd.name).Links {
-			if signaled && n.Reserves(link) {
-				continue
+		for _, link := range r.trail.Links {
+			if !signaled || !db.network.Reserves(link) {
+				held = append(held, booking{port: db.network.Port(link), rate: rate})
 			}
-			if share == nil {
-				share = map[int32]float64{}
-			}
-			share[link] = max(share[link], rate)
 		}
 	}
-	return share
+
+	slices.SortFunc(held, func(a, b booking) int { return cmp.Or(cmp.Compare(a.port, b.port), cmp.Compare(b.rate, a.rate)) })
+	return slices.CompactFunc(held, func(a, b booking) bool { return a.port == b.port })
 }
 
+// rebook brings the ledger up to date with an LSP's trails, and asks for the review of those whom that affects.
 func (db *DB) rebook(l *lsp) {
 	book := &db.ledger
-	if book.network == nil {
+	before := l.share
+	db.noteContention(before)
+
+	l.share = db.shareOf(l)
+	if slices.Equal(before, l.share) {
 		return
 	}
 
-	for link, rate := range book.shares[l] {
-		book.total[link] -= rate
-		delete(book.holders[link], l)
+	// More is added first, so that no search sees bandwidth as free that is not.
+	book.holders.set(l, l.share.ports())
+	for _, b := range l.share {
+		book.add(b.port, b.rate)
 	}
-	delete(book.shares, l)
-
-	share := l.share(book.network)
-	if share == nil {
-		return
-	}
-	book.shares[l] = share
-	for link, rate := range share {
-		book.total[link] += rate
-		if book.holders[link] == nil {
-			book.holders[link] = map[*lsp]bool{}
+	for _, b := range before {
+		book.add(b.port, -b.rate)
+		if l.share.on(b.port) < b.rate {
+			db.noteRoom(b.port)
 		}
-		book.holders[link][l] = true
+	}
+	db.noteContention(l.share)
+}
+
+// noteContention asks for the review of all LSPs on a port that may have too little room for them.
+func (db *DB) noteContention(s share) {
+	for _, b := range s {
+		if db.ledger.on(b.port) > db.network.LeastUnreserved(b.port) {
+			for holder := range db.ledger.holders.byKey[b.port] {
+				db.ask(holder, routine)
+			}
+		}
 	}
 }
 
-// useNetwork makes the ledger that of a topology.
-func (db *DB) useNetwork(n *compute.Network) {
-	if db.ledger.network == n {
-		return
-	}
-
-	db.ledger = ledger{
-		network: n,
-		total:   make([]float64, n.Size()),
-		shares:  map[*lsp]map[int32]float64{},
-		holders: map[int32]map[*lsp]bool{},
-	}
-	for l := range db.lsps {
-		db.rebook(l)
-	}
-}
-
-// booked returns what all LSPs but one hold, or nil if that is nothing.
-func (db *DB) booked(n *compute.Network, except *lsp) []float64 {
-	db.useNetwork(n)
-	if len(db.ledger.shares) == 0 {
-		return nil
-	}
-
-	total := slices.Clone(db.ledger.total)
-	for link, rate := range db.ledger.shares[except] {
-		total[link] -= rate
-	}
-	return total
-}
-
-// bookedFor is booked for an LSP's own search. What RSVP has reserved for it is given back.
-func (db *DB) bookedFor(n *compute.Network, l *lsp) []float64 {
-	total := db.booked(n, l)
+// creditOf returns what an LSP need not count against itself: its own share, and what RSVP has reserved for it.
+func (db *DB) creditOf(l *lsp) share {
+	credit := slices.Clip(l.share)
 	if l.report == nil || l.report.SRP.Setup != pcep.SetupRSVP || !l.report.isUp() {
-		return total
+		return credit
 	}
 
-	if total == nil {
-		total = make([]float64, n.Size())
-	}
-	for _, link := range l.report.follow(n, l.headEnd.name).Links {
-		if n.Reserves(link) {
-			total[link] -= float64(l.report.Rate())
+	for _, link := range db.follow(l, l.report).Links {
+		if db.network.Reserves(link) {
+			credit = append(credit, booking{port: db.network.Port(link), rate: float64(l.report.Rate())})
 		}
 	}
-	return total
+	return credit
 }
 
-// Booked returns what LSPs hold on each link, for a PCC's path request. If that is for one of its LSPs,
-// what that one holds is left out.
-func (db *DB) Booked(n *compute.Network, pcc string, r *pcep.Request) []float64 {
+// Booked returns what LSPs hold, for a PCC's path request. If that is for one of its LSPs, what that one holds
+// is left out. The caller has the network in Read for as long as it uses the result.
+func (db *DB) Booked(pcc string, r *pcep.Request) compute.Bookings {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 
 	h := db.headEnds[pcc]
-	creditedByRRO := r.Reoptimize
+	creditedByRRO := r.Reoptimize && r.Recorded != nil && len(r.Recorded.Hops) > 0
 	if h == nil || h.session == nil || r.LSP == nil || creditedByRRO {
-		return db.booked(n, nil)
+		return db.ledger.without(nil)
 	}
 
 	named, err := pcep.ParseLSP(*r.LSP)
-	if err != nil {
-		return db.booked(n, nil)
+	if err != nil || h.session.byID[named.ID] == nil {
+		return db.ledger.without(nil)
 	}
-	return db.booked(n, h.session.byID[named.ID])
+	return db.ledger.without(h.session.byID[named.ID].share)
 }
 
 // bookedAhead returns a job's bookings without those that must give way to an LSP, on the links of its path
 // that have too little room for all. If the LSP does not fit even so, it is the one to leave.
-func (db *DB) bookedAhead(n *compute.Network, l *lsp, job *compute.Job) []float64 {
-	wanted := &job.List[0].Attributes
-	if job.Booked == nil || wanted.Bandwidth == nil {
+func (db *DB) bookedAhead(l *lsp, job *compute.Job) compute.Bookings {
+	request := &job.List[0]
+	if request.Bandwidth == nil {
 		return job.Booked
 	}
 
-	booked := slices.Clone(job.Booked)
-	for _, link := range l.report.follow(n, l.headEnd.name).Links {
-		room := n.Unreserved(job.Policy, wanted, link)
-		if booked[link] == job.Booked[link] && booked[link]+float64(wanted.Bandwidth.Rate) > room {
-			booked[link] -= db.givingWay(n, l, link, room)
+	plane := db.network.PlaneOf(request)
+	var yielded share
+	for _, link := range db.follow(l, l.report).Links {
+		port := db.network.Port(link)
+		room := plane.Unreserved(job.Policy, &request.Attributes, link)
+		if yielded.on(port) == 0 && job.Booked(port)+float64(request.Bandwidth.Rate) > room {
+			yielded = append(yielded, booking{port: port, rate: db.givingWay(l, port, room)})
 		}
 	}
-	return booked
+
+	booked := job.Booked
+	return func(port int32) float64 { return booked(port) - yielded.on(port) }
 }
 
-// givingWay admits a link's LSPs in order of rank, and returns the bandwidth of those that are not admitted
+// givingWay admits a port's LSPs in order of rank, and returns the bandwidth of those that are not admitted
 // ahead of this one.
-func (db *DB) givingWay(n *compute.Network, own *lsp, link int32, room float64) float64 {
+func (db *DB) givingWay(own *lsp, port int32, room float64) float64 {
 	var admitted, givesWay float64
 	behind := false
-	for _, l := range slices.SortedFunc(maps.Keys(db.ledger.holders[link]), db.byRank) {
-		rate := db.ledger.shares[l][link]
+	for _, l := range slices.SortedFunc(maps.Keys(db.ledger.holders.byKey[port]), db.byRank) {
+		rate := l.share.on(port)
 		switch {
 		case l == own:
 			behind = true
-		case l.isLeaving(n, link), l.canMove() && (behind || admitted+rate > room):
+		case db.isLeaving(l, port), l.canMove() && (behind || admitted+rate > room):
 			givesWay += rate
 		default:
 			admitted += rate
@@ -196,15 +231,18 @@ func (l *lsp) priorities() *pcep.LSPA {
 	if l.added != nil {
 		lspa = l.added.lspaOver(lspa)
 	}
-	return cmp.Or(lspa, &pcep.LSPA{})
+	return cmp.Or(lspa, noLSPA)
 }
+
+var noLSPA = &pcep.LSPA{}
 
 // canMove says whether this PCE or a peer will move an LSP off a link that has no room for it.
 func (l *lsp) canMove() bool {
 	return l.pin == nil && (l.delegated || l.fromPeer.state != unheard || l.report == nil)
 }
 
-// isLeaving says whether an update is on its way that takes an LSP off a link.
-func (l *lsp) isLeaving(n *compute.Network, link int32) bool {
-	return l.pending != nil && !slices.Contains(l.pending.follow(n, l.headEnd.name).Links, link)
+// isLeaving says whether an update is on its way that takes an LSP off a port.
+func (db *DB) isLeaving(l *lsp, port int32) bool {
+	usesPort := func(link int32) bool { return db.network.Port(link) == port }
+	return l.pending != nil && !slices.ContainsFunc(db.follow(l, l.pending.route).Links, usesPort)
 }

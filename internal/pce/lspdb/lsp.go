@@ -40,6 +40,15 @@ type lsp struct {
 	// delegated says that the PCC's last word was to delegate the LSP to us.
 	delegated bool
 
+	// tracked holds the routes whose dependencies are on file, and share the bandwidth that they hold.
+	tracked []*route
+	share   share
+	// best is the outcome of the last search, until a change may have made a better path.
+	best *bestPath
+	// isBound says that the last look at our config found the LSP there.
+	isBound bool
+
+	appointment
 	relay
 	intent
 	history
@@ -155,16 +164,17 @@ func (l *lsp) routes() []*route {
 	return routes
 }
 
-// route is a report or an update, and where it leads in one topology.
+// route is a report or an update, and where it leads in the network.
 type route struct {
 	pcep.State
 	// source outlives the LSP object of an update, which has no identifiers.
 	source netip.Addr
 	at     time.Time
 
-	// followed is one more than the version of the topology that trail is of.
-	followed uint64
-	trail    compute.Trail
+	// trail holds for the version of the network in followedAt and, while isTracked is set, for later ones.
+	trail      compute.Trail
+	followedAt uint64
+	isTracked  bool
 }
 
 func newRoute(s pcep.State, source netip.Addr) *route {
@@ -183,14 +193,6 @@ func (r *route) inherit(earlier ...*route) {
 			return
 		}
 	}
-}
-
-func (r *route) follow(n *compute.Network, pcc string) *compute.Trail {
-	if version := n.Topology.Version() + 1; r.followed != version {
-		r.followed = version
-		r.trail = n.Follow(n.Head(pcc, r.source), r.Hops(), r.trail.Memory)
-	}
-	return &r.trail
 }
 
 // sameHops compares segments by their SIDs alone, as a PCC need not echo the NAIs.

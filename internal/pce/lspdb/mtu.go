@@ -26,7 +26,7 @@ func (l *lsp) learnMTU(s *pcep.State, from *PCC) {
 }
 
 // mtuTLVs returns the path MTU TLV for a request, or nothing if the PCC does not take it or no MTU is known.
-func (l *lsp) mtuTLVs(n *compute.Network, hops []pcep.Hop) pcep.TLVs {
+func (db *DB) mtuTLVs(l *lsp, hops []pcep.Hop) pcep.TLVs {
 	pcc := l.headEnd.session
 	if !pcc.TakesMTU || len(hops) == 0 {
 		return nil
@@ -34,12 +34,13 @@ func (l *lsp) mtuTLVs(n *compute.Network, hops []pcep.Hop) pcep.TLVs {
 
 	var mtu uint32
 	if l.report.hasPath() && sameHops(hops, l.report.Hops()) {
-		mtu = l.presentMTU(n)
+		mtu = db.presentMTU(l)
 	} else {
 		source := l.headEnd.address
 		if l.report != nil {
 			source = l.report.source
 		}
+		n := db.network
 		mtu, _ = n.MTU(n.Follow(n.Head(l.headEnd.name, source), hops, nil).Links)
 	}
 
@@ -51,9 +52,9 @@ func (l *lsp) mtuTLVs(n *compute.Network, hops []pcep.Hop) pcep.TLVs {
 
 // presentMTU returns the MTU that the head end should have for the path that it reports, or 0. A link that
 // is unknown may be the smallest, so the MTU is raised only when all are known.
-func (l *lsp) presentMTU(n *compute.Network) uint32 {
-	trail := l.report.follow(n, l.headEnd.name)
-	mtu, complete := n.MTU(trail.Links)
+func (db *DB) presentMTU(l *lsp) uint32 {
+	trail := db.follow(l, l.report)
+	mtu, complete := db.network.MTU(trail.Links)
 	allKnown := complete && trail.Verdict == compute.Whole && !trail.Lapsed
 
 	if mtu == 0 || l.reportedMTU != 0 && mtu > l.reportedMTU && !allKnown {
@@ -63,27 +64,27 @@ func (l *lsp) presentMTU(n *compute.Network) uint32 {
 }
 
 // correctMTU sends an LSP the path that it has, if the MTU of that has changed.
-func (db *DB) correctMTU(n *compute.Network, l *lsp) {
-	if !l.headEnd.session.TakesMTU || !l.report.hasPath() || !l.report.isUp() && !l.isOutranked() {
+func (db *DB) correctMTU(l *lsp) {
+	if !l.headEnd.session.TakesMTU || !l.report.hasPath() || !l.report.isUp() && !db.isOutranked(l) {
 		return
 	}
-	links := l.report.follow(n, l.headEnd.name).Links
+	links := db.follow(l, l.report).Links
 	if len(links) == 0 {
 		return
 	}
 
 	// A head end that has been told nothing goes by its own interface.
-	inForce := cmp.Or(l.reportedMTU, n.Link(links[0]).Attrs.MTU())
-	mtu := l.presentMTU(n)
+	inForce := cmp.Or(l.reportedMTU, db.network.Link(links[0]).Attrs.MTU())
+	mtu := db.presentMTU(l)
 	if mtu == 0 || mtu == inForce {
 		return
 	}
-	if ignored := mtu == l.correctedMTU; ignored && !db.hasPassed(l.correctedAt.Add(answerTimeout)) {
+	if ignored := mtu == l.correctedMTU; ignored && !db.hasPassed(l, l.correctedAt.Add(answerTimeout)) {
 		return
 	}
 
 	l.correctedMTU = mtu
 	l.correctedAt = time.Now()
 	db.logLSP(l, "the MTU of its path has changed").WithField("mtu", mtu).Info("updating LSP")
-	db.sendUpdate(n, l, l.report.Hops(), l.report.SRP.Setup, nil)
+	db.sendUpdate(l, l.report.Hops(), l.report.SRP.Setup, nil)
 }

@@ -19,36 +19,75 @@ import (
 func (a *assessment) optimize(ctx context.Context) decision {
 	request := &a.job.List[0]
 	path := a.trail.Links
-	if a.inHold || a.trail.Lapsed || a.Loading(path) || a.Stale(path) {
+	plane := a.PlaneOf(request)
+	if a.inHold {
+		return decision{}
+	}
+	if a.trail.Lapsed || a.isUncertain(path) {
+		a.waits.knowledge = true
 		return decision{}
 	}
 
 	var busy []compute.LinkName
 	for _, link := range path {
-		if !a.Within(link, request.Utilizations, 0) {
+		if !plane.Within(link, request.Utilizations, 0) {
 			busy = append(busy, a.Name(link))
 		}
 	}
-	if busy == nil && !minimizesCost(request) {
-		return decision{}
-	}
-
-	own := a.Carried(path)
-	answer := a.search(ctx, a.avoidingVacated(own))
-	hops, _ := pathOf(answer)
-	usable := hops != nil && !a.hasFailed(hops) && !a.Stale(answer.Links[0]) && !a.Loading(answer.Links[0])
 
 	switch {
-	case busy != nil && usable:
-		return decision{action: update, hops: hops, vacated: busy, why: "a link is over the utilization bound"}
 	case busy != nil:
-		return decision{
-			why: "staying on a link that is over the utilization bound, as no other path would be within it",
-		}
-	case usable && a.Cost(request, answer.Links[0]) < a.Cost(request, path) && a.mayReturn(answer.Links[0], own):
-		return decision{action: update, hops: hops, why: "a cheaper path is free"}
-	default:
+		return a.leaveBusyLinks(ctx, busy)
+	case a.isBest || !minimizesCost(request):
 		return decision{}
+	case a.mayOptimize:
+		return a.seekCheaperPath(ctx)
+	default:
+		a.wantsOptimizing = true
+		return decision{}
+	}
+}
+
+func (a *assessment) isUncertain(links cspf.Path) bool { return a.Loading(links) || a.Stale(links) }
+
+// alternative returns the best path that a good one may be given up for, or nil. own is the LSP's traffic.
+func (a *assessment) alternative(ctx context.Context, own float64) ([]pcep.Hop, *compute.Route) {
+	answer := a.search(ctx, a.avoidingVacated(own))
+	hops, _ := pathOf(answer)
+	if hops == nil || a.hasFailed(hops) {
+		return nil, nil
+	}
+	if a.isUncertain(answer.Routes[0].Links) {
+		a.waits.knowledge = true
+		return nil, nil
+	}
+	return hops, &answer.Routes[0]
+}
+
+func (a *assessment) leaveBusyLinks(ctx context.Context, busy []compute.LinkName) decision {
+	own := a.PlaneOf(&a.job.List[0]).Carried(&a.trail.Route)
+	if hops, _ := a.alternative(ctx, own); hops != nil {
+		return decision{action: update, hops: hops, vacated: busy, why: "a link is over the utilization bound"}
+	}
+	return decision{why: "staying on a link that is over the utilization bound, as no other path would be within it"}
+}
+
+func (a *assessment) seekCheaperPath(ctx context.Context) decision {
+	request := &a.job.List[0]
+	plane := a.PlaneOf(request)
+	own := plane.Carried(&a.trail.Route)
+
+	hops, route := a.alternative(ctx, own)
+	switch {
+	case hops == nil || plane.Cost(request, route) >= plane.Cost(request, &a.trail.Route):
+		a.best = a.report.Hops()
+		return decision{}
+	case !a.mayReturn(route.Links, own):
+		a.waits.blocked = append(a.waits.blocked, route.Links...)
+		return decision{}
+	default:
+		a.best = hops
+		return decision{action: update, hops: hops, why: "a cheaper path is free"}
 	}
 }
 
@@ -68,7 +107,8 @@ func (a *assessment) avoidingVacated(own float64) cspf.Test {
 		if !vacated || slices.Contains(a.trail.Links, link) {
 			return true
 		}
-		return !unsettled && !math.IsInf(own, 0) && a.Within(link, a.job.List[0].Utilizations, own)
+		a.waits.blocked = append(a.waits.blocked, link)
+		return !unsettled && !math.IsInf(own, 0) && a.hasRoom(link, own)
 	}
 }
 
@@ -78,6 +118,12 @@ func (a *assessment) mayReturn(cheaper cspf.Path, own float64) bool {
 		return true
 	}
 	return !slices.ContainsFunc(cheaper, func(link int32) bool {
-		return !slices.Contains(a.trail.Links, link) && !a.Within(link, a.job.List[0].Utilizations, own)
+		return !slices.Contains(a.trail.Links, link) && !a.hasRoom(link, own)
 	})
+}
+
+// hasRoom says whether a link stays within the LSP's utilisation bounds with more traffic on it.
+func (a *assessment) hasRoom(link int32, more float64) bool {
+	request := &a.job.List[0]
+	return a.PlaneOf(request).Within(link, request.Utilizations, more)
 }

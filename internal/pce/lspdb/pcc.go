@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -27,8 +26,9 @@ type Negotiated struct {
 	KeepsIntent bool
 	// TakesMTU says that the other side takes the path MTU TLV.
 	TakesMTU bool
-	// EchoesConstraints says that the PCC is known to report all constraints that it was initiated with.
-	EchoesConstraints bool
+	// IsAgent says that the PCC is ours. It takes every constraint, reports all that it was initiated with, and
+	// means the L flag as a demand.
+	IsAgent bool
 
 	Dialect *pcep.Dialect
 	// Send queues a message and returns at once.
@@ -47,6 +47,8 @@ type PCC struct {
 	byID map[uint32]*lsp
 	// awaited holds the LSPs whose update or initiation the PCC has yet to answer, by SRP-ID.
 	awaited map[uint32]*lsp
+	// deferred holds those whose review waits until fewer are.
+	deferred lspSet
 	// beforeSync holds what the stale LSPs were before this sync, in case it never ends.
 	beforeSync map[*lsp][]*route
 	// lastHeard is when the sync last made progress.
@@ -67,11 +69,14 @@ func (db *DB) OpenPCC(negotiated Negotiated) *PCC {
 		opened:     time.Now(),
 		byID:       map[uint32]*lsp{},
 		awaited:    map[uint32]*lsp{},
+		deferred:   lspSet{},
 		beforeSync: map[*lsp][]*route{},
 		lastHeard:  time.Now(),
 	}
 	p.headEnd.session = p
 	p.headEnd.address = p.Address
+	db.syncing[p] = true
+	db.askToDeclare()
 	return p
 }
 
@@ -101,6 +106,16 @@ func (p *PCC) Close(staleTime time.Duration) {
 	p.closed = true
 	p.headEnd.session = nil
 	db.dropIfEmpty(p.headEnd)
+	db.stopWaitingFor(p)
+	db.askToDeclare()
+}
+
+// stopWaitingFor follows the end of a sync, for better or worse.
+func (db *DB) stopWaitingFor(p *PCC) {
+	if db.syncing[p] {
+		delete(db.syncing, p)
+		db.announce(newKnowledge)
+	}
 }
 
 // Synced says whether the PCC has sent the end of its synchronisation.
@@ -118,6 +133,7 @@ func (p *PCC) endSync() {
 	for _, l := range p.headEnd.byName {
 		if l.fromPCC.state == live {
 			l.fromPCC = contact{state: live}
+			p.db.reconsider(l)
 			continue
 		}
 
@@ -132,7 +148,7 @@ func (p *PCC) endSync() {
 		}
 		p.db.changed(l)
 	}
-	task.Wake(p.db.wake)
+	p.db.stopWaitingFor(p)
 }
 
 // keepFormerPath holds on to the path of an LSP that its PCC has lost.

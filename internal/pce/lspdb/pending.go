@@ -6,7 +6,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -45,7 +44,7 @@ func (l *lsp) isAnsweredBy(s *pcep.State) bool {
 }
 
 // sendUpdate sends a delegated LSP a path. An operator's new intent takes effect once the PCC has taken it.
-func (db *DB) sendUpdate(n *compute.Network, l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *intent) chan error {
+func (db *DB) sendUpdate(l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *intent) chan error {
 	in := cmp.Or(next, &l.intent)
 	s := pcep.State{
 		SRP:        &pcep.SRP{Setup: setup},
@@ -62,7 +61,7 @@ func (db *DB) sendUpdate(n *compute.Network, l *lsp, hops []pcep.Hop, setup pcep
 		s.Policy.Preference = in.creation.preference
 	}
 
-	s.LSP.TLVs = l.mtuTLVs(n, hops)
+	s.LSP.TLVs = db.mtuTLVs(l, hops)
 	l.unsent = false
 	return db.send(l, pcep.MsgUpdate, s, next)
 }
@@ -118,6 +117,7 @@ func (db *DB) finish(l *lsp, outcome error) {
 	if l.awaitsAnswer() {
 		delete(l.headEnd.session.awaited, asked.SRP.ID)
 		asked.done <- outcome
+		db.resumeDeferred(l.headEnd.session)
 	}
 	if asked.intent != nil && outcome == nil {
 		asked.intent.unsent = false
@@ -128,6 +128,18 @@ func (db *DB) finish(l *lsp, outcome error) {
 		l.history = history{movedAt: l.movedAt, placedAt: l.placedAt, verified: l.verified}
 	}
 	l.pending = nil
+}
+
+// resumeDeferred goes on with a PCC's LSPs once it has caught up with its answers.
+func (db *DB) resumeDeferred(pcc *PCC) {
+	if len(pcc.deferred) == 0 || len(pcc.awaited) > maxAwaited/2 {
+		return
+	}
+
+	for l := range pcc.deferred {
+		db.askAsNeeded(l)
+	}
+	pcc.deferred = lspSet{}
 }
 
 // strand follows the end of a session with a request unanswered. Its command fails, and it keeps its

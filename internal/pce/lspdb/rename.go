@@ -38,6 +38,7 @@ func (db *DB) Rename(from, to string) {
 
 	for _, l := range renamed.byName {
 		db.relayAnew(l)
+		db.followAgain(l)
 		db.changed(l)
 	}
 	db.dropIfEmpty(old)

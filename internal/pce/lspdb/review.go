@@ -19,70 +19,76 @@ const (
 	syncStall = time.Second
 )
 
-// review brings one LSP up to date.
-func (db *DB) review(ctx context.Context, n *compute.Network, l *lsp) {
-	db.placing.Lock()
-	defer db.placing.Unlock()
-
-	db.mu.Lock()
-	a := db.assess(n, l)
-	db.mu.Unlock()
+// review brings one LSP up to date. It lets go of the lock while it decides.
+func (db *DB) review(ctx context.Context, l *lsp, u urgency) {
+	a := db.assess(l)
 	if a == nil {
 		return
 	}
+	a.mayOptimize = u == background
+	announcements := db.announcements
 
+	db.mu.Unlock()
 	d := a.decide(ctx)
-
 	db.mu.Lock()
-	defer db.mu.Unlock()
+
 	unchanged := l.report == a.report && l.headEnd.session == a.session && l.creation == a.creation && l.pending == nil
-	if unchanged && ctx.Err() == nil {
-		db.act(n, l, a, d)
+	if !unchanged || ctx.Err() != nil {
+		return
 	}
+
+	db.noteFindings(l, a)
+	if db.announcements != announcements && a.waits.isAny() {
+		db.searchAgain(l)
+	}
+	db.act(l, a, d)
 }
 
 // assess deals with what needs no search, and returns nil unless a decision on the LSP's path remains.
-func (db *DB) assess(n *compute.Network, l *lsp) *assessment {
+func (db *DB) assess(l *lsp) *assessment {
 	pcc := l.headEnd.session
-	// The answer to an update brings another pass.
-	if !l.headEnd.isReady() || l.awaitsAnswer() || len(pcc.awaited) >= maxAwaited {
+	removed := l.report == nil && l.creation == nil
+	// The answer to an update brings another review.
+	if !l.headEnd.isReady() || l.awaitsAnswer() || removed {
 		return nil
 	}
-	if removed := l.report == nil && l.creation == nil; removed { // Since the pass began.
+	if len(pcc.awaited) >= maxAwaited {
+		pcc.deferred[l] = struct{}{}
 		return nil
 	}
 	if l.creation != nil && !db.keepInPlace(l) {
 		return nil
 	}
-	if l.report != nil && (!l.isControlled() || db.declines(l) || db.finishesForPeer(n, l) || db.isSignaling(l)) {
+	if l.report != nil && (!l.isControlled() || db.declines(l) || db.finishesForPeer(l) || db.isSignaling(l)) {
 		return nil
 	}
 
-	a := db.newAssessment(n, l)
+	a := db.newAssessment(l)
 	// A failure is repaired at once, whatever the PCC has refused before.
 	justBroke := a.trail.Verdict == compute.Broken && !l.wasBroken
 	l.wasBroken = a.trail.Verdict == compute.Broken
 	if justBroke {
 		l.notBefore = time.Time{}
 	}
-	a.heldDown = !db.hasPassed(l.notBefore)
+	a.heldDown = !db.hasPassed(l, l.notBefore)
 
 	var err error
-	a.job, err = db.job(n, l, &l.intent, a.setup)
+	a.job, err = db.job(l, &l.intent, a.setup)
 	if err != nil && l.pin == nil {
 		l.why = err.Error()
 		return nil
 	}
 	if err == nil && l.report.hasPath() {
-		a.bookedAhead = db.bookedAhead(n, l, &a.job)
+		a.bookedAhead = db.bookedAhead(l, &a.job)
+		a.isBest = l.best.is(l.report.Hops(), &a.job)
 	}
 	return a
 }
 
-func (db *DB) newAssessment(n *compute.Network, l *lsp) *assessment {
+func (db *DB) newAssessment(l *lsp) *assessment {
 	hold := db.settings().Hold
 	a := &assessment{
-		Network:  n,
+		Network:  db.network,
 		session:  l.headEnd.session,
 		report:   l.report,
 		creation: l.creation,
@@ -93,23 +99,27 @@ func (db *DB) newAssessment(n *compute.Network, l *lsp) *assessment {
 	}
 
 	if l.report.hasPath() {
-		a.trail = *l.report.follow(n, l.headEnd.name)
-		a.isDown = l.report.hasFailed() && !l.isOutranked()
+		a.trail = *db.follow(l, l.report)
+		a.isDown = l.report.hasFailed() && !db.isOutranked(l)
 		// Soon after our start, a cheaper path may only look free, as some PCC has yet to report its LSPs.
-		mayLackBookings := l.report.Rate() > 0 && !db.hasPassed(db.started.Add(hold))
-		a.inHold = mayLackBookings || !db.hasPassed(l.movedAt.Add(hold))
-		a.isNewSession = !db.hasPassed(a.session.opened.Add(hold))
-	} else {
-		a.awaitsPCCs = db.awaitsPCCs(n, hold)
+		mayLackBookings := l.report.Rate() > 0 && !db.hasPassed(l, db.started.Add(hold))
+		a.inHold = mayLackBookings || !db.hasPassed(l, l.movedAt.Add(hold))
+		a.isNewSession = !db.hasPassed(l, a.session.opened.Add(hold))
+	} else if l.constraints().Bandwidth != nil {
+		a.awaitsPCCs = db.awaitsPCCs(l, hold)
 	}
 	if l.former != nil {
 		a.formerHops = l.former.Hops()
-		a.formerTrail = *l.former.follow(n, l.headEnd.name)
+		a.formerTrail = *db.follow(l, l.former)
 	}
 
 	a.unsettled = map[compute.LinkName]bool{}
 	for name := range l.vacated {
-		a.unsettled[name] = !db.hasPassed(db.entered[name].Add(hold))
+		a.unsettled[name] = !db.hasPassed(l, db.entered[name].Add(hold))
+		a.isRestricted = true
+	}
+	for _, f := range l.failed {
+		a.isRestricted = !db.hasPassed(l, f.at.Add(failedHoldDown)) || a.isRestricted
 	}
 	return a
 }
@@ -124,17 +134,17 @@ func (l *lsp) setup() pcep.SetupType {
 
 // awaitsPCCs says whether this PCE has just started and has signs of PCCs whose LSPs it has yet to hear of.
 // Their bandwidth looks free, and is not.
-func (db *DB) awaitsPCCs(n *compute.Network, hold time.Duration) bool {
+func (db *DB) awaitsPCCs(l *lsp, hold time.Duration) bool {
 	if time.Since(db.started) >= hold {
 		return false
 	}
 
-	for _, h := range db.headEnds {
-		if p := h.session; p != nil && !p.synced && !db.hasPassed(p.lastHeard.Add(syncStall)) {
+	for p := range db.syncing {
+		if !db.hasPassed(l, p.lastHeard.Add(syncStall)) {
 			return true
 		}
 	}
-	return n.AwaitsRouters() && !db.hasPassed(db.started.Add(hold))
+	return db.network.AwaitsRouters() && !db.hasPassed(l, db.started.Add(hold))
 }
 
 // declines returns a new delegation if this PCE is a backup. A PCC that insists cannot reach the primary.
@@ -156,13 +166,13 @@ func (db *DB) declines(l *lsp) bool {
 }
 
 // finishesForPeer sends again the update that the LSP's last owner left unanswered, if its path is there.
-func (db *DB) finishesForPeer(n *compute.Network, l *lsp) bool {
+func (db *DB) finishesForPeer(l *lsp) bool {
 	asked := l.pending
 	if asked == nil {
 		return false
 	}
 
-	if asked.SRP.Remove || asked.follow(n, l.headEnd.name).Verdict != compute.Whole {
+	if asked.SRP.Remove || db.follow(l, asked.route).Verdict != compute.Whole {
 		l.pending = nil
 		db.changed(l)
 		return false
@@ -179,18 +189,15 @@ func (db *DB) finishesForPeer(n *compute.Network, l *lsp) bool {
 // isSignaling says whether the PCC is still setting the LSP's newest path up.
 func (db *DB) isSignaling(l *lsp) bool {
 	newest := l.instances[len(l.instances)-1]
-	return newest != l.report && newest.LSP.Operation == goingUp && !db.hasPassed(newest.at.Add(answerTimeout))
+	return newest != l.report && newest.LSP.Operation == goingUp && !db.hasPassed(l, newest.at.Add(answerTimeout))
 }
 
 // job builds the request for an LSP's path under some intent.
-func (db *DB) job(n *compute.Network, l *lsp, in *intent, setup pcep.SetupType) (compute.Job, error) {
+func (db *DB) job(l *lsp, in *intent, setup pcep.SetupType) (compute.Job, error) {
 	request := pcep.Request{
 		RP:         pcep.RP{ID: 1, TLVs: pcep.TLVs{setup.TLV()}},
-		Endpoints:  l.endpoints(n, in),
+		Endpoints:  db.endpoints(l, in),
 		Attributes: mandatory(in.constraints()),
-	}
-	if head := n.Head(l.headEnd.name, request.Source); head != nil && head.RouterID().IsValid() {
-		request.Source = head.RouterID()
 	}
 
 	policy := db.settings().Policy
@@ -198,26 +205,29 @@ func (db *DB) job(n *compute.Network, l *lsp, in *intent, setup pcep.SetupType) 
 		return compute.Job{}, err
 	}
 	return compute.Job{
-		Requests: pcep.Requests{List: []pcep.Request{request}},
-		Policy:   policy,
-		PCC:      l.headEnd.name,
-		Head:     l.headEnd.session.Stateful,
-		Booked:   db.bookedFor(n, l),
+		Requests:         pcep.Requests{List: []pcep.Request{request}},
+		Policy:           policy,
+		PCC:              l.headEnd.name,
+		Head:             l.headEnd.session.Stateful,
+		From:             db.network.Head(l.headEnd.name, request.Source),
+		Booked:           db.ledger.without(db.creditOf(l)),
+		Shared:           len(l.headEnd.byName) > 1,
+		StrictProtection: l.headEnd.session.IsAgent,
 	}, nil
 }
 
-func (l *lsp) endpoints(n *compute.Network, in *intent) pcep.Endpoints {
+func (db *DB) endpoints(l *lsp, in *intent) pcep.Endpoints {
 	if l.report != nil {
 		return pcep.Endpoints{Source: l.report.LSP.Source, Destination: l.report.LSP.Endpoint}
 	}
 	endpoint := in.creation.endpoint
-	return pcep.Endpoints{Source: l.headEnd.source(n, endpoint.Is4()), Destination: endpoint}
+	return pcep.Endpoints{Source: db.source(l.headEnd, endpoint.Is4()), Destination: endpoint}
 }
 
 // source returns the PCC's address in a family, or else leaves it for the PCC to choose.
-func (h *headEnd) source(n *compute.Network, v4 bool) netip.Addr {
+func (db *DB) source(h *headEnd, v4 bool) netip.Addr {
 	var routerIDs []netip.Addr
-	if node := n.Head(h.name, h.address); node != nil {
+	if node := db.network.Head(h.name, h.address); node != nil {
 		routerIDs = node.RouterIDs
 	}
 
@@ -230,11 +240,11 @@ func (h *headEnd) source(n *compute.Network, v4 bool) netip.Addr {
 }
 
 // act carries a decision out.
-func (db *DB) act(n *compute.Network, l *lsp, a *assessment, d decision) {
+func (db *DB) act(l *lsp, a *assessment, d decision) {
 	l.verified = l.verified || d.verified
 	if d.action == leave {
 		db.noteWhy(l, d.why)
-		db.correctMTU(n, l)
+		db.correctMTU(l)
 		return
 	}
 	if a.heldDown {
@@ -262,11 +272,11 @@ func (db *DB) act(n *compute.Network, l *lsp, a *assessment, d decision) {
 
 	if l.report == nil {
 		db.logLSP(l, d.why).Info("initiating LSP")
-		db.sendInitiate(n, l, d.hops, nil)
+		db.sendInitiate(l, d.hops, nil)
 		return
 	}
 	db.logLSP(l, d.why).Info("updating LSP")
-	db.sendUpdate(n, l, d.hops, a.setup, nil)
+	db.sendUpdate(l, d.hops, a.setup, nil)
 }
 
 // noteWhy keeps the reason why an LSP is left as it is, and logs a new one.

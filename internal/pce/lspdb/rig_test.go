@@ -45,16 +45,7 @@ func run(t *testing.T, test func(*rig)) {
 func newRig(t *testing.T, declared ...lspdb.AddRequest) *rig {
 	r := &rig{T: t, ted: ted.New()}
 
-	var mu sync.Mutex
-	var last *compute.Network
-	r.db = lspdb.New(testenv.Quiet(), r.settings.Load, func() *compute.Network {
-		mu.Lock()
-		defer mu.Unlock()
-		if topology := r.ted.Topology(); last == nil || last.Topology != topology {
-			last = compute.NewNetwork(topology)
-		}
-		return last
-	})
+	r.db = lspdb.New(testenv.Quiet(), r.settings.Load, compute.NewNetwork(r.ted))
 
 	r.declare(declared...)
 	go r.db.Run(t.Context(), r.ted.Changed())
@@ -173,9 +164,9 @@ func (r *rig) open(name string, can ability) *pcc {
 			MSD:         8,
 			ListsPolicy: can == agent,
 		},
-		KeepsIntent:       can == agent,
-		TakesMTU:          can == agent,
-		EchoesConstraints: can == agent,
+		KeepsIntent: can == agent,
+		TakesMTU:    can == agent,
+		IsAgent:     can == agent,
 		Send: func(m pcep.Message) {
 			p.mu.Lock()
 			defer p.mu.Unlock()
@@ -266,7 +257,7 @@ func (p *pcc) answer(s, asked pcep.State, operation pcep.Operation) pcep.State {
 		s.LSP.Operation = operation
 	}
 
-	if s.LSP.Create && p.EchoesConstraints && asked.ERO != nil {
+	if s.LSP.Create && p.IsAgent && asked.ERO != nil {
 		s.Attributes = asked.Attributes
 		s.Policy = asked.Policy
 	}

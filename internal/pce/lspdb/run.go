@@ -1,11 +1,10 @@
 package lspdb
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
-	"slices"
+	"runtime"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
@@ -14,22 +13,17 @@ import (
 // maxAbsent bounds the LSPs that are remembered for PCCs which have been away for longer than the stale time.
 const maxAbsent = 100_000
 
-// Run controls the delegated LSPs until ctx ends. The channel signals a new topology.
+// Run controls the delegated LSPs until ctx ends. The channel signals a change in the TED.
 func (db *DB) Run(ctx context.Context, topology <-chan struct{}) {
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
 
 	for ctx.Err() == nil {
-		start := time.Now()
-		next := db.pass(ctx)
-		timer.Stop()
-		if !next.IsZero() {
-			timer.Reset(time.Until(next))
-		}
+		db.work(ctx)
 
-		select { // Passes take half a core at most.
-		case <-time.After(time.Since(start)):
-		case <-ctx.Done():
+		timer.Stop()
+		if due := db.firstDue(); !due.IsZero() {
+			timer.Reset(time.Until(due))
 		}
 
 		select {
@@ -41,115 +35,127 @@ func (db *DB) Run(ctx context.Context, topology <-chan struct{}) {
 	}
 }
 
-// hasPassed says whether a time has come. If it has not, there will be a pass then.
-func (db *DB) hasPassed(deadline time.Time) bool {
-	if !deadline.After(time.Now()) {
-		return true
-	}
+func (db *DB) firstDue() time.Time {
+	db.mu.Lock()
+	defer db.mu.Unlock()
 
-	if db.nextPass.IsZero() || deadline.Before(db.nextPass) {
-		db.nextPass = deadline
+	if len(db.agenda.timers) == 0 {
+		return time.Time{}
 	}
-	return false
+	return db.agenda.timers[0].due
 }
 
-// pass looks at every LSP once, and returns when the next is due, or zero.
-func (db *DB) pass(ctx context.Context) time.Time {
-	settings := db.settings()
-
+// work reviews LSPs until the agenda is empty. A PCE without LSPs leaves the TED's changes to whoever reads next.
+func (db *DB) work(ctx context.Context) {
 	db.mu.Lock()
-	db.nextPass = time.Time{}
-	db.expire(settings)
-	idle := len(db.headEnds) == 0 && len(settings.Declared) == 0
-	if idle {
-		db.unplaced = nil
-	}
-	needsNetwork := !idle && (len(settings.Declared) > 0 || db.hasWork())
+	idle := len(db.headEnds) == 0 && len(db.unplaced) == 0 && len(db.settings().Declared) == 0
 	db.mu.Unlock()
+	if idle {
+		return
+	}
 
-	if needsNetwork {
-		n := db.network()
-		for _, l := range db.toReview(n, settings) {
-			if ctx.Err() == nil {
-				db.review(ctx, n, l)
-			}
+	for ctx.Err() == nil {
+		switch db.reviewNext(ctx) {
+		case notAsked:
+			return
+		case background: // Path requests go first.
+			runtime.Gosched()
 		}
 	}
+}
+
+// reviewNext takes the network's changes in, and brings the most urgent LSP up to date.
+func (db *DB) reviewNext(ctx context.Context) urgency {
+	db.placing.Lock()
+	defer db.placing.Unlock()
+	release := db.network.Read()
+	defer release()
 
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	return db.nextPass
-}
 
-// hasWork says whether any LSP is ours to control or to create.
-func (db *DB) hasWork() bool {
-	for l := range db.lsps {
-		if l.delegated || l.creation != nil {
-			return true
-		}
+	l, u := db.agenda.next(repair)
+	if l == nil {
+		db.housekeep()
+		l, u = db.agenda.next(background)
 	}
-	return len(db.unplaced) > 0
+	if l != nil {
+		db.review(ctx, l, u)
+	}
+	return u
 }
 
-// toReview returns the LSPs that we can act on. The better setup priority has the first choice of bandwidth.
-func (db *DB) toReview(n *compute.Network, settings *Settings) []*lsp {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	db.declare(n, settings.Declared)
-
-	var list []*lsp
-	for l := range db.lsps {
-		switch {
-		case l.headEnd.isReady() && (l.isControlled() || l.creation != nil):
-			list = append(list, l)
-		case l.report != nil && l.delegated:
-			l.report.follow(n, l.headEnd.name) // What the path is made of is remembered for the PCC's return.
-		}
+// housekeep does what is due and is no review.
+func (db *DB) housekeep() {
+	now := time.Now()
+	for len(db.agenda.timers) > 0 && !db.agenda.timers[0].due.After(now) {
+		l := db.agenda.timers[0]
+		db.agenda.stopTimer(l)
+		db.expire(l)
+		db.askAsNeeded(l)
 	}
 
-	slices.SortFunc(list, func(a, b *lsp) int {
-		return cmp.Or(cmp.Compare(a.priorities().Setup, b.priorities().Setup), byName(a, b))
-	})
-	return list
-}
-
-// expire ends whatever has had its time.
-func (db *DB) expire(settings *Settings) {
-	absent := 0
-	for l := range db.lsps {
-		db.expireLSP(l)
-		if l.report != nil || l.pending != nil || l.creation == nil {
-			continue
-		}
-
-		absent++
-		if l.creation.unwanted || absent > maxAbsent && !l.isDeclared() {
-			l.creation = nil
-			db.changed(l)
-		}
+	settings := db.settings()
+	if db.mustDeclare {
+		db.declare(settings.Declared)
+		db.mustDeclare = false
 	}
 
-	maps.DeleteFunc(db.entered, func(_ compute.LinkName, at time.Time) bool { return time.Since(at) >= settings.Hold })
+	if now.Sub(db.prunedAt) >= settings.Hold {
+		db.prunedAt = now
+		maps.DeleteFunc(db.entered, func(_ compute.LinkName, at time.Time) bool { return now.Sub(at) >= settings.Hold })
+	}
 }
 
-func (db *DB) expireLSP(l *lsp) {
-	if l.fromPCC.state == stale && db.hasPassed(l.fromPCC.until) {
+// setExpiry sets an LSP's timer for all that it keeps for a time.
+func (db *DB) setExpiry(l *lsp) {
+	if l.fromPCC.state == stale {
+		db.lookAt(l, l.fromPCC.until)
+	}
+	if l.fromPeer.state == stale {
+		db.lookAt(l, l.fromPeer.until)
+	}
+	if l.former != nil {
+		db.lookAt(l, l.formerUntil)
+	}
+	if l.pending != nil {
+		db.lookAt(l, l.pending.until)
+	}
+}
+
+// expire ends whatever of an LSP has had its time.
+func (db *DB) expire(l *lsp) {
+	if l.fromPCC.state == stale && db.hasPassed(l, l.fromPCC.until) {
 		db.ageOut(l, &l.fromPCC)
 	}
-	if l.fromPeer.state == stale && db.hasPassed(l.fromPeer.until) {
+	if l.fromPeer.state == stale && db.hasPassed(l, l.fromPeer.until) {
 		db.ageOut(l, &l.fromPeer)
 	}
-	if l.former != nil && db.hasPassed(l.formerUntil) {
+	if l.former != nil && db.hasPassed(l, l.formerUntil) {
 		l.former = nil
 		db.changed(l)
 	}
 
 	switch {
-	case l.pending == nil || !db.hasPassed(l.pending.until):
+	case l.pending == nil || !db.hasPassed(l, l.pending.until):
 	case l.awaitsAnswer():
 		db.abandon(l, errors.New("the PCC did not answer"))
 	default:
 		l.pending = nil
 		db.changed(l)
+	}
+}
+
+// noteAbsence keeps count of the LSPs that are only to be initiated, and forgets those that need not be.
+func (db *DB) noteAbsence(l *lsp) {
+	delete(db.absent, l)
+	if l.report != nil || l.pending != nil || l.creation == nil {
+		return
+	}
+
+	if l.creation.unwanted || len(db.absent) >= maxAbsent && !l.isDeclared() {
+		l.creation = nil
+	} else {
+		db.absent[l] = struct{}{}
 	}
 }

@@ -15,15 +15,16 @@ import (
 // and paths that have failed, unless there is no other.
 func (a *assessment) findPath(ctx context.Context) ([]pcep.Hop, string) {
 	best := a.search(ctx, a.avoidingVacated(math.Inf(1)))
-	if best.Links == nil && len(a.unsettled) > 0 {
+	if best.Routes == nil && len(a.unsettled) > 0 {
 		best = a.search(ctx, nil)
 	}
 
 	hops, whyNot := pathOf(best)
+	a.best = hops
 	if hops == nil || !a.hasFailed(hops) {
 		return hops, whyNot
 	}
-	if other := a.detour(ctx, best.Links[0]); other != nil {
+	if other := a.detour(ctx, best.Routes[0].Links); other != nil {
 		return other, ""
 	}
 	return hops, ""
@@ -39,7 +40,7 @@ func (a *assessment) detour(ctx context.Context, failed cspf.Path) []pcep.Hop {
 		var found compute.Answer
 		for _, link := range failed {
 			avoided[link] = true
-			if answer := a.search(ctx, usable); answer.Links != nil {
+			if answer := a.search(ctx, usable); answer.Routes != nil {
 				found = answer
 			} else {
 				delete(avoided, link)
@@ -50,7 +51,7 @@ func (a *assessment) detour(ctx context.Context, failed cspf.Path) []pcep.Hop {
 		if hops == nil || !a.hasFailed(hops) {
 			return hops
 		}
-		failed = found.Links[0]
+		failed = found.Routes[0].Links
 	}
 	return nil
 }
@@ -58,7 +59,12 @@ func (a *assessment) detour(ctx context.Context, failed cspf.Path) []pcep.Hop {
 func (a *assessment) search(ctx context.Context, usable cspf.Test) compute.Answer {
 	job := a.job
 	job.Usable = usable
-	return a.Answer(ctx, &job)
+
+	answer := a.Answer(ctx, &job)
+	a.searched = true
+	a.waits.blocked = append(a.waits.blocked, answer.Blocked...)
+	a.waits.fewerRoutes = a.waits.fewerRoutes || answer.Detoured
+	return answer
 }
 
 // pathOf returns an answer's hops, or else says why it has none.
@@ -66,9 +72,9 @@ func pathOf(answer compute.Answer) ([]pcep.Hop, string) {
 	switch {
 	case len(answer.List) == 0:
 		return nil, "no path"
-	case answer.Links == nil:
+	case answer.Routes == nil:
 		return nil, explainNoPath(&answer.List[0])
-	case len(answer.Links[0]) == 0:
+	case len(answer.Routes[0].Links) == 0:
 		return nil, "no path: the LSP ends where it starts"
 	default:
 		return answer.List[0].Paths[0].Hops, ""

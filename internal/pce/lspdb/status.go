@@ -42,10 +42,10 @@ func (s *Status) Reported() bool { return s.Path.State.LSP != nil }
 // Path is a report or an update, and where its ERO leads in the current topology.
 type Path struct {
 	State pcep.State
-	// Links are those of the path, as far as it can be followed.
+	// Links are those of the path, as far as it can be followed. They may be read only during a visit by Each.
 	Links []*ted.Link
-	// Nodes are the routers on the path, if it can be followed to its end.
-	Nodes []*ted.Node
+	// Nodes names the routers on the path, if it can be followed to its end.
+	Nodes []string
 }
 
 // Counts is the number of LSPs in each state. The stale ones are also counted by their last report.
@@ -97,26 +97,27 @@ func (db *DB) CountStale() map[string]int {
 // Each visits every LSP, ordered by PCC and name, and then the declared ones that have no PCC. It holds the
 // database's lock meanwhile.
 func (db *DB) Each(visit func(Status)) {
-	n := db.network()
+	release := db.network.Read()
+	defer release()
 
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	for _, l := range db.sorted() {
 		if !l.isGone() {
-			visit(l.status(n))
+			visit(db.status(l))
 		}
 	}
 
 	for _, u := range db.unplaced {
 		l := &lsp{headEnd: &headEnd{name: u.PCC}, name: u.Name, intent: newIntent(u.AddRequest)}
 		l.creation.declared = u.AddRequest
-		s := l.status(n)
+		s := db.status(l)
 		s.Why = u.why
 		visit(s)
 	}
 }
 
-func (l *lsp) status(n *compute.Network) Status {
+func (db *DB) status(l *lsp) Status {
 	s := Status{
 		PCC:         l.headEnd.name,
 		Name:        l.name,
@@ -130,10 +131,10 @@ func (l *lsp) status(n *compute.Network) Status {
 	}
 
 	if l.report != nil {
-		s.Path = l.report.status(n, l.headEnd.name)
+		s.Path = db.pathStatus(l, l.report)
 	}
 	if l.pending != nil {
-		s.Pending = new(l.pending.status(n, l.headEnd.name))
+		s.Pending = new(db.pathStatus(l, l.pending.route))
 	}
 	if l.report == nil && l.pending != nil {
 		s.Constraints = l.pending.Attributes
@@ -164,15 +165,17 @@ func (l *lsp) status(n *compute.Network) Status {
 	return s
 }
 
-func (r *route) status(n *compute.Network, pcc string) Path {
-	trail := r.follow(n, pcc)
+func (db *DB) pathStatus(l *lsp, r *route) Path {
+	trail := db.follow(l, r)
 
 	p := Path{State: r.State, Links: make([]*ted.Link, len(trail.Links))}
 	for i, link := range trail.Links {
-		p.Links[i] = n.Link(link)
+		p.Links[i] = db.network.Link(link)
 	}
 	if trail.Verdict == compute.Whole {
-		p.Nodes = n.Nodes(trail.Links)
+		for _, node := range db.network.Nodes(&trail.Route) {
+			p.Nodes = append(p.Nodes, node.DisplayName())
+		}
 	}
 	return p
 }

@@ -67,8 +67,6 @@ func LSP(s *lspdb.Status) view.LSP {
 
 func route(p *lspdb.Path) view.Route {
 	r := view.NewRoute(&p.State)
-	for _, node := range p.Nodes {
-		r.Nodes = append(r.Nodes, node.DisplayName())
-	}
+	r.Nodes = p.Nodes
 	return r
 }

@@ -16,17 +16,16 @@
 // marker drops the stale objects that are left. Remote objects wait for the PCC's own feed as well:
 // see RemoteState.
 //
-// A topology thus tells three things apart. An object is there, fresh or stale; or it is gone, because
-// Topology.Vouches says that it would have been reported; or it is unknown.
+// The join thus tells three things apart. An object is there, fresh or stale; or it is gone, because
+// Join.Vouches says that it would have been reported; or it is unknown.
 //
-// Each source has a lock of its own, which its session's goroutine and its timers take. A Topology is
-// immutable, so searches read it without any. Start at Session.Receive for the way in, and at join for
-// the way out.
+// There are two halves, each with a lock. Sessions write to the store, which only notes what has changed.
+// The first reader after that applies those changes to the Join, in place, and tells the watcher what came
+// of them. Readers then share the Join, so a search sees one state and reports never wait for it. Start at
+// Session.Receive for the way in, and at Join.apply for the way out.
 package ted
 
 import (
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -38,18 +37,28 @@ type DB struct {
 	version atomic.Uint64
 	changed chan struct{}
 
-	// mu comes before any source's lock.
+	// mu guards the store, the sources and their sessions.
 	mu      sync.Mutex
+	store   store
 	sources map[string]*source
 
-	// building lets one caller join the topology while the others wait for it.
-	building sync.Mutex
-	cached   *Topology
+	// reading guards the join and the watcher. It comes before mu.
+	reading sync.RWMutex
+	join    *Join
+	// joined is the version that the join has reached.
+	joined atomic.Uint64
+	watch  func(update func() *Changes)
 }
 
 // New returns an empty database.
 func New() *DB {
-	return &DB{sources: map[string]*source{}, changed: make(chan struct{}, 1)}
+	return &DB{
+		changed: make(chan struct{}, 1),
+		store:   newStore(),
+		sources: map[string]*source{},
+		join:    newJoin(),
+		watch:   func(update func() *Changes) { update() },
+	}
 }
 
 // Version grows with every change.
@@ -63,47 +72,73 @@ func (db *DB) announceChange() {
 	task.Wake(db.changed)
 }
 
-// Topology returns the joined view, which the caller must not alter. It is built on demand from a
-// copy, so reports never wait for the join.
-func (db *DB) Topology() *Topology {
-	wanted := db.Version()
+// Watch has every update of the join made through a function, which must call update once. No reader is
+// about meanwhile, so it can bring what it derives from the join up to date as well. It is called at once,
+// with all that is there as changed. There is one watcher at a time.
+func (db *DB) Watch(watch func(update func() *Changes)) {
+	db.reading.Lock()
+	defer db.reading.Unlock()
 
-	db.building.Lock()
-	defer db.building.Unlock()
-	if db.cached != nil && db.cached.version >= wanted {
-		return db.cached
-	}
-
-	version := db.Version()
-	var reports []Report
-	known := knowledge{}
-	for _, s := range db.allSources() {
-		reports = s.appendReports(reports, known)
-	}
-
-	db.cached = join(known.withoutSuperseded(reports))
-	db.cached.version = version
-	db.cached.knowledge = known
-	return db.cached
+	db.watch = watch
+	watch(db.join.everything)
 }
 
-func (db *DB) allSources() []*source {
+// Read returns the join with every report so far in it. It stays as it is until release is called. A
+// goroutine must not call Read again before that.
+func (db *DB) Read() (j *Join, release func()) {
+	if wanted := db.Version(); db.joined.Load() < wanted {
+		db.catchUp(wanted)
+	}
+
+	db.reading.RLock()
+	return db.join, db.reading.RUnlock
+}
+
+func (db *DB) catchUp(wanted uint64) {
+	db.reading.Lock()
+	defer db.reading.Unlock()
+	if db.joined.Load() >= wanted {
+		return
+	}
+
+	db.watch(func() *Changes {
+		version := db.Version()
+		db.mu.Lock()
+		taken := db.store.take()
+		db.mu.Unlock()
+
+		changes := db.join.apply(taken)
+		db.joined.Store(version)
+		return changes
+	})
+}
+
+// Topology returns a copy of the join, for readers that take their time.
+func (db *DB) Topology() *Topology {
+	j, release := db.Read()
+	t := j.snapshot()
+	release()
+
+	t.sort()
+	return t
+}
+
+// Objects returns the number of objects that all sessions hold together, and the stale ones.
+func (db *DB) Objects() int {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	return slices.Collect(maps.Values(db.sources))
+	return db.store.reports
 }
 
 // Stale returns what is kept of a PCC's earlier reports.
 func (db *DB) Stale(name string) StaleStats {
 	db.mu.Lock()
+	defer db.mu.Unlock()
+
 	s := db.sources[name]
-	db.mu.Unlock()
 	if s == nil {
 		return StaleStats{}
 	}
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	return s.stale.stats()
 }
 
@@ -114,23 +149,38 @@ func (db *DB) Forget(name string) {
 	})
 }
 
-// change alters a source under its lock, and drops the source if that leaves it with nothing.
+// change alters a source under the lock, and drops the source if that leaves it with nothing.
 func (db *DB) change(name string, alter func(*source)) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 
 	s := db.sources[name]
 	if s == nil {
-		s = &source{db: db, name: name}
+		s = &source{db: db, name: name, stale: staleSet{store: &db.store}}
 		db.sources[name] = s
 	}
+	db.alter(s, alter)
+}
 
-	s.mu.Lock()
-	defer s.mu.Unlock()
+// change is DB.change for a source that may have been renamed or dropped.
+func (s *source) change(alter func(*source)) {
+	s.db.mu.Lock()
+	defer s.db.mu.Unlock()
+
+	if s.db.sources[s.name] == s {
+		s.db.alter(s, alter)
+	}
+}
+
+func (db *DB) alter(s *source, alter func(*source)) {
 	alter(s)
 	s.scheduleExpiry()
-	if s.session == nil && len(s.stale.objects) == 0 {
-		delete(db.sources, name)
+	switch {
+	case s.session != nil:
+		s.session.publishStanding()
+	case len(s.stale.objects) == 0:
+		s.forgetWithdrawals()
+		delete(db.sources, s.name)
 	}
 
 	db.announceChange()

@@ -106,3 +106,13 @@ func TestNodesAreJoinedByRouterIDWithinAnAS(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
+
+// join makes a topology of reports that come in one batch.
+func join(reports []Report) *Topology {
+	db := New()
+	for i := range reports {
+		db.store.replace(nil, &reports[i])
+	}
+	db.announceChange()
+	return db.Topology()
+}

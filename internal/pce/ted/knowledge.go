@@ -1,15 +1,16 @@
 package ted
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// Origin is one router as one protocol instance describes it: its own agent, or one level or area of
-// an IGP. Whoever reports an origin reports all of its links, which is what makes a missing link
-// evidence of a failure.
+// Origin is one router as one protocol instance describes it: its own agent, or one level or area of an IGP.
+// Whoever reports an origin reports all of its links, which is what makes a missing link evidence of a failure.
 type Origin struct {
 	Protocol    linkstate.Protocol
 	universe    uint64
@@ -22,9 +23,7 @@ func OriginOf(key linkstate.Key) Origin {
 	return Origin{Protocol: id.Protocol, universe: id.Universe, descriptors: id.Local}
 }
 
-// knowledge says, for each origin, how recently all of its links were known.
-type knowledge map[Origin]coverage
-
+// coverage says how recently all links of an origin were known.
 type coverage struct {
 	// fresh says that a PCC reports the origin in full right now.
 	fresh bool
@@ -32,57 +31,106 @@ type coverage struct {
 	lostAt time.Time
 }
 
-func (k knowledge) noteFresh(o linkstate.Object) {
-	if o.Key.Kind() <= linkstate.Link {
-		k[OriginOf(o.Key)] = coverage{fresh: true}
-	}
-}
+func (a *alias) coverage(origin Origin) coverage {
+	var c coverage
+	for _, entries := range []set[*entry]{a.nodes, a.links} {
+		for e := range entries {
+			if OriginOf(e.key) != origin {
+				continue
+			}
 
-func (k knowledge) noteStale(key linkstate.Key, lostAt time.Time) {
-	if key.Kind() > linkstate.Link {
-		return
-	}
-
-	origin := OriginOf(key)
-	if c := k[origin]; !c.fresh && lostAt.After(c.lostAt) {
-		k[origin] = coverage{lostAt: lostAt}
-	}
-}
-
-// withoutSuperseded drops the stale reports that newer knowledge overrules. Those are the ones that
-// some PCC has reported afresh, and the links that a later, full description of their origin lacks.
-// Without this, a PCC that is away would keep a link alive whose failure another has reported.
-func (k knowledge) withoutSuperseded(reports []Report) []Report {
-	refreshed := map[linkstate.Key]bool{}
-	for i := range reports {
-		if reports[i].Stale != nil {
-			refreshed[reports[i].Key] = false
+			for _, r := range e.reports {
+				switch {
+				case r.standing != nil && r.standing.carriesLinks && r.standing.isSettled(r.Key):
+					return coverage{fresh: true}
+				case r.Stale != nil && r.Stale.describedInFull(r.Key) && r.Stale.Since.After(c.lostAt):
+					c.lostAt = r.Stale.Since
+				}
+			}
 		}
 	}
-	if len(refreshed) == 0 {
-		return reports
-	}
-
-	for i := range reports {
-		r := &reports[i]
-		if _, hasStaleCopy := refreshed[r.Key]; hasStaleCopy && r.Stale == nil {
-			refreshed[r.Key] = true
-		}
-	}
-
-	return slices.DeleteFunc(reports, func(r Report) bool {
-		return r.Stale != nil && (refreshed[r.Key] || k.overrules(&r))
-	})
-}
-
-func (k knowledge) overrules(stale *Report) bool {
-	if stale.Key.Kind() != linkstate.Link {
-		return false
-	}
-
-	c := k[OriginOf(stale.Key)]
-	return c.fresh || c.lostAt.After(stale.Stale.Since)
+	return c
 }
 
 // Vouches says whether every link of an origin is known, so that one which is missing is gone.
-func (t *Topology) Vouches(origin Origin) bool { return t.knowledge[origin].fresh }
+func (j *Join) Vouches(origin Origin) bool {
+	a := j.aliases[aliasKeyOf(origin.Protocol, origin.universe, origin.descriptors)]
+	return a != nil && a.coverage(origin).fresh
+}
+
+// linkReports returns the reports that count of the links that leave a node, in the order of their keys.
+func (j *Join) linkReports(n *Node) []*Report {
+	var entries []*entry
+	for _, a := range n.aliases {
+		entries = append(entries, sorted(a.links)...)
+		delete(j.staleLinks, a)
+	}
+	if len(n.aliases) > 1 {
+		slices.SortFunc(entries, byKey)
+	}
+
+	reports := make([]*Report, 0, len(entries))
+	covered := map[Origin]coverage{}
+	for _, e := range entries {
+		for _, r := range e.current() {
+			if r.Stale == nil || !j.isOverruled(e, r, covered) {
+				reports = append(reports, r)
+			}
+		}
+	}
+
+	down := downAddresses(n, entries, reports)
+	if len(down) == 0 {
+		return reports
+	}
+	return slices.DeleteFunc(reports, func(r *Report) bool {
+		local := r.Ends().Local
+		return !r.IsDirect() && (slices.Contains(down, local[0]) || slices.Contains(down, local[1]))
+	})
+}
+
+// isOverruled says whether a later, full description of its origin lacks a stale link. Without this, a PCC that
+// is away would keep a link alive whose failure another has reported.
+func (j *Join) isOverruled(e *entry, stale *Report, covered map[Origin]coverage) bool {
+	a := j.aliasOf(e)
+	j.staleLinks.add(a)
+
+	origin := OriginOf(e.key)
+	c, known := covered[origin]
+	if !known {
+		c = a.coverage(origin)
+		covered[origin] = c
+	}
+	return c.fresh || c.lostAt.After(stale.Stale.Since)
+}
+
+// downAddresses returns the addresses of the interfaces that a node's own agent knows to be down. An IGP may
+// take seconds to withdraw their links, and some never do.
+func downAddresses(n *Node, entries []*entry, links []*Report) []netip.Addr {
+	var down []netip.Addr
+	for _, r := range n.Reports {
+		if r.IsDirect() {
+			down = append(down, lsattr.DownInterfaces(r.Attrs)...)
+		}
+	}
+	for _, e := range entries {
+		if at := slices.IndexFunc(e.reports, func(r *Report) bool { return r.withdrawn }); at >= 0 {
+			local := e.reports[at].Ends().Local
+			down = append(down, local[:]...)
+		}
+	}
+
+	// An unnumbered link borrows its address from an interface that is still there.
+	return slices.DeleteFunc(down, func(addr netip.Addr) bool {
+		isUp := func(r *Report) bool {
+			local := r.Ends().Local
+			return r.IsDirect() && slices.Contains(local[:], addr)
+		}
+		return !namesInterface(n, addr) || slices.ContainsFunc(links, isUp)
+	})
+}
+
+// namesInterface says whether an address can tell one of a node's interfaces from the others.
+func namesInterface(n *Node, addr netip.Addr) bool {
+	return addr.IsValid() && !addr.IsLinkLocalUnicast() && !slices.Contains(n.RouterIDs, addr)
+}

@@ -2,8 +2,9 @@ package ted
 
 import (
 	"cmp"
-	"math/bits"
+	"maps"
 	"net/netip"
+	"slices"
 
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -11,73 +12,91 @@ import (
 // maxGuesses bounds the candidates weighed for a link that names no far interface.
 const maxGuesses = 1024
 
-// port is an interface on the way from one node to another, by address or by ID.
-type port struct {
-	from, to *Node
-	addr     netip.Addr
-	id       uint32
+// way is an interface on the way to a neighbour, by address or by ID. With neither it is any.
+type way struct {
+	to   *Node
+	addr netip.Addr
+	id   uint32
 }
 
-func ports(from, to *Node, addrs [2]netip.Addr, id uint32) []port {
-	list := make([]port, 0, 3)
+func ways(to *Node, addrs [2]netip.Addr, id uint32) []way {
+	list := make([]way, 0, 4)
 	for _, addr := range addrs {
 		if addr.IsValid() && !addr.IsLinkLocalUnicast() {
-			list = append(list, port{from, to, addr, 0})
+			list = append(list, way{to: to, addr: addr})
 		}
 	}
 	if id != 0 {
-		list = append(list, port{from, to, netip.Addr{}, id})
+		list = append(list, way{to: to, id: id})
 	}
 	return list
 }
 
-// joinLinks makes one link of the reports that leave a node by the same
-// interface for the same neighbour, whoever sent them and from whichever IGP.
-func joinLinks(nodes *nodeIndex, reports []*Report) (all []*Link) {
-	halves := make([]Link, len(reports))
-	owners := map[[2]netip.Addr]*Node{}
-	for i, r := range reports {
-		id, l := r.Key.Identity(), &halves[i]
-		l.From, l.Ends = nodes.of(id, id.Local), r.Ends()
-		for f, addr := range l.Local {
-			if addr.IsValid() {
-				owners[[2]netip.Addr{addr, l.Remote[f]}], owners[[2]netip.Addr{addr}] = l.From, l.From
-			}
+// joinLinks makes anew the links of each node that may have others.
+func (j *Join) joinLinks() {
+	for addr := range j.work.addresses {
+		for e := range j.mentions[addr] {
+			j.work.linksOf.add(j.aliasOf(e))
+		}
+		if host := (prefixKey{prefix: netip.PrefixFrom(addr, addr.BitLen())}); j.prefixes[host] != nil {
+			j.work.prefixes.add(host)
 		}
 	}
-	known := make(map[port][]*Link, len(reports))
-	for i, r := range reports {
-		l := &halves[i]
-		l.To = farNode(nodes, owners, r, l.Ends)
-		own := ports(l.From, l.To, l.Local, l.LocalID)
-		if len(own) == 0 {
-			own = append(own, port{from: l.From, to: l.To})
-		}
-		if twin := findTwin(known, own, r); twin != nil {
-			twin.fill(l.Ends)
-			l = twin
-		} else {
-			all = append(all, l)
-		}
-		l.add(r)
-		for _, p := range own {
-			if len(known[p]) < maxGuesses {
-				known[p] = append(known[p], l)
-			}
+	for a := range j.work.linksOf {
+		if a.node != nil {
+			j.work.outgoing.add(a.node)
 		}
 	}
-	measureLANs(all)
-	return all
+
+	byIndex := func(a, b *Node) int { return a.Index - b.Index }
+	for _, n := range slices.SortedFunc(maps.Keys(j.work.outgoing), byIndex) {
+		drafts := j.draftLinks(n)
+		measureLANs(drafts)
+		j.replaceLinks(n, drafts)
+		j.assignPorts(n)
+	}
 }
 
-func findTwin(known map[port][]*Link, own []port, r *Report) *Link {
-	ends := r.Ends()
-	for _, p := range own {
-		for _, l := range known[p] {
+// draftLinks makes one link of the reports that leave a node by the same interface for the same neighbour,
+// whoever sent them and from whichever IGP.
+func (j *Join) draftLinks(from *Node) []*Link {
+	var drafts []*Link
+	known := map[way][]*Link{}
+	for _, r := range j.linkReports(from) {
+		ends := r.Ends()
+		to := j.farNode(r, ends)
+		own := ways(to, ends.Local, ends.LocalID)
+		if len(own) == 0 {
+			own = append(own, way{to: to})
+		}
+
+		l := findTwin(known, own, r, ends)
+		if l == nil {
+			l = &Link{From: from, To: to}
+			drafts = append(drafts, l)
+		}
+		l.fillEnds(ends)
+		l.Reports = append(l.Reports, r)
+
+		for _, w := range own {
+			if len(known[w]) < maxGuesses {
+				known[w] = append(known[w], l)
+			}
+		}
+	}
+
+	for _, l := range drafts {
+		l.Merged = merge(l.Reports)
+	}
+	return drafts
+}
+
+func findTwin(known map[way][]*Link, own []way, r *Report, ends linkstate.Ends) *Link {
+	for _, w := range own {
+		for _, l := range known[w] {
 			// Link IDs are compared only within one protocol: each may number its own way.
-			sameProtocol := l.Reports[0].Key.Identity().Protocol == r.Key.Protocol()
-			if !differ(l.Local, ends.Local) && !differ(l.Remote, ends.Remote) &&
-				(!sameProtocol || l.LocalID == ends.LocalID || l.LocalID == 0 || ends.LocalID == 0) {
+			otherID := l.Reports[0].Key.Protocol() == r.Key.Protocol() && differIDs(l.LocalID, ends.LocalID)
+			if !otherID && !differ(l.Local, ends.Local) && !differ(l.Remote, ends.Remote) {
 				return l
 			}
 		}
@@ -85,130 +104,177 @@ func findTwin(known map[port][]*Link, own []port, r *Report) *Link {
 	return nil
 }
 
-// differ says whether two sets of addresses contradict each other: they share a
-// family, and agree in none.
-func differ(a, b [2]netip.Addr) (contradict bool) {
-	for f := range a {
-		if a[f].IsValid() && b[f].IsValid() {
-			if a[f] == b[f] {
-				return false
-			}
-			contradict = true
+// differ says whether two sets of addresses contradict each other: they share a family, and agree in none.
+func differ(a, b [2]netip.Addr) bool {
+	contradict := false
+	for family := range a {
+		if !a[family].IsValid() || !b[family].IsValid() {
+			continue
 		}
+		if a[family] == b[family] {
+			return false
+		}
+		contradict = true
 	}
 	return contradict
 }
 
-func (l *Link) fill(e linkstate.Ends) {
-	for f := range l.Local {
-		l.Local[f], l.Remote[f] = cmp.Or(l.Local[f], e.Local[f]), cmp.Or(l.Remote[f], e.Remote[f])
-	}
-	l.LocalID, l.RemoteID = cmp.Or(l.LocalID, e.LocalID), cmp.Or(l.RemoteID, e.RemoteID)
-}
-
-// farNode finds a link's far end. An agent may know it only by its interface
-// address, and may have assumed that it is in the agent's own AS.
-func farNode(nodes *nodeIndex, owners map[[2]netip.Addr]*Node, r *Report, ends linkstate.Ends) *Node {
-	id := r.Key.Identity()
-	routerID := id.Remote.Addr(linkstate.RouterID)
-	if id.Protocol != linkstate.Direct || !routerID.IsValid() {
-		return nodes.of(id, id.Remote)
-	}
-	var facing, standIn *Node
-	for f, addr := range ends.Remote {
-		if addr.IsValid() {
-			facing = cmp.Or(facing, owners[[2]netip.Addr{addr, ends.Local[f]}])
-		}
-		if addr == routerID {
-			standIn = facing
-		}
-	}
-	asn, _ := id.Remote.Uint(linkstate.ASN)
-	if n := cmp.Or(standIn, nodes.find(routerID, asn), nodes.find(routerID, 0), facing, owners[[2]netip.Addr{routerID}]); n != nil {
-		return n
-	}
-	return nodes.of(id, id.Remote)
-}
-
-// measureLANs gives an IGP's link to a pseudonode what the agent measured on the
-// same interface, or paths could dodge a busy link by way of the pseudonode.
-func measureLANs(links []*Link) {
-	lans := map[port]*Link{}
-	for _, l := range links {
-		if l.To.Pseudo {
-			for _, p := range ports(l.From, nil, l.Local, 0) {
-				lans[p] = l
-			}
-		}
-	}
-	for _, l := range links {
-		if len(lans) == 0 || !l.Reports[0].direct() {
-			continue
-		}
-		for _, p := range ports(l.From, nil, l.Local, 0) {
-			if lan := lans[p]; lan != nil {
-				lan.Attrs = lan.Attrs.Apply(l.Attrs.Filter(func(typ linkstate.Type, _ string) bool {
-					return typ == linkstate.MaxBandwidth || typ >= linkstate.ResidualBandwidth && typ <= linkstate.UtilizedBandwidth
-				}))
-			}
-		}
-	}
-}
-
-// pair finds each link's reverse: first where one half names the other's
-// interface, then among the rest by how close their addresses are.
-func pair(links []*Link) {
-	byPort := make(map[port][]*Link, len(links))
-	for _, l := range links {
-		for _, p := range append(ports(l.From, l.To, l.Local, l.LocalID), port{from: l.From, to: l.To}) {
-			if len(byPort[p]) < maxGuesses {
-				byPort[p] = append(byPort[p], l)
-			}
-		}
-	}
-	for _, l := range links {
-		for _, p := range ports(l.To, l.From, l.Remote, l.RemoteID) {
-			l.pairWithBest(byPort[p])
-		}
-	}
-	for _, l := range links {
-		if candidates := byPort[port{from: l.To, to: l.From}]; l.Reverse == nil {
-			// Both must prefer each other, or a half whose mate is down would steal one.
-			if other := l.best(candidates); other != nil && other.best(byPort[port{from: l.From, to: l.To}]) == l {
-				l.Reverse, other.Reverse = other, l
-			}
-		}
-	}
-}
-
-func (l *Link) pairWithBest(candidates []*Link) {
-	if other := l.best(candidates); l.Reverse == nil && other != nil {
-		l.Reverse, other.Reverse = other, l
-	}
-}
-
-func (l *Link) best(candidates []*Link) (best *Link) {
-	highest := -1
-	for _, other := range candidates {
-		if other == l || other.Reverse != nil || differ(l.Remote, other.Local) || differ(l.Local, other.Remote) ||
-			differIDs(l.RemoteID, other.LocalID) || differIDs(l.LocalID, other.RemoteID) {
-			continue
-		}
-		if score := commonBits(l.Local[0], other.Local[0]) + commonBits(l.Local[1], other.Local[1]); score > highest {
-			best, highest = other, score
-		}
-	}
-	return best
-}
-
 func differIDs(a, b uint32) bool { return a != 0 && b != 0 && a != b }
 
-func commonBits(a, b netip.Addr) (n int) {
-	x, y := a.AsSlice(), b.AsSlice()
-	for i := range min(len(x), len(y)) {
-		if n += bits.LeadingZeros8(x[i] ^ y[i]); x[i] != y[i] {
-			break
+func (l *Link) fillEnds(e linkstate.Ends) {
+	for family := range l.Local {
+		l.Local[family] = cmp.Or(l.Local[family], e.Local[family])
+		l.Remote[family] = cmp.Or(l.Remote[family], e.Remote[family])
+	}
+	l.LocalID = cmp.Or(l.LocalID, e.LocalID)
+	l.RemoteID = cmp.Or(l.RemoteID, e.RemoteID)
+}
+
+// measureLANs gives an IGP's link to a pseudonode what the agent measured on the same interface, or paths
+// could dodge a busy link by way of the pseudonode.
+func measureLANs(links []*Link) {
+	lans := map[way]*Link{}
+	for _, l := range links {
+		if l.To.Pseudo {
+			for _, w := range ways(nil, l.Local, 0) {
+				lans[w] = l
+			}
 		}
 	}
-	return n
+	if len(lans) == 0 {
+		return
+	}
+
+	isMeasurement := func(typ linkstate.Type, _ string) bool {
+		return typ == linkstate.MaxBandwidth || typ >= linkstate.ResidualBandwidth && typ <= linkstate.UtilizedBandwidth
+	}
+	for _, l := range links {
+		at := slices.IndexFunc(l.Reports, (*Report).IsDirect)
+		for _, w := range ways(nil, l.Local, 0) {
+			if lan := lans[w]; lan != nil && at >= 0 {
+				lan.Measured = l.Reports[at].Attrs.Filter(isMeasurement)
+			}
+		}
+	}
+	for _, lan := range lans {
+		lan.Attrs = lan.Attrs.Apply(lan.Measured)
+	}
+}
+
+// replaceLinks makes the drafts a node's links. One that continues an old link takes its place.
+func (j *Join) replaceLinks(from *Node, drafts []*Link) {
+	old := map[linkstate.Key]*Link{}
+	for _, l := range from.Out {
+		for _, r := range l.Reports {
+			old[r.Key] = l
+		}
+	}
+
+	var kept set[*Link]
+	for i, draft := range drafts {
+		var l *Link
+		for _, r := range draft.Reports {
+			_, taken := kept[old[r.Key]]
+			if before := old[r.Key]; l == nil && before != nil && before.To == draft.To && !taken {
+				l = before
+			}
+		}
+
+		if l == nil {
+			j.addLink(draft)
+			continue
+		}
+		kept.add(l)
+		j.updateLink(l, draft)
+		drafts[i] = l
+	}
+
+	for _, l := range from.Out {
+		if _, stays := kept[l]; !stays {
+			j.removeLink(l)
+		}
+	}
+	from.Out = drafts
+}
+
+func (j *Join) addLink(l *Link) {
+	l.Index = place(&j.Links, &j.freeLinks, l)
+	if l.To.arriving == nil {
+		l.To.arriving = map[*Node]int{}
+	}
+	l.To.arriving[l.From]++
+
+	j.work.changedLinks.add(l)
+	j.notePair(l)
+}
+
+func (j *Join) updateLink(l, draft *Link) {
+	if l.Ends == draft.Ends && l.Measured == draft.Measured && slices.Equal(l.Reports, draft.Reports) {
+		return
+	}
+
+	// The order of a node's links decides between equally good mates, and follows their first keys.
+	if l.Ends != draft.Ends || l.Reports[0].Key != draft.Reports[0].Key {
+		j.notePair(l)
+	}
+	l.Ends = draft.Ends
+	l.Measured = draft.Measured
+	l.Merged = draft.Merged
+	j.work.changedLinks.add(l)
+}
+
+func (j *Join) removeLink(l *Link) {
+	j.Links[l.Index] = nil
+	l.To.arriving[l.From]--
+	if l.To.arriving[l.From] == 0 {
+		delete(l.To.arriving, l.From)
+	}
+
+	j.work.orphans.add(l.To)
+	j.notePair(l)
+	j.changes.RemovedLinks = append(j.changes.RemovedLinks, l)
+}
+
+// assignPorts finds the links that leave by one interface: those with one address of its own, and those that an
+// agent gives one link ID. An address that several interfaces have is told apart by their IDs.
+func (j *Join) assignPorts(n *Node) {
+	first := map[way][]*Link{}
+	for _, l := range n.Out {
+		var names []way
+		for _, addr := range l.Local {
+			if namesInterface(n, addr) {
+				names = append(names, way{addr: addr})
+			}
+		}
+		if id := agentsID(l); id != 0 {
+			names = append(names, way{id: id})
+		}
+
+		port := l
+		for _, name := range names {
+			at := slices.IndexFunc(first[name], func(other *Link) bool { return !haveOtherIDs(l, other) })
+			if at < 0 {
+				first[name] = append(first[name], l)
+			} else if port == l {
+				port = first[name][at].Port
+			}
+		}
+
+		if l.Port != port {
+			l.Port = port
+			j.work.changedLinks.add(l)
+		}
+	}
+}
+
+func agentsID(l *Link) uint32 {
+	if at := slices.IndexFunc(l.Reports, (*Report).IsDirect); at >= 0 {
+		return l.Reports[at].Ends().LocalID
+	}
+	return 0
+}
+
+func haveOtherIDs(a, b *Link) bool {
+	sameProtocol := a.Reports[0].Key.Protocol() == b.Reports[0].Key.Protocol()
+	return sameProtocol && differIDs(a.LocalID, b.LocalID) || differIDs(agentsID(a), agentsID(b))
 }

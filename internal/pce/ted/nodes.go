@@ -11,168 +11,247 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// alias is how one protocol instance names a node. Levels and areas are left
-// out, so a border router has one alias.
-type alias struct {
-	protocol linkstate.Protocol
-	universe uint64
+// standInKey names a router that an agent has for a neighbour, and that nobody reports.
+type standInKey struct {
+	routerID netip.Addr
 	asn      uint32
-	id       string
 }
 
-func aliasOf(id linkstate.Identity, descriptors linkstate.TLVs) alias {
-	a := alias{protocol: id.Protocol, universe: id.Universe}
-	if a.protocol == linkstate.ISISLevel2 {
-		a.protocol = linkstate.ISISLevel1
-	}
-	a.asn, _ = descriptors.Uint(linkstate.ASN)
-	var found bool
-	if a.id, found = descriptors.Get(linkstate.RouterID); !found {
-		a.id = string(descriptors)
-	}
-	return a
+func (j *Join) newNode() *Node {
+	n := new(Node)
+	n.Index = place(&j.Nodes, &j.freeNodes, n)
+	j.work.changedNodes.add(n)
+	return n
 }
 
-// mention is all that is known of an alias.
-type mention struct {
-	asn         uint32
-	descriptors linkstate.TLVs
-	routerIDs   []netip.Addr
-	node        *Node
+func (j *Join) standIn(key standInKey) *Node {
+	n := j.standIns[key]
+	if n == nil {
+		n = j.newNode()
+		n.RouterIDs = []netip.Addr{key.routerID}
+		n.ASN = key.asn
+		j.standIns[key] = n
+		j.setID(n, key.routerID.String(), fmt.Sprintf("stand-in%08x", key.asn))
+		j.work.orphans.add(n)
+	}
+	return n
 }
 
-// nodeIndex joins aliases into nodes by their TE router IDs.
-type nodeIndex struct {
-	mentions   map[alias]*mention
-	inOrder    []*mention
-	byRouterID map[netip.Addr][]*Node
-	nodes      []*Node
-}
-
-func joinNodes(reports []*Report) *nodeIndex {
-	x := &nodeIndex{mentions: map[alias]*mention{}, byRouterID: map[netip.Addr][]*Node{}}
-	for _, r := range reports {
-		id := r.Key.Identity()
-		if m := x.mention(id, id.Local); id.Kind <= linkstate.Link {
-			m.learn(r.Attrs, linkstate.LocalRouterV4, linkstate.LocalRouterV6)
-		}
-		if id.Kind == linkstate.Link && id.Protocol != linkstate.Direct {
-			x.mention(id, id.Remote).learn(r.Attrs, linkstate.RemoteRouterV4, linkstate.RemoteRouterV6)
-		}
-	}
-	// Those that say the most go first, so that the rest have something to join.
-	rank := func(m *mention) (n int) {
-		if len(m.routerIDs) == 0 || !m.routerIDs[0].Is4() {
-			n += 2
-		}
-		if m.asn == 0 {
-			n++
-		}
-		return n
-	}
-	for _, m := range x.inOrder {
-		m.settle()
-	}
-	slices.SortStableFunc(x.inOrder, func(a, b *mention) int { return rank(a) - rank(b) })
-	for _, m := range x.inOrder {
-		x.place(m)
-	}
-	for _, r := range reports {
-		if id := r.Key.Identity(); id.Kind == linkstate.Node {
-			x.of(id, id.Local).add(r)
-		}
-	}
-	return x
-}
-
-func (x *nodeIndex) mention(id linkstate.Identity, descriptors linkstate.TLVs) *mention {
-	a := aliasOf(id, descriptors)
-	m := x.mentions[a]
-	if m == nil {
-		m = &mention{asn: a.asn, descriptors: descriptors}
-		if id.Protocol == linkstate.Direct {
-			m.learn(descriptors, linkstate.RouterID, linkstate.RouterID)
-		}
-		x.mentions[a], x.inOrder = m, append(x.inOrder, m)
-	}
-	return m
-}
-
-func (m *mention) learn(tlvs linkstate.TLVs, v4, v6 linkstate.Type) {
-	const maxRouterIDs = 8
-	for typ, value := range tlvs.All() {
-		if typ != v4 && typ != v6 || m.descriptors.IsPseudonode() {
+// refreshNodes merges the reports of the nodes that have others, and names them.
+func (j *Join) refreshNodes() {
+	for n := range j.work.nodes {
+		if len(n.aliases) == 0 {
 			continue
 		}
-		addr, ok := netip.AddrFromSlice([]byte(value))
-		if ok && !addr.IsUnspecified() && !slices.Contains(m.routerIDs, addr) && len(m.routerIDs) < maxRouterIDs {
-			m.routerIDs = append(m.routerIDs, addr)
+
+		var entries []*entry
+		for _, a := range n.aliases {
+			entries = append(entries, sorted(a.nodes)...)
+		}
+		slices.SortFunc(entries, byKey)
+
+		var reports []*Report
+		for _, e := range entries {
+			reports = append(reports, e.current()...)
+		}
+		j.describe(n, reports)
+
+		first := n.aliases[0]
+		n.Pseudo = first.descriptors.IsPseudonode()
+		baseID := describe.NodeID(first.descriptors)
+		if id := n.RouterID(); id.IsValid() {
+			baseID = id.String()
+		}
+		j.setID(n, baseID, first.order())
+	}
+}
+
+// describe gives a node its reports.
+func (j *Join) describe(n *Node, reports []*Report) {
+	if slices.Equal(reports, n.Reports) {
+		return
+	}
+
+	for _, source := range homeOf(n) {
+		removeFrom(j.homes, source, n)
+	}
+	if n.Name != "" {
+		removeFrom(j.withName, n.Name, n)
+	}
+
+	n.Merged = merge(reports)
+	n.Name, _ = n.Attrs.Get(linkstate.NodeName)
+
+	for _, source := range homeOf(n) {
+		addTo(j.homes, source, n)
+	}
+	if n.Name != "" {
+		addTo(j.withName, n.Name, n)
+	}
+	j.work.changedNodes.add(n)
+}
+
+// homeOf returns the PCCs that report a node as Direct.
+func homeOf(n *Node) []string {
+	var sources []string
+	for _, r := range n.Reports {
+		if r.IsDirect() && !slices.Contains(sources, r.Source) {
+			sources = append(sources, r.Source)
+		}
+	}
+	return sources
+}
+
+// setID names a node, or takes its name away for "". Nodes that would have one ID are numbered.
+func (j *Join) setID(n *Node, baseID, order string) {
+	if n.baseID == baseID && n.order == order {
+		return
+	}
+
+	if n.order != "" {
+		removeFrom(j.withBaseID, n.baseID, n)
+		j.number(n.baseID)
+	}
+	n.baseID = baseID
+	n.order = order
+	if order != "" {
+		addTo(j.withBaseID, baseID, n)
+		j.number(baseID)
+	}
+}
+
+func (j *Join) number(baseID string) {
+	namesakes := j.withBaseID[baseID]
+	slices.SortFunc(namesakes, byOrder)
+
+	for i, n := range namesakes {
+		id := baseID
+		if i > 0 {
+			id = fmt.Sprintf("%s#%d", baseID, i+1)
+		}
+		if n.ID != id {
+			n.ID = id
+			j.work.changedNodes.add(n)
 		}
 	}
 }
 
-// settle puts IPv4 first. Without a TE router ID, that of OSPF or BGP serves.
-func (m *mention) settle() {
-	const bgpRouterID = 516
-	if !slices.ContainsFunc(m.routerIDs, netip.Addr.Is4) {
-		m.learn(m.descriptors, linkstate.RouterID, bgpRouterID)
+func byOrder(a, b *Node) int { return strings.Compare(a.order, b.order) }
+
+// dropOrphans removes the nodes that have no alias left and that no link leads to.
+func (j *Join) dropOrphans() {
+	for n := range j.work.orphans {
+		if len(n.aliases) > 0 || len(n.arriving) > 0 {
+			continue
+		}
+
+		if key := (standInKey{routerID: n.RouterID(), asn: n.ASN}); j.standIns[key] == n {
+			delete(j.standIns, key)
+		}
+		j.describe(n, nil)
+		j.setID(n, "", "")
+		j.Nodes[n.Index] = nil
+		j.changes.RemovedNodes = append(j.changes.RemovedNodes, n)
 	}
-	slices.SortStableFunc(m.routerIDs, func(a, b netip.Addr) int { return a.BitLen() - b.BitLen() })
 }
 
-// place joins on the first router ID alone: a further one may be anycast.
-func (x *nodeIndex) place(m *mention) {
-	if len(m.routerIDs) > 0 {
-		m.node = x.find(m.routerIDs[0], m.asn)
-	}
-	if m.node == nil {
-		m.node = &Node{ID: describe.NodeID(m.descriptors), Pseudo: m.descriptors.IsPseudonode()}
-		x.nodes = append(x.nodes, m.node)
-	}
-	m.node.ASN = cmp.Or(m.node.ASN, m.asn)
-	for _, id := range m.routerIDs {
-		if !slices.Contains(m.node.RouterIDs, id) {
-			m.node.RouterIDs, x.byRouterID[id] = append(m.node.RouterIDs, id), append(x.byRouterID[id], m.node)
+// findRouter returns the node with a router ID, unless it is known to be in another AS.
+func (j *Join) findRouter(routerID netip.Addr, asn uint32) *Node {
+	var best *alias
+	for _, a := range j.withRouterID[routerID] {
+		if sameAS(a.node.ASN, asn) && (best == nil || byRank(a, best) < 0) {
+			best = a
 		}
 	}
+
+	if best == nil {
+		return nil
+	}
+	return best.node
 }
 
-// find returns the node with a router ID, unless it is known to be in another AS.
-func (x *nodeIndex) find(routerID netip.Addr, asn uint32) *Node {
-	for _, n := range x.byRouterID[routerID] {
-		if n.ASN == asn || n.ASN == 0 || asn == 0 {
+// NodeByID returns the node that has an ID, or nil.
+func (j *Join) NodeByID(id string) *Node {
+	baseID, _, _ := strings.Cut(id, "#")
+	for _, n := range slices.Concat(j.withBaseID[baseID], j.withBaseID[id]) {
+		if n.ID == id {
 			return n
 		}
 	}
 	return nil
 }
 
-// of returns the node that descriptors name, making one if it is new.
-func (x *nodeIndex) of(id linkstate.Identity, descriptors linkstate.TLVs) *Node {
-	m := x.mention(id, descriptors)
-	if m.node == nil {
-		x.place(m)
+// NodeByName returns the first node that has a name, or nil.
+func (j *Join) NodeByName(name string) *Node {
+	if len(j.withName[name]) == 0 {
+		return nil
 	}
-	return m.node
+	return slices.MinFunc(j.withName[name], byOrder)
 }
 
-// finish names, sorts and numbers the nodes.
-func (x *nodeIndex) finish() []*Node {
-	uses := map[string]int{}
-	for _, n := range x.nodes {
-		n.Name, _ = n.Attrs.Get(linkstate.NodeName)
-		if id := n.RouterID(); id.IsValid() {
-			n.ID = id.String()
-		}
-		if uses[n.ID]++; uses[n.ID] > 1 {
-			n.ID = fmt.Sprintf("%s#%d", n.ID, uses[n.ID])
+// Home returns the node that a PCC reports as its own, or nil. An agent may also relay other routers' Direct
+// nodes, and then only its name tells.
+func (j *Join) Home(pcc string) *Node {
+	homes := j.homes[pcc]
+	if len(homes) == 1 {
+		return homes[0]
+	}
+
+	var named *Node
+	for _, n := range homes {
+		if slices.Contains(n.Names(), pcc) && (named == nil || byOrder(n, named) < 0) {
+			named = n
 		}
 	}
-	slices.SortFunc(x.nodes, func(a, b *Node) int {
-		return cmp.Or(strings.Compare(cmp.Or(a.Name, a.ID), cmp.Or(b.Name, b.ID)), strings.Compare(a.ID, b.ID))
-	})
-	for i, n := range x.nodes {
-		n.Index = i
+	return named
+}
+
+// RouterWithID returns the node that has a router ID, or nil.
+func (j *Join) RouterWithID(addr netip.Addr) *Node {
+	if n := j.findRouter(addr, 0); n != nil {
+		return n
 	}
-	return x.nodes
+	if namesakes := j.withBaseID[addr.String()]; len(namesakes) > 0 {
+		return namesakes[0]
+	}
+	return nil
+}
+
+// Owner returns the node that has an address: as a router ID, else on an interface, else as a host prefix.
+func (j *Join) Owner(addr netip.Addr) *Node {
+	if !addr.IsValid() || addr.IsLinkLocalUnicast() {
+		return nil
+	}
+
+	if n := j.findRouter(addr, 0); n != nil {
+		return n
+	}
+	if n := j.interfaceOwner(addr, anyLink); n != nil {
+		return n
+	}
+	if originators := j.originators(netip.PrefixFrom(addr, addr.BitLen())); len(originators) > 0 {
+		return originators[0]
+	}
+	return j.RouterWithID(addr)
+}
+
+// Locate returns the node that has an address, or else the one that alone originates the longest prefix, other
+// than a default route, that covers it.
+func (j *Join) Locate(addr netip.Addr) *Node {
+	if n := j.Owner(addr); n != nil || !addr.IsValid() {
+		return n
+	}
+
+	covering, found := j.Covering(addr)
+	if originators := j.originators(covering); found && len(originators) == 1 {
+		return originators[0]
+	}
+	return nil
+}
+
+// Unheard counts the routers that an agent has for a neighbour, and of which nothing else is known.
+func (j *Join) Unheard() int { return len(j.standIns) }
+
+func byDisplayName(a, b *Node) int {
+	return cmp.Or(strings.Compare(a.DisplayName(), b.DisplayName()), strings.Compare(a.ID, b.ID))
 }

@@ -36,7 +36,7 @@ type remoteFeed struct {
 	// staleTime is how long objects are kept that the PCC has lost with its feed.
 	staleTime time.Duration
 	// loss is shared by the objects that turn stale in one spell of loading.
-	loss *loss
+	loss *Staleness
 	// quiet ends a spell of loading that we have guessed.
 	quiet *time.Timer
 }
@@ -61,12 +61,14 @@ func (s *Session) enterRemoteState(state RemoteState) {
 	}
 }
 
-// isSettled says whether the session has delivered all objects of this one's sort, local or remote.
-func (s *Session) isSettled(key linkstate.Key) bool {
-	if isRemote(key) && s.remote.state == RemoteLoading {
-		return false
+// publishStanding tells the join how far the session has got, if that has changed.
+func (s *Session) publishStanding() {
+	settled := s.stats.Synced || s.sentChange
+	now := standing{local: settled, remote: settled && s.remote.state != RemoteLoading, carriesLinks: s.carriesLinks}
+	if now != s.published {
+		s.published = now
+		s.source.db.store.standings[s.standing] = now
 	}
-	return s.stats.Synced || s.sentChange
 }
 
 // keepsRemoved says whether a removal only means that the PCC has lost sight of the object.

@@ -16,15 +16,22 @@ func (db *DB) Rename(from, to string) {
 	delete(db.sources, from)
 	db.sources[to] = s
 
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	s.name = to
-	s.scheduleExpiry()
+	renameAll(&db.store, s.stale.objects, to)
+	renameAll(&db.store, s.withdrawals, to)
+	if s.session != nil {
+		for _, objects := range s.session.objects {
+			renameAll(&db.store, objects, to)
+		}
+	}
 	db.announceChange()
 }
 
-func (s *source) currentName() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.name
+func renameAll[K comparable](all *store, reports map[K]*Report, source string) {
+	for key, old := range reports {
+		renamed := new(*old)
+		renamed.Source = source
+		all.replace(old, renamed)
+		reports[key] = renamed
+	}
 }

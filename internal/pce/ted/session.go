@@ -21,6 +21,8 @@ type Negotiated struct {
 	// Agreed and Remote say, by form, whether both sides advertised it, and with R.
 	Agreed, Remote [2]bool
 	MaxObjects     int
+	// Extended says that the PCC may report SRv6 SID objects, and names its interfaces that are down.
+	Extended bool
 }
 
 func (n *Negotiated) maxBytes() int { return baseBytes + n.MaxObjects*bytesPerObject }
@@ -31,10 +33,10 @@ type Session struct {
 	negotiated Negotiated
 	opened     time.Time
 
-	// The source's lock guards the rest.
+	// The store's lock guards the rest.
 
 	// objects is indexed by form, as each has its own IDs.
-	objects [2]map[uint64]linkstate.Object
+	objects [2]map[uint64]*Report
 	bytes   int
 	stats   Stats
 	remote  remoteFeed
@@ -42,13 +44,16 @@ type Session struct {
 	sentChange bool
 	// carriesLinks says that the PCC's policy lets links through, so that a lack of them means something.
 	carriesLinks bool
+	// standing belongs to the join, and published is what it was last told.
+	standing  *standing
+	published standing
 }
 
 // Stats counts a session's reports.
 type Stats struct {
 	Reports, Dropped uint64
 	// Held counts objects by linkstate.Kind. Stale ones are not among them.
-	Held     [linkstate.PrefixV6 + 1]int
+	Held     [linkstate.SRv6SID + 1]int
 	Synced   bool
 	SyncTime time.Duration
 	Remote   RemoteState
@@ -59,7 +64,8 @@ func (db *DB) Open(name string, negotiated Negotiated) *Session {
 	s := &Session{
 		negotiated: negotiated,
 		opened:     time.Now(),
-		objects:    [2]map[uint64]linkstate.Object{{}, {}},
+		standing:   new(standing),
+		objects:    [2]map[uint64]*Report{{}, {}},
 	}
 	db.change(name, func(of *source) {
 		s.source = of
@@ -70,7 +76,7 @@ func (db *DB) Open(name string, negotiated Negotiated) *Session {
 
 // change alters the source, unless the session has closed.
 func (s *Session) change(alter func()) {
-	s.source.db.change(s.source.currentName(), func(current *source) {
+	s.source.change(func(current *source) {
 		if current.session == s {
 			alter()
 		}
@@ -92,8 +98,15 @@ func (s *Session) Close(staleTime time.Duration) {
 			s.turnStale(staleTime)
 		}
 
+		store := &s.source.db.store
+		for _, objects := range s.objects {
+			for _, r := range objects {
+				store.replace(r, nil)
+			}
+		}
+		delete(store.standings, s.standing)
 		s.source.session = nil
-		s.objects = [2]map[uint64]linkstate.Object{}
+		s.objects = [2]map[uint64]*Report{}
 	})
 }
 
@@ -102,18 +115,17 @@ func (s *Session) turnStale(staleTime time.Duration) {
 	lost.localInFull = s.carriesLinks
 	lost.remoteInFull = s.carriesLinks && s.remote.state != RemoteLoading
 
-	for form, objects := range s.objects {
-		for id, o := range objects {
-			kept := staleObject{attrs: o.Attrs, form: pcep.Form(form), id: id, loss: lost}
-			s.source.stale.keep(o.Key, kept, &s.negotiated)
+	for _, objects := range s.objects {
+		for _, r := range objects {
+			s.source.stale.keep(r, lost, &s.negotiated)
 		}
 	}
 }
 
 // Stats returns the counts so far.
 func (s *Session) Stats() Stats {
-	s.source.mu.Lock()
-	defer s.source.mu.Unlock()
+	s.source.db.mu.Lock()
+	defer s.source.db.mu.Unlock()
 
 	stats := s.stats
 	stats.Remote = s.remote.state
@@ -131,11 +143,12 @@ func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 	}
 
 	defer s.source.db.announceChange()
-	s.source.mu.Lock()
-	defer s.source.mu.Unlock()
+	s.source.db.mu.Lock()
+	defer s.source.db.mu.Unlock()
 	if s.source.session != s {
 		return nil
 	}
+	defer s.publishStanding()
 
 	var lastRefusal error
 	for _, o := range m.Objects {
@@ -189,15 +202,17 @@ func (s *Session) endSync() {
 	s.stats.Synced = true
 	s.stats.SyncTime = time.Since(s.opened)
 
+	s.source.forgetWithdrawals()
+
 	stale := &s.source.stale
 	if len(stale.objects) == 0 {
 		return
 	}
 
-	stale.dropIf(func(key linkstate.Key, _ staleObject) bool { return !isRemote(key) })
+	stale.dropIf((*Report).IsDirect)
 	for _, objects := range s.objects {
-		for _, o := range objects {
-			stale.drop(o.Key)
+		for _, r := range objects {
+			stale.drop(r.Key)
 		}
 	}
 
@@ -219,12 +234,12 @@ func (s *Session) apply(form pcep.Form, r *pcep.Report) *pcep.Error {
 	old, known := s.objects[form][r.ID]
 	switch {
 	case r.Remove && known:
-		s.remove(form, r.ID, old)
+		s.remove(old)
 		return nil
 	case r.Remove:
 		return nil
 	case known:
-		return s.update(form, r, old)
+		return s.update(r, old)
 	default:
 		return s.add(form, r)
 	}
@@ -234,6 +249,9 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 	dialect := s.negotiated.Dialect
 	if r.Protocol != linkstate.Direct && !s.negotiated.Remote[form] {
 		return dialect.ErrNotNegotiated.Fatalf("%v %v without the R flag on both sides", r.Protocol, r.Kind)
+	}
+	if r.Kind == linkstate.SRv6SID && !s.negotiated.Extended {
+		return pcep.ErrUnknownType.Errorf("an SRv6 SID object, which was not negotiated")
 	}
 	if lacking := r.CheckFirst(); lacking != nil {
 		return dialect.ErrCannotProcess.Fatalf("first report of %v %#x has %v", r.Kind, r.ID, lacking)
@@ -249,47 +267,57 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 	if s.stats.Synced { // Until then the stale copy is needed, in case the sync never ends.
 		s.source.stale.drop(r.Key)
 	}
-	return s.store(form, r, linkstate.Object{Key: r.Key})
+	s.source.forgetWithdrawal(r.Key)
+
+	added := &Report{Source: s.source.name, ID: r.ID, Form: form, standing: s.standing}
+	added.Key = r.Key
+	return s.store(nil, added, r.Attrs)
 }
 
-func (s *Session) update(form pcep.Form, r *pcep.Report, old linkstate.Object) *pcep.Error {
+func (s *Session) update(r *pcep.Report, old *Report) *pcep.Error {
 	hasDescriptors := r.CheckFirst() == nil
 	if r.Kind != old.Key.Kind() || hasDescriptors && r.Key != old.Key {
 		return s.negotiated.Dialect.ErrCannotProcess.Fatalf("ID %#x already names another object", r.ID)
 	}
 
 	s.count(old, -1)
-	return s.store(form, r, old)
+	return s.store(old, new(*old), r.Attrs)
 }
 
-// store puts an object under a report's ID, with the report's attributes applied.
-func (s *Session) store(form pcep.Form, r *pcep.Report, o linkstate.Object) *pcep.Error {
-	o.Attrs = o.Attrs.Apply(r.Attrs)
-	s.objects[form][r.ID] = o
-	s.count(o, 1)
+// store applies attributes to a report, and puts it in the place of the old one.
+func (s *Session) store(old, r *Report, attrs linkstate.TLVs) *pcep.Error {
+	r.Attrs = r.Attrs.Apply(attrs)
+	s.source.db.store.replace(old, r)
+	s.objects[r.Form][r.ID] = r
+	s.count(r, 1)
 
-	if len(o.Attrs) > pcep.MaxMessageLen || s.bytes > s.negotiated.maxBytes() {
-		return s.negotiated.Dialect.ErrResourceLimit.Fatalf("%v %#x takes too much memory", r.Kind, r.ID)
+	if len(r.Attrs) > pcep.MaxMessageLen || s.bytes > s.negotiated.maxBytes() {
+		return s.negotiated.Dialect.ErrResourceLimit.Fatalf("%v %#x takes too much memory", r.Key.Kind(), r.ID)
 	}
 	return nil
 }
 
-func (s *Session) remove(form pcep.Form, id uint64, o linkstate.Object) {
-	delete(s.objects[form], id)
-	s.count(o, -1)
-
-	if s.keepsRemoved(o.Key) {
-		s.keepRemoved(form, id, o)
+func (s *Session) remove(r *Report) {
+	if s.keepsRemoved(r.Key) {
+		s.keepRemoved(r)
 	} else {
-		s.source.stale.drop(o.Key)
+		s.source.stale.drop(r.Key)
 	}
-	if isRemote(o.Key) {
+
+	delete(s.objects[r.Form], r.ID)
+	s.source.db.store.replace(r, nil)
+	s.count(r, -1)
+
+	switch {
+	case !r.IsDirect():
 		s.noteRemoteRemoval()
+	case r.Key.Kind() == linkstate.Link && !s.negotiated.Extended:
+		s.source.noteWithdrawal(r)
 	}
 }
 
 // keepRemoved makes stale an object that the PCC has lost with its feed.
-func (s *Session) keepRemoved(form pcep.Form, id uint64, o linkstate.Object) {
+func (s *Session) keepRemoved(r *Report) {
 	if !s.stats.Synced {
 		return
 	}
@@ -299,14 +327,13 @@ func (s *Session) keepRemoved(form pcep.Form, id uint64, o linkstate.Object) {
 		s.remote.loss = newLoss(s.remote.staleTime)
 	}
 
-	kept := staleObject{attrs: o.Attrs, form: form, id: id, loss: s.remote.loss}
-	s.source.stale.keep(o.Key, kept, &s.negotiated)
+	s.source.stale.keep(r, s.remote.loss, &s.negotiated)
 	if first {
 		s.source.scheduleExpiry()
 	}
 }
 
-func (s *Session) count(o linkstate.Object, sign int) {
-	s.stats.Held[o.Key.Kind()] += sign
-	s.bytes += sign * sizeOf(o.Key, o.Attrs)
+func (s *Session) count(r *Report, sign int) {
+	s.stats.Held[r.Key.Kind()] += sign
+	s.bytes += sign * sizeOf(r.Object)
 }

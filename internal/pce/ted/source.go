@@ -1,25 +1,25 @@
 package ted
 
 import (
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/linkstate"
-	"github.com/pcc-agent/pcc-agent/pcep"
 )
+
+// maxWithdrawals bounds the interfaces of one PCC that are remembered as down.
+const maxWithdrawals = 4096
 
 // source is what one PCC has reported, over its present session and earlier ones.
 type source struct {
 	db   *DB
 	name string
 
-	// mu also guards the session's state.
-	mu sync.Mutex
 	// session is nil while the PCC is away.
 	session *Session
 	stale   staleSet
 	expiry  *time.Timer
+	// withdrawals holds the links of a PCC that does not name its interfaces that are down.
+	withdrawals map[linkstate.Key]*Report
 }
 
 // scheduleExpiry sets the timer for the first stale object to age out.
@@ -31,57 +31,53 @@ func (s *source) scheduleExpiry() {
 		return
 	}
 
-	s.expiry = time.AfterFunc(time.Until(s.stale.stats().Until), func() {
-		s.db.change(s.currentName(), (*source).expire)
-	})
+	s.expiry = time.AfterFunc(time.Until(s.stale.stats().Until), func() { s.change((*source).expire) })
 }
 
 func (s *source) expire() {
 	now := time.Now()
-	s.stale.dropIf(func(_ linkstate.Key, o staleObject) bool { return !o.loss.Until.After(now) })
+	s.stale.dropIf(func(r *Report) bool { return !r.Stale.Until.After(now) })
 }
 
-// appendReports copies out what the source holds, and notes which nodes that describes in full.
-func (s *source) appendReports(reports []Report, known knowledge) []Report {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-
-	if s.session != nil {
-		reports = s.session.appendReports(reports, known)
+// noteWithdrawal remembers that an agent's link went with its interface, so that an IGP's copy of it, which
+// may linger, is not used. If the interface's subnet is still reported, only the neighbour has gone.
+func (s *source) noteWithdrawal(link *Report) {
+	if len(s.withdrawals) >= maxWithdrawals || s.withdrawals[link.Key] != nil || s.reportsSubnetOf(link) {
+		return
 	}
 
-	reports = slices.Grow(reports, len(s.stale.objects))
-	for key, o := range s.stale.objects {
-		reports = append(reports, Report{
-			Object: linkstate.Object{Key: key, Attrs: o.attrs},
-			Source: s.name,
-			Form:   o.form,
-			ID:     o.id,
-			Stale:  &o.loss.Staleness,
-		})
-		if o.loss.describedInFull(key) {
-			known.noteStale(key, o.loss.Since)
-		}
+	if s.withdrawals == nil {
+		s.withdrawals = map[linkstate.Key]*Report{}
 	}
-	return reports
+	mark := &Report{Object: linkstate.Object{Key: link.Key}, Source: s.name, withdrawn: true}
+	s.withdrawals[link.Key] = mark
+	s.db.store.replace(nil, mark)
 }
 
-func (s *Session) appendReports(reports []Report, known knowledge) []Report {
-	for form, objects := range s.objects {
-		reports = slices.Grow(reports, len(objects))
-		for id, o := range objects {
-			settled := s.isSettled(o.Key)
-			reports = append(reports, Report{
-				Object:  o,
-				Source:  s.source.name,
-				Form:    pcep.Form(form),
-				ID:      id,
-				Loading: !settled,
-			})
-			if settled && s.carriesLinks {
-				known.noteFresh(o)
+func (s *source) reportsSubnetOf(link *Report) bool {
+	subnet := linkstate.Identity{Protocol: linkstate.Direct, Local: link.Key.Identity().Local}
+	for family, addr := range link.Ends().Local {
+		subnet.Kind = linkstate.PrefixV4 + linkstate.Kind(family)
+		for bits := addr.BitLen(); bits > 0; bits-- {
+			prefix, _ := addr.Prefix(bits) // The length is within the address's.
+			subnet.Descriptors = linkstate.TLVs("").WithPrefix(prefix)
+			if e := s.db.store.entries[subnet.Key()]; e != nil && len(e.latest) > 0 {
+				return true
 			}
 		}
 	}
-	return reports
+	return false
+}
+
+func (s *source) forgetWithdrawal(key linkstate.Key) {
+	if mark := s.withdrawals[key]; mark != nil {
+		delete(s.withdrawals, key)
+		s.db.store.replace(mark, nil)
+	}
+}
+
+func (s *source) forgetWithdrawals() {
+	for key := range s.withdrawals {
+		s.forgetWithdrawal(key)
+	}
 }

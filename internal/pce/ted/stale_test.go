@@ -117,7 +117,7 @@ func TestWhatALostFeedWithdrawsTurnsStale(t *testing.T) {
 		f.SetRemoteState(ted.RemoteLoading, staleTime)
 		f.Remove(m.Link(1, 2, 10)...)
 		expectLinks(t, db, "12? 13 21? 31")
-		if db.Topology().Vouches(r1) {
+		if vouches(db, r1) {
 			t.Error("a feed that is being taken away is trusted")
 		}
 
@@ -130,7 +130,7 @@ func TestWhatALostFeedWithdrawsTurnsStale(t *testing.T) {
 		expectLinks(t, db, "12? 13 21? 31")
 		f.SetRemoteState(ted.RemoteComplete, staleTime)
 		expectLinks(t, db, "13 31")
-		if !db.Topology().Vouches(r1) {
+		if !vouches(db, r1) {
 			t.Error("a complete feed is not trusted")
 		}
 	})
@@ -163,4 +163,10 @@ func TestStaleObjectsAreBounded(t *testing.T) {
 			t.Errorf("%d are kept of a PCC that may have 1000", got)
 		}
 	})
+}
+
+func vouches(db *ted.DB, origin ted.Origin) bool {
+	j, release := db.Read()
+	defer release()
+	return j.Vouches(origin)
 }

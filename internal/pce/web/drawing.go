@@ -69,8 +69,7 @@ func (s *server) draw() drawing {
 	d := drawing{Nodes: []node{}, Links: []link{}, LSPs: []lspRow{}, Sessions: []sessionRow{}}
 	var notices []string
 
-	network := s.source.Network()
-	t := network.Topology
+	t := s.source.TED.Topology()
 	if len(t.Nodes) > maxNodes || len(t.Links) > maxLinks {
 		notices = append(notices, fmt.Sprintf("%d nodes and %d links are too many to draw; the limits are %d and %d.",
 			len(t.Nodes), len(t.Links), maxNodes, maxLinks))
@@ -81,9 +80,11 @@ func (s *server) draw() drawing {
 	}
 
 	sessions := s.source.Sessions()
+	release := s.source.Network.Read()
 	for _, v := range sessions[:min(len(sessions), maxRows)] {
-		d.Sessions = append(d.Sessions, newSessionRow(&v, network))
+		d.Sessions = append(d.Sessions, newSessionRow(&v, s.source.Network))
 	}
+	release()
 
 	lspCount := 0
 	s.source.LSPs.Each(func(status lspdb.Status) {

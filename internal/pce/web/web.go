@@ -18,6 +18,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
@@ -29,7 +30,8 @@ var files embed.FS
 
 // Source is where the map's facts come from.
 type Source struct {
-	Network  func() *compute.Network
+	TED      *ted.DB
+	Network  *compute.Network
 	LSPs     *lspdb.DB
 	Sessions func() view.Sessions
 }

@@ -106,8 +106,8 @@ func (n *Network) Reports() []pcep.Message {
 	return messages
 }
 
-// Topology returns what a TED makes of the network, without a session. It panics if the TED refuses an object.
-func (n *Network) Topology() *ted.Topology {
+// TED returns a database that holds the network, without a PCEP session. It panics if the TED refuses an object.
+func (n *Network) TED() *ted.DB {
 	negotiated := ted.Negotiated{Dialect: pcep.DefaultDialect(), MaxObjects: len(n.objects)}
 	negotiated.Agreed[pcep.LS] = true
 	negotiated.Remote[pcep.LS] = true
@@ -119,7 +119,9 @@ func (n *Network) Topology() *ted.Topology {
 			panic(err)
 		}
 	}
-	return db.Topology()
+	_, release := db.Read()
+	release()
+	return db
 }
 
 // Feed reports a network over a session of its own, which it returns once the PCE has taken every report.

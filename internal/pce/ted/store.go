@@ -1,0 +1,176 @@
+package ted
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/pcc-agent/pcc-agent/linkstate"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// Report is one PCC's word on one object. It is never changed, only replaced.
+type Report struct {
+	linkstate.Object
+	Source string
+	ID     uint64
+	// Stale is nil while the PCC stands by the report.
+	Stale *Staleness
+	// standing is that of the session, and nil for a stale report.
+	standing *standing
+	Form     pcep.Form
+	// withdrawn marks what is left of an agent's link whose interface went down.
+	withdrawn bool
+}
+
+// standing is how far a session has got, as the join sees it.
+type standing struct {
+	// local and remote say that the session has delivered all objects of that sort.
+	local, remote bool
+	// carriesLinks says that the PCC's policy lets links through, so that a lack of them means something.
+	carriesLinks bool
+}
+
+func (s *standing) isSettled(key linkstate.Key) bool {
+	if isRemote(key) {
+		return s.remote
+	}
+	return s.local
+}
+
+// Loading says whether the PCC is still sending the sync or the feed that the report is part of. It is for
+// readers of the Join.
+func (r *Report) Loading() bool { return r.standing != nil && !r.standing.isSettled(r.Key) }
+
+// IsDirect says whether the report is an agent's of its own router.
+func (r *Report) IsDirect() bool { return !isRemote(r.Key) }
+
+// isRemote says whether a PCC learned an object from elsewhere, such as BGP-LS.
+func isRemote(key linkstate.Key) bool { return key.Protocol() != linkstate.Direct }
+
+// entry is all reports of one key. Its slices are sorted, and never changed, only replaced.
+type entry struct {
+	key linkstate.Key
+
+	// The store's lock guards these.
+	latest []*Report
+	// dirtyAt is one more than the entry's place in the store's list of changes, or 0.
+	dirtyAt int32
+	inJoin  bool
+
+	// reports is what the join has taken of latest.
+	reports []*Report
+}
+
+func byKey(a, b *entry) int { return a.key.Compare(b.key) }
+
+// current returns the reports that count: the fresh ones, or the stale ones if there is no other.
+func (e *entry) current() []*Report {
+	isFresh := func(r *Report) bool { return r.Stale == nil && !r.withdrawn }
+	if !slices.ContainsFunc(e.reports, func(r *Report) bool { return !isFresh(r) }) {
+		return e.reports
+	}
+
+	anyFresh := slices.ContainsFunc(e.reports, isFresh)
+	return slices.DeleteFunc(slices.Clone(e.reports), func(r *Report) bool {
+		return r.withdrawn || anyFresh && r.Stale != nil
+	})
+}
+
+// store holds every report by its key, and notes what the join has yet to hear of.
+type store struct {
+	entries map[linkstate.Key]*entry
+	reports int
+
+	dirty     []*entry
+	standings map[*standing]standing
+}
+
+func newStore() store {
+	return store{entries: map[linkstate.Key]*entry{}, standings: map[*standing]standing{}}
+}
+
+// replace puts one report in the place of another of the same key. Either may be nil. The new one shares
+// its bytes with any that says the same, so that a second feeder of a network costs little.
+func (s *store) replace(old, report *Report) {
+	key := cmp.Or(old, report).Key
+	e := s.entries[key]
+	if e == nil {
+		e = &entry{key: key}
+		s.entries[key] = e
+	}
+
+	next := make([]*Report, 0, len(e.latest)+1)
+	for _, other := range e.latest {
+		if report != nil && other.Attrs == report.Attrs {
+			report.Attrs = other.Attrs
+		}
+		if other != old {
+			next = append(next, other)
+		}
+	}
+	if report != nil {
+		report.Key = e.key
+		next = append(next, report)
+		slices.SortFunc(next, bySource)
+	}
+
+	s.reports += len(next) - len(e.latest)
+	e.latest = next
+	s.markDirty(e)
+}
+
+func bySource(a, b *Report) int {
+	return cmp.Or(strings.Compare(a.Source, b.Source), cmp.Compare(a.Form, b.Form), cmp.Compare(a.ID, b.ID))
+}
+
+// markDirty keeps the list of changes no longer than the store, also while nobody reads: what came and
+// went in the meantime is not on it.
+func (s *store) markDirty(e *entry) {
+	if len(e.latest) > 0 || e.inJoin {
+		if e.dirtyAt == 0 {
+			s.dirty = append(s.dirty, e)
+			e.dirtyAt = int32(len(s.dirty))
+		}
+		return
+	}
+
+	delete(s.entries, e.key)
+	if e.dirtyAt != 0 {
+		last := s.dirty[len(s.dirty)-1]
+		s.dirty[e.dirtyAt-1] = last
+		last.dirtyAt = e.dirtyAt
+		s.dirty[len(s.dirty)-1] = nil
+		s.dirty = s.dirty[:len(s.dirty)-1]
+	}
+}
+
+// batch is the changes since the join last took any.
+type batch struct {
+	updates   []update
+	standings map[*standing]standing
+}
+
+type update struct {
+	entry   *entry
+	reports []*Report
+}
+
+func (s *store) take() batch {
+	taken := batch{updates: make([]update, len(s.dirty))}
+	for i, e := range s.dirty {
+		taken.updates[i] = update{entry: e, reports: e.latest}
+		e.dirtyAt = 0
+		e.inJoin = len(e.latest) > 0
+		if !e.inJoin {
+			delete(s.entries, e.key)
+		}
+	}
+	s.dirty = nil
+
+	if len(s.standings) > 0 {
+		taken.standings = s.standings
+		s.standings = map[*standing]standing{}
+	}
+	return taken
+}
