@@ -43,10 +43,14 @@ func ParseStates(m Message) (states []State, _ error) {
 		}
 		s := &states[len(states)-1]
 
-		// In a report, the metrics before the RRO are results, not constraints (RFC 8231, section 6.1).
-		isResult := o.Class == ClassMetric && m.Type == MsgReport && rroFollows(m.Objects[i:])
-		if isResult {
+		// In a report, what comes before the RRO is a result, not a constraint (RFC 8231, section 6.1).
+		// A lone BANDWIDTH there is both.
+		switch {
+		case m.Type != MsgReport:
+		case o.Class == ClassMetric && fromRRO(m.Objects[i:]) != nil:
 			continue
+		case isRequestedBandwidth(o) && slices.ContainsFunc(fromRRO(m.Objects[i:]), isRequestedBandwidth):
+			o.Type = typeExistingBandwidth
 		}
 
 		err := s.addObject(o)
@@ -70,17 +74,22 @@ func (s *State) endsBefore(o Object) bool {
 	return o.Class == ClassSRP || (o.Class == ClassLSP && pastLSP)
 }
 
-// rroFollows says whether an RRO comes before the next LSP's part.
-func rroFollows(rest []Object) bool {
-	for _, o := range rest {
-		switch o.Class {
-		case ClassRRO:
-			return true
-		case ClassSRP, ClassLSP:
-			return false
-		}
+// fromRRO returns the rest of an LSP's part from its RRO on, or nil if no RRO follows.
+func fromRRO(rest []Object) []Object {
+	startsPart := func(o Object) bool { return o.Class == ClassSRP || o.Class == ClassLSP }
+	if end := slices.IndexFunc(rest, startsPart); end >= 0 {
+		rest = rest[:end]
 	}
-	return false
+
+	at := slices.IndexFunc(rest, func(o Object) bool { return o.Class == ClassRRO })
+	if at < 0 {
+		return nil
+	}
+	return rest[at:]
+}
+
+func isRequestedBandwidth(o Object) bool {
+	return o.Class == ClassBandwidth && o.Type == typeRequestedBandwidth
 }
 
 // addObject parses an object into its field.

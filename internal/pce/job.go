@@ -119,7 +119,23 @@ func (s *Server) answer(j *job) {
 	} else {
 		s.requestStats.noPath.Add(uint64(len(answer.List)))
 	}
+	if !n.isAgent() {
+		j.dropUnaskedUtilizations(answer.List)
+	}
 	n.sendReplies(answer.Replies)
+}
+
+// dropUnaskedUtilizations takes the BU objects out of the paths for requests that had none. FRR's pathd can ask
+// for the least utilised path, and stops reading its session at the BU object that would describe it.
+func (j *job) dropUnaskedUtilizations(replies []pcep.Reply) {
+	for i, reply := range replies {
+		if len(j.List[i].Utilizations) > 0 || len(j.Ignored[i].Utilizations) > 0 {
+			continue
+		}
+		for at := range reply.Paths {
+			reply.Paths[at].Utilizations = nil
+		}
+	}
 }
 
 // sendReplies sends each reply, with the SVECs that list it, as a PCRep of its own: a whole set might not fit in one.

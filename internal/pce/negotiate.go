@@ -182,3 +182,8 @@ func (n *neighbor) advertises(extension pcep.TLVType) bool {
 	_, found := n.session.Peer().TLVs.Get(extension)
 	return found && extension != 0
 }
+
+// isAgent says whether the neighbor is our own agent, as no other PCC advertises either extension.
+func (n *neighbor) isAgent() bool {
+	return n.advertises(n.dialect.Intent) || n.advertises(n.dialect.HopNames)
+}

@@ -148,8 +148,7 @@ func (n *neighbor) openLSPs() lspSession {
 
 		KeepsIntent: n.advertises(n.dialect.Intent),
 		TakesMTU:    n.advertises(n.dialect.PathMTU),
-		// Only our own agent advertises either.
-		IsAgent: n.advertises(n.dialect.Intent) || n.advertises(n.dialect.HopNames),
+		IsAgent:     n.isAgent(),
 	}
 
 	switch {

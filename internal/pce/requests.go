@@ -58,8 +58,7 @@ func (n *neighbor) receiveRequests(m pcep.Message) error {
 
 	for _, svec := range received.Sets {
 		if len(n.requests.incomplete) >= maxIncompleteSets || len(svec.Requests) > compute.MaxSet {
-			const problem = "an SVEC of more than %d requests, or too many incomplete ones"
-			return pcep.ErrUnsupportedParameter.Errorf(problem, compute.MaxSet).With(rpObjects(received.List)...)
+			return n.refuseAll(received.List)
 		}
 		n.openSet(svec)
 	}
@@ -74,6 +73,26 @@ func (n *neighbor) receiveRequests(m pcep.Message) error {
 
 	refusals = append(refusals, n.advanceSets()...)
 	return errors.Join(refusals...)
+}
+
+// refuseAll refuses the requests of a PCReq that is over a limit on SVECs, and fails the sets that await them.
+// The caller holds requests.mu.
+func (n *neighbor) refuseAll(requests []pcep.Request) error {
+	for _, set := range n.requests.incomplete {
+		for _, r := range requests {
+			if set.awaits(r.ID) {
+				set.refuse(r.ID)
+			}
+		}
+	}
+	n.server.requestStats.refused.Add(uint64(len(requests)))
+
+	// A set with no other request needs no PCErr of its own.
+	n.requests.takeSets(func(set *requestSet) bool { return set.allArrived() && len(set.job.List) == 0 })
+
+	const problem = "an SVEC of more than %d requests, or too many incomplete ones"
+	refusal := pcep.ErrUnsupportedParameter.Errorf(problem, compute.MaxSet).With(rpObjects(requests)...)
+	return errors.Join(refusal, errors.Join(n.advanceSets()...))
 }
 
 // openSet starts a set for an SVEC, and merges into it those that share a request with it.
@@ -91,6 +110,7 @@ func (n *neighbor) openSet(svec pcep.SVEC) {
 			set.missing = append(set.missing, id)
 		}
 	}
+	set.refused = slices.DeleteFunc(set.refused, set.awaits) // The PCC is to send those again.
 	if set.tooBig() {
 		set.fail()
 	}

@@ -50,7 +50,7 @@ func TestRequestsOnTheWire(t *testing.T) {
 		"plain":                 {ask: rp(7) + ends, want: cheapest},
 		"router IDs":            {config: "ero = 'router-id'", ask: rp(7) + ends, want: message(4, rp(7), "0710000c 01080aff 00012000", te1)},
 		"LBU":                   {ask: rp(7) + ends + lbu50, want: message(4, rp(7), viaIdle, "2310000c 00000001 41c80000", te5)},
-		"MUP, supplied":         {ask: "0212000c 00000083 00000007" + ends + "15120008 000a0000", want: message(4, "0212000c 00000083 00000007", viaIdle, "15100008 000a0000 2310000c 00000001 41c80000", te5)},
+		"MUP, supplied":         {ask: "0212000c 00000083 00000007" + ends + "15120008 000a0000", want: message(4, "0212000c 00000083 00000007", viaIdle, "15100008 000a0000", te5)},
 		"LBU fails":             {ask: rp(7) + ends + "2312000c 00000001 41200000", want: message(4, rp(7), "03100008 00800000 2312000c 00000001 41200000")},
 		"unknown destination":   {ask: rp(7) + "0412000c 0aff0000 c0000209", want: message(4, rp(7), "03100010 00000000 00010004 00000002")},
 		"BU forbidden":          {config: "allow_utilization = false", ask: rp(7) + ends + lbu50, want: refused("0508")},

@@ -62,6 +62,7 @@ func (s *requestSet) merge(other *requestSet) {
 	s.job.List = append(s.job.List, other.job.List...)
 	s.job.Ignored = append(s.job.Ignored, other.job.Ignored...)
 	s.missing = append(s.missing, other.missing...)
+	s.refused = append(s.refused, other.refused...)
 	if other.state != setCollecting {
 		s.fail()
 	}
@@ -69,14 +70,24 @@ func (s *requestSet) merge(other *requestSet) {
 
 // admit takes a request that the set awaits. If that is refused, the whole set fails.
 func (s *requestSet) admit(r pcep.Request) *pcep.Error {
-	s.missing = slices.DeleteFunc(s.missing, func(id uint32) bool { return id == r.ID })
-
-	err := s.job.admit(r)
-	if err != nil {
-		s.refused = append(s.refused, r.ID)
-		s.fail()
+	if err := s.job.admit(r); err != nil {
+		s.refuse(r.ID)
+		return err
 	}
-	return err
+
+	s.stopAwaiting(r.ID)
+	return nil
+}
+
+// refuse fails the set for a request that it awaits.
+func (s *requestSet) refuse(id uint32) {
+	s.stopAwaiting(id)
+	s.refused = append(s.refused, id)
+	s.fail()
+}
+
+func (s *requestSet) stopAwaiting(id uint32) {
+	s.missing = slices.DeleteFunc(s.missing, func(awaited uint32) bool { return awaited == id })
 }
 
 // needsCancelling says whether the set has failed and the PCC may still expect a reply:
@@ -96,5 +107,7 @@ func (s *requestSet) cancel() *pcep.Error {
 
 	s.state = setCancelled
 	s.job.List = nil
+	s.job.Ignored = nil
+	s.job.Sets = nil
 	return err
 }

@@ -2,6 +2,7 @@ package lspdb
 
 import (
 	"cmp"
+	"reflect"
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
@@ -150,6 +151,53 @@ func mandatory(a pcep.Attributes) pcep.Attributes {
 		a.Objective = new(*a.Objective)
 	}
 	return a
+}
+
+// optionalObjects says which objects a PCC is known to take, of those that no capability announces and that
+// FRR's pathd stops reading its session at. The constraints in the others stay with the PCE.
+type optionalObjects struct {
+	utilization bool
+	exclusion   bool
+}
+
+// learn notes the objects that the PCC has itself reported.
+func (o *optionalObjects) learn(reported *pcep.Attributes) {
+	o.utilization = o.utilization || len(reported.Utilizations) > 0
+	o.exclusion = o.exclusion || reported.Exclude != nil
+}
+
+// filter returns the constraints that the PCC may be sent.
+func (o optionalObjects) filter(a pcep.Attributes) pcep.Attributes {
+	if !o.utilization {
+		a.Utilizations = nil
+	}
+	if !o.exclusion {
+		a.Exclude = nil
+	}
+	return a
+}
+
+// isEchoedBy says whether a report shows all of the LSP's constraints that its PCC may be sent.
+func (l *lsp) isEchoedBy(s *pcep.State) bool {
+	wanted := l.constraints()
+	if pcc := l.headEnd.session; pcc != nil {
+		wanted = pcc.takes.filter(wanted)
+	}
+
+	// They are compared as encoded, where rates are rounded alike.
+	return reflect.DeepEqual(objectsOf(mandatory(constraintsOf(s))), objectsOf(mandatory(wanted)))
+}
+
+// forPeers returns an intent as peers are told of it. Where a PCC that is not ours has an LSP that we created,
+// they get as added constraints those that they cannot count on finding in its reports.
+func (in *intent) forPeers(pcc *PCC) *intent {
+	if in.creation == nil || pcc == nil || pcc.IsAgent {
+		return in
+	}
+
+	told := *in
+	told.added = &Constraints{Attributes: pcep.Attributes{Utilizations: in.base.Utilizations, Exclude: in.base.Exclude}}
+	return &told
 }
 
 // objectsOf encodes attributes alone, without the LSP object that a message starts with.

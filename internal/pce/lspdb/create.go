@@ -100,9 +100,7 @@ func (l *lsp) isAsDeclared(s *pcep.State) bool {
 	if s.Policy != nil && s.Policy.Preference != l.creation.preference {
 		return false
 	}
-
-	// They are compared as encoded, where rates are rounded alike.
-	return reflect.DeepEqual(objectsOf(mandatory(constraintsOf(s))), objectsOf(mandatory(l.constraints())))
+	return l.isEchoedBy(s)
 }
 
 // keepInPlace does what an LSP that a PCE created needs before its path can be looked at. It says whether

@@ -174,7 +174,7 @@ func (l *lsp) learnIntent(s *pcep.State, from *PCC, delegated bool) {
 	case !reflect.DeepEqual(reported, constraintsOf(&l.report.State)):
 		l.base = reported
 		l.verified = true // The operator asks for this, so a link that cannot show it will not do.
-		l.unsent = l.unsent || l.added != nil
+		l.unsent = l.unsent || l.added != nil && (from.IsAgent || !l.isEchoedBy(s))
 	}
 }
 
@@ -210,6 +210,10 @@ func (l *lsp) adoptIntent(s *pcep.State, from *PCC, delegated bool) {
 
 	if delegated && l.creation == nil && wasInitiated(s) {
 		l.base = constraintsOf(s)
+		if !from.IsAgent { // See forPeers.
+			l.base = l.added.over(l.base)
+			l.added = nil
+		}
 		l.creation = &creation{
 			endpoint:   s.Policy.Endpoint,
 			color:      s.Policy.Color,

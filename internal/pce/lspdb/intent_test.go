@@ -59,7 +59,7 @@ func TestWhatARestartedPCCHasLostIsInitiatedAgain(t *testing.T) {
 				time.Sleep(away)
 
 				asked := r.connect("r1", can).expect("initiate a [113 134]")[0]
-				if asked.Color != 7 || asked.Exclude == nil {
+				if asked.Color != 7 || (asked.Exclude != nil) != (can == agent) {
 					r.Errorf("got %+v", asked)
 				}
 			})

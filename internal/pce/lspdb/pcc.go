@@ -47,10 +47,16 @@ type PCC struct {
 	byID map[uint32]*lsp
 	// awaited holds the LSPs whose update or initiation the PCC has yet to answer, by SRP-ID.
 	awaited map[uint32]*lsp
+	// unassigned holds the PCErrs that do not say which of those they answer.
+	unassigned unassignedErrors
 	// deferred holds those whose review waits until fewer are.
 	deferred lspSet
 	// beforeSync holds what the stale LSPs were before this sync, in case it never ends.
 	beforeSync map[*lsp][]*route
+	// paddedNames holds, by PLSP-ID, the names that end in NUL, which go back to the PCC as it spells them.
+	paddedNames map[uint32]string
+	// takes is the optional objects that the PCC may be sent.
+	takes optionalObjects
 	// lastHeard is when the sync last made progress.
 	lastHeard time.Time
 	synced    bool
@@ -72,6 +78,9 @@ func (db *DB) OpenPCC(negotiated Negotiated) *PCC {
 		deferred:   lspSet{},
 		beforeSync: map[*lsp][]*route{},
 		lastHeard:  time.Now(),
+
+		paddedNames: map[uint32]string{},
+		takes:       optionalObjects{utilization: negotiated.IsAgent, exclusion: negotiated.IsAgent},
 	}
 	p.headEnd.session = p
 	p.headEnd.address = p.Address

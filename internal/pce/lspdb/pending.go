@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
-	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
 const (
@@ -98,6 +97,10 @@ func (db *DB) send(l *lsp, typ pcep.MessageType, s pcep.State, next *intent) cha
 	if value := l.pendingIntent().encode(); value != nil && pcc.KeepsIntent && s.ERO != nil && s.LSP.Delegate {
 		s.LSP.TLVs = append(s.LSP.TLVs, pcep.TLV{Type: pcc.Dialect.Intent, Value: value})
 	}
+	if s.LSP.Name != "" {
+		s.LSP.Name = cmp.Or(pcc.paddedNames[s.LSP.ID], s.LSP.Name)
+	}
+	s.Attributes = pcc.takes.filter(s.Attributes)
 	pcc.Send(s.Message(typ))
 
 	db.changed(l)
@@ -195,21 +198,6 @@ func (db *DB) takeAnswer(l *lsp, reported *route, hasThatPath bool) {
 	case asked.ERO != nil && asked.LSP.Delegate:
 		// A PCC that answers and stays as it was must not be asked again at once.
 		l.backOff(db.settings().Hold)
-	}
-}
-
-// ReceiveError takes a PCErr, which may answer an update or an initiation.
-func (p *PCC) ReceiveError(refusal *pcep.Error) {
-	p.db.mu.Lock()
-	defer p.db.mu.Unlock()
-
-	for _, o := range refusal.About {
-		if o.Class != pcep.ClassSRP {
-			continue
-		}
-		if srp, err := pcep.ParseSRP(o); err == nil && p.awaited[srp.ID] != nil {
-			p.db.abandon(p.awaited[srp.ID], &session.PeerError{Code: refusal.Code})
-		}
 	}
 }
 

@@ -155,7 +155,7 @@ func (p *Peer) identifyingTLVs(pcc string, id uint32) pcep.TLVs {
 // asRelayed puts a report or an update under our own PLSP-ID.
 func (p *Peer) asRelayed(l *lsp, s pcep.State, in *intent) pcep.State {
 	tlvs := p.identifyingTLVs(l.identity, s.LSP.ID)
-	if value := in.encode(); value != nil && p.KeepsIntent {
+	if value := in.forPeers(l.headEnd.session).encode(); value != nil && p.KeepsIntent {
 		tlvs = append(tlvs, pcep.TLV{Type: p.Dialect.Intent, Value: value})
 	}
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -34,7 +35,8 @@ func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error
 
 	var errs []error
 	for i := range states {
-		err := apply(states[i])
+		badAssociation := takeAssociationFault(&states[i])
+		err := cmp.Or(apply(states[i]), badAssociation)
 		if refusal, ok := errors.AsType[*pcep.Error](err); ok {
 			err = states[i].Refuse(refusal)
 		}
@@ -42,6 +44,26 @@ func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error
 	}
 	return errors.Join(errs...)
 }
+
+// errorTypeAssociation is the Error-Type "Association Error" (RFC 8697, section 7.5).
+const errorTypeAssociation = 26
+
+func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
+
+// takeAssociationFault clears and returns a fault that concerns only an association. The LSP exists and holds
+// its bandwidth whether or not it may join the group, so the rest of its report counts.
+func takeAssociationFault(s *pcep.State) error {
+	fault := s.Err
+	if fault == nil || errorType(fault.Code) != errorTypeAssociation && fault.Code != pcep.ErrPolicyTLVMissing {
+		return nil
+	}
+
+	s.Err = nil
+	return fault
+}
+
+// typedName returns a symbolic name without the NULs that some PCCs end it with, and no operator can type.
+func typedName(name string) string { return strings.TrimRight(name, "\x00") }
 
 // validate checks a report or a relayed update, and fills in what it may leave out.
 func validate(s *pcep.State) *pcep.Error {
@@ -54,6 +76,7 @@ func validate(s *pcep.State) *pcep.Error {
 		s.SRP.Setup = s.Hops()[0].Setup()
 	}
 	s.Other = nil
+	s.LSP.Name = typedName(s.LSP.Name)
 
 	encoded, tooLong := s.Message(pcep.MsgReport).MarshalBinary()
 	if tooLong != nil || len(encoded) > maxReport || len(s.LSP.Name) > maxName {
@@ -90,28 +113,33 @@ func (p *PCC) check(s *pcep.State, l *lsp) *pcep.Error {
 		return nil
 	case hasPath && l.isAnsweredBy(s) && s.SRP.Setup != l.pending.SRP.Setup:
 		return pcep.ErrMismatchedSetup.Fatalf("%v in answer to %v", s.SRP.Setup, l.pending.SRP.Setup)
-	default:
-		return l.checkIdentity(s)
-	}
-}
-
-// checkIdentity refuses a report that changes what names an LSP within one session.
-func (l *lsp) checkIdentity(s *pcep.State) *pcep.Error {
-	if l.fromPCC.state != live {
-		return nil
-	}
-
-	bothInPolicy := l.report.Policy != nil && s.Policy != nil
-	switch {
-	case bothInPolicy && l.report.Policy.PolicyID != s.Policy.PolicyID:
-		return pcep.ErrPolicyMismatch.Errorf("%q", l.name)
-	case bothInPolicy && l.report.Policy.PathID != s.Policy.PathID:
-		return pcep.ErrCandidatePathInvalid.Errorf("%q", l.name)
-	case l.report.LSP.ID != s.LSP.ID:
+	case l.fromPCC.state == live && l.report.LSP.ID != s.LSP.ID:
 		return pcep.ErrCannotProcessLSP.Fatalf("%q is already the name of PLSP-ID %d", l.name, l.report.LSP.ID)
 	default:
 		return nil
 	}
+}
+
+// keepPolicy refuses an association that would make an LSP another candidate path within one session
+// (RFC 9862, sections 4.1 and 4.2). It puts the earlier one in its place, as the rest of the report counts.
+func (l *lsp) keepPolicy(s *pcep.State) error {
+	if l.fromPCC.state != live || l.report.Policy == nil || s.Policy == nil {
+		return nil
+	}
+
+	var refusal error
+	switch earlier := l.report.Policy; {
+	case earlier.PolicyID != s.Policy.PolicyID:
+		refusal = pcep.ErrPolicyMismatch.Errorf("%q", l.name)
+	case earlier.PathID != s.Policy.PathID:
+		refusal = pcep.ErrCandidatePathInvalid.Errorf("%q", l.name)
+	default:
+		return nil
+	}
+
+	s.Policy = l.report.Policy
+	s.Color = s.Policy.Color
+	return refusal
 }
 
 func (p *PCC) apply(s pcep.State) error {
@@ -125,8 +153,10 @@ func (p *PCC) apply(s pcep.State) error {
 		}
 		return nil
 	}
+	defer p.assignErrors()
 
-	l := cmp.Or(p.byID[s.LSP.ID], p.headEnd.byName[s.LSP.Name])
+	reportedName := s.LSP.Name
+	l := cmp.Or(p.byID[s.LSP.ID], p.headEnd.byName[typedName(reportedName)])
 	if err := p.check(&s, l); err != nil {
 		return err
 	}
@@ -143,8 +173,12 @@ func (p *PCC) apply(s pcep.State) error {
 		l = p.headEnd.lsp(s.LSP.Name)
 	}
 	p.byID[s.LSP.ID] = l
+	p.takes.learn(&s.Attributes)
+	if reportedName != s.LSP.Name && s.LSP.Name == l.name {
+		p.paddedNames[s.LSP.ID] = reportedName
+	}
 
-	var refusal error
+	refusal := l.keepPolicy(&s)
 	delegated := s.LSP.Delegate && p.Flags&pcep.CanUpdate != 0
 	switch {
 	case s.LSP.Delegate && !delegated:
@@ -272,6 +306,7 @@ func (p *PCC) remove(s *pcep.State) {
 	}
 
 	delete(p.byID, s.LSP.ID)
+	delete(p.paddedNames, s.LSP.ID)
 	delete(p.beforeSync, l)
 	if l.ref != 0 {
 		p.db.withdraw(l, s.SRP.ID)

@@ -104,6 +104,12 @@ func TestFRRAsAStatefulPCC(t *testing.T) {
 	mustSay(pce, "lsp update --name made --segments 16098 --pcc "+frr.MgmtAddr.String(), 0, "16098")
 	waitForLSP(pce, "made", has("16098"))
 
+	// pathd would answer neither of these if it were sent the BU or the XRO.
+	const constrained = "lsp update --name made --max-utilization 70 --exclude-node 10.255.0.7 --pcc "
+	for _, label := range []string{"16097", "16096"} {
+		mustSay(pce, constrained+frr.MgmtAddr.String()+" --segments "+label, 0, label)
+	}
+
 	// FRR's request may lack its LSP object after a reconnect. It is answered all the same.
 	pathd.Stop(syscall.SIGKILL)
 	for _, name := range []string{"one-explicit", "two-computed", "made"} {
