@@ -68,6 +68,8 @@ func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 		Negotiated: s.stateful,
 		Intent:     s.intent,
 		PathMTU:    s.pathMTU,
+		Echoed:     s.Echoed(),
+		ONOS:       pce.Dialect().IsONOS(),
 		Source:     a.kernel.Address,
 		Send:       s.Send,
 		Flush:      func() error { return s.Write(nil) },

@@ -105,7 +105,13 @@ func TestIntentIsNegotiated(t *testing.T) {
 	for name, want := range map[string]string{"advertised": "pin", "not advertised": "", "echoed": ""} {
 		t.Run(name, func(t *testing.T) {
 			pce := newScriptedPCE(t)
-			startAgent(t, newFakeKernel(), r1+lspA+pce.section(statefulKeys), nil)
+			config := r1 + lspA
+			first := "a down [] D"
+			if name == "echoed" { // Such a PCE hears only of LSPs that have a path.
+				config += "segments = ['17']\ndelegate = true\n"
+				first = "a up [17] D"
+			}
+			startAgent(t, newFakeKernel(), config+pce.section(statefulKeys), nil)
 			tlvs := testenv.Stateful(allFlags, pcep.Unlimited, true)
 			if name != "not advertised" {
 				tlvs = append(tlvs, pcep.TLV{Type: intent})
@@ -118,7 +124,7 @@ func TestIntentIsNegotiated(t *testing.T) {
 			if _, offered := peer.Handshake(tlvs...).TLVs.Get(intent); !offered {
 				t.Error("our Open lacks the TLV")
 			}
-			expectReport(peer, "a down [] D")
+			expectReport(peer, first)
 			peer.AwaitState(pcep.MsgReport)
 
 			s := update(1, 16)

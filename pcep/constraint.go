@@ -186,7 +186,8 @@ func parseLSPA(o Object) *LSPA {
 }
 
 func (l *LSPA) object() Object {
-	flags := bit[uint32](l.LocalProtection, lspaLocalProtection) | bit[uint32](l.EnforceProtection, lspaEnforceProtection)
+	flags := bit[uint32](l.LocalProtection, lspaLocalProtection) |
+		bit[uint32](l.EnforceProtection, lspaEnforceProtection)
 	prioritiesAndFlags := uint32(l.Setup)<<24 | uint32(l.Holding)<<16 | flags<<8
 	return l.wrap(ClassLSPA, typeDefault, words(l.ExcludeAny, l.IncludeAny, l.IncludeAll, prioritiesAndFlags))
 }

@@ -27,6 +27,8 @@ type Segment struct {
 	// an adjacency Local too, and an unnumbered or link-local one also the IDs.
 	Local, Remote     netip.Addr
 	LocalID, RemoteID uint32
+
+	srv6 srv6Description
 }
 
 func (s Segment) String() string {
@@ -50,8 +52,9 @@ const (
 
 // Reserved says whether the segment is a special-purpose label, other than an explicit null.
 func (s Segment) Reserved() bool {
+	isLabel := s.Setup == SetupSRMPLS && !s.IsIndex && !s.NoSID
 	isExplicitNull := s.Label == labelExplicitNullV4 || s.Label == labelExplicitNullV6
-	return s.Setup == SetupSRMPLS && s.Label < firstOrdinaryLabel && !isExplicitNull
+	return isLabel && s.Label < firstOrdinaryLabel && !isExplicitNull
 }
 
 // Hop encodes the segment.

@@ -186,13 +186,16 @@ func (s Stateful) setupCapability() TLV {
 		}
 	}
 
+	// pola 1.3.0 closes on a TLV whose length is no multiple of four, so a sub-TLV with padding goes first.
+	// Otherwise SR-MPLS does, because FRR stops reading at what it does not know.
+	paddingOf := func(t TLV) int { return padded(len(t.Value)) - len(t.Value) }
+	slices.SortStableFunc(subTLVs, func(a, b TLV) int { return paddingOf(b) - paddingOf(a) })
+
 	if len(subTLVs) > 0 {
 		value = subTLVs.appendTo(pad(value))
 
 		// RFC 8408, section 3: the length leaves out the last padding.
-		lastLen := len(subTLVs[len(subTLVs)-1].Value)
-		lastPadding := padded(lastLen) - lastLen
-		value = value[:len(value)-lastPadding]
+		value = value[:len(value)-paddingOf(subTLVs[len(subTLVs)-1])]
 	}
 	return TLV{Type: tlvSetupCapability, Value: value}
 }

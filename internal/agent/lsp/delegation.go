@@ -189,7 +189,7 @@ func (m *Manager) shouldDelegate(l *lsp, p *Peer) bool {
 
 // mayOwn says whether the session's capabilities and the LSP's definition allow a delegation.
 func (p *Peer) mayOwn(l *lsp) bool {
-	if !p.canUpdate() || !p.supports(l.setup) {
+	if !p.canUpdate() || !p.takes(l) {
 		return false
 	}
 	if l.initiated() {

@@ -40,7 +40,7 @@ func (p *Peer) Receive(message pcep.Message) error {
 			continue
 		}
 
-		refusals = append(refusals, request.Refuse(refusal))
+		refusals = append(refusals, p.refuse(*request, refusal))
 		if refusal.Fatal {
 			break
 		}

@@ -46,9 +46,9 @@ type reported struct {
 }
 
 // sendReport sends a PCRpt in the form that this PCE takes. A PCE hears nothing of an
-// LSP whose setup type it does not support, except that one that it knew is gone.
+// LSP that it cannot take, except that one that it knew is gone.
 func (p *Peer) sendReport(l *lsp, s pcep.State) {
-	if !p.supports(l.setup) {
+	if !p.takes(l) {
 		p.withdraw(l)
 		return
 	}

@@ -84,7 +84,11 @@ type Session struct {
 	Intent pcep.TLVType
 	// PathMTU is the type of the path MTU TLV, or 0 unless both sides advertised it.
 	PathMTU pcep.TLVType
-	Source  SourceFunc
+	// Echoed says that the PCE returned our own Open, as pola does, and ONOS that it has that profile.
+	Echoed bool
+	ONOS   bool
+
+	Source SourceFunc
 	// Send queues a message. It is called with the manager's lock held.
 	Send func(pcep.Message)
 	// Flush waits until all that was queued has been written, and fails once the session has ended.

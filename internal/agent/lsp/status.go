@@ -50,6 +50,9 @@ func (m *Manager) LSPs() []Status {
 func (m *Manager) explain(l *lsp) string {
 	hasPath := len(l.segments) > 0
 	switch {
+	case !hasPath && l.owner == "" && m.hasEchoingPCE():
+		return "no path, and a PCE that echoes our Open is told only of LSPs that have one: set segments"
+
 	case !hasPath && l.owner == "":
 		return "no path, and no PCE to delegate to: that needs a session with stateful = true"
 
