@@ -214,3 +214,12 @@ func TestBothInstancesHoldBandwidth(t *testing.T) {
 		r.connect("r1", plain, rsvp(1, pcep.Up, 2), rsvp(2, pcep.Up, 3), lsp("b", 60e6)).quiet(long)
 	})
 }
+
+// The PCE has never seen the path whole, and its labels have no NAIs.
+func TestABrokenPathKeepsItsBandwidthBeyondTheGap(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", without(line(), agents.Link(1, 2, 10)...))
+		r.connect("r1", plain, with(lsp("static", 60e6, 112, 124), func(s *pcep.State) { s.LSP.Delegate = false }))
+		r.connect("r2", plain, fromR2(lsp("b", 60e6))).quiet(long)
+	})
+}

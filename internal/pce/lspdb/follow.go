@@ -14,9 +14,21 @@ import (
 
 // follow returns where one of an LSP's paths leads in the network as it is.
 func (db *DB) follow(l *lsp, r *route) *compute.Trail {
-	if !r.isTracked && r.followedAt != db.version {
-		r.followedAt = db.version
-		r.trail = db.network.Follow(db.network.Head(l.headEnd.name, r.source), r.Hops(), r.trail.Memory)
+	if r.isTracked || r.followedAt == db.version {
+		return &r.trail
+	}
+
+	n := db.network
+	r.followedAt = db.version
+	r.trail = n.Follow(n.Head(l.headEnd.name, r.source), r.Hops(), r.trail.Memory)
+
+	// A path with a gap may work again at any moment, and must then find its bandwidth.
+	if r.trail.Verdict != compute.Whole && r.hasPath() && r.LSP.Endpoint.IsValid() {
+		for _, link := range n.FollowBack(n.Node(r.LSP.Endpoint), r.Hops()) {
+			if !slices.Contains(r.trail.Links, link) {
+				r.trail.Links = append(r.trail.Links, link)
+			}
+		}
 	}
 	return &r.trail
 }
