@@ -94,6 +94,7 @@ func Segments(hops []Hop, class Class) (segments []Segment, _ *Error) {
 	setup := hops[firstSegment].Setup()
 	codes := segmentErrorsFor(setup, class)
 
+	segments = make([]Segment, 0, len(hops))
 	for i, h := range hops {
 		var s Segment
 		var fault ErrorCode

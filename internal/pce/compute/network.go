@@ -13,6 +13,7 @@ package compute
 
 import (
 	"cmp"
+	"hash/maphash"
 	"math"
 	"net/netip"
 	"strings"
@@ -54,6 +55,7 @@ type Network struct {
 // link is a two-way link as of its last change.
 type link struct {
 	*ted.Link
+	name              LinkName
 	from, to, reverse int32
 	// port is the link that stands for its interface.
 	port int32
@@ -113,18 +115,23 @@ func (n *Network) Reserves(i int32) bool {
 	return false
 }
 
-// LinkName names a link whatever its number.
-type LinkName struct {
-	from, to string
-	local    netip.Addr
-	id       uint32
-}
+// LinkName names a link whatever its number. It is a hash, as LSPs look names up at every move.
+type LinkName uint64
 
 // Name returns a link's name.
-func (n *Network) Name(i int32) LinkName {
-	l := n.links[i]
-	return LinkName{from: l.From.ID, to: l.To.ID, local: cmp.Or(l.Local[0], l.Local[1]), id: l.LocalID}
+func (n *Network) Name(i int32) LinkName { return n.links[i].name }
+
+func nameOf(l *ted.Link) LinkName {
+	type identity struct {
+		from, to string
+		local    netip.Addr
+		id       uint32
+	}
+	id := identity{from: l.From.ID, to: l.To.ID, local: cmp.Or(l.Local[0], l.Local[1]), id: l.LocalID}
+	return LinkName(maphash.Comparable(nameSeed, id))
 }
+
+var nameSeed = maphash.MakeSeed()
 
 // Head returns the node where a PCC's LSP starts, or nil.
 func (n *Network) Head(pcc string, source netip.Addr) *ted.Node {

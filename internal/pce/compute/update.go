@@ -181,6 +181,7 @@ func (u *updater) replaceLink(i int32) {
 
 	l := &link{
 		Link:    t,
+		name:    nameOf(t),
 		from:    index(t.From),
 		to:      index(t.To),
 		reverse: int32(t.Reverse.Index),

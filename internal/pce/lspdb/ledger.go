@@ -67,7 +67,7 @@ func (s share) on(port int32) float64 {
 }
 
 func (s share) ports() []int32 {
-	var ports []int32
+	ports := make([]int32, 0, len(s))
 	for _, b := range s {
 		ports = append(ports, b.port)
 	}
@@ -86,6 +86,7 @@ func (db *DB) shareOf(l *lsp) share {
 
 		isPending := l.pending != nil && r == l.pending.route
 		signaled := r.SRP.Setup == pcep.SetupRSVP && !isPending
+		held = slices.Grow(held, len(r.trail.Links))
 		for _, link := range r.trail.Links {
 			if !signaled || !db.network.Reserves(link) {
 				held = append(held, booking{port: db.network.Port(link), rate: rate})
@@ -93,7 +94,9 @@ func (db *DB) shareOf(l *lsp) share {
 		}
 	}
 
-	slices.SortFunc(held, func(a, b booking) int { return cmp.Or(cmp.Compare(a.port, b.port), cmp.Compare(b.rate, a.rate)) })
+	slices.SortFunc(held, func(a, b booking) int {
+		return cmp.Or(cmp.Compare(a.port, b.port), cmp.Compare(b.rate, a.rate))
+	})
 	return slices.CompactFunc(held, func(a, b booking) bool { return a.port == b.port })
 }
 

@@ -1,6 +1,7 @@
 package lspdb
 
 import (
+	"bytes"
 	"net/netip"
 	"slices"
 	"time"
@@ -200,6 +201,9 @@ func sameHops(a, b []pcep.Hop) bool {
 	if len(a) != len(b) {
 		return false
 	}
+	if slices.EqualFunc(a, b, isIdentical) {
+		return true
+	}
 
 	x, _ := pcep.Segments(a, pcep.ClassERO)
 	y, _ := pcep.Segments(b, pcep.ClassERO)
@@ -207,4 +211,9 @@ func sameHops(a, b []pcep.Hop) bool {
 		return slices.EqualFunc(x, y, func(a, b pcep.Segment) bool { return a.Label == b.Label && a.SID == b.SID })
 	}
 	return slices.EqualFunc(a, b, func(a, b pcep.Hop) bool { return a.String() == b.String() })
+}
+
+func isIdentical(a, b pcep.Hop) bool {
+	return a.Type == b.Type && a.Loose == b.Loose && a.Prefix == b.Prefix && a.Number == b.Number &&
+		bytes.Equal(a.Body, b.Body)
 }

@@ -64,7 +64,7 @@ func NewFeeder(t testing.TB, db *ted.DB, name string) *Feeder {
 		Dialect:    pcep.DefaultDialect(),
 		Agreed:     [2]bool{pcep.LS: true},
 		Remote:     [2]bool{pcep.LS: true},
-		MaxObjects: 1000,
+		MaxObjects: 1_000_000,
 	}
 	return &Feeder{Session: db.Open(name, negotiated), t: t, objects: map[linkstate.Key]pcep.Report{}}
 }
