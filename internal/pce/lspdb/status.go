@@ -42,7 +42,7 @@ func (s *Status) Reported() bool { return s.Path.State.LSP != nil }
 // Path is a report or an update, and where its ERO leads in the current topology.
 type Path struct {
 	State pcep.State
-	// Links are those of the path, as far as it can be followed. They may be read only during a visit by Each.
+	// Links are those of the path, as far as it can be followed. They may be read only during a visit.
 	Links []*ted.Link
 	// Nodes names the routers on the path, if it can be followed to its end.
 	Nodes []string
@@ -109,12 +109,17 @@ func (db *DB) Each(visit func(Status)) {
 	}
 
 	for _, u := range db.unplaced {
-		l := &lsp{headEnd: &headEnd{name: u.PCC}, name: u.Name, intent: newIntent(u.AddRequest)}
-		l.creation.declared = u.AddRequest
-		s := db.status(l)
-		s.Why = u.why
-		visit(s)
+		visit(db.unplacedStatus(u.AddRequest, u.why))
 	}
+}
+
+// unplacedStatus describes a declared LSP that has no PCC.
+func (db *DB) unplacedStatus(r *AddRequest, why string) Status {
+	l := &lsp{headEnd: &headEnd{name: r.PCC}, name: r.Name, intent: newIntent(r)}
+	l.creation.declared = r
+	s := db.status(l)
+	s.Why = why
+	return s
 }
 
 func (db *DB) status(l *lsp) Status {

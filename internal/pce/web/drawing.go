@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/escape"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
@@ -64,41 +63,42 @@ type sessionRow struct {
 	Stale string `json:"stale,omitempty"`
 }
 
-// draw describes the network as it is. The caller holds mu.
-func (s *server) draw() drawing {
-	d := drawing{Nodes: []node{}, Links: []link{}, LSPs: []lspRow{}, Sessions: []sessionRow{}}
-	var notices []string
+// lists is what stands beside the map.
+type lists struct {
+	lsps     []lspRow
+	sessions []sessionRow
+	notice   string
+}
 
-	t := s.source.TED.Topology()
-	if len(t.Nodes) > maxNodes || len(t.Links) > maxLinks {
-		notices = append(notices, fmt.Sprintf("%d nodes and %d links are too many to draw; the limits are %d and %d.",
-			len(t.Nodes), len(t.Links), maxNodes, maxLinks))
-	} else {
-		d.Links = append(d.Links, s.history.updateLinks(t, time.Now())...)
-		d.Nodes = drawNodes(t, d.Links)
-		s.history.position(d.Nodes, d.Links)
-	}
+// drawLists describes the sessions and the LSPs as they are.
+func drawLists(source Source) lists {
+	drawn := lists{lsps: []lspRow{}, sessions: []sessionRow{}}
 
-	sessions := s.source.Sessions()
-	release := s.source.Network.Read()
+	sessions := source.Sessions()
+	release := source.Network.Read()
 	for _, v := range sessions[:min(len(sessions), maxRows)] {
-		d.Sessions = append(d.Sessions, newSessionRow(&v, s.source.Network))
+		drawn.sessions = append(drawn.sessions, newSessionRow(&v, source.Network))
 	}
 	release()
 
-	lspCount := 0
-	s.source.LSPs.Each(func(status lspdb.Status) {
-		lspCount++
-		if lspCount <= maxRows {
-			d.LSPs = append(d.LSPs, newLSPRow(&status))
-		}
+	lspCount := source.LSPs.Browse(maxRows, func(status lspdb.Status) {
+		drawn.lsps = append(drawn.lsps, newLSPRow(&status))
 	})
 
 	if lspCount > maxRows || len(sessions) > maxRows {
-		notices = append(notices, fmt.Sprintf("The lists show only their first %d rows.", maxRows))
+		drawn.notice = fmt.Sprintf("The lists show only their first %d rows.", maxRows)
 	}
-	d.Notice = strings.Join(notices, " ")
-	return d
+	return drawn
+}
+
+func newDrawing(p *picture, l lists) drawing {
+	return drawing{
+		Notice:   strings.TrimSpace(p.notice + " " + l.notice),
+		Nodes:    p.nodes,
+		Links:    p.links,
+		LSPs:     l.lsps,
+		Sessions: l.sessions,
+	}
 }
 
 // drawNodes lists the topology's nodes, then those that remain only as the end of a link that is down.

@@ -3,11 +3,8 @@ package web
 import (
 	"cmp"
 	"maps"
-	"math"
 	"slices"
 	"time"
-
-	"gonum.org/v1/gonum/spatial/r2"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 )
@@ -19,51 +16,63 @@ const (
 	maxHistoryLinks = 2 * maxLinks
 )
 
-// history is what the map remembers between drawings, so that a failure shows and moves nothing.
+// history remembers links between drawings, so that a failure shows.
 type history struct {
 	// links are those of the last drawing, by ID.
-	links map[string]link
-	// positions is the last layout, by node ID, and adjacencies are those that it was made for.
-	positions   map[string]r2.Vec
-	adjacencies map[adjacency]bool
+	links map[string]*link
+	// firstDown is when the oldest of those that are down failed. It is zero if none is down.
+	firstDown time.Time
 }
-
-// adjacency is the IDs of two linked nodes, in order.
-type adjacency [2]string
-
-func adjacencyOf(l *link) adjacency { return adjacency{min(l.From, l.To), max(l.From, l.To)} }
 
 // updateLinks returns the topology's links and those that lately went down, with each wire's two together.
 func (h *history) updateLinks(t *ted.Topology, now time.Time) []link {
-	links := make(map[string]link, len(t.Links))
+	links := make(map[string]*link, len(t.Links))
 	for _, l := range t.Links {
-		drawn := newLink(l)
+		drawn := newLink(l, h.links)
 		// A direction whose reverse has gone stays on the wire that they shared.
 		if last, known := h.links[drawn.ID]; known && l.Reverse == nil {
 			drawn.Wire = last.Wire
 			drawn.wasUp = last.wasUp
 		}
-		links[drawn.ID] = drawn
+		links[drawn.ID] = &drawn
 	}
 
 	var missing []link
 	for id, last := range h.links {
 		if _, inTopology := links[id]; !inTopology && last.wasUp {
-			missing = append(missing, last)
+			missing = append(missing, *last)
 		}
 	}
 
+	h.firstDown = time.Time{}
 	failed := failedWires(t, missing, now)
 	for _, last := range missing {
 		if failed[last.Wire] && len(links) < maxHistoryLinks {
-			links[last.ID] = asDown(last, now)
+			down := asDown(last, now)
+			links[last.ID] = &down
+			if h.firstDown.IsZero() || down.downSince.Before(h.firstDown) {
+				h.firstDown = down.downSince
+			}
 		}
 	}
 
 	h.links = links
-	return slices.SortedFunc(maps.Values(links), func(a, b link) int {
-		return cmp.Or(cmp.Compare(a.Wire, b.Wire), cmp.Compare(a.ID, b.ID))
+	return sortedByWire(links)
+}
+
+func sortedByWire(links map[string]*link) []link {
+	order := slices.SortedFunc(maps.Values(links), func(a, b *link) int {
+		if a.Wire != b.Wire {
+			return cmp.Compare(a.Wire, b.Wire)
+		}
+		return cmp.Compare(a.ID, b.ID)
 	})
+
+	sorted := make([]link, len(order))
+	for i, l := range order {
+		sorted[i] = *l
+	}
+	return sorted
 }
 
 // failedWires returns the wires to draw as down, given the links that have left the topology. A link has
@@ -86,53 +95,7 @@ func failedWires(t *ted.Topology, missing []link, now time.Time) map[string]bool
 	return failed
 }
 
-// position gives each node its place. Nodes move only when there is a new node or a new adjacency.
-func (h *history) position(nodes []node, links []link) {
-	if !h.layoutCovers(nodes, links) {
-		h.layOut(nodes, links)
-	}
-
-	for i := range nodes {
-		at := h.positions[nodes[i].ID]
-		nodes[i].X = roundToHundredths(at.X)
-		nodes[i].Y = roundToHundredths(at.Y)
-	}
+// downLinkIsDue says whether a link that is drawn as down has been shown for long enough.
+func (h *history) downLinkIsDue(now time.Time) bool {
+	return !h.firstDown.IsZero() && now.Sub(h.firstDown) >= downLinkTime
 }
-
-// layoutCovers says whether the last layout knew of all these nodes and links.
-func (h *history) layoutCovers(nodes []node, links []link) bool {
-	for i := range nodes {
-		if _, placed := h.positions[nodes[i].ID]; !placed {
-			return false
-		}
-	}
-	for i := range links {
-		if !h.adjacencies[adjacencyOf(&links[i])] {
-			return false
-		}
-	}
-	return true
-}
-
-// layOut replaces the layout.
-func (h *history) layOut(nodes []node, links []link) {
-	index := make(map[string]int, len(nodes))
-	for i, n := range nodes {
-		index[n.ID] = i
-	}
-
-	edges := make([][2]int, len(links))
-	h.adjacencies = map[adjacency]bool{}
-	for i, l := range links {
-		edges[i] = [2]int{index[l.From], index[l.To]}
-		h.adjacencies[adjacencyOf(&l)] = true
-	}
-
-	h.positions = make(map[string]r2.Vec, len(nodes))
-	for i, at := range place(len(nodes), edges) {
-		h.positions[nodes[i].ID] = at
-	}
-}
-
-// roundToHundredths keeps a coordinate short in JSON.
-func roundToHundredths(x float64) float64 { return math.Round(x*100) / 100 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 // twoRouters builds a topology from words: "a" is a router that is reported, "ab" its link to b, and
@@ -80,6 +81,28 @@ func TestOnlyAFailedLinkIsDrawnDown(t *testing.T) {
 		}
 		if strings.Join(got, " ") != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
+
+func TestALinksTextFollowsEachChange(t *testing.T) {
+	for name, change := range map[string]func(*ted.Link){
+		"metric":    func(l *ted.Link) { l.Attrs = l.Attrs.WithUints(linkstate.TEMetric, 7) },
+		"address":   func(l *ted.Link) { l.Local[1] = netip.MustParseAddr("2001:db8::1") },
+		"near name": func(l *ted.Link) { l.From.Name = "west" },
+		"far name":  func(l *ted.Link) { l.To.Name = "east" },
+		"staleness": func(l *ted.Link) { l.Reports[0].Stale = new(ted.Staleness) },
+	} {
+		var h history
+		now := time.Now()
+		changed := twoRouters("a b ab", now)
+		change(changed.Links[0])
+
+		before := h.updateLinks(twoRouters("a b ab", now), now)[0].Detail
+		during := h.updateLinks(changed, now)[0].Detail
+		after := h.updateLinks(twoRouters("a b ab", now), now)[0].Detail
+		if during == before || after != before {
+			t.Errorf("%s: the link says %q, %q and then %q", name, before, during, after)
 		}
 	}
 }

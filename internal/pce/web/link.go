@@ -38,6 +38,8 @@ type link struct {
 	// fromName and toName label the ends, whose nodes may leave the topology with the link.
 	fromName string
 	toName   string
+	// described is what Detail and Load were made from. It is nil if they tell of the time as well.
+	described *ted.Link
 	// wasUp says that both directions have been reported, at this drawing or an earlier one.
 	wasUp bool
 	// staleUntil is when a stale link ages out.
@@ -53,10 +55,11 @@ func linkID(l *ted.Link) string {
 		return fmt.Sprint(l.From.ID, " ", l.LocalID, " ", l.To.ID)
 	}
 	remote := cmp.Or(l.Remote[0], l.Remote[1])
-	return fmt.Sprint(l.From.ID, " ", local, " ", remote)
+	return l.From.ID + " " + local.String() + " " + remote.String()
 }
 
-func newLink(l *ted.Link) link {
+// newLink draws a link of a Topology, given the links of the last drawing.
+func newLink(l *ted.Link, earlier map[string]*link) link {
 	id := linkID(l)
 	drawn := link{
 		ID:       id,
@@ -73,6 +76,29 @@ func newLink(l *ted.Link) link {
 		drawn.Wire = min(id, linkID(l.Reverse))
 	}
 
+	// Text is most of a drawing's cost, and most links say what they said before.
+	if last := earlier[id]; last != nil && last.describes(l) {
+		drawn.Detail = last.Detail
+		drawn.Load = last.Load
+		drawn.described = l
+		return drawn
+	}
+	return withDetail(drawn, l)
+}
+
+// describes says whether a drawn link's Detail and Load hold for a link of a later topology.
+func (l *link) describes(later *ted.Link) bool {
+	if l.described == nil || later.Stale() != nil {
+		return false
+	}
+
+	sameNames := l.fromName == later.From.DisplayName() && l.toName == later.To.DisplayName()
+	return sameNames && l.described.Ends == later.Ends && l.described.Attrs == later.Attrs
+}
+
+// withDetail adds a link's load, its staleness and the text that is shown on pointing at it.
+func withDetail(drawn link, l *ted.Link) link {
+	drawn.described = l
 	v := present.Link(l)
 	parts := []string{drawn.title(), v.Name}
 	for _, addr := range v.LocalAddresses {
@@ -90,6 +116,7 @@ func newLink(l *ted.Link) link {
 	}
 	if stale := l.Stale(); stale != nil {
 		drawn.Stale = true
+		drawn.described = nil
 		drawn.staleUntil = stale.Until
 		drawn.Load = nil // The last measurement says nothing of the present.
 		parts = append(parts, staleNote(present.Stale(stale)))
@@ -112,6 +139,7 @@ func asDown(l link, now time.Time) link {
 	l.State = linkDown
 	l.Stale = false
 	l.Load = nil
+	l.described = nil
 	l.downSince = now
 	l.Detail = detail(l.title(), "down since "+now.Format("15:04:05 MST"))
 	return l

@@ -1,8 +1,9 @@
 // Package web serves the PCE's read-only map: a static page, and the JSON drawing that it polls for.
 //
-// Start reading at Handler, then at draw, which fills the drawing. The history remembers links that
-// have failed and where each node was put, and layout.go chooses those places. The package has no
-// goroutine of its own: a request draws the map under server.mu, which guards all of the state.
+// Start reading at Handler, then at picture.refresh, which draws the topology if it has changed. The
+// history remembers links that have failed, places remembers where each node was put, and layout.go
+// chooses those places. A request draws the map under server.mu, which guards all of the state. The
+// layout of a large network is made by a goroutine, which shares nothing and ends with its result.
 package web
 
 import (
@@ -11,6 +12,7 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
+	"reflect"
 	"sync"
 	"time"
 
@@ -41,10 +43,17 @@ type server struct {
 	source Source
 
 	mu      sync.Mutex
-	history history
-	// cached is the last drawing as JSON, which is served until expires.
-	cached  []byte
+	picture picture
+	lists   lists
+	// cached is the last drawing, which is served unchecked until expires.
+	cached  response
 	expires time.Time
+}
+
+// response is a drawing as JSON, and its ETag.
+type response struct {
+	body []byte
+	tag  string
 }
 
 // Handler serves the page and the data that it polls for.
@@ -67,39 +76,46 @@ func Handler(source Source) http.Handler {
 
 // serveMap sends the drawing, unless the browser has it already.
 func (s *server) serveMap(w http.ResponseWriter, r *http.Request) {
-	body, err := s.drawingJSON()
+	drawn, err := s.current(time.Now())
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
 
-	tag := fmt.Sprintf(`"%x"`, xxhash.Sum64(body))
-	w.Header().Set("ETag", tag)
+	w.Header().Set("ETag", drawn.tag)
 	w.Header().Set("Content-Type", "application/json")
-	if r.Header.Get("If-None-Match") == tag {
+	if r.Header.Get("If-None-Match") == drawn.tag {
 		w.WriteHeader(http.StatusNotModified)
 		return
 	}
-	_, _ = w.Write(body)
+	_, _ = w.Write(drawn.body)
 }
 
-// drawingJSON returns the cached drawing, or a new one if that has expired.
-func (s *server) drawingJSON() ([]byte, error) {
+// current returns the drawing for a request that came at a given time. It is encoded only when it has changed.
+func (s *server) current(now time.Time) (response, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 
-	start := time.Now()
-	if !start.After(s.expires) {
+	if now.Before(s.expires) {
 		return s.cached, nil
 	}
 
-	body, err := json.Marshal(s.draw())
-	if err != nil {
-		return nil, err
+	start := time.Now()
+	redrawn := s.picture.refresh(s.source.TED, now)
+	lists := drawLists(s.source)
+	isCached := s.cached.body != nil && !redrawn && reflect.DeepEqual(lists, s.lists)
+	if !isCached {
+		body, err := json.Marshal(newDrawing(&s.picture, lists))
+		if err != nil {
+			s.cached = response{}
+			return response{}, err
+		}
+		s.lists = lists
+		s.cached = response{body: body, tag: fmt.Sprintf(`"%x"`, xxhash.Sum64(body))}
 	}
 
 	// A drawing is kept for as long as it took, so that drawing takes half a core at most.
-	s.cached = body
-	s.expires = time.Now().Add(max(minCacheTime, time.Since(start)))
-	return body, nil
+	took := time.Since(start)
+	s.expires = now.Add(took + max(minCacheTime, took))
+	return s.cached, nil
 }

@@ -155,8 +155,6 @@ func TestTheMapOfALargeNetwork(t *testing.T) {
 			n.Link(from, to, pcetest.Load(1e9, linkstate.Bandwidth(id*id%97)*1e7), pcetest.Load(1e9, 0))
 		}
 	}
-	// The race detector makes the layout take minutes.
-	l.Bin = plainPrograms(t)
 	startPCE(l, "web.listen = '127.0.0.1'")
 	feedPCE(t, l.Core, "127.0.0.1:4189", "kdl", n)
 	page := browse(t, l)

@@ -100,12 +100,44 @@ function highlight() {
 }
 
 function fit(nodes = data.nodes) {
+  land();
   if (!nodes.length) return;
   const { width, height } = map.getBoundingClientRect();
   const [[left, right], [top, bottom]] = ["x", "y"].map(axis => [Math.min, Math.max].map(pick => pick(...nodes.map(node => node[axis]))));
   camera.scale = Math.max(0.5, Math.min((width - 170) / (right - left), (height - 150) / (bottom - top), nodes.length < data.nodes.length ? 130 : 320));
   camera.left = (width - (left + right) * camera.scale) / 2;
   camera.top = (height - 40 - (top + bottom) * camera.scale) / 2;
+}
+
+// A glide takes the nodes and the camera from where they were to where they are, so that the eye can follow.
+const glideMilliseconds = 600;
+let gliding = [], glideFrame = 0;
+
+function glide(before) {
+  if (!before.nodes.size || matchMedia("(prefers-reduced-motion: reduce)").matches) return;
+  const changes = (object, old, keys) => keys.filter(key => old && old[key] !== object[key])
+    .map(key => ({ object, key, from: old[key], to: object[key] }));
+  gliding = data.nodes.flatMap(node => changes(node, before.nodes.get(node.id), ["x", "y"]))
+    .concat(changes(camera, before.camera, ["scale", "left", "top"]));
+  const start = performance.now();
+  const step = () => {
+    const share = (performance.now() - start) / glideMilliseconds;
+    if (share < 1) {
+      for (const { object, key, from, to } of gliding) object[key] = from + (to - from) * share * (2 - share);
+      glideFrame = requestAnimationFrame(step);
+    } else {
+      land();
+    }
+    position();
+  };
+  if (gliding.length) step();
+}
+
+// land ends a glide at once.
+function land() {
+  cancelAnimationFrame(glideFrame);
+  for (const { object, key, to } of gliding) object[key] = to;
+  gliding = [];
 }
 
 function list() {
@@ -153,10 +185,14 @@ async function poll() {
     const response = await fetch("page/map.json", { signal: AbortSignal.timeout(20000) });
     if (!response.ok) throw new Error(await response.text());
     if (response.headers.get("ETag") !== tag) {
-      data = await response.json();
+      const next = await response.json();
+      land();
+      const before = { nodes: new Map(data.nodes.map(node => [node.id, node])), camera: { ...camera } };
+      data = next;
       tag = response.headers.get("ETag");
       if (!moved) fit();
       build();
+      glide(before);
       list();
       summarize();
     }
@@ -178,6 +214,7 @@ function steer(byUser) {
 
 map.addEventListener("wheel", event => {
   event.preventDefault();
+  land();
   const box = map.getBoundingClientRect(), x = event.clientX - box.left, y = event.clientY - box.top;
   const factor = Math.min(Math.max(Math.exp(-event.deltaY / 400), 0.5 / camera.scale), 1000 / camera.scale);
   Object.assign(camera, { scale: camera.scale * factor, left: x - (x - camera.left) * factor, top: y - (y - camera.top) * factor });
@@ -191,6 +228,7 @@ map.addEventListener("pointermove", event => {
   tip.style.left = Math.max(0, Math.min(event.clientX - box.left + 14, box.width - 320)) + "px";
   tip.style.top = event.clientY - box.top + 14 + "px";
   if (event.buttons !== 1) return;
+  land();
   camera.left += event.movementX;
   camera.top += event.movementY;
   steer(true);
