@@ -22,7 +22,14 @@ func (j *Join) snapshot() *Topology {
 	nodes := make([]Node, len(j.Nodes))
 	for i, n := range j.Nodes {
 		if n != nil {
-			nodes[i] = Node{ID: n.ID, Name: n.Name, RouterIDs: n.RouterIDs, ASN: n.ASN, Pseudo: n.Pseudo, Merged: n.Merged}
+			nodes[i] = Node{
+				ID:        n.ID,
+				Name:      n.Name,
+				RouterIDs: n.RouterIDs,
+				ASN:       n.ASN,
+				Pseudo:    n.Pseudo,
+				Merged:    n.Merged,
+			}
 			t.Nodes = append(t.Nodes, &nodes[i])
 		}
 	}
