@@ -50,10 +50,11 @@ linters:
             - "!$test"
           allow:
             - github.com/pcc-agent/pcc-agent/collector$
+            - github.com/pcc-agent/pcc-agent/internal/lsattr
             - github.com/pcc-agent/pcc-agent/linkstate
             - github.com/pcc-agent/pcc-agent/pcep
           deny:
-            - {pkg: github.com/pcc-agent/pcc-agent/, desc: reporter imports only the public packages below it}
+            - {pkg: github.com/pcc-agent/pcc-agent/, desc: reporter imports only lsattr and the public packages below it}
         not-the-pce:
           list-mode: lax
           files:

@@ -60,6 +60,7 @@ func (a *agent) bgpNeighbors() command.BGP {
 			Nodes:     n.Nodes,
 			Links:     n.Links,
 			Prefixes:  n.Prefixes,
+			SIDs:      n.SIDs,
 			Stale:     n.Stale,
 			Updates:   n.Updates,
 			Skipped:   n.Skipped,

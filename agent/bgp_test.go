@@ -87,7 +87,7 @@ func (m model) read(update []byte) {
 	}
 	if reach := attrs[14]; reach != nil {
 		walk(reach[5+reach[3]:], func(typ int, _, nlri []byte) {
-			if typ <= 4 {
+			if typ <= 4 || typ == 6 {
 				m[string(nlri)] = string(slices.Concat(tlvs...))
 			}
 		})
@@ -172,7 +172,7 @@ func TestEveryKindOfTroubleArrivesWhole(t *testing.T) {
 		b.Announce(metric(1), b.Link(1, 2, v4(10)), b.Link(1, 2, v4(20)), b.Link(1, 2, v4(10), b.TLV(263, []byte{0, 2}))),
 		b.Announce(metric(0, 0, 3), b.Link(1, 2, b.TLV(258, b.U32(1, 2))), b.Link(1, 2, b.TLV(258, b.U32(3, 4))), b.Link(1, 2, linkLocal)),
 		b.Withdraw(b.Link(1, 2, v4(20))),
-		b.Announce(nil, b.Prefix(1, 8, 10), b.Prefix(1, 0), b.NLRI(5, 9, 0, b.TLV(256, b.System(1))), b.NLRI(6, 2, 0, b.TLV(518, b.U32(1, 2, 3, 4))), b.Prefix(1, 8, 11)),
+		b.Announce(nil, b.Prefix(1, 8, 10), b.Prefix(1, 0), b.NLRI(5, 9, 0, b.TLV(256, b.System(1))), b.NLRI(6, 2, 0, b.TLV(256, b.System(1)), b.TLV(518, b.U32(1, 2, 3, 4))), b.Prefix(1, 8, 11)),
 		b.Announce(b.TLV(1026), b.Node(3), b.NLRI(1, 2, 0, b.TLV(256, b.System(3)), b.TLV(9999, []byte{1}))),
 		b.Announce(slices.Concat(sid(2), b.TLV(1114, b.U32(5)), b.TLV(1092, []byte{0, 0, 9}), sid(1), b.TLV(65000, []byte{7})), b.Link(3, 4, v4(30), b.TLV(9999, []byte{1}))),
 		b.Announce(slices.Concat(sid(2), b.TLV(1114, b.U32(6)), b.TLV(1120, b.U32(0))), b.Link(3, 4, v4(30), b.TLV(9999, []byte{1}))),

@@ -377,7 +377,7 @@ func (c *campaign) checkConvergence() {
 func holdings(p *meshPCE) map[string]bool {
 	held := map[string]bool{}
 	for report := range p.server.TED.Topology().Reports() {
-		text := fmt.Sprintf("%s: object %d %x %x", report.Source, report.ID, report.Key, report.Attrs)
+		text := fmt.Sprintf("%s: object %d %x %x", report.Source, report.ID, report.Key, report.Attrs.Filter(isRecorded))
 		if report.Stale != nil || report.Loading() {
 			text += ", stale or loading"
 		}

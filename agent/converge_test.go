@@ -17,6 +17,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -134,10 +135,13 @@ type held struct {
 	stale bool
 }
 
+// isRecorded leaves out the down interfaces, which the reporter adds for each PCE.
+func isRecorded(typ linkstate.Type, _ string) bool { return typ != lsattr.DownInterface }
+
 func (s *subject) holds() map[linkstate.Key]held {
 	got, ted := map[linkstate.Key]held{}, s.pce.TED.Topology()
 	for r := range ted.Reports() {
-		got[r.Key] = held{id: r.ID, attrs: r.Attrs, stale: r.Stale != nil}
+		got[r.Key] = held{id: r.ID, attrs: r.Attrs.Filter(isRecorded), stale: r.Stale != nil}
 	}
 	return got
 }

@@ -38,7 +38,7 @@ func (p *peer) putMetrics(out metrics.Sink) {
 	metrics.Put(out, "sync_duration_seconds", "How long the session's link-state sync took.", s.SyncTime)
 
 	metrics.PutEach(out, "objects", "Link-state objects that the PCE holds.",
-		"kind", metrics.Kinds(s.Nodes, s.Links, s.Prefixes))
+		"kind", metrics.Kinds(s.Nodes, s.Links, s.Prefixes, s.SIDs))
 	metrics.Put(out, "objects_held_back", "Objects over max_objects.", s.HeldBack)
 
 	metrics.Put(out, "reports_total", "Link-state reports sent.", s.Reports)
@@ -60,7 +60,7 @@ func (a *agent) putBGPMetrics(all metrics.Sink) {
 
 		metrics.PutFlag(out, "bgp_up", "Whether the BGP session is established.", n.State == "established")
 		metrics.PutEach(out, "bgp_objects", "Objects from the neighbor.",
-			"kind", metrics.Kinds(n.Nodes, n.Links, n.Prefixes))
+			"kind", metrics.Kinds(n.Nodes, n.Links, n.Prefixes, n.SIDs))
 		metrics.Put(out, "bgp_objects_stale", "Objects kept through a graceful restart.", n.Stale)
 		metrics.Put(out, "bgp_updates_total", "UPDATE messages received.", n.Updates)
 		metrics.PutEach(out, "bgp_discarded_total", "What was left out of UPDATE messages.",

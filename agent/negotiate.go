@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -21,6 +22,8 @@ type negotiated struct {
 	sendsRemote bool
 	// sendsRemoteState says that the PCE asked to be told the state of the remote feed.
 	sendsRemoteState bool
+	// extended says that both sides advertised ExtendedLS.
+	extended bool
 	// takesRequests says that the PCE can be sent PCReq and PCNtf.
 	takesRequests bool
 	// stateful is the PCE's capabilities, with the flags that both sides set.
@@ -50,7 +53,18 @@ func (p *peer) capabilities() pcep.TLVs {
 	if p.config.Stateful && p.dialect.PathMTU != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.PathMTU})
 	}
+	if p.offersExtendedLS() {
+		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.ExtendedLS})
+	}
 	return tlvs
+}
+
+// offersExtendedLS is false for a PCE that gets no nodes. It would wait for our node to
+// name the interfaces that are down, where it can conclude that from a link's removal.
+func (p *peer) offersExtendedLS() bool {
+	form, wanted := p.config.Form()
+	sendsNodes := slices.Contains(p.config.Kinds, linkstate.Node.String())
+	return wanted && form == pcep.LS && sendsNodes && p.dialect.ExtendedLS != 0
 }
 
 // statefulOffer returns the stateful capabilities that we advertise.
@@ -123,6 +137,8 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 		n.sendsLinkState = true
 		n.sendsRemote = takesRemote && p.config.Remote
 		n.sendsRemoteState = n.sendsRemote && p.asksForRemoteState(s.Peer())
+		_, takesExtended := s.Peer().TLVs.Get(p.dialect.ExtendedLS)
+		n.extended = takesExtended && p.offersExtendedLS()
 	}
 	return n
 }

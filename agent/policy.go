@@ -18,6 +18,9 @@ func (p *peer) policy(s *activeSession) reporter.Policy {
 			kinds = append(kinds, kind)
 		}
 	}
+	if slices.Contains(kinds, linkstate.PrefixV6) {
+		kinds = append(kinds, linkstate.SRv6SID)
+	}
 
 	return reporter.Policy{
 		Form:        s.form,
@@ -25,6 +28,7 @@ func (p *peer) policy(s *activeSession) reporter.Policy {
 		Remote:      s.sendsRemote,
 		RemoteState: s.sendsRemoteState,
 		LinkMTU:     s.pathMTU != 0,
+		Extended:    s.extended,
 		NoLocal:     !p.config.Local,
 		Kinds:       kinds,
 		Interface:   p.config.Interfaces.Allows,

@@ -107,6 +107,7 @@ func (p *peer) synchronize(s *activeSession, level logrus.Level) {
 			"nodes":    stats.Nodes,
 			"links":    stats.Links,
 			"prefixes": stats.Prefixes,
+			"sids":     stats.SIDs,
 			"took":     stats.SyncTime.Round(time.Microsecond).String(),
 		}).Log(level, "link state synchronized")
 	}

@@ -94,6 +94,7 @@ func (p *peer) status() view.Session {
 		Nodes:        stats.Nodes,
 		Links:        stats.Links,
 		Prefixes:     stats.Prefixes,
+		SIDs:         stats.SIDs,
 		Reports:      stats.Reports,
 		Merged:       stats.Merged,
 		Dropped:      stats.Dropped,

@@ -60,7 +60,7 @@ func addRow(answer *view.Topology, record reporter.Record, nodes nodeRows) {
 	id := record.Key.Identity()
 	local := nodes.find(id, id.Local)
 	object := view.Object{
-		Attributes: describe.Fields(record.Attrs),
+		Attributes: describe.Attributes(id.Protocol, record.Attrs),
 		Reports:    []view.Report{view.NewReport(sourceName(record), record.Key, record.LSID, record.TEID)},
 	}
 
@@ -71,6 +71,8 @@ func addRow(answer *view.Topology, record reporter.Record, nodes nodeRows) {
 	case linkstate.Link:
 		remote := nodes.find(id, id.Remote)
 		answer.Links = append(answer.Links, view.NewLink(local.Ref, remote.Ref, record.Ends(), record.Attrs, object))
+	case linkstate.SRv6SID:
+		answer.SIDs = append(answer.SIDs, view.NewSID(local.Ref, record.Object, object))
 	default:
 		answer.Prefixes = append(answer.Prefixes, view.Prefix{Prefix: id.Prefix(), Node: local.Ref, Object: object})
 	}

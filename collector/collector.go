@@ -13,6 +13,7 @@ package collector
 
 import (
 	"context"
+	"net/netip"
 
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -42,6 +43,9 @@ type Snapshot struct {
 	// for policies that choose by interface.
 	Interface []string
 	Objects   []linkstate.Object
+	// Down holds the interface's addresses while it is down or gone. A PCE that is told
+	// of them disregards the links that an IGP still advertises from them.
+	Down []netip.Addr
 }
 
 // RemoteState is how much of the remote link state a sink holds, which decides what a

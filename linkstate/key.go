@@ -59,7 +59,7 @@ func (p Protocol) String() string {
 	return fmt.Sprintf("protocol-%d", uint8(p))
 }
 
-// Object is a node, one direction of a link, or a prefix.
+// Object is a node, one direction of a link, a prefix, or an SRv6 SID.
 type Object struct {
 	Key   Key
 	Attrs TLVs
@@ -138,7 +138,7 @@ func (k Key) Protocol() Protocol {
 	return Protocol(k.packed[keyProtocolAt])
 }
 
-// Compare orders keys: nodes, then links, then prefixes.
+// Compare orders keys: nodes, then links, then prefixes, then SRv6 SIDs.
 func (k Key) Compare(other Key) int { return strings.Compare(k.packed, other.packed) }
 
 // Hash returns a digest that is the same in every process and release.

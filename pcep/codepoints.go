@@ -41,6 +41,9 @@ type Codepoints struct {
 	// MTU of the path's links in four bytes, and a PCC returns it in its reports.
 	PathMTU TLVType        `toml:"path_mtu"`
 	LinkMTU linkstate.Type `toml:"link_mtu"`
+	// ExtendedLS is this project's own, and 0 turns it off. Empty in both Opens, it lets an LSRpt carry
+	// SRv6 SID objects, and the PCC's node name the addresses of its interfaces that are down.
+	ExtendedLS TLVType `toml:"extended_ls"`
 
 	ErrCannotProcess       ErrorCode `toml:"error_cannot_process"`
 	ErrInternal            ErrorCode `toml:"error_internal"`
@@ -87,6 +90,7 @@ func DefaultDialect() *Dialect {
 		Intent:            65533,
 		PathMTU:           65519,
 		LinkMTU:           linkstate.LinkMTU,
+		ExtendedLS:        65534,
 
 		ErrCannotProcess:       252<<8 | 1,
 		ErrInternal:            252<<8 | 5,
@@ -106,7 +110,7 @@ func DefaultDialect() *Dialect {
 }
 
 // Check refuses numbers that clash with each other or with registered ones. It leaves out
-// RemoteState, Intent and PathMTU, which are optional.
+// RemoteState, Intent, PathMTU and ExtendedLS, which are optional.
 func (c Codepoints) Check() error {
 	if err := distinct("message type", messageNames, c.LSMessage, c.TEMessage); err != nil {
 		return err

@@ -33,8 +33,12 @@ func (f Form) String() string { return forms[f].name }
 // MaxID returns a form's highest ID, which like 0 is reserved.
 func (f Form) MaxID() uint64 { return forms[f].maxID }
 
-// carries says whether the form has an object type for a kind.
+// carries says whether the form has an object type for a kind. That for an SRv6 SID is not in the
+// drafts, and is only for a session that has negotiated ExtendedLS.
 func (f Form) carries(kind linkstate.Kind) bool {
+	if kind == linkstate.SRv6SID {
+		return f == LS
+	}
 	return kind >= linkstate.Node && kind <= forms[f].lastKind
 }
 

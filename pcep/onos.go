@@ -26,6 +26,7 @@ func ONOSDialect() *Dialect {
 	d.RemoteState = 0
 	d.Intent = 0
 	d.PathMTU = 0
+	d.ExtendedLS = 0
 	return d
 }
 

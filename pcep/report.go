@@ -54,7 +54,7 @@ func (r *Report) CheckFirst() error {
 }
 
 // containers returns the TLVs that hold a kind's descriptors and attributes.
-// Nodes have none for further descriptors, so they borrow that of links.
+// Nodes have none for further descriptors, so they borrow that of links. SRv6 SIDs use those of prefixes.
 func (d *Dialect) containers(kind linkstate.Kind) (descriptors, attrs TLVType) {
 	switch kind {
 	case linkstate.Node:

@@ -7,16 +7,27 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// The stages of a sync, in order. A PCE must know a node before its links and prefixes.
+// The stages of a sync, in order. A PCE must know a node before its links, prefixes and SIDs.
 const (
 	nodeStage = iota
 	linkStage
 	prefixStage
+	sidStage
 	stages
 )
 
-// stageOf returns a kind's stage. IPv4 and IPv6 prefixes share the last.
-func stageOf(kind linkstate.Kind) int { return min(int(kind-linkstate.Node), prefixStage) }
+// stageOf returns a kind's stage. IPv4 and IPv6 prefixes share one.
+func stageOf(kind linkstate.Kind) int {
+	if kind == linkstate.SRv6SID {
+		return sidStage
+	}
+	return min(int(kind-linkstate.Node), prefixStage)
+}
+
+// isReportable says whether LSRpt has an object for a kind.
+func isReportable(kind linkstate.Kind) bool {
+	return kind >= linkstate.Node && kind <= linkstate.PrefixV6 || kind == linkstate.SRv6SID
+}
 
 // carriedByTE says whether TERpt can report a kind: it has nodes and links only.
 func carriedByTE(kind linkstate.Kind) bool { return kind <= linkstate.Link }
@@ -26,7 +37,7 @@ func carriedByTE(kind linkstate.Kind) bool { return kind <= linkstate.Link }
 type entry struct {
 	key  linkstate.Key
 	lsID uint64
-	// teID is 0 for a prefix.
+	// teID is 0 for a prefix or a SID.
 	teID uint32
 	// index is the entry's place in its stage of Reporter.ordered.
 	index int32
@@ -46,6 +57,8 @@ type localVersion struct {
 	scope          string
 	interfaceNames []string
 	attrs          linkstate.TLVs
+	// down is set in this router's node. It is shared, and never altered.
+	down []downInterface
 }
 
 // exists says whether any source still has the object.

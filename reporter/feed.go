@@ -50,8 +50,8 @@ type Stats struct {
 	Merged uint64
 	// Dropped counts changes to objects that the amount limit was holding back.
 	Dropped uint64
-	// Nodes, Links and Prefixes count what the PCE has been sent and still holds.
-	Nodes, Links, Prefixes int
+	// Nodes, Links, Prefixes and SIDs count what the PCE has been sent and still holds.
+	Nodes, Links, Prefixes, SIDs int
 	// Pending counts the objects that wait for a report after the sync.
 	Pending int
 	// HeldBack counts the objects that do not fit under the amount limit.
@@ -98,7 +98,7 @@ func (f *Feed) fillQuota() {
 	f.quota.rebalance(f.quota.toggle)
 }
 
-// takeSnapshot lists what the sync will send: nodes, then links, then prefixes.
+// takeSnapshot lists what the sync will send: nodes, links, prefixes and then SIDs.
 func (f *Feed) takeSnapshot() {
 	f.snapshot = make([]syncItem, 0, len(f.db.lsIDs.entries))
 	for _, entries := range f.db.ordered {

@@ -17,8 +17,8 @@ type pendingReport struct {
 	removedFrom string
 }
 
-// Reports are sent in steps: removals of prefixes, links and nodes, and then
-// additions and updates of nodes, links and prefixes. That way the PCE never
+// Reports are sent in steps: removals of SIDs, prefixes, links and nodes, and then
+// additions and updates in the opposite order. That way the PCE never
 // holds a link or a prefix without its node. Each step has two queues, the first
 // for local objects and the second for remote ones.
 const (
@@ -37,7 +37,7 @@ func queueFor(report *pendingReport, wanted view) int {
 	if wanted.present {
 		return queueOfStep(removalSteps+stage, wanted.remote)
 	}
-	return queueOfStep(prefixStage-stage, report.atPCE.remote)
+	return queueOfStep(sidStage-stage, report.atPCE.remote)
 }
 
 func queueOfStep(step int, remote bool) int {

@@ -19,6 +19,9 @@ type Policy struct {
 	RemoteState bool
 	// LinkMTU adds the MTU of local links. The PCE must have asked for that in its Open.
 	LinkMTU bool
+	// Extended adds SRv6 SID objects, and to this router's node the addresses of its
+	// interfaces that are down. Both Opens must have the ExtendedLS TLV.
+	Extended bool
 	// NoLocal leaves out this router's own objects.
 	NoLocal bool
 	// Kinds, unless nil, lists the kinds of object to report.
@@ -27,7 +30,7 @@ type Policy struct {
 	Interface func(names []string) bool
 
 	// MaxObjects, unless 0, limits how many objects the PCE holds. Local objects
-	// come before remote ones, and nodes before links before prefixes.
+	// come before remote ones, and nodes before links before prefixes before SIDs.
 	MaxObjects int
 	// MaxRate, unless 0, limits reports a second, in bursts of one second's
 	// worth. Removals of local objects use up the allowance but never wait.
@@ -79,6 +82,9 @@ func (p *Policy) allowsKind(kind linkstate.Kind) bool {
 	if p.Form == pcep.TE && !carriedByTE(kind) {
 		return false
 	}
+	if kind == linkstate.SRv6SID && !p.Extended {
+		return false
+	}
 	return p.Kinds == nil || slices.Contains(p.Kinds, kind)
 }
 
@@ -87,7 +93,7 @@ func (p *Policy) chooseVersion(e *entry) view {
 	if !p.NoLocal {
 		for i := range e.local {
 			if version := &e.local[i]; p.allowsInterface(version.interfaceNames) {
-				return view{attrs: version.attrs, present: true}
+				return view{attrs: p.localAttrs(version), present: true}
 			}
 		}
 	}

@@ -3,7 +3,7 @@ package reporter
 import "container/list"
 
 // ranks counts the priorities under the amount limit. Rank 0 is the best: local
-// nodes, links and prefixes come first, and then the remote ones.
+// nodes, links, prefixes and SIDs come first, and then the remote ones.
 const ranks = 2 * stages
 
 func rankOf(e *entry, allowed view) int {

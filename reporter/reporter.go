@@ -27,10 +27,11 @@ import (
 type Reporter struct {
 	// mu guards the database, and the state of every feed.
 	mu sync.Mutex
-	// ordered holds nodes, links and prefixes apart, for syncing in that order.
+	// ordered holds nodes, links, prefixes and SIDs apart, for syncing in that order.
 	ordered [stages][]*entry
 	// scopes holds the entries in the latest snapshot of each scope.
 	scopes map[string][]*entry
+	down   downInterfaces
 	lsIDs  idTable[uint64]
 	teIDs  idTable[uint32]
 	feeds  []*Feed
@@ -46,6 +47,7 @@ type Reporter struct {
 func New() *Reporter {
 	return &Reporter{
 		scopes: map[string][]*entry{},
+		down:   downInterfaces{byScope: map[string]downInterface{}, nodes: map[*entry]bool{}},
 		lsIDs:  newIDTable[uint64](),
 		teIDs:  newIDTable[uint32](),
 		hash:   linkstate.Key.Hash,
@@ -60,6 +62,7 @@ func (r *Reporter) Replace(snapshots ...collector.Snapshot) {
 	for _, snapshot := range snapshots {
 		r.replaceScope(snapshot)
 	}
+	r.replaceDown(snapshots)
 }
 
 // replaceScope makes a scope hold the objects of its snapshot, and no others.
@@ -79,6 +82,10 @@ func (r *Reporter) replaceScope(snapshot collector.Snapshot) {
 			interfaceNames: snapshot.Interface,
 			attrs:          o.Attrs.Canonical(),
 		}
+		if isOwnNode(e) {
+			version.down = r.down.sorted
+			r.down.nodes[e] = true
+		}
 		r.change(e, func() { e.setLocal(version) })
 	}
 
@@ -86,6 +93,9 @@ func (r *Reporter) replaceScope(snapshot collector.Snapshot) {
 		if !inSnapshot[e] {
 			r.change(e, func() { e.removeLocal(snapshot.Scope) })
 			r.noteRemovalFrom(snapshot.Scope, e)
+			if len(e.local) == 0 {
+				delete(r.down.nodes, e)
+			}
 		}
 	}
 
@@ -115,14 +125,14 @@ func (r *Reporter) Learn(objects []linkstate.Object, withdrawn []linkstate.Key) 
 }
 
 // findOrAdd returns the entry for a key, which it makes if there is none. It
-// returns nil if the key names no node, link or prefix.
+// returns nil if the key names no node, link, prefix or SID.
 func (r *Reporter) findOrAdd(key linkstate.Key) *entry {
 	hash := r.hash(key)
 	if e := r.lsIDs.find(key, hash); e != nil {
 		return e
 	}
 	kind := key.Kind()
-	if kind < linkstate.Node || kind > linkstate.PrefixV6 {
+	if !isReportable(kind) {
 		return nil
 	}
 
@@ -182,14 +192,14 @@ func (r *Reporter) release(e *entry) {
 type Record struct {
 	linkstate.Object
 	LSID uint64
-	// TEID is 0 for prefixes, which TERpt does not carry.
+	// TEID is 0 for prefixes and SIDs, which TERpt does not carry.
 	TEID uint32
 	// Remote says that the object was learned, not collected on this router.
 	Remote bool
 }
 
-// Records returns the objects that keep accepts: nodes, then links, then
-// prefixes. The database is locked while keep runs.
+// Records returns the objects that keep accepts: nodes, links, prefixes and then
+// SIDs. The database is locked while keep runs.
 func (r *Reporter) Records(keep func(linkstate.Key) bool) (list []Record) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -301,6 +301,7 @@ func (s *sender) flush() error {
 	s.stats.Nodes += s.batchDelta[nodeStage]
 	s.stats.Links += s.batchDelta[linkStage]
 	s.stats.Prefixes += s.batchDelta[prefixStage]
+	s.stats.SIDs += s.batchDelta[sidStage]
 	s.batchDelta = [stages]int{}
 	return nil
 }

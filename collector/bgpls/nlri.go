@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -18,20 +19,23 @@ const (
 	tlvHeaderLen  = 4
 )
 
+// kinds are the NLRI types that PCEP-LS has an object for, in the order in which a PCE should learn them.
+var kinds = []linkstate.Kind{linkstate.Node, linkstate.Link, linkstate.PrefixV4, linkstate.PrefixV6, linkstate.SRv6SID}
+
 var errNoObject = errors.New("PCEP-LS has no object for this NLRI type")
 
 // parseNLRI returns the key of the object that an NLRI names. It checks only syntax
 // (RFC 9552, section 8.2.2), and that the nodes are named, without which no report
 // could be made.
 func parseNLRI(typ linkstate.Type, value string) (linkstate.Key, error) {
-	if typ < linkstate.Type(linkstate.Node) || typ > linkstate.Type(linkstate.PrefixV6) {
+	if typ > linkstate.Type(linkstate.SRv6SID) || !slices.Contains(kinds, linkstate.Kind(typ)) {
 		return linkstate.Key{}, errNoObject
 	}
 	if len(value) < nlriHeaderLen {
 		return linkstate.Key{}, fmt.Errorf("%d bytes are too few", len(value))
 	}
 	tlvs := linkstate.TLVs(value[nlriHeaderLen:])
-	if err := checkOrder(tlvs, mayRepeat); err != nil {
+	if err := checkDescriptors(linkstate.Kind(typ), tlvs); err != nil {
 		return linkstate.Key{}, err
 	}
 
@@ -50,6 +54,15 @@ func parseNLRI(typ linkstate.Type, value string) (linkstate.Key, error) {
 		return linkstate.Key{}, fmt.Errorf("in node descriptors, %w", err)
 	}
 	return id.Key(), nil
+}
+
+// checkDescriptors checks an NLRI's TLVs. Those of an SRv6 SID may be in any order after the
+// node's, as FRR sends the SID before its MT-ID.
+func checkDescriptors(kind linkstate.Kind, tlvs linkstate.TLVs) error {
+	if kind == linkstate.SRv6SID {
+		return tlvs.Check()
+	}
+	return checkOrder(tlvs, mayRepeat)
 }
 
 // splitDescriptors sorts an NLRI's TLVs, which must be in order, into the local node,

@@ -52,7 +52,7 @@ type route struct {
 
 type counts struct {
 	// held counts the routes of each linkstate.Kind, the stale ones included.
-	held  [linkstate.PrefixV6 + 1]int
+	held  [linkstate.SRv6SID + 1]int
 	stale int
 }
 
@@ -195,10 +195,10 @@ const (
 	staleRoutes
 )
 
-// purgeLocked passes routes to remove and publishes that: prefixes, then links, then
+// purgeLocked passes routes to remove and publishes that: SIDs, prefixes, links and then
 // nodes, as a PCE should hear of them.
 func (r *rib) purgeLocked(t *table, scope purgeScope, remove func(*table, linkstate.Key, route)) {
-	for kind := linkstate.PrefixV6; kind >= linkstate.Node; kind-- {
+	for _, kind := range slices.Backward(kinds) {
 		if scope == staleRoutes && t.counts.stale == 0 {
 			break
 		}

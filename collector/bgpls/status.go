@@ -33,8 +33,8 @@ type NeighborStatus struct {
 	// LastError is why a connection last failed or ended.
 	LastError error
 
-	// Nodes, Links and Prefixes count the objects that are held from the neighbour.
-	Nodes, Links, Prefixes int
+	// Nodes, Links, Prefixes and SIDs count the objects that are held from the neighbour.
+	Nodes, Links, Prefixes, SIDs int
 	// Stale counts those of them that are kept through a graceful restart.
 	Stale int
 
@@ -76,6 +76,7 @@ func (n *neighbor) status() NeighborStatus {
 		Nodes:     counts.held[linkstate.Node],
 		Links:     counts.held[linkstate.Link],
 		Prefixes:  counts.held[linkstate.PrefixV4] + counts.held[linkstate.PrefixV6],
+		SIDs:      counts.held[linkstate.SRv6SID],
 		Stale:     counts.stale,
 		Updates:   n.updates.Load(),
 		Skipped:   n.skipped.Load(),

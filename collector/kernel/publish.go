@@ -76,14 +76,16 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 			labels := c.assignLabels(index, d)
 			snapshot.Interface = d.names
 			snapshot.Objects = c.objects(i, d, labels)
+			snapshot.Down = c.downAddrs(i, d)
 			described[i] = d
 		} else {
-			// The interface is gone: free its labels. The empty snapshot ends its scope.
+			// The interface is gone: free its labels. A snapshot without objects withdraws its own.
 			c.assignLabels(index, description{})
+			c.memory.forget(index)
 		}
 		snapshots = append(snapshots, snapshot)
 	}
-	return snapshots, described
+	return append(snapshots, c.lostSnapshots()...), described
 }
 
 // revisitAt makes an interface dirty at a time, or never if that is zero.

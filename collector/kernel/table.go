@@ -25,6 +25,8 @@ type table struct {
 	nodeDirty bool
 	// lastRound numbers the latest snapshot that had a new address.
 	lastRound uint64
+	// memory holds the addresses that went with their interface.
+	memory addressMemory
 }
 
 // iface is one interface: what the kernel says, and what we have learned on it.
@@ -97,6 +99,7 @@ func newTable() table {
 		attached: indexSets[int]{},
 		owners:   indexSets[netip.Addr]{},
 		dirty:    map[int]bool{},
+		memory:   addressMemory{linked: map[int][]linkAddress{}, holders: indexSets[netip.Addr]{}},
 	}
 }
 
@@ -180,6 +183,7 @@ func (t *table) setAddr(addr netif.Addr, present bool) {
 func (t *table) updateOwners(i *iface, local netip.Addr) {
 	if slices.ContainsFunc(i.addrs, func(a netif.Addr) bool { return a.Local == local }) {
 		t.owners.add(local, i.Index)
+		t.memory.reassign(local, i.Index, t.dirty)
 	} else {
 		t.owners.remove(local, i.Index)
 	}

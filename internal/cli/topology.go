@@ -18,7 +18,7 @@ func (p *Program) ShowTopology(sources string) {
 	)
 	cmd := &cobra.Command{
 		Use:   "topology",
-		Short: "Nodes, links and prefixes",
+		Short: "Nodes, links, prefixes and SRv6 SIDs",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return p.printTopology(cmd, filter, asDOT)
@@ -30,7 +30,7 @@ func (p *Program) ShowTopology(sources string) {
 	flags.StringVar(&filter.Source, "source", "",
 		"only what came from `SOURCE`: "+sources+", or a protocol (direct, isis, isis-l2, ospf, ...)")
 	flags.BoolVar(&asDOT, "dot", false, "write nodes and links for Graphviz")
-	kinds := map[string]string{"node": "node", "link": "link", "prefix": "prefix"}
+	kinds := map[string]string{"node": "node", "link": "link", "prefix": "prefix", "sid": "sid"}
 	Choice(cmd, &filter.Kind, "kind", "only objects of this kind", kinds)
 
 	p.Show.AddCommand(WithJSON(cmd))

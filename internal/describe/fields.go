@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -13,32 +14,63 @@ type Field struct {
 	Type  linkstate.Type `json:"type"`
 	Name  string         `json:"name"`
 	Value string         `json:"value"`
-	Hex   string         `json:"hex"`
+	// Detail spells out what the TLV says besides its main value.
+	Detail string `json:"detail,omitempty"`
+	Hex    string `json:"hex"`
 }
 
-// Fields describes TLVs. What is unknown or malformed is shown as hex.
-func Fields(tlvs linkstate.TLVs) []Field {
+// Fields describes TLVs of no particular protocol. What is unknown or malformed is shown as hex.
+func Fields(tlvs linkstate.TLVs) []Field { return reader{}.fields(tlvs) }
+
+// Attributes is Fields for an object's attributes, some of whose flags mean what its protocol says.
+func Attributes(protocol linkstate.Protocol, tlvs linkstate.TLVs) []Field {
+	return reader{protocol: protocol}.fields(tlvs)
+}
+
+// Attribute describes one of them.
+func Attribute(protocol linkstate.Protocol, typ linkstate.Type, value string) Field {
+	return reader{protocol: protocol}.field(typ, value)
+}
+
+func (r reader) fields(tlvs linkstate.TLVs) []Field {
 	fields := []Field{} // Not nil, which JSON would show as null.
 	for typ, value := range tlvs.All() {
-		fields = append(fields, newField(typ, value))
+		fields = append(fields, r.field(typ, value))
 	}
 	return fields
 }
 
-func newField(typ linkstate.Type, value string) Field {
+func (r reader) field(typ linkstate.Type, value string) Field {
 	field := Field{Type: typ, Hex: hex.EncodeToString([]byte(value))}
-	if known, ok := knownTLVs[typ]; ok {
-		field.Name = known.name
-		field.Value = known.format(typ, value)
-	} else {
-		field.Name = fmt.Sprintf("tlv-%d", typ)
-	}
+	field.Value, field.Detail = r.read(typ, value)
 
+	known, isKnown := knownTLVs[typ]
+	if isKnown && field.Value == "" {
+		field.Value = known.format(typ, value)
+	}
 	unreadable := field.Value == "" && value != ""
 	if unreadable {
 		field.Value = "0x" + field.Hex
 	}
+
+	// Others may use the same private type in their own way.
+	field.Name = known.name
+	if !isKnown || unreadable && typ == lsattr.DownInterface {
+		field.Name = fmt.Sprintf("tlv-%d", typ)
+	}
 	return field
+}
+
+// Text gives the value, and any detail in brackets. An empty TLV is how an update
+// removes an attribute, and is shown so.
+func (f Field) Text() string {
+	switch {
+	case f.Value == "":
+		return "(removed)"
+	case f.Detail == "":
+		return f.Value
+	}
+	return f.Value + "(" + f.Detail + ")"
 }
 
 // Descriptors describes the descriptors of a link or a prefix. Unlike Fields it
@@ -59,16 +91,11 @@ func Descriptors(id linkstate.Identity) []Field {
 	return fields
 }
 
-// JoinFields writes fields on one line, as name=value. An empty TLV is how an
-// update removes an attribute, and is shown so.
+// JoinFields writes fields on one line, as name=value.
 func JoinFields(fields []Field) string {
 	parts := make([]string, len(fields))
 	for i, field := range fields {
-		value := field.Value
-		if value == "" {
-			value = "(removed)"
-		}
-		parts[i] = field.Name + "=" + value
+		parts[i] = field.Name + "=" + field.Text()
 	}
 	return strings.Join(parts, " ")
 }
@@ -78,7 +105,7 @@ func JoinFields(fields []Field) string {
 func NodeID(descriptors linkstate.TLVs) string {
 	fields := Fields(descriptors)
 	for _, field := range fields {
-		if field.Type == linkstate.RouterID || field.Type == tlvBGPRouterID {
+		if field.Type == linkstate.RouterID || field.Type == lsattr.BGPRouterID {
 			return field.Value
 		}
 	}

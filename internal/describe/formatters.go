@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -191,18 +190,4 @@ func asLabelRanges(typ linkstate.Type, value string) string {
 		ranges = append(ranges, fmt.Sprintf("%d-%d", labels.First, last))
 	}
 	return strings.Join(ranges, ",")
-}
-
-// asEndXSID writes the SID of an SRv6 End.X SID TLV (RFC 9514, section 4.1).
-func asEndXSID(_ linkstate.Type, value string) string {
-	const (
-		sidStart = 6 // After the behaviour, flags, algorithm, weight and a reserved byte.
-		sidEnd   = sidStart + 16
-	)
-	if len(value) < sidEnd {
-		return ""
-	}
-
-	sid := [16]byte([]byte(value[sidStart:sidEnd]))
-	return netip.AddrFrom16(sid).String()
 }

@@ -1,43 +1,41 @@
 package describe
 
-import "github.com/pcc-agent/pcc-agent/linkstate"
+import (
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
+	"github.com/pcc-agent/pcc-agent/linkstate"
+)
 
-// The TLVs that are shown by name though package linkstate has no constant for them.
+// The TLVs that are shown by name though packages linkstate and lsattr have no constant for them.
 const (
 	tlvSpeakerID             linkstate.Type = 1
-	tlvOSPFRouteType         linkstate.Type = 264
-	tlvNodeMSD               linkstate.Type = 266
 	tlvLinkMSD               linkstate.Type = 267
 	tlvBGPLSID               linkstate.Type = 513
-	tlvOSPFArea              linkstate.Type = 514
-	tlvBGPRouterID           linkstate.Type = 516
 	tlvMemberASN             linkstate.Type = 517
 	tlvOpaqueNode            linkstate.Type = 1025
 	tlvISISArea              linkstate.Type = 1027
 	tlvSRAlgorithms          linkstate.Type = 1035
 	tlvSRLocalBlock          linkstate.Type = 1036
 	tlvSRv6Capabilities      linkstate.Type = 1038
+	tlvFlexAlgorithm         linkstate.Type = 1039
+	tlvFlexExcludeAny        linkstate.Type = 1040
+	tlvFlexIncludeAny        linkstate.Type = 1041
+	tlvFlexIncludeAll        linkstate.Type = 1042
+	tlvFlexFlags             linkstate.Type = 1043
+	tlvFlexPrefixMetric      linkstate.Type = 1044
+	tlvFlexExcludeSRLG       linkstate.Type = 1045
+	tlvFlexUnsupported       linkstate.Type = 1046
 	tlvMPLSProtocols         linkstate.Type = 1094
 	tlvOpaqueLink            linkstate.Type = 1097
-	tlvPeerNodeSID           linkstate.Type = 1101
-	tlvPeerAdjacencySID      linkstate.Type = 1102
 	tlvPeerSetSID            linkstate.Type = 1103
-	tlvMinMaxDelay           linkstate.Type = 1115
-	tlvApplicationAttributes linkstate.Type = 1122
-	tlvIGPFlags              linkstate.Type = 1152
 	tlvRouteTags             linkstate.Type = 1153
 	tlvExtendedRouteTags     linkstate.Type = 1154
-	tlvPrefixMetric          linkstate.Type = 1155
 	tlvOSPFForwardingAddress linkstate.Type = 1156
 	tlvOpaquePrefix          linkstate.Type = 1157
-	tlvSRv6Locator           linkstate.Type = 1162
-	tlvPrefixFlags           linkstate.Type = 1170
-	tlvSourceRouterID        linkstate.Type = 1171
-	tlvExtendedAdminGroup    linkstate.Type = 1173
+	tlvSRv6PeerNode          linkstate.Type = 1251
 )
 
 // knownTLVs gives each TLV its name, which appears in JSON and so must not
-// change, and the way to read its value.
+// change, and the way to read its value. For some, reader.read does that first.
 var knownTLVs = map[linkstate.Type]struct {
 	name   string
 	format formatter
@@ -46,9 +44,9 @@ var knownTLVs = map[linkstate.Type]struct {
 	tlvSpeakerID:       {"speaker-id", asText},
 	linkstate.ASN:      {"as", asUint},
 	tlvBGPLSID:         {"bgp-ls-id", asUint},
-	tlvOSPFArea:        {"ospf-area", asAddr},
+	lsattr.OSPFArea:    {"ospf-area", asAddr},
 	linkstate.RouterID: {"router-id", asIGPRouterID},
-	tlvBGPRouterID:     {"bgp-router-id", asAddr},
+	lsattr.BGPRouterID: {"bgp-router-id", asAddr},
 	tlvMemberASN:       {"member-as", asUint},
 
 	// Link and prefix descriptors.
@@ -58,11 +56,11 @@ var knownTLVs = map[linkstate.Type]struct {
 	linkstate.InterfaceV6:   {"ipv6-interface", asAddr},
 	linkstate.NeighborV6:    {"ipv6-neighbor", asAddr},
 	linkstate.MultiTopology: {"multi-topology", asTopologyIDs},
-	tlvOSPFRouteType:        {"ospf-route-type", asUint},
+	lsattr.OSPFRouteType:    {"ospf-route-type", asUint},
 	linkstate.Reachability:  {"reachability", asOpaque}, // Descriptors reads it.
 
 	// Node attributes.
-	tlvNodeMSD:               {"node-msd", asSIDDepths},
+	lsattr.NodeMSD:           {"node-msd", asSIDDepths},
 	linkstate.NodeFlags:      {"node-flags", asOpaque},
 	tlvOpaqueNode:            {"opaque-node", asOpaque},
 	linkstate.NodeName:       {"node-name", asText},
@@ -70,9 +68,20 @@ var knownTLVs = map[linkstate.Type]struct {
 	linkstate.LocalRouterV4:  {"ipv4-router-id", asAddr},
 	linkstate.LocalRouterV6:  {"ipv6-router-id", asAddr},
 	linkstate.SRCapabilities: {"srgb", asLabelRanges},
-	tlvSRAlgorithms:          {"sr-algorithms", asOpaque},
+	tlvSRAlgorithms:          {"sr-algorithms", asAlgorithms},
 	tlvSRLocalBlock:          {"srlb", asLabelRanges},
 	tlvSRv6Capabilities:      {"srv6-capabilities", asOpaque},
+	lsattr.DownInterface:     {"down-interface", asDownInterface},
+
+	// Flexible algorithms (RFC 9351).
+	tlvFlexAlgorithm:    {"flex-algo", asOpaque},
+	tlvFlexExcludeAny:   {"exclude-any", asExtendedGroups},
+	tlvFlexIncludeAny:   {"include-any", asExtendedGroups},
+	tlvFlexIncludeAll:   {"include-all", asExtendedGroups},
+	tlvFlexFlags:        {"flex-algo-flags", asFlexFlags},
+	tlvFlexPrefixMetric: {"flex-algo-metric", asOpaque},
+	tlvFlexExcludeSRLG:  {"exclude-srlg", asUints},
+	tlvFlexUnsupported:  {"flex-algo-unsupported", asOpaque},
 
 	// Link attributes.
 	tlvLinkMSD:                    {"link-msd", asSIDDepths},
@@ -89,8 +98,8 @@ var knownTLVs = map[linkstate.Type]struct {
 	linkstate.SRLG:                {"srlg", asUints},
 	tlvOpaqueLink:                 {"opaque-link", asOpaque},
 	linkstate.LinkName:            {"link-name", asText},
-	tlvApplicationAttributes:      {"application-attributes", asOpaque},
-	tlvExtendedAdminGroup:         {"extended-admin-group", asOpaque},
+	lsattr.ASLA:                   {"application-attributes", asOpaque},
+	lsattr.ExtendedGroups:         {"extended-admin-group", asExtendedGroups},
 
 	// This project's own.
 	linkstate.LinkMTU: {"mtu", asMTU},
@@ -98,14 +107,16 @@ var knownTLVs = map[linkstate.Type]struct {
 	// A link's SIDs (RFC 9085, 9086 and 9514).
 	linkstate.AdjacencySID:    {"adj-sid", asSID},
 	linkstate.LANAdjacencySID: {"lan-adj-sid", asSID},
-	tlvPeerNodeSID:            {"peer-node-sid", asSID},
-	tlvPeerAdjacencySID:       {"peer-adj-sid", asSID},
+	lsattr.PeerNodeSID:        {"peer-node-sid", asSID},
+	lsattr.PeerAdjacencySID:   {"peer-adj-sid", asSID},
 	tlvPeerSetSID:             {"peer-set-sid", asSID},
-	linkstate.EndXSID:         {"srv6-end-x-sid", asEndXSID},
+	linkstate.EndXSID:         {"srv6-end-x-sid", asOpaque},
+	lsattr.LANEndXISIS:        {"srv6-lan-end-x-sid", asOpaque},
+	lsattr.LANEndXOSPFv3:      {"srv6-lan-end-x-sid", asOpaque},
 
 	// A link's measured performance (RFC 8571).
 	linkstate.Delay:              {"delay", asDelays},
-	tlvMinMaxDelay:               {"min-max-delay", asDelays},
+	lsattr.MinMaxDelay:           {"min-max-delay", asDelays},
 	linkstate.DelayVariation:     {"delay-variation", asDelays},
 	linkstate.Loss:               {"loss", asLoss},
 	linkstate.ResidualBandwidth:  {"residual-bandwidth", asBandwidths},
@@ -113,14 +124,21 @@ var knownTLVs = map[linkstate.Type]struct {
 	linkstate.UtilizedBandwidth:  {"utilized-bandwidth", asBandwidths},
 
 	// Prefix attributes.
-	tlvIGPFlags:              {"igp-flags", asOpaque},
+	lsattr.IGPFlags:          {"igp-flags", asOpaque},
 	tlvRouteTags:             {"route-tags", asUints},
 	tlvExtendedRouteTags:     {"extended-tags", asOpaque},
-	tlvPrefixMetric:          {"prefix-metric", asUint},
+	lsattr.PrefixMetric:      {"prefix-metric", asUint},
 	tlvOSPFForwardingAddress: {"ospf-forwarding-address", asAddr},
 	tlvOpaquePrefix:          {"opaque-prefix", asOpaque},
 	linkstate.PrefixSID:      {"prefix-sid", asSID},
-	tlvSRv6Locator:           {"srv6-locator", asOpaque},
-	tlvPrefixFlags:           {"prefix-flags", asOpaque},
-	tlvSourceRouterID:        {"source-router-id", asAddr},
+	lsattr.Locator:           {"srv6-locator", asOpaque},
+	lsattr.PrefixFlags:       {"prefix-flags", asOpaque},
+	lsattr.SourceRouterID:    {"source-router-id", asAddr},
+	lsattr.SourceOSPFRouter:  {"source-ospf-router-id", asAddr},
+
+	// A node's SRv6 SID (RFC 9514, sections 6 to 8).
+	lsattr.SIDInformation:   {"srv6-sid", asAddr},
+	lsattr.EndpointBehavior: {"behavior", asOpaque},
+	tlvSRv6PeerNode:         {"srv6-peer-node", asOpaque},
+	lsattr.SIDStructure:     {"structure", asStructure},
 }

@@ -70,3 +70,12 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestAMalformedObjectHasNoFields(t *testing.T) {
+	for _, class := range []string{"02", "04", "06", "0b"} { // RP, END-POINTS, METRIC and SVEC.
+		messages, err := Stream(testenv.Hex("20030008"+class+"100004"), nil)
+		if err == nil || len(messages[0].Objects[0].Fields) > 0 {
+			t.Errorf("class %s gives (%v)\n%s", class, err, messages.Text())
+		}
+	}
+}

@@ -7,9 +7,11 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// explainRP shows the fields even of a malformed object, as far as they were read.
 func (o *Object) explainRP(raw pcep.Object, d *pcep.Dialect) error {
 	rp, err := pcep.ParseRP(raw)
+	if err != nil {
+		return err
+	}
 
 	o.add("request-id", rp.ID)
 	o.add("priority", rp.Priority)
@@ -20,7 +22,7 @@ func (o *Object) explainRP(raw pcep.Object, d *pcep.Dialect) error {
 		textIf(rp.SupplyObjective, "supply-objective"),
 	)
 	o.addTLVs(rp.TLVs, d)
-	return err
+	return nil
 }
 
 // explainEndpoints explains IPv4 and IPv6 end points. Any other type is shown as hex.
@@ -29,18 +31,24 @@ func (o *Object) explainEndpoints(raw pcep.Object) error {
 	if isRefusal(err) {
 		return nil
 	}
+	if err != nil {
+		return err
+	}
 
 	o.add("source", ends.Source)
 	o.add("destination", ends.Destination)
-	return err
+	return nil
 }
 
 func (o *Object) explainSVEC(raw pcep.Object) error {
 	set, err := pcep.ParseSVEC(raw)
+	if err != nil {
+		return err
+	}
 
 	o.add("requests", set.Requests)
 	o.add("constraint", describe.Diversity(set))
-	return err
+	return nil
 }
 
 func (o *Object) explainNoPath(raw pcep.Object) error {
@@ -89,10 +97,12 @@ func hopText(hop pcep.Hop) string {
 // LSPA. An object of any other class gets no fields.
 func (o *Object) explainAttribute(raw pcep.Object) error {
 	var attrs pcep.Attributes
-	err := attrs.Add(raw)
+	if err := attrs.Add(raw); err != nil {
+		return err
+	}
 
 	for _, constraint := range describe.Constraints(attrs) {
 		o.add("value", constraint.Text)
 	}
-	return err
+	return nil
 }

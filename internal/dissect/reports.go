@@ -32,7 +32,7 @@ func (o *Object) explainReport(raw pcep.Object, d *pcep.Dialect, form pcep.Form)
 	o.addContainer("local-node", id.Local, describe.Fields(id.Local))
 	o.addContainer("remote-node", id.Remote, describe.Fields(id.Remote))
 	o.addContainer("descriptors", id.Descriptors, describe.Descriptors(id))
-	o.addContainer("attributes", report.Attrs, describe.Fields(report.Attrs))
+	o.addContainer("attributes", report.Attrs, describe.Attributes(report.Protocol, report.Attrs))
 	o.addTLVs(report.Unknown, d)
 	return nil
 }

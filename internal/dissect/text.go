@@ -1,7 +1,6 @@
 package dissect
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 
@@ -55,8 +54,7 @@ func (out *outline) object(object Object) {
 func (out *outline) field(field Field) {
 	out.linef(fieldIndent, "%s:%s", field.Name, textIf(field.Value != "", " "+field.Value))
 	for _, tlv := range field.TLVs {
-		// An empty TLV is how an update removes an attribute.
-		out.linef(tlvIndent, "%s (%d): %s", tlv.Name, tlv.Type, cmp.Or(tlv.Value, "(removed)"))
+		out.linef(tlvIndent, "%s (%d): %s", tlv.Name, tlv.Type, tlv.Text())
 	}
 }
 

@@ -100,6 +100,6 @@ func putMessageCounts(s Sink, counts map[string]uint64) {
 }
 
 // Kinds labels counts of link-state objects.
-func Kinds(nodes, links, prefixes int) map[string]int {
-	return map[string]int{"node": nodes, "link": links, "prefix": prefixes}
+func Kinds(nodes, links, prefixes, sids int) map[string]int {
+	return map[string]int{"node": nodes, "link": links, "prefix": prefixes, "sid": sids}
 }

@@ -13,16 +13,19 @@ import (
 
 // An extension is offered by an empty TLV. One whose number a config uses for something else is turned off.
 func TestTheOpenOffersTheExtensionsThatAreInForce(t *testing.T) {
-	const remoteState, intent = 65532, 65533
+	const remoteState, intent, extended = 65532, 65533, 65534
 	for toml, want := range map[string][]pcep.TLVType{
-		"":                                              {remoteState, intent},
-		"server.remote = false":                         {intent},
-		"server.stateful = false":                       {remoteState},
+		"":                                              {remoteState, intent, extended},
+		"server.remote = false":                         {intent, extended},
+		"server.stateful = false":                       {remoteState, extended},
 		"server.codepoints.intent = 65534":              {remoteState, 65534},
-		"server.codepoints.hop_names = 65532":           {intent},
-		"server.codepoints.ls_capability = 65532":       {intent},
-		"server.codepoints.link_attributes = 65533":     {remoteState},
-		"server.codepoints.notify_rate_limit = '252/3'": {intent},
+		"server.reports = ['te']":                       {remoteState, intent},
+		"server.codepoints.extended_ls = 65535":         {remoteState, intent, 65535},
+		"server.codepoints.hop_names = 65534":           {remoteState, intent},
+		"server.codepoints.hop_names = 65532":           {intent, extended},
+		"server.codepoints.ls_capability = 65532":       {intent, extended},
+		"server.codepoints.link_attributes = 65533":     {remoteState, extended},
+		"server.codepoints.notify_rate_limit = '252/3'": {intent, extended},
 	} {
 		open := pcetest.Start(t, toml).Dial("127.0.0.1").Handshake(pcetest.SpeakerID("r1"))
 
@@ -39,7 +42,7 @@ func TestTheOpenOffersTheExtensionsThatAreInForce(t *testing.T) {
 }
 
 func TestAnExtensionMayNotBeGivenANumberThatIsInUse(t *testing.T) {
-	for _, key := range []string{"remote_state = 65531", "intent = 65520", "notify_remote_loading = '252/1'"} {
+	for _, key := range []string{"remote_state = 65531", "intent = 65520", "extended_ls = 65533", "notify_remote_loading = '252/1'"} {
 		_, err := config.LoadServer(pcetest.File(t, "server.codepoints."+key), "")
 		testenv.Contains(t, fmt.Sprint(err), "already in use")
 	}

@@ -118,5 +118,6 @@ func (l *lostSession) status() view.Session {
 	v.Nodes = 0
 	v.Links = 0
 	v.Prefixes = 0
+	v.SIDs = 0
 	return v
 }

@@ -88,7 +88,7 @@ func (s *Server) summarizeSessions() sessionSummary {
 	summary := sessionSummary{
 		total:         s.ended.counters.clone(),
 		byRole:        map[string]int{string(rolePCC): 0, string(rolePeer): 0},
-		objectsByKind: metrics.Kinds(0, 0, 0),
+		objectsByKind: metrics.Kinds(0, 0, 0, 0),
 	}
 	for _, n := range s.registry.up() {
 		status := n.status()
@@ -97,7 +97,7 @@ func (s *Server) summarizeSessions() sessionSummary {
 		if status.Sync == view.SyncState(false) {
 			summary.syncing++
 		}
-		for kind, count := range metrics.Kinds(status.Nodes, status.Links, status.Prefixes) {
+		for kind, count := range metrics.Kinds(status.Nodes, status.Links, status.Prefixes, status.SIDs) {
 			summary.objectsByKind[kind] += count
 		}
 	}

@@ -61,6 +61,9 @@ func (n *neighbor) localCapabilities() pcep.TLVs {
 	if n.direction == inbound && n.dialect.PathMTU != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.PathMTU})
 	}
+	if takesLinkState && slices.Contains(c.Reports, formName(pcep.LS)) && n.dialect.ExtendedLS != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.ExtendedLS})
+	}
 	return tlvs
 }
 
@@ -167,6 +170,7 @@ func (n *neighbor) negotiateLinkState() ted.Negotiated {
 		negotiated.Agreed[form] = ours && theirs
 		negotiated.Remote[form] = ourRemote && theirRemote
 	}
+	negotiated.Extended = negotiated.Agreed[pcep.LS] && n.advertises(n.dialect.ExtendedLS)
 	return negotiated
 }
 

@@ -78,6 +78,7 @@ func (n *neighbor) status() view.Session {
 		Nodes:        stats.Held[linkstate.Node],
 		Links:        stats.Held[linkstate.Link],
 		Prefixes:     stats.Held[linkstate.PrefixV4] + stats.Held[linkstate.PrefixV6],
+		SIDs:         stats.Held[linkstate.SRv6SID],
 		Reports:      stats.Reports,
 		Dropped:      stats.Dropped,
 	}

@@ -31,6 +31,9 @@ func dropClashingExtensions(c *pcep.Codepoints) {
 	if c.PathMTU == c.RemoteState || c.PathMTU == c.Intent || isTaken(c.PathMTU) {
 		c.PathMTU = 0
 	}
+	if slices.Contains([]pcep.TLVType{c.RemoteState, c.Intent, c.PathMTU}, c.ExtendedLS) || isTaken(c.ExtendedLS) {
+		c.ExtendedLS = 0
+	}
 }
 
 // checkExtensions refuses a clash where the config itself gives the extension its numbers.
@@ -47,6 +50,9 @@ func (s *Session) checkExtensions() *tomlfile.Error {
 	}
 	if inForce.PathMTU == 0 && given.PathMTU != 0 {
 		return tomlfile.Fault("codepoints", "path_mtu has a TLV type that is already in use")
+	}
+	if inForce.ExtendedLS == 0 && given.ExtendedLS != 0 {
+		return tomlfile.Fault("codepoints", "extended_ls has a TLV type that is already in use")
 	}
 	return nil
 }

@@ -18,7 +18,7 @@ var ErrTooManyRows = fmt.Errorf("more than %d objects match: narrow it with --no
 type Filter struct {
 	// Node is a name or an identifier, at either end of a link.
 	Node string `json:"node"`
-	// Kind is node, link or prefix.
+	// Kind is node, link, prefix or sid.
 	Kind string `json:"kind"`
 	// Source is who reported the object, or a protocol's name.
 	Source string `json:"source"`

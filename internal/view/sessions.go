@@ -40,6 +40,7 @@ type Session struct {
 	Nodes    int     `json:"nodes"`
 	Links    int     `json:"links"`
 	Prefixes int     `json:"prefixes"`
+	SIDs     int     `json:"sids"`
 	Reports  uint64  `json:"reports"`
 	Merged   uint64  `json:"reports_merged"`
 	Dropped  uint64  `json:"reports_dropped"`
@@ -152,6 +153,7 @@ func (s *Session) StaleNote() string {
 func (s *Session) notes() string {
 	return table.Note(s.Name, "", s.Why) +
 		table.Note(s.Name, "", s.StaleNote()) +
+		table.Note(s.Name, "SRv6 SIDs: ", table.Cell(s.SIDs)) +
 		table.Note(s.Name, "objects held back by max_objects: ", table.Cell(s.HeldBack)) +
 		table.Note(s.Name, "reports waiting: ", table.Cell(s.Pending)) +
 		table.Note(s.Name, "", table.Optional(s.TLS)) +

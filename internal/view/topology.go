@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -15,14 +16,15 @@ type Topology struct {
 	Nodes    []Node   `json:"nodes"`
 	Links    []Link   `json:"links"`
 	Prefixes []Prefix `json:"prefixes"`
+	SIDs     []SID    `json:"sids"`
 }
 
 // NewTopology returns a topology whose empty lists are not null in JSON.
 func NewTopology() Topology {
-	return Topology{Nodes: []Node{}, Links: []Link{}, Prefixes: []Prefix{}}
+	return Topology{Nodes: []Node{}, Links: []Link{}, Prefixes: []Prefix{}, SIDs: []SID{}}
 }
 
-// Object is what nodes, links and prefixes have in common.
+// Object is what nodes, links, prefixes and SIDs have in common.
 type Object struct {
 	Attributes []describe.Field `json:"attributes"`
 	Reports    []Report         `json:"reports"`
@@ -109,6 +111,7 @@ type Link struct {
 
 // NewLink describes a link, and fills its typed fields from its attributes.
 func NewLink(from, to Ref, ends linkstate.Ends, attrs linkstate.TLVs, object Object) Link {
+	attrs = withApplicationValues(attrs)
 	name, _ := attrs.Get(linkstate.LinkName)
 	link := Link{
 		From:            from,
@@ -133,6 +136,16 @@ func NewLink(from, to Ref, ends linkstate.Ends, attrs linkstate.TLVs, object Obj
 	return link
 }
 
+// withApplicationValues adds what a link gives only for an application: for SR Policy, or else for RSVP-TE.
+func withApplicationValues(attrs linkstate.TLVs) linkstate.TLVs {
+	if _, hasASLA := attrs.Get(lsattr.ASLA); !hasASLA {
+		return lsattr.ForApplication(attrs, lsattr.SRPolicy) // A delay may still be given as a range.
+	}
+
+	// Of several TLVs of one type, the first is read.
+	return attrs + lsattr.ForApplication(attrs, lsattr.SRPolicy) + lsattr.ForApplication(attrs, lsattr.RSVPTE)
+}
+
 // validAddrs returns those of an end's IPv4 and IPv6 address that it has.
 func validAddrs(addrs [2]netip.Addr) []netip.Addr {
 	return slices.DeleteFunc(addrs[:], func(addr netip.Addr) bool { return !addr.IsValid() })
@@ -151,4 +164,26 @@ type Prefix struct {
 	Prefix netip.Prefix `json:"prefix"`
 	Node   Ref          `json:"node"`
 	Object
+}
+
+// SID is an SRv6 SID of a node itself. Those of its links are among their attributes.
+type SID struct {
+	SID       netip.Addr `json:"sid"`
+	Node      Ref        `json:"node"`
+	Behavior  string     `json:"behavior,omitempty"`
+	Algorithm uint8      `json:"algorithm"`
+	// Structure is the lengths of the block, node, function and argument, as in "32/16/16/0".
+	Structure string `json:"structure,omitempty"`
+	Object
+}
+
+// NewSID describes an SRv6 SID object, and fills its typed fields from its attributes.
+func NewSID(node Ref, o linkstate.Object, object Object) SID {
+	row := SID{SID: o.Key.Identity().Descriptors.Addr(lsattr.SIDInformation), Node: node, Object: object}
+	if sid, ok := lsattr.NodeSID(o); ok {
+		row.Behavior = describe.Behavior(sid.Behavior)
+		row.Algorithm = sid.Algorithm
+		row.Structure = describe.Structure(sid.Structure)
+	}
+	return row
 }

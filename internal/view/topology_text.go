@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -17,7 +18,7 @@ import (
 // The last column, MORE, lists the TLVs that have no column of their own.
 func (t Topology) Text() string {
 	var parts []string
-	for _, rows := range []*table.Table{t.nodeTable(), t.linkTable(), t.prefixTable()} {
+	for _, rows := range []*table.Table{t.nodeTable(), t.linkTable(), t.prefixTable(), t.sidTable()} {
 		if rows.Len() > 0 {
 			parts = append(parts, rows.String())
 		}
@@ -120,6 +121,16 @@ func (t Topology) prefixTable() *table.Table {
 	return rows
 }
 
+func (t Topology) sidTable() *table.Table {
+	omitted := []linkstate.Type{lsattr.SIDInformation, linkstate.ASN, linkstate.RouterID}
+
+	rows := table.New("SID", "NODE", "SOURCE", "MORE")
+	for _, sid := range t.SIDs {
+		rows.Row(table.Cell(sid.SID), sid.Node.String(), sid.sourceCell(), sid.moreCell(omitted))
+	}
+	return rows
+}
+
 // isDirect reports whether the source saw the object itself, and did not learn it from a protocol.
 func (r Report) isDirect() bool {
 	return r.Protocol == linkstate.Direct.String()
@@ -170,10 +181,11 @@ func (o Object) moreCell(omitted []linkstate.Type) string {
 func (o Object) descriptors() []describe.Field {
 	var fields []describe.Field
 	for _, report := range o.Reports {
+		var universe []describe.Field
 		if report.Universe != 0 {
-			fields = append(fields, describe.Field{Name: "universe", Value: fmt.Sprint(report.Universe)})
+			universe = []describe.Field{{Name: "universe", Value: fmt.Sprint(report.Universe)}}
 		}
-		for _, field := range slices.Concat(report.LocalNode, report.Descriptors) {
+		for _, field := range slices.Concat(universe, report.LocalNode, report.Descriptors) {
 			if !slices.Contains(fields, field) {
 				fields = append(fields, field)
 			}

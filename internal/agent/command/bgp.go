@@ -26,6 +26,7 @@ type BGPNeighbor struct {
 	Nodes    int          `json:"nodes"`
 	Links    int          `json:"links"`
 	Prefixes int          `json:"prefixes"`
+	SIDs     int          `json:"sids"`
 	// Stale counts the objects that are kept through a graceful restart.
 	Stale   int    `json:"stale"`
 	Updates uint64 `json:"updates"`
@@ -45,7 +46,7 @@ func (all BGP) Text() string {
 
 	rows := table.New(
 		"NEIGHBOR", "AS", "STATE", "FOR", "END-OF-RIB",
-		"NODES", "LINKS", "PREFIXES", "STALE",
+		"NODES", "LINKS", "PREFIXES", "SIDS", "STALE",
 		"UPDATES", "SKIPPED", "MALFORMED",
 	)
 	var notes strings.Builder
@@ -53,7 +54,7 @@ func (all BGP) Text() string {
 		name := netip.AddrPortFrom(n.Address, n.Port).String()
 		rows.Row(
 			name, fmt.Sprint(n.ASN), n.State, n.Since.String(), table.YesNo(n.EndOfRIB),
-			fmt.Sprint(n.Nodes), fmt.Sprint(n.Links), fmt.Sprint(n.Prefixes), fmt.Sprint(n.Stale),
+			fmt.Sprint(n.Nodes), fmt.Sprint(n.Links), fmt.Sprint(n.Prefixes), fmt.Sprint(n.SIDs), fmt.Sprint(n.Stale),
 			fmt.Sprint(n.Updates), fmt.Sprint(n.Skipped), fmt.Sprint(n.Malformed),
 		)
 		notes.WriteString(table.Note(name, "last error: ", n.LastError))

@@ -14,11 +14,11 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// Topology describes the nodes, links and prefixes that pass a filter.
+// Topology describes the nodes, links, prefixes and SIDs that pass a filter.
 func Topology(t *ted.Topology, f view.Filter) (view.Topology, error) {
 	v := view.NewTopology()
 	chosen := choose(t, f)
-	if len(chosen.nodes)+len(chosen.links)+len(chosen.prefixes) > view.MaxRows {
+	if len(chosen.nodes)+len(chosen.links)+len(chosen.prefixes)+len(chosen.sids) > view.MaxRows {
 		return v, view.ErrTooManyRows
 	}
 
@@ -40,6 +40,10 @@ func Topology(t *ted.Topology, f view.Filter) (view.Topology, error) {
 	for _, p := range chosen.prefixes {
 		v.Prefixes = append(v.Prefixes, view.Prefix{Prefix: p.Prefix, Node: Ref(p.Node), Object: object(&p.Merged)})
 	}
+	for _, sid := range chosen.sids {
+		merged := linkstate.Object{Key: sid.Reports[0].Key, Attrs: sid.Attrs}
+		v.SIDs = append(v.SIDs, view.NewSID(Ref(sid.Node), merged, object(&sid.Merged)))
+	}
 	return v, nil
 }
 
@@ -56,9 +60,10 @@ type selection struct {
 	nodes    []*ted.Node
 	links    []*ted.Link
 	prefixes []*ted.Prefix
+	sids     []*ted.Prefix
 }
 
-// choose applies a filter. One that names a node also passes its prefixes and its links in both directions.
+// choose applies a filter. One that names a node also passes its prefixes, its SIDs and its links in both directions.
 func choose(t *ted.Topology, f view.Filter) selection {
 	named := make([]bool, len(t.Nodes))
 	for i, n := range t.Nodes {
@@ -87,12 +92,17 @@ func choose(t *ted.Topology, f view.Filter) selection {
 			chosen.prefixes = append(chosen.prefixes, p)
 		}
 	}
+	for _, sid := range t.SIDs {
+		if named[sid.Node.Index] && passes(linkstate.SRv6SID, sid.Reports) {
+			chosen.sids = append(chosen.sids, sid)
+		}
+	}
 	return chosen
 }
 
 // object lists the merged attributes and each report. A report shows its own attributes only where they differ.
 func object(m *ted.Merged) view.Object {
-	o := view.Object{Attributes: describe.Fields(m.Attrs), Stale: Stale(m.Stale())}
+	o := view.Object{Attributes: attributes(m), Stale: Stale(m.Stale())}
 	for _, r := range m.Reports {
 		row := view.NewReport(r.Source, r.Key, r.ID, 0)
 		row.Stale = Stale(r.Stale)
@@ -101,11 +111,32 @@ func object(m *ted.Merged) view.Object {
 			row.TEID = uint32(r.ID)
 		}
 		if r.Attrs != m.Attrs {
-			row.Attributes = describe.Fields(r.Attrs)
+			row.Attributes = describe.Attributes(r.Key.Protocol(), r.Attrs)
 		}
 		o.Reports = append(o.Reports, row)
 	}
 	return o
+}
+
+// attributes describes each merged attribute in the terms of the protocol that it came from.
+func attributes(m *ted.Merged) []describe.Field {
+	fields := []describe.Field{}
+	for typ, value := range m.Attrs.All() {
+		fields = append(fields, describe.Attribute(protocolOf(m.Reports, typ, value), typ, value))
+	}
+	return fields
+}
+
+func protocolOf(reports []*ted.Report, typ linkstate.Type, value string) linkstate.Protocol {
+	last := len(reports) - 1
+	for _, r := range reports[:last] {
+		for hasType, hasValue := range r.Attrs.All() {
+			if hasType == typ && hasValue == value {
+				return r.Key.Protocol()
+			}
+		}
+	}
+	return reports[last].Key.Protocol()
 }
 
 // Stale describes how long something has been stale. It is nil for what is fresh.
