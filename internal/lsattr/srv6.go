@@ -21,6 +21,14 @@ const (
 	EndDT46Next Behavior = 64
 )
 
+// The behaviours that decapsulate and send the packet to a neighbour.
+const (
+	endDX6     Behavior = 16
+	endDX4     Behavior = 17
+	endDX6Next Behavior = 60
+	endDX4Next Behavior = 61
+)
+
 func (b Behavior) within(first, last Behavior) bool { return b >= first && b <= last }
 
 // IsEnd says whether the behaviour is End in any flavour that we can write a list for.
@@ -31,6 +39,24 @@ func (b Behavior) HasUSD() bool { return b.within(28, 35) || b.within(47, 50) ||
 
 // HasNextCSID says whether an End or End.X shifts the next uSID into its place.
 func (b Behavior) HasNextCSID() bool { return b.within(43, 50) || b.within(52, 59) }
+
+// CanBeFollowed says whether another whole SID may come after this one. It may not after one that decapsulates, nor
+// after one with REPLACE-CSID, which takes the next for a packed container (RFC 9800, section 6.4).
+func (b Behavior) CanBeFollowed() bool {
+	return !b.within(16, 24) && !b.within(60, 68) && !b.within(101, 141)
+}
+
+// DeliversToNeighbor is Delivers for the SID of an adjacency.
+func (b Behavior) DeliversToNeighbor(ipv6 bool) bool {
+	switch b {
+	case endDX6, endDX6Next:
+		return ipv6
+	case endDX4, endDX4Next:
+		return !ipv6
+	default:
+		return b.HasUSD()
+	}
+}
 
 // Delivers says whether a packet of a family leaves its outer header at a last segment of this behaviour.
 func (b Behavior) Delivers(ipv6 bool) bool {

@@ -123,7 +123,8 @@ func (c *constraintList) addAffinities() {
 	q := c.query
 	hasGroups := filtering(q.onLinks(func(i int32) bool {
 		groups := q.attrs[i].adminGroup
-		return groups&l.ExcludeAny == 0 && (l.IncludeAny == 0 || groups&l.IncludeAny != 0) && groups&l.IncludeAll == l.IncludeAll
+		hasAny := l.IncludeAny == 0 || groups&l.IncludeAny != 0
+		return groups&l.ExcludeAny == 0 && hasAny && groups&l.IncludeAll == l.IncludeAll
 	}))
 	isProtected := q.protecting(q.demandedProtection())
 

@@ -1,6 +1,8 @@
 package compute
 
 import (
+	"net/netip"
+
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -48,6 +50,12 @@ func (d *domain) topologyFor(ipv6 bool) uint16 {
 		return lsattr.IPv6Topology
 	}
 	return lsattr.StandardTopology
+}
+
+// isUnicast says whether a prefix or a SID is advertised in a topology that carries its family's ordinary traffic.
+func isUnicast(id linkstate.Identity, prefix netip.Prefix) bool {
+	topology := lsattr.Topology(id.Descriptors)
+	return topology == lsattr.StandardTopology || topology == lsattr.IPv6Topology && prefix.Addr().Is6()
 }
 
 // facet is a link in one topology of one domain.

@@ -32,7 +32,7 @@ func (q *query) adjacency(h hop, demand protection, mustDeliver bool) (*adjacenc
 		sid := &out.sids[i]
 		usable := sid.setup == q.setup && !sid.Set && followsMetric(sid.Algorithm) &&
 			demand.allows(sid.Backup || q.attrs[h.out].protected) &&
-			(!mustDeliver || sid.Behavior.HasUSD()) &&
+			q.canBeAt(sid, mustDeliver) && !q.spreads(out, sid) &&
 			sid.leadsTo(out, q.links[h.in]) && q.has(out.Link, sid.report)
 
 		if usable && (best == nil || cmp.Or(faults(sid)-faults(best), sid.rank-best.rank) < 0) {
@@ -40,6 +40,29 @@ func (q *query) adjacency(h hop, demand protection, mustDeliver bool) (*adjacenc
 		}
 	}
 	return best, best != nil
+}
+
+// canBeAt says whether an adjacency's behaviour suits the end of a list, or else any other place in it.
+func (q *query) canBeAt(sid *adjacencySID, isLast bool) bool {
+	if isLast {
+		return sid.Behavior.DeliversToNeighbor(q.Destination.Is6())
+	}
+	return sid.Behavior.CanBeFollowed()
+}
+
+// spreads says whether a SID is the PeerNode SID of a session that runs over several links, and so may take any of
+// them. Those links have PeerAdj SIDs and no session of their own (RFC 9086, section 5.2).
+func (q *query) spreads(out *link, sid *adjacencySID) bool {
+	if sid.typ != lsattr.PeerNodeSID {
+		return false
+	}
+
+	return slices.ContainsFunc(q.graph.Outgoing(out.from), func(i int32) bool {
+		other := q.links[i]
+		_, isAdjacency := other.Attrs.Get(lsattr.PeerAdjacencySID)
+		_, isSession := other.Attrs.Get(lsattr.PeerNodeSID)
+		return other.to == out.to && isAdjacency && !isSession
+	})
 }
 
 func (q *query) adjacencySegment(h hop, sid *adjacencySID) (segment, stretch) {
@@ -56,14 +79,14 @@ func (q *query) byAdjacencies(s *search, links cspf.Path) (path, bool) {
 
 	hops := q.hopsOf(links)
 	for i, h := range hops {
-		sid, found := q.adjacency(h, s.protection, false)
-		if !found {
-			return path{}, false
-		}
+		sid, _ := q.adjacency(h, s.protection, false)
 		if !delivers && i == len(hops)-1 {
 			var delivering *adjacencySID
 			delivering, delivers = q.adjacency(h, s.protection, true)
 			sid = cmp.Or(delivering, sid)
+		}
+		if sid == nil {
+			return path{}, false
 		}
 
 		next, over := q.adjacencySegment(h, sid)
@@ -82,7 +105,7 @@ func (q *query) byAdjacencies(s *search, links cspf.Path) (path, bool) {
 	p.Links = links
 	p.segments = plainList(segments)
 	if len(segments) > s.depth && q.setup == pcep.SetupSRv6 {
-		p.segments, _ = compress(segments)
+		p.segments = compress(segments)
 	}
 	return p, len(p.segments) <= s.depth
 }

@@ -213,7 +213,8 @@ func (p *Plane) read(l *link, attrs linkstate.TLVs) linkAttrs {
 	a.reservable = rate(linkstate.ReservableBandwidth, a.capacity)
 	a.residual = rate(linkstate.ResidualBandwidth, rate(linkstate.UnreservedBandwidth, a.reservable))
 
-	a.reservedUse = a.utilized - (rate(linkstate.ResidualBandwidth, unknown) - rate(linkstate.AvailableBandwidth, unknown))
+	otherUse := rate(linkstate.ResidualBandwidth, unknown) - rate(linkstate.AvailableBandwidth, unknown)
+	a.reservedUse = a.utilized - otherUse
 	if a.reservedUse < a.capacity*rounding { // Rounding on the wire is no traffic.
 		a.reservedUse = 0
 	}

@@ -37,7 +37,8 @@ type query struct {
 
 func (n *Network) newQuery(job *Job, at int) *query {
 	r := &job.List[at]
-	q := &query{Plane: n.PlaneOf(r), Request: r, job: job, index: at, setup: r.TLVs.SetupType(), to: n.Node(r.Destination)}
+	q := &query{Plane: n.PlaneOf(r), Request: r, job: job, index: at, setup: r.TLVs.SetupType()}
+	q.to = n.Node(r.Destination)
 	if r.Source.IsUnspecified() {
 		q.from = n.Head(job.PCC, r.Source)
 	} else {

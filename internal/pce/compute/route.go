@@ -175,8 +175,8 @@ func (n *Network) admits(q *cspf.Query, r *Route) bool {
 	return fold(n, r, 0, pass, func(a, b int) int { return min(a, b) }) == len(q.Via)
 }
 
-// loops says whether some way of a route comes to a router twice.
-func (n *Network) loops(r *Route) bool {
+// revisited returns a router that some way of a route comes to twice.
+func (n *Network) revisited(r *Route) (router int32, found bool) {
 	visitedIn := map[int32]int{}
 	for i, s := range r.stretches {
 		if i == 0 {
@@ -185,10 +185,10 @@ func (n *Network) loops(r *Route) bool {
 		for _, h := range s.hops {
 			to := n.links[h.in].to
 			if earlier, visited := visitedIn[to]; visited && earlier != i {
-				return true
+				return to, true
 			}
 			visitedIn[to] = i
 		}
 	}
-	return false
+	return 0, false
 }

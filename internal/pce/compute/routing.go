@@ -1,6 +1,7 @@
 package compute
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -93,7 +94,7 @@ func (n *Network) routingTo(key routingKey) (r *routing, steps int) {
 func (r *routing) addAdvertisement(key routingKey, p *ted.Prefix, report *ted.Report) {
 	n := r.network
 	id := report.Key.Identity()
-	if !isIGP(id.Protocol) || domainKeyOf(id).instance != key.instance {
+	if !isIGP(id.Protocol) || domainKeyOf(id).instance != key.instance || !isUnicast(id, key.prefix) {
 		return
 	}
 
@@ -113,12 +114,12 @@ func (r *routing) addAdvertisement(key routingKey, p *ted.Prefix, report *ted.Re
 		at = len(r.tables)
 		r.tables = append(r.tables, &routeTable{
 			domain:     d,
-			topology:   d.topologyFor(key.prefix.Addr().Is6()),
+			topology:   cmp.Or(lsattr.Topology(id.Descriptors), d.topologyFor(key.prefix.Addr().Is6())),
 			preference: preference,
 			advertised: map[int32]float64{},
 		})
 	}
-	r.tables[at].advertised[node] = number(report.Attrs, lsattr.PrefixMetric, 0)
+	r.tables[at].advertised[node] = float64(lsattr.MetricOfPrefix(report.Attrs))
 }
 
 // metric returns the cost of a link in the table, which needs both directions to be in its topology.
@@ -185,11 +186,26 @@ func (r *routing) mayUse(l *link) bool {
 	})
 }
 
+// isIgnoredBy says whether a table is of the summaries in an OSPF area, and a router is on the backbone. That heeds
+// only the backbone's (RFC 2328, section 16.2).
+func (t *routeTable) isIgnoredBy(n *Network, node int32) bool {
+	if t.domain.area == 0 || t.preference != preferReadvertised {
+		return false
+	}
+
+	backbone := n.domains[domainKey{instance: t.domain.instance}]
+	return slices.ContainsFunc(n.graph.Outgoing(node), func(out int32) bool {
+		_, isOn := n.links[out].metricIn(backbone, t.topology)
+		return isOn
+	})
+}
+
 // best returns the tables that a router forwards by: all that are equally good. It ignores those in which it
 // passes the prefix on itself.
 func (r *routing) best(node int32, tables []*routeTable) []*routeTable {
 	for _, t := range r.tables {
-		if _, advertises := t.advertised[node]; advertises || t.distanceOf(node) == inf {
+		_, advertises := t.advertised[node]
+		if advertises || t.distanceOf(node) == inf || t.isIgnoredBy(r.network, node) {
 			continue
 		}
 

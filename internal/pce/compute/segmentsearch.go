@@ -14,8 +14,14 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// suffixSteps is the price of keeping a suffix, so that the budget bounds memory.
-const suffixSteps = 32
+const (
+	// suffixSteps is the price of keeping a suffix, so that the budget bounds memory.
+	suffixSteps = 32
+	// maxWatched is the bits of a suffix's visits.
+	maxWatched = 64
+	// improvementSteps bounds the second search where the first has found a list.
+	improvementSteps = 200_000
+)
 
 // searchSegments returns the segment list whose worst way is cheapest, and of those the one with the fewest
 // segments. With ErrWorkLimit it may return one that is valid and not the best.
@@ -52,13 +58,18 @@ type segmentSearch struct {
 	*query
 	search
 	budget *cspf.Budget
-	// sums holds the weights of the cost and then each bound's, and nearest the least cost from the head end to each node.
+	// sums holds the weights of the cost and then each bound's, and nearest the least cost from the head end to
+	// each node.
 	sums    []cspf.Weights
 	nearest *cspf.Tree
 
 	open suffixHeap
 	// kept holds, by node, the suffixes that no other beats.
 	kept map[int32][]*suffix
+	// watched gives a bit to each router that an otherwise best list came to twice. Minding only those keeps the
+	// suffixes few. It is nil in the first search.
+	watched map[int32]uint64
+	sawLoop bool
 }
 
 // suffix is the end of a segment list: how to get from a node to the tail end.
@@ -75,9 +86,13 @@ type suffix struct {
 	// totals are the worst sums of the weights, and waypoints those that must be passed before the node.
 	totals    []float64
 	waypoints int
-	// length is the list's, less the part of its last container that is free. count ignores compression.
-	length float64
-	count  int
+	// visits has the bits of the watched routers that some way comes to.
+	visits uint64
+	// packing is the size of the list, and count its SIDs before compression.
+	packing
+	count int
+	// locator is the prefix that brings a packet from afar to first, if that is an SRv6 SID and has one.
+	locator netip.Prefix
 
 	// estimate and atLeast are lower bounds on the cost and the length of a whole list.
 	estimate float64
@@ -85,7 +100,7 @@ type suffix struct {
 }
 
 func (q *query) newSegmentSearch(s search, budget *cspf.Budget) *segmentSearch {
-	x := &segmentSearch{query: q, search: s, budget: budget, sums: []cspf.Weights{s.Cost}, kept: map[int32][]*suffix{}}
+	x := &segmentSearch{query: q, search: s, budget: budget, sums: []cspf.Weights{s.Cost}}
 	for _, bound := range s.Bounds {
 		x.sums = append(x.sums, bound.Weights)
 	}
@@ -96,18 +111,47 @@ func (q *query) newSegmentSearch(s search, budget *cspf.Budget) *segmentSearch {
 	return x
 }
 
+// run searches once without regard to loops but in whole lists. If one of those had a loop, its suffixes may have
+// beaten others that keep clear of it, and a second search looks for them.
 func (x *segmentSearch) run() (*path, error) {
 	if x.From == x.To {
 		return &path{}, nil
 	}
-	x.extend(&suffix{node: x.To, totals: make([]float64, len(x.sums)), waypoints: len(x.Via)})
 
+	first, err := x.searchOnce()
+	if !x.sawLoop || errors.Is(err, cspf.ErrWorkLimit) {
+		return first, err
+	}
+
+	x.watched = map[int32]uint64{}
+	if first == nil {
+		return x.searchOnce()
+	}
+
+	x.budget = &cspf.Budget{Context: x.budget.Context, Steps: improvementSteps}
+	better, _ := x.searchOnce() // The first list serves if this fails.
+	return cmp.Or(better, first), nil
+}
+
+func (x *segmentSearch) searchOnce() (*path, error) {
+	x.restart()
 	for x.open.Len() > 0 && !x.budget.Exhausted() {
 		s := heap.Pop(&x.open).(*suffix)
 		if s.node != x.From {
 			x.extend(s)
-		} else if found := x.finish(s); found != nil {
+			continue
+		}
+
+		found := x.finish(s)
+		router, loops := x.revisited(&found.Route)
+		if !loops && x.admits(&x.Query, &found.Route) {
 			return found, nil
+		}
+
+		x.sawLoop = x.sawLoop || loops
+		if mayWatch := x.watched != nil && len(x.watched) < maxWatched; loops && mayWatch && x.watched[router] == 0 {
+			x.watched[router] = 1 << len(x.watched)
+			x.restart()
 		}
 	}
 
@@ -117,7 +161,14 @@ func (x *segmentSearch) run() (*path, error) {
 	return nil, cspf.ErrNoPath
 }
 
-// finish writes a whole list out, unless some way of it loops.
+// restart begins at the tail end.
+func (x *segmentSearch) restart() {
+	x.open.list = nil
+	x.kept = map[int32][]*suffix{}
+	x.extend(&suffix{node: x.To, totals: make([]float64, len(x.sums)), waypoints: len(x.Via), visits: x.watched[x.To]})
+}
+
+// finish writes a whole list out.
 func (x *segmentSearch) finish(whole *suffix) *path {
 	found := new(path)
 	for s := whole; s.rest != nil; s = s.rest {
@@ -127,11 +178,8 @@ func (x *segmentSearch) finish(whole *suffix) *path {
 		}
 		found.add(over)
 	}
-	if x.loops(&found.Route) || !x.admits(&x.Query, &found.Route) {
-		return nil
-	}
 
-	found.segments, _ = compress(whole.list())
+	found.segments = compress(whole.list())
 	return found
 }
 
@@ -161,22 +209,21 @@ func (x *segmentSearch) extend(s *suffix) {
 	case x.setup == pcep.SetupSRMPLS:
 	case isEnd:
 		x.prependOwnSIDs(s, x.deliveringSIDs())
-	case mayRoute && s.routing == nil:
-		// An SRv6 SID takes the packet to its node from anywhere, so it needs no segment for that.
+	case mayRoute:
+		// A SID within a locator takes the packet to its node from anywhere. Any other needs an End SID before it.
 		for _, key := range x.locatorsOf(node, s.first.SID) {
 			x.prependRouted(s, key, nil)
 		}
-		if len(s.by.hops) > 0 && !x.hasLocator(node, s.first.SID) {
-			x.prependOwnSIDs(s, x.srv6SIDs(node, lsattr.Behavior.IsEnd))
-		}
-	case mayRoute:
 		x.prependOwnSIDs(s, x.srv6SIDs(node, lsattr.Behavior.IsEnd))
 	}
 }
 
 // locatorsOf returns the prefix that a node's SID is routed by, in each IGP in which the node advertises it.
 func (n *Network) locatorsOf(node *ted.Node, sid netip.Addr) []routingKey {
-	locator, _ := n.join.Covering(sid)
+	locator, found := n.join.Covering(sid)
+	if !found {
+		return nil
+	}
 
 	var keys []routingKey
 	for _, p := range n.join.Advertisers(locator) {
@@ -199,7 +246,9 @@ func (n *Network) hasLocator(node *ted.Node, sid netip.Addr) bool {
 func (x *segmentSearch) prependOwnSIDs(s *suffix, sids []lsattr.SRv6SID) {
 	for _, sid := range sids {
 		first := x.nodeSegment(x.join.Nodes[s.node], sid)
-		x.offer(&suffix{node: s.node, first: first, rest: s, totals: s.totals, waypoints: s.waypoints})
+		next := &suffix{node: s.node, first: first, rest: s, totals: s.totals, waypoints: s.waypoints}
+		next.visits = s.visits
+		x.offer(next)
 	}
 }
 
@@ -207,7 +256,8 @@ func (x *segmentSearch) prependAdjacencies(s *suffix, mustDeliver bool) {
 	for back := range x.steps(s.node) {
 		x.budget.Spend(1)
 		h := hop{out: x.links[back.in].reverse, in: x.links[back.out].reverse}
-		if !x.Passes(h.out) || !x.Passes(h.in) {
+		from := x.links[h.out].from
+		if s.visits&x.watched[from] != 0 || !x.Passes(h.out) || !x.Passes(h.in) {
 			continue
 		}
 		sid, found := x.adjacency(h, x.protection, mustDeliver)
@@ -215,7 +265,8 @@ func (x *segmentSearch) prependAdjacencies(s *suffix, mustDeliver bool) {
 			continue
 		}
 
-		next := &suffix{node: x.links[h.out].from, rest: s, waypoints: x.waypointsBefore(s.waypoints, h)}
+		next := &suffix{node: from, rest: s, waypoints: x.waypointsBefore(s.waypoints, h)}
+		next.visits = s.visits | x.watched[from]
 		next.first, next.by = x.adjacencySegment(h, sid)
 		for i, w := range x.sums {
 			next.totals = append(next.totals, s.totals[i]+h.cost(w))
@@ -236,11 +287,7 @@ func (x *segmentSearch) waypointsBefore(after int, h hop) int {
 
 // prependRouted tries, from every router, the IGP's ways to the suffix's node. The SID is nil for SRv6.
 func (x *segmentSearch) prependRouted(s *suffix, key routingKey, sid *prefixSID) {
-	added := 0.0
-	if sid != nil {
-		added = 1
-	}
-	if s.length+added > float64(x.search.depth) {
+	if sid != nil && s.length+1 > x.search.depth {
 		return
 	}
 
@@ -249,7 +296,7 @@ func (x *segmentSearch) prependRouted(s *suffix, key routingKey, sid *prefixSID)
 	w := &wayFinder{segmentSearch: x, routing: routes, sid: sid, rest: s, found: map[int32]*suffix{}}
 
 	// With no room for a further segment, only the head end's own ways matter.
-	if sid != nil && s.length+2 > float64(x.search.depth) {
+	if sid != nil && s.length+2 > x.search.depth {
 		w.offerFrom(x.From)
 		return
 	}
@@ -288,11 +335,12 @@ func (w *wayFinder) from(node int32) *suffix {
 
 	hops := w.routing.nextHops(node, nil)
 	w.budget.Spend(len(w.graph.Outgoing(node)))
-	if len(hops) == 0 || slices.Contains(w.routing.originators, node) {
+	if len(hops) == 0 || slices.Contains(w.routing.originators, node) || w.rest.visits&w.watched[node] != 0 {
 		return nil
 	}
 
 	s := &suffix{node: node, rest: w.rest, routing: w.routing, totals: make([]float64, len(w.sums))}
+	s.visits = w.watched[node]
 	for _, h := range hops {
 		if !w.Passes(h.out) || !w.Passes(h.in) {
 			return nil
@@ -302,6 +350,7 @@ func (w *wayFinder) from(node int32) *suffix {
 			return nil
 		}
 
+		s.visits |= next.visits
 		s.waypoints = max(s.waypoints, w.waypointsBefore(next.waypoints, h))
 		for i, weights := range w.sums {
 			s.totals[i] = max(s.totals[i], next.totals[i]+h.cost(weights))
@@ -325,29 +374,29 @@ func (w *wayFinder) from(node int32) *suffix {
 func (x *segmentSearch) offer(s *suffix) {
 	x.budget.Spend(1)
 	s.count = s.rest.count
-	s.length = s.rest.length
+	s.packing = s.rest.packing
 	if s.first.Setup != pcep.SetupRSVP {
 		s.count++
-		s.length++
-	}
-	if s.first.Setup == pcep.SetupSRv6 {
-		containers, free := compress(s.list())
-		s.length = float64(len(containers)) - float64(free)/sidBits
+		s.packing = s.after(s.first.srv6)
 	}
 
-	s.atLeast = int(math.Ceil(s.length))
+	s.atLeast = s.length
 	if s.node != x.From && x.setup == pcep.SetupSRMPLS {
 		s.atLeast++
 	}
 	s.estimate = s.totals[0] + x.nearest.Distance(s.node)
 
 	hopeless := s.estimate == inf || s.atLeast > x.search.depth || s.count > maxDepth ||
-		s.node == x.From && s.waypoints > 0 || s.node == x.To && s.rest.rest != nil
+		s.node == x.From && s.waypoints > 0 || s.node == x.To && s.rest.node != x.To
 	for i, bound := range x.Bounds {
 		hopeless = hopeless || s.totals[i+1] > bound.Max
 	}
 	if hopeless {
 		return
+	}
+
+	if keys := x.locatorsOf(x.join.Nodes[s.node], s.first.SID); len(keys) > 0 {
+		s.locator = keys[0].prefix
 	}
 
 	// A whole list may yet be turned down for a loop, so none of those beats another.
@@ -364,9 +413,7 @@ func (x *segmentSearch) offer(s *suffix) {
 
 // beats says whether a suffix is at least as good as another of the same node, whatever comes before it.
 func (s *suffix) beats(other *suffix) bool {
-	// An SRv6 SID of the node itself lets the packet come from afar, each by its own locator.
-	canBeRoutedTo := func(s *suffix) bool { return s.first.Setup == pcep.SetupSRv6 }
-	if canBeRoutedTo(other) && (!canBeRoutedTo(s) || len(s.by.hops) > len(other.by.hops)) {
+	if other.locator.IsValid() && s.locator != other.locator || s.visits&^other.visits != 0 {
 		return false
 	}
 
@@ -375,7 +422,7 @@ func (s *suffix) beats(other *suffix) bool {
 			return false
 		}
 	}
-	return s.length <= other.length && s.waypoints <= other.waypoints
+	return s.isAsTightAs(other.packing) && s.waypoints <= other.waypoints
 }
 
 // suffixHeap gives the most promising suffix first.

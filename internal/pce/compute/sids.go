@@ -91,7 +91,8 @@ func byPreference(a, b prefixSID) int {
 		}
 		return 1
 	}
-	return cmp.Or(isOther(a)-isOther(b), cmp.Compare(a.algorithm, b.algorithm), a.prefix.Addr().Compare(b.prefix.Addr()))
+	return cmp.Or(isOther(a)-isOther(b), cmp.Compare(a.algorithm, b.algorithm),
+		a.prefix.Addr().Compare(b.prefix.Addr()))
 }
 
 func (x *sidIndex) updateSRv6(n *Network, addr netip.Addr) bool {
@@ -102,7 +103,8 @@ func (x *sidIndex) updateSRv6(n *Network, addr netip.Addr) bool {
 
 	var sids []nodeSRv6SID
 	for _, p := range n.join.SIDs(addr) {
-		if sid, ok := lsattr.NodeSID(linkstate.Object{Key: p.Reports[0].Key, Attrs: p.Attrs}); ok {
+		sid, ok := lsattr.NodeSID(linkstate.Object{Key: p.Reports[0].Key, Attrs: p.Attrs})
+		if ok && isUnicast(p.Reports[0].Key.Identity(), p.Prefix) {
 			own := nodeSRv6SID{SRv6SID: sid, node: p.Node}
 			sids = append(sids, own)
 			x.srv6OfNode[p.Node] = append(x.srv6OfNode[p.Node], own)
@@ -131,7 +133,7 @@ func (n *Network) prefixSIDs(prefix netip.Prefix) []prefixSID {
 	for _, p := range n.join.Advertisers(prefix) {
 		for _, r := range p.Reports {
 			id := r.Key.Identity()
-			if !isIGP(id.Protocol) {
+			if !isIGP(id.Protocol) || !isUnicast(id, prefix) {
 				continue
 			}
 
@@ -141,9 +143,12 @@ func (n *Network) prefixSIDs(prefix netip.Prefix) []prefixSID {
 				originators[key.instance] = append(originators[key.instance], p.Node)
 			}
 
+			// A router need not flag the prefix of its own ID (RFC 7794, section 2.1).
+			namesNode := lsattr.MayNameNode(r.Object) || slices.Contains(p.Node.RouterIDs, prefix.Addr())
 			for _, advertised := range lsattr.PrefixIndexes(r.Attrs) {
-				sid := prefixSID{routingKey: key, node: p.Node, index: advertised.Value, algorithm: advertised.Algorithm}
-				sid.isNodeSID = originates && prefix.IsSingleIP() && followsMetric(sid.algorithm)
+				sid := prefixSID{routingKey: key, node: p.Node, index: advertised.Value}
+				sid.algorithm = advertised.Algorithm
+				sid.isNodeSID = originates && namesNode && prefix.IsSingleIP() && followsMetric(sid.algorithm)
 				if !slices.Contains(sids, sid) {
 					sids = append(sids, sid)
 				}
@@ -240,6 +245,8 @@ type adjacencySID struct {
 	// SRv6SID also has the flags and the neighbour of a label.
 	lsattr.SRv6SID
 	setup pcep.SetupType
+	// typ is the TLV that gave a label.
+	typ   linkstate.Type
 	label uint32
 	// ipv6 says that a label is that of the adjacency for IPv6.
 	ipv6 bool
@@ -276,6 +283,7 @@ func adjacencySIDsOf(l *ted.Link) []adjacencySID {
 		for i, typ := range labelTypes {
 			for _, advertised := range r.Attrs.SIDs(typ) {
 				if sid, ok := readAdjacencyLabel(l.From, r, advertised); ok {
+					sid.typ = typ
 					sid.rank = rank + i
 					sids = append(sids, sid)
 				}

@@ -85,7 +85,8 @@ func (s *solver) solveLinks(p problem) ([]cspf.Path, error) {
 		if !found {
 			return nil, cspf.ErrNoPath
 		}
-		if !slices.ContainsFunc(shortest, func(link int32) bool { return !only.Passes(link) }) && only.SatisfiedBy(shortest) {
+		fails := func(link int32) bool { return !only.Passes(link) }
+		if !slices.ContainsFunc(shortest, fails) && only.SatisfiedBy(shortest) {
 			return []cspf.Path{shortest}, nil
 		}
 	}

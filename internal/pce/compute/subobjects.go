@@ -18,7 +18,8 @@ func namesInterface(h pcep.Hop, l *ted.Link) bool {
 	if h.Type == pcep.HopUnnumbered {
 		return l.LocalID == h.Number && slices.Contains(l.From.RouterIDs, h.Prefix.Addr())
 	}
-	return slices.ContainsFunc(l.Local[:], h.Prefix.Contains) || slices.ContainsFunc(l.Reverse.Remote[:], h.Prefix.Contains)
+	return slices.ContainsFunc(l.Local[:], h.Prefix.Contains) ||
+		slices.ContainsFunc(l.Reverse.Remote[:], h.Prefix.Contains)
 }
 
 // namesLink says whether a subobject names either end of a link.

@@ -184,6 +184,23 @@ func (f *follower) takeRoutes(key routingKey, algorithm uint8) {
 	}
 }
 
+// takeNodeSID goes by the IGP's ways to a prefix SID, on which every router needs a label for it.
+func (f *follower) takeNodeSID(sid *prefixSID) {
+	first := len(f.Links)
+	f.takeRoutes(sid.routingKey, sid.algorithm)
+
+	isOfIGP := func(r *ted.Report) bool { return domainKeyOf(r.Key.Identity()).instance == sid.instance }
+	for _, i := range f.Links[first:] {
+		router := f.links[i].From
+		if router.Pseudo || !slices.ContainsFunc(router.Reports, isOfIGP) {
+			continue
+		}
+		if _, hasLabel := labelIn(srgb(router, sid.instance), sid.index); !hasLabel {
+			f.Verdict = max(f.Verdict, Doubtful) // It may yet forward by LDP.
+		}
+	}
+}
+
 func (f *follower) followLabel(s pcep.Segment) {
 	f.resume(s)
 	if f.at == nil || s.NoSID {
@@ -199,7 +216,7 @@ func (f *follower) followLabel(s pcep.Segment) {
 	case len(meanings) == 0 || s.Local.IsValid():
 		f.passGap(s)
 	case len(meanings) == 1:
-		f.takeRoutes(meanings[0].routingKey, meanings[0].algorithm)
+		f.takeNodeSID(&meanings[0])
 	default:
 		f.at = cmp.Or(f.skip(Doubtful), f.join.Owner(s.Remote))
 	}
@@ -260,28 +277,37 @@ func (f *follower) followSID(s pcep.Segment, isLast bool) {
 
 // execute does what the present node does with a packet for one of its own SIDs, and returns the next uSID.
 func (f *follower) execute(addr netip.Addr) (next netip.Addr, known bool) {
-	isEndX := func(sid *adjacencySID) bool {
+	if next, known := f.takeEndX(addr); known {
+		return next, true
+	}
+
+	// The longest match counts. A SID with a function lies within the router's own uSID, and sorts after it.
+	for _, sid := range slices.Backward(f.sids.srv6OfNode[f.at]) {
+		rest, matches := matchSID(sid.SRv6SID, addr)
+		if !matches {
+			continue
+		}
+
+		// An End.X SID that has gone must not pass for the uSID that it lies within.
+		if before := f.before(); before != nil && !before.routed && before.from == f.at.ID {
+			return f.takeEndX(rest)
+		}
+		return rest, true
+	}
+	return netip.Addr{}, false
+}
+
+// takeEndX goes by the present node's End.X SID for an address, if it has one, and returns the next uSID.
+func (f *follower) takeEndX(addr netip.Addr) (next netip.Addr, known bool) {
+	known = f.takeAdjacency(func(sid *adjacencySID) bool {
 		rest, matches := matchSID(sid.SRv6SID, addr)
 		if matches && sid.setup == pcep.SetupSRv6 {
 			next = rest
 			return true
 		}
 		return false
-	}
-	if f.takeAdjacency(isEndX) {
-		return next, true
-	}
-
-	// The End.X SIDs of a router may lie within its own uSID, and one that has gone must not pass for that.
-	if before := f.before(); before != nil && !before.routed && before.from == f.at.ID {
-		return netip.Addr{}, false
-	}
-	for _, sid := range f.sids.srv6OfNode[f.at] {
-		if rest, matches := matchSID(sid.SRv6SID, addr); matches {
-			return rest, true
-		}
-	}
-	return netip.Addr{}, false
+	})
+	return next, known
 }
 
 // approach takes a packet to the node whose locator has its SID. It says whether it has come to another node, which

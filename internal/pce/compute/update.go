@@ -102,7 +102,8 @@ func (u *updater) updateNode(node *ted.Node) {
 		return
 	}
 	for _, r := range node.Reports {
-		overloaded := lsattr.IsOverloaded(r.Attrs, lsattr.StandardTopology) || lsattr.IsOverloaded(r.Attrs, lsattr.IPv6Topology)
+		overloaded := lsattr.IsOverloaded(r.Attrs, lsattr.StandardTopology) ||
+			lsattr.IsOverloaded(r.Attrs, lsattr.IPv6Topology)
 		state.mayBeOverloaded = state.mayBeOverloaded || overloaded
 	}
 	u.nodes[node.Index] = state

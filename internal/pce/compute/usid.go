@@ -30,7 +30,8 @@ func plainList(segments []segment) []pcep.Segment {
 
 // isMicro says whether a SID is a uSID that others can follow in its container (RFC 9800, section 6.2).
 func isMicro(sid lsattr.SRv6SID) bool {
-	return sid.Behavior.HasNextCSID() && sid.Structure.IsCompressible() && sid.Addr == masked(sid.Addr, sid.Structure.Significant())
+	return sid.Behavior.HasNextCSID() && sid.Structure.IsCompressible() &&
+		sid.Addr == masked(sid.Addr, sid.Structure.Significant())
 }
 
 func masked(addr netip.Addr, bits int) netip.Addr {
@@ -50,35 +51,79 @@ func copyBits(to netip.Addr, at int, from netip.Addr, first, count int) netip.Ad
 	return netip.AddrFrom16(target)
 }
 
-// compress packs each series of uSIDs of one block into containers, and the SID after it too if there is room.
-// It also returns the bits that are free in the last.
-func compress(segments []segment) (list []pcep.Segment, free int) {
-	var block netip.Prefix
-	for _, s := range segments {
-		structure := s.srv6.Structure
-		length := structure.Significant() - int(structure.Block)
-		needs := length
-		if s.srv6.Behavior < lsattr.EndDT6Next && !isMicro(s.srv6) { // Its argument must come along.
-			needs += int(structure.Argument)
-		}
+// bitsInContainer returns the room that a SID takes behind a uSID of its block, or 0 if it cannot go there.
+func bitsInContainer(sid lsattr.SRv6SID) int {
+	end := sid.Structure.Significant()
+	if end == int(sid.Structure.Block) {
+		return 0
+	}
+	if sid.Behavior < lsattr.EndDT6Next && !isMicro(sid) { // Its argument must come along.
+		end += int(sid.Structure.Argument)
+	}
 
-		sameBlock := block.IsValid() && int(structure.Block) == block.Bits() && block.Contains(s.SID)
-		whole := s.SID == masked(s.SID, int(structure.Block)+needs)
-		if sameBlock && whole && length > 0 && needs <= free {
+	if sid.Addr != masked(sid.Addr, end) {
+		return 0
+	}
+	return end - int(sid.Structure.Block)
+}
+
+func blockOf(sid lsattr.SRv6SID) netip.Prefix {
+	block, _ := sid.Addr.Prefix(int(sid.Structure.Block)) // A structure's lengths are within an address.
+	return block
+}
+
+// compress packs each series of uSIDs of one block into containers, and the SID after it too if there is room.
+func compress(segments []segment) []pcep.Segment {
+	var list []pcep.Segment
+	var block netip.Prefix
+	var free int
+	for _, s := range segments {
+		if needs := bitsInContainer(s.srv6); needs > 0 && needs <= free && blockOf(s.srv6) == block {
 			last := &list[len(list)-1]
-			*last = pcep.Segment{Setup: pcep.SetupSRv6, SID: copyBits(last.SID, sidBits-free, s.SID, block.Bits(), needs)}
+			container := copyBits(last.SID, sidBits-free, s.SID, block.Bits(), needs)
+			*last = pcep.Segment{Setup: pcep.SetupSRv6, SID: container}
 			free -= needs
 		} else {
 			list = append(list, s.Segment)
-			free = int(structure.Argument)
-			block, _ = s.SID.Prefix(int(structure.Block))
+			free = int(s.srv6.Structure.Argument)
+			block = blockOf(s.srv6)
 		}
 
 		if !isMicro(s.srv6) {
 			free = 0
 		}
 	}
-	return list, free
+	return list
+}
+
+// packing is the size of a list that grows at its front. Filling containers from the back takes as many as
+// compress does from the front.
+type packing struct {
+	length int
+	// room is the bits that the first container has left for uSIDs of its block.
+	room  int
+	block netip.Prefix
+}
+
+// after returns the size with one more SID at the front. That is zero for a label.
+func (p packing) after(sid lsattr.SRv6SID) packing {
+	needs := bitsInContainer(sid)
+	switch block := blockOf(sid); {
+	case needs == 0:
+		return packing{length: p.length + 1}
+	case isMicro(sid) && block == p.block && needs <= p.room:
+		return packing{length: p.length, room: p.room - needs, block: block}
+	default:
+		return packing{length: p.length + 1, room: sidBits - block.Bits() - needs, block: block}
+	}
+}
+
+// isAsTightAs says whether a list is no longer than another, whatever is put before both.
+func (p packing) isAsTightAs(other packing) bool {
+	if p.length != other.length {
+		return p.length < other.length
+	}
+	return other.room == 0 || p.block == other.block && p.room >= other.room
 }
 
 // matchSID says whether a destination address is for a SID. If that is a uSID with others behind it, it also

@@ -61,6 +61,9 @@ func (g *Graph) SetOutgoing(node int32, links []int32) { g.outgoing[node] = link
 // Outgoing returns the links that leave a node.
 func (g *Graph) Outgoing(node int32) []int32 { return g.outgoing[node] }
 
+// leadsToLAN says whether a link ends at a pseudonode.
+func (g *Graph) leadsToLAN(link int32) bool { return g.links[g.links[link].Reverse].Port == NoPort }
+
 func (g *Graph) nodeCount() int { return len(g.outgoing) }
 
 // allLinks yields the links that are in the graph.

@@ -100,6 +100,12 @@ func (g *Graph) searchLabels(q *Query, budget *Budget) (Path, error) {
 func (s *labelSearch) forbidLoops(path Path) (looped bool, err error) {
 	visits := map[int32]int{}
 	for _, link := range path {
+		// A path may come to a waypoint over a LAN and leave it over the same. Both directions of a
+		// bidirectional one would then load the waypoint's interface, whose bandwidth is tested only once.
+		if s.graph.leadsToLAN(link) && !s.query.Bidirectional {
+			continue
+		}
+
 		node := s.graph.links[link].To
 		visits[node]++
 		if visits[node] != 2 {

@@ -14,7 +14,7 @@ func (b *Bound) allows(total float64) bool { return total <= b.Max }
 // Test is a condition on a link.
 type Test func(link int32) bool
 
-// Query asks for a path that visits no node twice.
+// Query asks for a path that visits no router twice.
 type Query struct {
 	From, To int32
 	// Cost is what the path minimises.

@@ -123,12 +123,18 @@ func (j *Join) Originates(p *Prefix, r *Report) bool {
 }
 
 // originators returns the nodes that a prefix belongs to. One that is only passed on belongs to its source
-// router, if it names one that we know.
+// router, if it names one that we know. One that is redistributed belongs to its advertiser only failing those.
 func (j *Join) originators(prefix netip.Prefix) []*Node {
-	var own, named []*Node
+	var own, named, redistributing []*Node
 	for _, p := range j.Advertisers(prefix) {
-		if slices.ContainsFunc(p.Reports, func(r *Report) bool { return j.Originates(p, r) }) {
+		originates := func(r *Report) bool { return j.Originates(p, r) }
+		isOwn := func(r *Report) bool { return originates(r) && !lsattr.IsExternal(r.Object) }
+		if slices.ContainsFunc(p.Reports, isOwn) {
 			own = append(own, p.Node)
+			continue
+		}
+		if slices.ContainsFunc(p.Reports, originates) {
+			redistributing = append(redistributing, p.Node)
 			continue
 		}
 
@@ -138,10 +144,14 @@ func (j *Join) originators(prefix netip.Prefix) []*Node {
 		}
 	}
 
-	if own != nil {
+	switch {
+	case own != nil:
 		return own
+	case named != nil:
+		return named
+	default:
+		return redistributing
 	}
-	return named
 }
 
 // OwnersIn returns the nodes that originate a host prefix within a prefix.
