@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"encoding/json"
+	"io"
 	"net"
 	"net/http"
 	"time"
@@ -24,6 +25,19 @@ const (
 
 // Handle serves the command on mux.
 func (c Command[Request, Answer]) Handle(mux *http.ServeMux, serve func(context.Context, Request) (Answer, error)) {
+	c.HandleStream(mux, func(ctx context.Context, request Request) (Stream, error) {
+		answer, err := serve(ctx, request)
+		return func(w io.Writer) error { return json.NewEncoder(w).Encode(answer) }, err
+	})
+}
+
+// Stream writes the JSON of an answer. It lasts as long as the client takes to read, so it must hold no lock.
+type Stream = func(io.Writer) error
+
+// HandleStream is Handle for an answer that is too large to build whole.
+func (c Command[Request, Answer]) HandleStream(
+	mux *http.ServeMux, serve func(context.Context, Request) (Stream, error),
+) {
 	mux.HandleFunc("POST /"+string(c), func(w http.ResponseWriter, r *http.Request) {
 		var request Request
 		body := http.MaxBytesReader(w, r.Body, maxRequestBytes)
@@ -32,14 +46,14 @@ func (c Command[Request, Answer]) Handle(mux *http.ServeMux, serve func(context.
 			return
 		}
 
-		answer, err := serve(r.Context(), request)
+		write, err := serve(r.Context(), request)
 		switch {
 		case IsUserError(err):
 			http.Error(w, err.Error(), http.StatusBadRequest)
 		case err != nil:
 			http.Error(w, err.Error(), http.StatusInternalServerError)
 		default:
-			_ = json.NewEncoder(w).Encode(answer) // The client notices a short answer.
+			_ = write(w) // The client notices a short answer.
 		}
 	})
 }

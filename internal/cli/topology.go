@@ -42,6 +42,14 @@ func (p *Program) printTopology(cmd *cobra.Command, filter view.Filter, asDOT bo
 		return admin.Usagef("want --dot or --json, not both")
 	}
 
+	if asJSON, _ := cmd.Flags().GetBool("json"); asJSON {
+		out := view.NewIndenter(cmd.OutOrStdout())
+		if err := admin.Topology.Copy(cmd.Context(), p.Client, filter, out); err != nil {
+			return err
+		}
+		return out.Close()
+	}
+
 	topology, err := admin.Topology.Call(cmd.Context(), p.Client, filter)
 	if err != nil {
 		return err

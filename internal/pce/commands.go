@@ -20,7 +20,7 @@ func (s *Server) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, s.Sessions)
 	admin.Show(mux, admin.LSPs, s.ShowLSPs)
-	admin.Topology.Handle(mux, s.ShowTopology)
+	admin.Topology.HandleStream(mux, s.streamTopology)
 	admin.ClearSession.Handle(mux, s.clearSession)
 	command.AddLSP.Handle(mux, s.AddLSP)
 	command.UpdateLSP.Handle(mux, s.UpdateLSP)
@@ -28,7 +28,12 @@ func (s *Server) commands() *http.ServeMux {
 	return mux
 }
 
-// ShowTopology answers "show topology".
+// streamTopology answers "show topology" from a copy of the TED, so that a slow client holds nothing up.
+func (s *Server) streamTopology(_ context.Context, f view.Filter) (admin.Stream, error) {
+	return present.TopologyJSON(s.TED.Topology(), f)
+}
+
+// ShowTopology returns the answer to "show topology" whole.
 func (s *Server) ShowTopology(_ context.Context, f view.Filter) (view.Topology, error) {
 	return present.Topology(s.TED.Topology(), f)
 }

@@ -18,34 +18,46 @@ import (
 func Topology(t *ted.Topology, f view.Filter) (view.Topology, error) {
 	v := view.NewTopology()
 	chosen := choose(t, f)
-	if len(chosen.nodes)+len(chosen.links)+len(chosen.prefixes)+len(chosen.sids) > view.MaxRows {
+	if chosen.len() > view.MaxRows {
 		return v, view.ErrTooManyRows
 	}
 
 	for _, n := range chosen.nodes {
-		v.Nodes = append(v.Nodes, view.Node{
-			Ref:        Ref(n),
-			RouterID:   n.RouterID(),
-			ASN:        n.ASN,
-			Pseudonode: n.Pseudo,
-			Object:     object(&n.Merged),
-		})
+		v.Nodes = append(v.Nodes, nodeRow(n))
 	}
 	for _, l := range chosen.links {
-		row := Link(l)
-		row.Object = object(&l.Merged)
-		row.TwoWay = new(l.Reverse != nil)
-		v.Links = append(v.Links, row)
+		v.Links = append(v.Links, linkRow(l))
 	}
 	for _, p := range chosen.prefixes {
-		v.Prefixes = append(v.Prefixes, view.Prefix{Prefix: p.Prefix, Node: Ref(p.Node), Object: object(&p.Merged)})
+		v.Prefixes = append(v.Prefixes, prefixRow(p))
 	}
 	for _, sid := range chosen.sids {
-		merged := linkstate.Object{Key: sid.Reports[0].Key, Attrs: sid.Attrs}
-		v.SIDs = append(v.SIDs, view.NewSID(Ref(sid.Node), merged, object(&sid.Merged)))
+		v.SIDs = append(v.SIDs, sidRow(sid))
 	}
 	return v, nil
 }
+
+func nodeRow(n *ted.Node) view.Node {
+	return view.Node{Ref: Ref(n), RouterID: n.RouterID(), ASN: n.ASN, Pseudonode: n.Pseudo, Object: object(&n.Merged)}
+}
+
+func linkRow(l *ted.Link) view.Link {
+	row := Link(l)
+	row.Object = object(&l.Merged)
+	row.TwoWay = new(l.Reverse != nil)
+	return row
+}
+
+func prefixRow(p *ted.Prefix) view.Prefix {
+	return view.Prefix{Prefix: p.Prefix, Node: Ref(p.Node), Object: object(&p.Merged)}
+}
+
+func sidRow(sid *ted.Prefix) view.SID {
+	merged := linkstate.Object{Key: sid.Reports[0].Key, Attrs: sid.Attrs}
+	return view.NewSID(Ref(sid.Node), merged, object(&sid.Merged))
+}
+
+func (s *selection) len() int { return len(s.nodes) + len(s.links) + len(s.prefixes) + len(s.sids) }
 
 // Ref names a node.
 func Ref(n *ted.Node) view.Ref { return view.Ref{ID: n.ID, Name: n.Name} }

@@ -34,12 +34,17 @@ func usageOf(p *lab.Process) (u usage) {
 	}
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Pid()))
 	p.Host.Must(err)
-	for name, into := range map[string]*float64{"VmRSS:": &u.resident, "VmHWM:": &u.peak} {
-		_, rest, _ := strings.Cut(string(status), name)
-		_, _ = fmt.Sscan(rest, into)
-		*into /= 1024
-	}
+	u.resident = mebibytes(status, "VmRSS:")
+	u.peak = mebibytes(status, "VmHWM:")
 	return u
+}
+
+// mebibytes reads a size from a process's status file.
+func mebibytes(status []byte, name string) float64 {
+	var kibibytes float64
+	_, rest, _ := strings.Cut(string(status), name)
+	_, _ = fmt.Sscan(rest, &kibibytes)
+	return kibibytes / 1024
 }
 
 const passiveNeighbor = "[bgp]\nasn = 65000\nlisten = '127.0.0.1'\n[[bgp.neighbor]]\naddress = '127.0.0.1'\npassive = true\n"
