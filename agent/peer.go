@@ -13,6 +13,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
+	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -95,6 +96,7 @@ func (p *peer) run(ctx context.Context) {
 	}
 	p.client.Serve = p.serve
 	p.client.OnFailure = p.logFailure
+	p.client.IsRefusal = func(err error) bool { return limit.Reached(err, p.dialect) }
 
 	p.client.Run(ctx)
 }
@@ -103,6 +105,7 @@ func (p *peer) run(ctx context.Context) {
 func (p *peer) logFailure(status client.Status) {
 	err := sock.Explain(status.LastError, p.config.Key() != "")
 	err = p.explainRefusal(err)
+	err = limit.Explain(err, p.dialect)
 	p.setError(err)
 
 	if status.Failures == 1 {

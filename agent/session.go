@@ -9,6 +9,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 	"github.com/pcc-agent/pcc-agent/reporter"
@@ -162,6 +163,10 @@ func (s *activeSession) receiveLSPs(m pcep.Message) error {
 func (p *peer) receiveNotifications(s *activeSession, m pcep.Message) error {
 	notifications, err := pcep.ParseNotifications(m)
 	for _, n := range notifications {
+		if n.Code == pcep.NotifyLSPLimit {
+			return limit.ErrNotified // This ends the session, as the PCE is about to.
+		}
+
 		s.requester.receiveNotification(n)
 		name := n.Code.String()
 		p.log.WithField("notification", name).Log(p.once.Level(name), "received PCNtf")

@@ -1,6 +1,10 @@
 package pce
 
-import "github.com/pcc-agent/pcc-agent/internal/metrics"
+import (
+	"github.com/sirupsen/logrus"
+
+	"github.com/pcc-agent/pcc-agent/internal/metrics"
+)
 
 // Metrics returns what /metrics is served from.
 func (s *Server) Metrics() metrics.Collector {
@@ -14,3 +18,6 @@ func (s *Server) PauseWorkers() (resume func()) {
 	s.TED.Forget("nobody")
 	return resume
 }
+
+// Log returns the PCE's log.
+func (s *Server) Log() *logrus.Logger { return s.log }

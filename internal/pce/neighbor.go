@@ -12,6 +12,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -257,6 +258,10 @@ func (n *neighbor) receiveErrors(m pcep.Message) error {
 func (n *neighbor) receiveNotifications(m pcep.Message) error {
 	received, parseErr := pcep.ParseNotifications(m)
 	for _, notification := range received {
+		if notification.Code == pcep.NotifyLSPLimit && n.role == rolePeer {
+			return limit.ErrNotified
+		}
+
 		ids := pcep.RequestIDs(notification.About)
 		if notification.Code == pcep.NotifyPCCCancels && ids != nil {
 			n.cancelRequests(ids)

@@ -92,6 +92,7 @@ func (s *Server) startDialer(ctx context.Context, current *settings, peer config
 	d.client.Dial = d.dial
 	d.client.Serve = d.serve
 	d.client.OnFailure = d.onFailure
+	d.client.IsRefusal = d.reachedLimit
 
 	d.task = task.Go(ctx, func(ctx context.Context) {
 		d.client.Run(ctx)
@@ -153,12 +154,21 @@ func (d *peerDialer) serve(opened *session.Session) error {
 	return d.neighbor.run()
 }
 
+func (d *peerDialer) reachedLimit(err error) bool {
+	return d.neighbor != nil && d.neighbor.reachedLimit(err)
+}
+
 // onFailure logs why there is no outbound session, unless an inbound one does the job.
 func (d *peerDialer) onFailure(status client.Status) {
 	d.releaseNeighbor()
 
 	err := sock.Explain(status.LastError, d.md5Key != "")
 	if errors.Is(err, errPeerConnected) || d.connected() {
+		return
+	}
+
+	if d.reachedLimit(err) {
+		d.neighbor.noteCut(err)
 		return
 	}
 

@@ -50,6 +50,7 @@ type Server struct {
 	registry registry
 	lost     lostSessions
 	queue    queue
+	cuts     cutSessions
 
 	refusals     refusalStats
 	requestStats requestStats
@@ -72,6 +73,7 @@ func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 		return nil, err
 	}
 	s.settings.Store(first)
+	s.TED.SetLimit(*c.Listener.MaxTotalObjects)
 	return s, nil
 }
 
@@ -127,14 +129,22 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	defer s.registry.release(n)
 
 	if err := s.handshake(ctx, n, conn); err != nil {
-		if ctx.Err() == nil && !n.lostCollision(err) {
+		switch {
+		case ctx.Err() != nil, n.lostCollision(err):
+		case n.reachedLimit(err):
+			n.noteCut(err)
+		default:
 			n.log.WithError(err).Log(s.once.Level(n.addr.String()+logging.Topic(err)), "session did not come up")
 		}
 		return
 	}
 
 	err := n.run()
-	if ctx.Err() == nil {
+	switch {
+	case ctx.Err() != nil:
+	case n.reachedLimit(err):
+		n.noteCut(err)
+	default:
 		n.log.WithError(err).WithField("stale_time", s.staleTime().String()).Info("session down")
 	}
 }

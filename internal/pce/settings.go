@@ -79,6 +79,7 @@ func sessionPart(l config.Listener) config.Listener {
 	var blank config.Listener
 	l.Listen = blank.Listen
 	l.MaxSessions = blank.MaxSessions
+	l.MaxTotalObjects = blank.MaxTotalObjects
 	l.MaxHalfOpen = blank.MaxHalfOpen
 	l.StaleTime = blank.StaleTime
 	l.MD5 = blank.MD5
@@ -102,6 +103,7 @@ func pathPolicy(c *config.Paths) *compute.Policy {
 func lspSettings(c *config.Server, policy *compute.Policy) *lspdb.Settings {
 	settings := &lspdb.Settings{
 		MaxPerPCC:  c.LSPs.MaxPerPCC,
+		MaxTotal:   *c.LSPs.MaxTotal,
 		Hold:       c.LSPs.Hold,
 		StickyTime: c.LSPs.StickyTime,
 		Backup:     c.LSPs.Backup,
@@ -132,6 +134,7 @@ func (s *Server) Reconfigure(ctx context.Context, c *config.Server) error {
 // putInForce brings the sessions, the peers and the LSPs in line with settings.
 func (s *Server) putInForce(ctx context.Context, next *settings) {
 	s.settings.Store(next)
+	s.TED.SetLimit(*next.Listener.MaxTotalObjects)
 	for _, n := range s.registry.up() {
 		n.closeIfOutdated()
 	}

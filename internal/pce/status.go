@@ -29,6 +29,7 @@ func (s *Server) Sessions() view.Sessions {
 			sessions = append(sessions, lost.status())
 		}
 	}
+	sessions = s.cuts.describe(sessions)
 	s.addStaleCounts(sessions)
 
 	for _, d := range s.currentDialers() {

@@ -4,7 +4,6 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
-	"strings"
 	"testing"
 
 	agentconfig "github.com/pcc-agent/pcc-agent/internal/agent/config"
@@ -44,7 +43,7 @@ func TestExamples(t *testing.T) {
 			}
 		}
 		for _, key := range allKeys(reflect.TypeOf(fresh())) {
-			if !regexp.MustCompile(`(?m)(^#? ?`+key+` = |[.\[]`+key+`\])`).MatchString(text) && !strings.HasPrefix(name, "pce") {
+			if !regexp.MustCompile(`(?m)(^#? ?` + key + ` = |[.\[]` + key + `\])`).MatchString(text) {
 				t.Errorf("%s does not document %s", name, key)
 			}
 		}

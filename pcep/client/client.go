@@ -34,6 +34,12 @@ const (
 	// stableAfter is how long a session must last to reset the backoff, so that
 	// a PCE that accepts and closes is not hammered.
 	stableAfter = 3 * time.Second
+	// After a refusal the wait doubles from about firstHoldDown to at most maxHoldDown: each
+	// try may cost the PCE a whole synchronisation. A session that was refused counts as
+	// stable only after admittedAfter, since that synchronisation may be long.
+	firstHoldDown = 5 * time.Second
+	maxHoldDown   = time.Minute
+	admittedAfter = 10 * time.Minute
 	// connectTimeout is shorter than RFC 5440's minute: the kernel's own SYN
 	// backoff would otherwise hide a PCE that came back.
 	connectTimeout = 5 * time.Second
@@ -75,6 +81,9 @@ type Client struct {
 	Serve func(*session.Session) error
 	// OnFailure, if set, is told of each end or failed attempt.
 	OnFailure func(Status)
+	// IsRefusal, if set, says whether an error means that the PCE is at a limit.
+	// The wait after such an error is longer: from 5 s to a minute.
+	IsRefusal func(error) bool
 
 	mu     sync.Mutex
 	status Status
@@ -104,17 +113,31 @@ func (c *Client) Run(ctx context.Context) {
 	c.status.Since = time.Now()
 	c.mu.Unlock()
 
-	retry := newBackoff()
+	retry := waits{
+		afterFailure: newBackoff(firstRetryWait, maxRetryWait, backoff.DefaultMultiplier),
+		afterRefusal: newBackoff(firstHoldDown, maxHoldDown, 2),
+	}
 	for ctx.Err() == nil {
 		c.runCycle(ctx, retry)
 	}
 }
 
-func newBackoff() backoff.BackOff {
+// waits holds the two series of waits between attempts.
+type waits struct {
+	afterFailure, afterRefusal backoff.BackOff
+}
+
+func (w waits) reset() {
+	w.afterFailure.Reset()
+	w.afterRefusal.Reset()
+}
+
+func newBackoff(first, longest time.Duration, multiplier float64) backoff.BackOff {
 	// The library adds the jitter after it has applied the maximum.
-	maxBeforeJitter := time.Duration(float64(maxRetryWait) / (1 + retryJitter))
+	maxBeforeJitter := time.Duration(float64(longest) / (1 + retryJitter))
 	return backoff.NewExponentialBackOff(
-		backoff.WithInitialInterval(firstRetryWait),
+		backoff.WithInitialInterval(first),
+		backoff.WithMultiplier(multiplier),
 		backoff.WithMaxInterval(maxBeforeJitter),
 		backoff.WithRandomizationFactor(retryJitter),
 		backoff.WithMaxElapsedTime(0), // Never give up.
@@ -122,7 +145,7 @@ func newBackoff() backoff.BackOff {
 }
 
 // runCycle goes once through the states, from Connecting to the end of Retrying.
-func (c *Client) runCycle(ctx context.Context, retry backoff.BackOff) {
+func (c *Client) runCycle(ctx context.Context, retry waits) {
 	cycle, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
 
@@ -140,7 +163,7 @@ func (c *Client) runCycle(ctx context.Context, retry backoff.BackOff) {
 	select {
 	case <-time.After(wait):
 	case <-cycle.Done(): // Reset was called, or ctx has ended.
-		retry.Reset()
+		retry.reset()
 	}
 }
 
@@ -191,20 +214,27 @@ func (c *Client) enterUp() {
 
 // enterRetrying records why an attempt or a session ended. It returns the new
 // status and the wait before the next attempt.
-func (c *Client) enterRetrying(reason error, retry backoff.BackOff) (Status, time.Duration) {
+func (c *Client) enterRetrying(reason error, retry waits) (Status, time.Duration) {
+	series := retry.afterFailure
+	stableTime := stableAfter
+	if c.IsRefusal != nil && c.IsRefusal(reason) {
+		series = retry.afterRefusal
+		stableTime = admittedAfter
+	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
 	if c.status.State == Up {
-		wasStable := time.Since(c.status.Since) >= stableAfter
+		wasStable := time.Since(c.status.Since) >= stableTime
 		if wasStable {
-			retry.Reset()
+			retry.reset()
 			c.status.Failures = 0
 		}
 		c.status.Since = time.Now()
 	}
 
-	wait := retry.NextBackOff()
+	wait := series.NextBackOff()
 	c.status.State = Retrying
 	c.status.LastError = reason
 	c.status.NextRetry = time.Now().Add(wait)

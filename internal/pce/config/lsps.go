@@ -13,6 +13,7 @@ import (
 // LSPs is the PCE's [lsps] table.
 type LSPs struct {
 	MaxPerPCC  int           `toml:"max_per_pcc" range:"1 1000000"`
+	MaxTotal   *int          `toml:"max_total" range:"1 100000000"`
 	Hold       time.Duration `toml:"hold" range:"100ms 1h"`
 	StickyTime time.Duration `toml:"sticky_time" range:"1s 1h"`
 	Backup     bool          `toml:"backup"`
@@ -27,8 +28,19 @@ func (l *LSPs) Defaults() {
 	}
 }
 
-// Check implements tomlfile.Table. No rule spans these keys.
-func (*LSPs) Check() *tomlfile.Error { return nil }
+// Check implements tomlfile.Table. It sets MaxTotal if the file leaves it out.
+func (l *LSPs) Check() *tomlfile.Error {
+	if l.MaxTotal == nil {
+		l.MaxTotal = new(max(defaultTotalLSPs, fullHeadEnds*l.MaxPerPCC))
+	}
+	return nil
+}
+
+// The default limit on the sum of LSPs leaves room for fullHeadEnds PCCs at max_per_pcc.
+const (
+	defaultTotalLSPs = 1_000_000
+	fullHeadEnds     = 30
+)
 
 const maxDeclared = 100_000
 
@@ -49,7 +61,8 @@ func (l *LSP) Defaults() { *l = LSP{Color: 1, Preference: pcep.DefaultPreference
 func (l *LSP) Check() *tomlfile.Error {
 	switch {
 	case l.PCC == "":
-		return tomlfile.Fault("pcc", "missing; want the head end's name in show sessions, or its node's name or address")
+		return tomlfile.Fault("pcc",
+			"missing; want the head end's name in show sessions, or its node's name or address")
 	case !IsLSPName(l.Name):
 		return tomlfile.Fault("name", "got %q, want a name for the LSP in printable ASCII", l.Name)
 	case !l.Endpoint.IsGlobalUnicast():

@@ -21,6 +21,10 @@ const (
 	maxPeers = 64
 	// defaultListen is on loopback, so that an empty config is closed to the network.
 	defaultListen = "127.0.0.1:4189"
+
+	// The default limit on the sum of objects leaves room for fullFeeders PCCs at max_objects.
+	defaultTotalObjects = 12_000_000
+	fullFeeders         = 3
 )
 
 // Server is the config of pce.
@@ -89,6 +93,8 @@ type Listener struct {
 	MaxSessions  int           `toml:"max_sessions" range:"1 1000000"`
 	MaxHalfOpen  int           `toml:"max_half_open" range:"1 1000000"`
 	StaleTime    time.Duration `toml:"stale_time" range:"0s 24h"`
+	// MaxTotalObjects is set by Check if the file leaves it out.
+	MaxTotalObjects *int `toml:"max_total_objects" range:"1 1000000000"`
 	section.Session
 }
 
@@ -110,6 +116,9 @@ func (l *Listener) Defaults() {
 // Check implements tomlfile.Table. An empty listen address means the default.
 func (l *Listener) Check() *tomlfile.Error {
 	l.Listen = cmp.Or(l.Listen, defaultListen)
+	if l.MaxTotalObjects == nil {
+		l.MaxTotalObjects = new(max(defaultTotalObjects, fullFeeders*l.MaxObjects))
+	}
 	return l.CheckSession()
 }
 

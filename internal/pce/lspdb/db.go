@@ -40,6 +40,8 @@ import (
 type Settings struct {
 	// MaxPerPCC bounds the LSPs that one PCC may report.
 	MaxPerPCC int
+	// MaxTotal, unless 0, bounds those of all PCCs and peers together.
+	MaxTotal int
 	// Hold is the hold-down between two moves of an LSP that are not repairs.
 	Hold time.Duration
 	// StickyTime is how long a peer's unanswered update holds its bandwidth.
@@ -67,6 +69,8 @@ type DB struct {
 	mu       sync.Mutex
 	headEnds map[string]*headEnd
 	peers    map[*Peer]bool
+	// total counts the LSPs of all head ends.
+	total int
 	// relayed holds our own PLSP-IDs, which only peers see.
 	relayed map[uint32]*lsp
 	lastRef uint32
@@ -190,6 +194,7 @@ func (db *DB) changed(l *lsp) {
 			delete(l.headEnd.byName, l.name)
 		}
 	}
+	db.countInTotal(l)
 	db.dropIfEmpty(l.headEnd)
 
 	db.track(l)

@@ -48,6 +48,8 @@ type lsp struct {
 	best *bestPath
 	// isBound says that the last look at our config found the LSP there.
 	isBound bool
+	// isInTotal says that DB.total counts the LSP.
+	isInTotal bool
 
 	appointment
 	relay

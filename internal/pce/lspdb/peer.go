@@ -2,7 +2,6 @@ package lspdb
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/escape"
@@ -118,8 +117,9 @@ func (p *Peer) apply(s pcep.State, isUpdate bool) error {
 	case key.Name == "":
 		return pcep.ErrNameMissing.Errorf("for PLSP-ID %d of %s", s.LSP.ID, key.PCC)
 	case p.isOverLimit(ref, key):
-		p.Send(pcep.Notification{Code: pcep.NotifyLSPLimit}.Message())
-		return fmt.Errorf("too many PCCs, or more LSPs of %s than lsps.max_per_pcc", key.PCC)
+		return p.refuseOverLimit("lsps.max_per_pcc allows for %s, or too many PCCs", key.PCC)
+	case !s.LSP.Remove && !p.db.hasRoomFor(key):
+		return p.refuseOverTotal(p.db.settings().MaxTotal)
 	}
 
 	p.byRef[ref] = key

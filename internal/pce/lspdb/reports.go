@@ -3,11 +3,11 @@ package lspdb
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -41,6 +41,9 @@ func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error
 			err = states[i].Refuse(refusal)
 		}
 		errs = append(errs, err)
+		if errors.Is(err, limit.ErrLSPs) {
+			break
+		}
 	}
 	return errors.Join(errs...)
 }
@@ -165,9 +168,11 @@ func (p *PCC) apply(s pcep.State) error {
 		return nil
 	}
 
-	if limit := p.db.settings().MaxPerPCC; p.byID[s.LSP.ID] == nil && len(p.byID) >= limit {
-		p.Send(pcep.Notification{Code: pcep.NotifyLSPLimit}.Message())
-		return fmt.Errorf("more LSPs than lsps.max_per_pcc, %d", limit)
+	if most := p.db.settings().MaxPerPCC; p.byID[s.LSP.ID] == nil && len(p.byID) >= most {
+		return p.refuseOverLimit("lsps.max_per_pcc, %d", most)
+	}
+	if l == nil && !p.db.hasRoomFor(Key{PCC: p.Name, Name: s.LSP.Name}) {
+		return p.refuseOverTotal(p.db.settings().MaxTotal)
 	}
 	if l == nil {
 		l = p.headEnd.lsp(s.LSP.Name)

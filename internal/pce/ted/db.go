@@ -41,6 +41,8 @@ type DB struct {
 	mu      sync.Mutex
 	store   store
 	sources map[string]*source
+	// limit bounds what the store holds, less overlap, which sums that of the sources.
+	limit, overlap amount
 
 	// reading guards the join and the watcher. It comes before mu.
 	reading sync.RWMutex
@@ -127,7 +129,7 @@ func (db *DB) Topology() *Topology {
 func (db *DB) Objects() int {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	return db.store.reports
+	return db.store.held.objects
 }
 
 // Stale returns what is kept of a PCC's earlier reports.
@@ -174,6 +176,7 @@ func (s *source) change(alter func(*source)) {
 
 func (db *DB) alter(s *source, alter func(*source)) {
 	alter(s)
+	s.countOverlap()
 	s.scheduleExpiry()
 	switch {
 	case s.session != nil:

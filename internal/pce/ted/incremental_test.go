@@ -278,11 +278,14 @@ func expectEmpty(t *testing.T, db *DB) {
 	defer release()
 
 	left := []int{
-		len(db.sources), len(db.store.entries), db.store.reports, len(j.aliases), len(j.standIns), len(j.withRouterID),
+		len(db.sources), len(db.store.entries), db.store.held.objects, len(j.aliases), len(j.standIns), len(j.withRouterID),
 		len(j.withBaseID), len(j.withName), len(j.homes), len(j.interfaces), len(j.mentions), len(j.prefixes),
 		len(j.staleLinks), len(j.Nodes) - len(j.freeNodes), len(j.Links) - len(j.freeLinks),
 	}
 	if slices.Max(left) > 0 {
 		t.Errorf("the indexes still hold %v", left)
+	}
+	if db.store.held != (amount{}) || db.overlap != (amount{}) {
+		t.Errorf("the sums are still %v and %v", db.store.held, db.overlap)
 	}
 }

@@ -149,6 +149,7 @@ func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 		return nil
 	}
 	defer s.publishStanding()
+	defer s.source.countOverlap()
 
 	var lastRefusal error
 	for _, o := range m.Objects {
@@ -256,8 +257,12 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 	if lacking := r.CheckFirst(); lacking != nil {
 		return dialect.ErrCannotProcess.Fatalf("first report of %v %#x has %v", r.Kind, r.ID, lacking)
 	}
-	if len(s.objects[pcep.LS])+len(s.objects[pcep.TE]) >= s.negotiated.MaxObjects {
+	if s.held().objects >= s.negotiated.MaxObjects {
 		return dialect.ErrResourceLimit.Fatalf("more than max_objects, %d", s.negotiated.MaxObjects)
+	}
+	size := sizeOf(linkstate.Object{Key: r.Key, Attrs: r.Attrs})
+	if refusal := s.checkTotal(r.Key, amount{objects: 1, bytes: size}); refusal != nil {
+		return refusal
 	}
 
 	s.carriesLinks = s.carriesLinks || r.Kind == linkstate.Link
@@ -271,7 +276,8 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 
 	added := &Report{Source: s.source.name, ID: r.ID, Form: form, standing: s.standing}
 	added.Key = r.Key
-	return s.store(nil, added, r.Attrs)
+	added.Attrs = added.Attrs.Apply(r.Attrs)
+	return s.store(nil, added)
 }
 
 func (s *Session) update(r *pcep.Report, old *Report) *pcep.Error {
@@ -280,13 +286,18 @@ func (s *Session) update(r *pcep.Report, old *Report) *pcep.Error {
 		return s.negotiated.Dialect.ErrCannotProcess.Fatalf("ID %#x already names another object", r.ID)
 	}
 
+	updated := new(*old)
+	updated.Attrs = old.Attrs.Apply(r.Attrs)
+	if refusal := s.checkTotal(old.Key, amountOf(updated).minus(amountOf(old))); refusal != nil {
+		return refusal
+	}
+
 	s.count(old, -1)
-	return s.store(old, new(*old), r.Attrs)
+	return s.store(old, updated)
 }
 
-// store applies attributes to a report, and puts it in the place of the old one.
-func (s *Session) store(old, r *Report, attrs linkstate.TLVs) *pcep.Error {
-	r.Attrs = r.Attrs.Apply(attrs)
+// store puts a report in the place of the old one.
+func (s *Session) store(old, r *Report) *pcep.Error {
 	s.source.db.store.replace(old, r)
 	s.objects[r.Form][r.ID] = r
 	s.count(r, 1)

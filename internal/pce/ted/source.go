@@ -18,6 +18,8 @@ type source struct {
 	session *Session
 	stale   staleSet
 	expiry  *time.Timer
+	// overlap is what the source holds twice during a sync.
+	overlap amount
 	// withdrawals holds the links of a PCC that does not name its interfaces that are down.
 	withdrawals map[linkstate.Key]*Report
 }

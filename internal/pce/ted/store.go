@@ -80,7 +80,7 @@ func (e *entry) current() []*Report {
 // store holds every report by its key, and notes what the join has yet to hear of.
 type store struct {
 	entries map[linkstate.Key]*entry
-	reports int
+	held    amount
 
 	dirty     []*entry
 	standings map[*standing]standing
@@ -115,7 +115,7 @@ func (s *store) replace(old, report *Report) {
 		slices.SortFunc(next, bySource)
 	}
 
-	s.reports += len(next) - len(e.latest)
+	s.held = s.held.plus(amountOf(report)).minus(amountOf(old))
 	e.latest = next
 	s.markDirty(e)
 }
