@@ -59,7 +59,7 @@ type segmentSearch struct {
 	search
 	budget *cspf.Budget
 	// sums holds the weights of the cost and then each bound's, and nearest the least cost from the head end to
-	// each node.
+	// each node. nearest may be nil.
 	sums    []cspf.Weights
 	nearest *cspf.Tree
 
@@ -99,14 +99,43 @@ type suffix struct {
 	atLeast  int
 }
 
+// byOneLabel returns a list of one label that is as cheap as the best path over the links, or nil. That is the
+// usual answer where there are only node SIDs, and takes no look at the rest of the network.
+func (q *query) byOneLabel(s search, cheapest float64, budget *cspf.Budget) *path {
+	if q.setup != pcep.SetupSRMPLS || s.Headroom != nil || s.depth < 1 {
+		return nil
+	}
+
+	s.depth = 1
+	found, _ := q.newBlindSearch(s, budget).run() // The full search tells why there is none.
+	if found == nil || q.worstTotal(&found.Route, s.Cost) > cheapest {
+		return nil
+	}
+	return found
+}
+
 func (q *query) newSegmentSearch(s search, budget *cspf.Budget) *segmentSearch {
+	x := q.newBlindSearch(s, budget)
+	x.nearest = q.graph.Tree(&s.Query)
+	budget.Spend(len(q.links))
+	return x
+}
+
+// distance returns a lower bound on the cost from the head end to a node.
+func (x *segmentSearch) distance(node int32) float64 {
+	if x.nearest == nil {
+		return 0
+	}
+	return x.nearest.Distance(node)
+}
+
+// newBlindSearch returns a search that does not know how far the head end is.
+func (q *query) newBlindSearch(s search, budget *cspf.Budget) *segmentSearch {
 	x := &segmentSearch{query: q, search: s, budget: budget, sums: []cspf.Weights{s.Cost}}
 	for _, bound := range s.Bounds {
 		x.sums = append(x.sums, bound.Weights)
 	}
 
-	x.nearest = q.graph.Tree(&s.Query)
-	budget.Spend(len(q.links))
 	x.open.fewestFirst = s.fewest
 	return x
 }
@@ -301,7 +330,7 @@ func (x *segmentSearch) prependRouted(s *suffix, key routingKey, sid *prefixSID)
 		return
 	}
 	for node, from := range x.join.Nodes {
-		if from != nil && !from.Pseudo && int32(node) != s.node && x.nearest.Distance(int32(node)) < inf {
+		if from != nil && !from.Pseudo && int32(node) != s.node && x.distance(int32(node)) < inf {
 			w.offerFrom(int32(node))
 		}
 	}
@@ -384,7 +413,7 @@ func (x *segmentSearch) offer(s *suffix) {
 	if s.node != x.From && x.setup == pcep.SetupSRMPLS {
 		s.atLeast++
 	}
-	s.estimate = s.totals[0] + x.nearest.Distance(s.node)
+	s.estimate = s.totals[0] + x.distance(s.node)
 
 	hopeless := s.estimate == inf || s.atLeast > x.search.depth || s.count > maxDepth ||
 		s.node == x.From && s.waypoints > 0 || s.node == x.To && s.rest.node != x.To

@@ -142,7 +142,11 @@ func (s *solver) encode(p problem, best []cspf.Path) ([]path, error) {
 		if len(best) > 1 {
 			one.Query = one.WithFilter(s.clearOfOthers(p, best, i))
 		}
-		found, err := q.searchSegments(one, &s.budget)
+		var err error
+		found := q.byOneLabel(one, one.Cost.Sum(best[i]), &s.budget)
+		if found == nil {
+			found, err = q.searchSegments(one, &s.budget)
+		}
 		if found == nil {
 			s.detoured = true
 			return nil, err
