@@ -103,9 +103,9 @@ func TestONOSIsSentOnlyTheObjectsThatItReads(t *testing.T) {
 	onos.Handshake(pcep.Uint32TLV(pcep.TLVStateful, 5), pcep.Uint32TLV(26, 0))
 
 	report := onos.Await(pcep.MsgReport)
-	var classes []uint8
+	var classes []int
 	for _, o := range report.Objects {
-		classes = append(classes, uint8(o.Class))
+		classes = append(classes, int(o.Class))
 	}
 	if got := fmt.Sprint(classes); got != "[33 32 7 9 5 6]" {
 		t.Errorf("got the classes %s, want SRP, LSP, ERO, LSPA, BANDWIDTH and METRIC", got)

@@ -147,7 +147,7 @@ func askPath(t *testing.T, pcc *testenv.Peer, question string) string {
 
 	var request pcep.Request
 	request.ID = 1
-	request.RP.TLVs = pcep.TLVs{setups[words[0]].TLV()}
+	request.TLVs = pcep.TLVs{setups[words[0]].TLV()}
 	request.Source = netip.MustParseAddr(words[1])
 	request.Destination = netip.MustParseAddr(words[2])
 	pcc.Send(pcep.Requests{List: []pcep.Request{request}}.Message())

@@ -63,6 +63,9 @@ type link struct {
 	// pseudonode stands for the whole crossing.
 	virtual bool
 
+	// farMTU is that of the interface at the other end.
+	farMTU uint32
+
 	// reports are those that the rest was read from.
 	reports []*ted.Report
 	facets  []facet

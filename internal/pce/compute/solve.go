@@ -169,13 +169,13 @@ func (s *solver) clearOfOthers(p problem, taken []cspf.Path, own int) cspf.Test 
 	known := map[int32]bool{}
 
 	return func(link int32) bool {
-		clear, found := known[link]
+		isClear, found := known[link]
 		if !found {
 			trial[own] = cspf.Path{link}
-			clear = !s.graph.Conflicts(&links, trial)
-			known[link] = clear
+			isClear = !s.graph.Conflicts(&links, trial)
+			known[link] = isClear
 		}
-		return clear
+		return isClear
 	}
 }
 

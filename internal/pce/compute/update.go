@@ -188,6 +188,7 @@ func (u *updater) replaceLink(i int32) {
 		reverse: int32(t.Reverse.Index),
 		port:    int32(t.Port.Index),
 		virtual: t.From.Pseudo,
+		farMTU:  t.Reverse.Attrs.MTU(),
 		reports: t.Reports,
 		facets:  u.facetsOf(t),
 		sids:    adjacencySIDsOf(t),
@@ -255,7 +256,7 @@ func (u *updater) compare(i int32, old, l *link, forced bool) {
 	}
 
 	inPlace := old != nil && l != nil && old.Link == l.Link && old.reverse == l.reverse && old.port == l.port
-	if inPlace && !forced && sameButForLoad(old.reports, l.reports) {
+	if inPlace && !forced && old.farMTU == l.farMTU && sameButForLoad(old.reports, l.reports) {
 		l.leg.Store(old.leg.Load())
 		u.delta.Loaded = append(u.delta.Loaded, i)
 	} else {

@@ -13,6 +13,7 @@ type HeapItem struct {
 	ID   int32
 }
 
+// Push adds an item.
 func (h *Heap) Push(cost float64, id int32) {
 	*h = append(*h, HeapItem{})
 	items := *h
@@ -30,6 +31,7 @@ func (h *Heap) Push(cost float64, id int32) {
 	items[gap] = HeapItem{Cost: cost, ID: id}
 }
 
+// Pop removes the cheapest item, and returns it.
 func (h *Heap) Pop() HeapItem {
 	items := *h
 	size := len(items) - 1

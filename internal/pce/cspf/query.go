@@ -32,6 +32,7 @@ type Query struct {
 	Bidirectional bool
 }
 
+// Passes says whether the query may use a link.
 func (q *Query) Passes(link int32) bool {
 	for _, passes := range q.Filters {
 		if !passes(link) {

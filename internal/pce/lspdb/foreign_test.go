@@ -119,8 +119,8 @@ func TestAnErrorWithoutAnSRPFindsItsRequest(t *testing.T) {
 }
 
 // avoidingUnder70 has an XRO and a BU object.
-func avoidingUnder70(node int) lspdb.PathRequest {
-	path := avoiding(node)
+func avoidingR2Under70() lspdb.PathRequest {
+	path := avoiding(2)
 	path.Constraints.Utilizations = []pcep.Utilization{{Type: pcep.LBU, Percent: 70}}
 	return path
 }
@@ -144,7 +144,7 @@ func TestConstraintsThatAPCCMayNotTakeStayWithThePCE(t *testing.T) {
 		f := r.feed("feed", append(square(agents), agents.Link(1, 4, 99)...))
 		a := lsp("a", 0, 112, 124)
 		p := r.connect("r1", plain, a)
-		outcome := r.update("a", avoidingUnder70(2))
+		outcome := r.update("a", avoidingR2Under70())
 		a = p.obeyWithout(a, "update a [113 134]")
 		r.must(outcome())
 
@@ -156,11 +156,11 @@ func TestConstraintsThatAPCCMayNotTakeStayWithThePCE(t *testing.T) {
 		p = r.connect("r1", plain, a)
 		p.quiet(long)
 		f.Remove(agents.Link(3, 4, 20)...)
-		a = p.obeyWithout(a, "update a [114]")
+		p.obeyWithout(a, "update a [114]")
 
 		// An XRO in any report shows that the PCC takes XROs, and no more.
 		p.report(with(lsp("b", 0, 114), func(s *pcep.State) { s.Exclude = excluding(2) }))
-		r.update("a", avoidingUnder70(2))
+		r.update("a", avoidingR2Under70())
 		if asked := p.expect("update a [114]")[0]; asked.Exclude == nil || asked.Utilizations != nil {
 			r.Errorf("got %+v", asked.Attributes)
 		}
@@ -170,16 +170,16 @@ func TestConstraintsThatAPCCMayNotTakeStayWithThePCE(t *testing.T) {
 func TestADeclaredLSPNeedsNoEchoOfWhatWasNotSent(t *testing.T) {
 	run(t, func(r *rig) {
 		r.feed("feed", square(agents))
-		r.declare(request("a", avoidingUnder70(2)))
+		r.declare(requestForA(avoidingR2Under70()))
 		p := r.connect("r1", plain)
-		a := p.obeyWithout(created("a"), "initiate a [113 134]")
+		a := p.obeyWithout(createdA(), "initiate a [113 134]")
 		p.Close(staleTime)
 		p = r.connect("r1", plain, a)
 		p.quiet(long)
 
-		r.declare(request("a", lspdb.PathRequest{}))
+		r.declare(requestForA(lspdb.PathRequest{}))
 		a = p.obeyWithout(a, "update a [112 124]")
-		r.declare(request("a", avoidingUnder70(2)))
+		r.declare(requestForA(avoidingR2Under70()))
 		p.obeyWithout(a, "update a [113 134]")
 		p.quiet(long)
 	})
@@ -198,9 +198,9 @@ func TestConstraintsThatWereNotSentReachTheBackup(t *testing.T) {
 			link := r.peerWith(backup)
 
 			p := r.connect("r1", plain)
-			a := with(created("a"), func(s *pcep.State) { s.Policy = reported })
+			a := with(createdA(), func(s *pcep.State) { s.Policy = reported })
 			outcome := r.command(func() error {
-				_, err := r.db.Add(r.Context(), request("a", avoiding(2)))
+				_, err := r.db.Add(r.Context(), requestForA(avoiding(2)))
 				return err
 			})
 			a = p.obeyWithout(a, "initiate a [113 134]")

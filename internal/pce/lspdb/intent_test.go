@@ -12,10 +12,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-func request(name string, path lspdb.PathRequest) lspdb.AddRequest {
+func requestForA(path lspdb.PathRequest) lspdb.AddRequest {
 	path.Setup = pcep.SetupSRMPLS
 	return lspdb.AddRequest{
-		Key:         lspdb.Key{PCC: "r1", Name: name},
+		Key:         lspdb.Key{PCC: "r1", Name: "a"},
 		PathRequest: path,
 		Endpoint:    pcetest.RouterID(4),
 		Color:       7,
@@ -36,10 +36,10 @@ func avoiding(node int) lspdb.PathRequest {
 func (r *rig) add(p *pcc, path lspdb.PathRequest, want string) pcep.State {
 	r.Helper()
 	outcome := r.command(func() error {
-		_, err := r.db.Add(r.Context(), request("a", path))
+		_, err := r.db.Add(r.Context(), requestForA(path))
 		return err
 	})
-	s := p.obey(created("a"), want)
+	s := p.obey(createdA(), want)
 	r.must(outcome())
 	return s
 }
@@ -233,7 +233,7 @@ func TestUpdateKeepsTheConfiguredConstraints(t *testing.T) {
 
 func TestADeclaredLSPIsKeptInPlace(t *testing.T) {
 	run(t, func(r *rig) {
-		declared := request("a", avoiding(2))
+		declared := requestForA(avoiding(2))
 		r.declare(declared)
 		testenv.Contains(r.T, r.row("a").Why, `no single PCC with a stateful session goes by "r1"`)
 
@@ -241,27 +241,27 @@ func TestADeclaredLSPIsKeptInPlace(t *testing.T) {
 		p := r.connect("r1", agent)
 		p.quiet(long)
 		r.feed("feed", square(agents))
-		p.obey(created("a"), "initiate a [113 134]")
+		p.obey(createdA(), "initiate a [113 134]")
 		testenv.Contains(r.T, fmt.Sprint(r.delete()()), "is an [[lsp]] in this PCE's config")
 
 		// The PCC restarts, and then the PCE.
 		p.Close(staleTime)
-		a := r.connect("r1", agent).obey(created("a"), "initiate a [113 134]")
+		a := r.connect("r1", agent).obey(createdA(), "initiate a [113 134]")
 		r = newRig(r.T, declared)
 		r.feed("feed", square(agents))
 		p = r.connect("r1", agent, a)
 		p.quiet(long)
 
 		// A reload that changes nothing, one that changes the constraints, and one that changes the policy.
-		r.declare(request("a", avoiding(2)))
+		r.declare(requestForA(avoiding(2)))
 		p.quiet(long)
-		r.declare(request("a", avoiding(3)))
+		r.declare(requestForA(avoiding(3)))
 		a = p.obey(a, "update a [112 124]")
-		recolored := request("a", avoiding(3))
+		recolored := requestForA(avoiding(3))
 		recolored.Color = 8
 		r.declare(recolored)
 		p.obey(a, "remove a []")
-		a = p.obey(created("a"), "initiate a [112 124]")
+		a = p.obey(createdA(), "initiate a [112 124]")
 		p.quiet(long)
 
 		r.declare()
@@ -275,7 +275,7 @@ func TestADeclaredLSPIsKeptInPlace(t *testing.T) {
 
 func TestADeclaredLSPLeavesThePCCsOwnAlone(t *testing.T) {
 	run(t, func(r *rig) {
-		r.declare(request("a", lspdb.PathRequest{Segments: segments(113, 134)}))
+		r.declare(requestForA(lspdb.PathRequest{Segments: segments(113, 134)}))
 		r.feed("feed", square(agents))
 		p := r.open("r1", agent)
 		p.expect()

@@ -297,8 +297,8 @@ func with(s pcep.State, change func(*pcep.State)) pcep.State {
 	return s
 }
 
-func created(name string) pcep.State {
-	return with(lsp(name, 0), func(s *pcep.State) { s.LSP.Create = true })
+func createdA() pcep.State {
+	return with(lsp("a", 0), func(s *pcep.State) { s.LSP.Create = true })
 }
 
 func segments(labels ...uint32) []pcep.Segment {

@@ -138,7 +138,7 @@ func (l *wire) halves() (reported []linkstate.Object) {
 
 // feed opens the feeder's session and syncs the network as it is.
 func (w *world) feed() {
-	w.feeder = pcetest.NewFeeder(w.TB, w.ted, "feed").Report(w.others...)
+	w.feeder = pcetest.NewFeederOf(w.TB, w.ted, "feed", 1_000_000).Report(w.others...)
 	for _, l := range w.wires {
 		w.feeder.Report(l.halves()...)
 	}

@@ -180,7 +180,7 @@ func (j *Join) related(start *alias, done *set[*alias]) []*alias {
 	}
 
 	var seenIDs set[netip.Addr]
-	for i := 0; i < len(group); i++ {
+	for i := 0; i < len(group); i++ { //nolint:intrange // The group grows as it is walked.
 		if node := group[i].node; node != nil {
 			visit(node.aliases)
 		}

@@ -119,7 +119,8 @@ func (j *Join) Originates(p *Prefix, r *Report) bool {
 	isAnothers := func(addr netip.Addr) bool {
 		return !slices.Contains(p.Node.RouterIDs, addr) && len(j.withRouterID[addr]) > 0
 	}
-	return !isAnothers(lsattr.SourceRouter(r.Attrs)) && !(p.Prefix.IsSingleIP() && isAnothers(p.Prefix.Addr()))
+	isAnothersLoopback := p.Prefix.IsSingleIP() && isAnothers(p.Prefix.Addr())
+	return !isAnothers(lsattr.SourceRouter(r.Attrs)) && !isAnothersLoopback
 }
 
 // originators returns the nodes that a prefix belongs to. One that is only passed on belongs to its source

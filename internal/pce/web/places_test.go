@@ -37,7 +37,7 @@ func TestNodesStayWhileTheMapIsWatched(t *testing.T) {
 	// A link closes the ring, and a node comes, at first without its link.
 	ring := append(line(8), [2]int{0, 7})
 	p.positions(9, ring, false)
-	grown := append(ring, [2]int{8, 3})
+	grown := slices.Concat(ring, [][2]int{{8, 3}})
 	second := p.positions(9, grown, false)
 	if !slices.Equal(second[:8], first) {
 		t.Errorf("nodes moved from %v to %v", first, second)

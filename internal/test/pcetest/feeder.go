@@ -58,13 +58,18 @@ type Feeder struct {
 	synced  bool
 }
 
-// NewFeeder opens a PCC's session, and starts its sync.
+// NewFeeder opens a PCC's session, and starts its sync. It may report 1,000 objects.
 func NewFeeder(t testing.TB, db *ted.DB, name string) *Feeder {
+	return NewFeederOf(t, db, name, 1000)
+}
+
+// NewFeederOf is NewFeeder with another limit.
+func NewFeederOf(t testing.TB, db *ted.DB, name string, maxObjects int) *Feeder {
 	negotiated := ted.Negotiated{
 		Dialect:    pcep.DefaultDialect(),
 		Agreed:     [2]bool{pcep.LS: true},
 		Remote:     [2]bool{pcep.LS: true},
-		MaxObjects: 1_000_000,
+		MaxObjects: maxObjects,
 	}
 	return &Feeder{Session: db.Open(name, negotiated), t: t, objects: map[linkstate.Key]pcep.Report{}}
 }
