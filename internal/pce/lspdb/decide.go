@@ -237,7 +237,7 @@ func (a *assessment) recover(ctx context.Context) decision {
 		return again
 	}
 
-	a.markFailed(present)
+	a.markFailed(present, failedHoldDown)
 	hops, _ := a.findPath(ctx)
 	if hops == nil || sameHops(hops, present) {
 		return again

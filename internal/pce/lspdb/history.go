@@ -14,7 +14,9 @@ const (
 	firstRetry = time.Second
 	// failedHoldDown is how long an LSP is kept off a path that did not work, if it has another.
 	failedHoldDown = 10 * time.Minute
-	maxFailedPaths = 16
+	// shortestRefusal is the least hold-down of a refused path. It outlasts the first retries, which take another.
+	shortestRefusal = 10 * time.Second
+	maxFailedPaths  = 16
 )
 
 // history is what has happened to an LSP, as far as that bears on its next move.
@@ -50,7 +52,9 @@ type recovery struct {
 
 type failedPath struct {
 	hops []pcep.Hop
-	at   time.Time
+	// holdDown is how long the path is avoided for, which is until then.
+	holdDown time.Duration
+	until    time.Time
 }
 
 // backOff holds the next attempt down for longer than the last.
@@ -63,7 +67,7 @@ func (r *recovery) backOff(limit time.Duration) {
 // hasFailed says whether a path is in its hold-down.
 func (r *recovery) hasFailed(hops []pcep.Hop) bool {
 	return slices.ContainsFunc(r.failed, func(f failedPath) bool {
-		return time.Since(f.at) < failedHoldDown && sameHops(f.hops, hops)
+		return time.Now().Before(f.until) && sameHops(f.hops, hops)
 	})
 }
 
@@ -73,16 +77,28 @@ func (r *recovery) clearFailed(hops []pcep.Hop) {
 }
 
 // markFailed starts a path's hold-down.
-func (r *recovery) markFailed(hops []pcep.Hop) {
+func (r *recovery) markFailed(hops []pcep.Hop, holdDown time.Duration) {
 	r.clearFailed(hops)
-	r.failed = append(r.failed, failedPath{hops: hops, at: time.Now()})
+	r.failed = append(r.failed, failedPath{hops: hops, holdDown: holdDown, until: time.Now().Add(holdDown)})
 	r.failed = r.failed[max(0, len(r.failed)-maxFailedPaths):]
+}
+
+// markRefused starts a short hold-down, and doubles it each time. The cause is often gone at once, as when a link
+// flapped or a peer was quicker, and asking again costs no traffic.
+func (r *recovery) markRefused(hops []pcep.Hop, first time.Duration) {
+	holdDown := max(first, shortestRefusal)
+	for _, f := range r.failed {
+		if sameHops(f.hops, hops) && time.Since(f.until) < failedHoldDown {
+			holdDown = max(holdDown, 2*f.holdDown)
+		}
+	}
+	r.markFailed(hops, min(holdDown, failedHoldDown))
 }
 
 // noteFailure follows a request that the PCC refused, or could not set up.
 func (db *DB) noteFailure(l *lsp, asked *route) {
 	if asked.hasPath() {
-		l.markFailed(asked.Hops())
+		l.markRefused(asked.Hops(), db.settings().Hold)
 	}
 	l.backOff(db.settings().Hold)
 }

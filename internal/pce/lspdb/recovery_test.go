@@ -89,6 +89,20 @@ func TestARefusedPathIsFollowedByAnother(t *testing.T) {
 	})
 }
 
+func TestARefusedPathIsOfferedAgainEverMoreRarely(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", square(agents))
+		p := r.connect("r1", plain, lsp("a", 0, 113, 134))
+
+		for _, wait := range []time.Duration{hold, hold, 2 * hold, 4 * hold} {
+			p.quiet(wait - time.Second)
+			time.Sleep(time.Second)
+			asked := p.expect("update a [112 124]")[0]
+			p.ReceiveError(asked.Refuse(&pcep.Error{Code: pcep.ErrBadLabel}))
+		}
+	})
+}
+
 func TestAFailureIsRepairedDuringTheHoldDownOfARefusal(t *testing.T) {
 	run(t, func(r *rig) {
 		f := r.feed("feed", append(square(agents), agents.Link(1, 4, 99)...))

@@ -119,7 +119,7 @@ func (db *DB) newAssessment(l *lsp) *assessment {
 		a.isRestricted = true
 	}
 	for _, f := range l.failed {
-		a.isRestricted = !db.hasPassed(l, f.at.Add(failedHoldDown)) || a.isRestricted
+		a.isRestricted = !db.hasPassed(l, f.until) || a.isRestricted
 	}
 	return a
 }
@@ -256,7 +256,7 @@ func (db *DB) act(l *lsp, a *assessment, d decision) {
 		l.resent = true
 		l.backOff(db.settings().Hold)
 	case abandonPath:
-		l.markFailed(l.report.Hops())
+		l.markFailed(l.report.Hops(), failedHoldDown)
 	}
 	for _, name := range d.vacated {
 		if l.vacated == nil {
