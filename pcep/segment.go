@@ -67,6 +67,7 @@ func (s Segment) Hop() Hop {
 
 // SegmentHops encodes a segment list.
 func SegmentHops(segments []Segment) (hops []Hop) {
+	hops = slices.Grow(hops, len(segments))
 	for _, s := range segments {
 		hops = append(hops, s.Hop())
 	}

@@ -73,8 +73,8 @@ func (q *query) adjacencySegment(h hop, sid *adjacencySID) (segment, stretch) {
 
 // byAdjacencies writes a path as one SID for each hop, and says whether it could within the depth.
 func (q *query) byAdjacencies(s *search, links cspf.Path) (path, bool) {
-	var p path
-	var segments []segment
+	p := path{Route: newRoute(len(links))}
+	segments := make([]segment, 0, len(links)+1)
 	delivers := q.setup != pcep.SetupSRv6 || len(links) == 0
 
 	hops := q.hopsOf(links)

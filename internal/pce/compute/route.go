@@ -81,6 +81,11 @@ type Route struct {
 	stretches []stretch
 }
 
+// newRoute returns an empty route with room for some hops.
+func newRoute(hops int) Route {
+	return Route{Links: make(cspf.Path, 0, hops), stretches: make([]stretch, 0, hops)}
+}
+
 func (r *Route) add(s stretch) {
 	if len(s.hops) == 0 {
 		return

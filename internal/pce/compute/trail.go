@@ -76,6 +76,7 @@ func (n *Network) follow(from *ted.Node, hops []pcep.Hop, class pcep.Class, memo
 	}
 
 	f := &follower{Network: n, earlier: memory, at: from}
+	f.Route = newRoute(len(hops))
 	f.Memory = make(Memory, 0, len(hops))
 	for i, h := range hops {
 		f.place = place{hop: int16(i)}

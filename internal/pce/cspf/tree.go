@@ -24,7 +24,8 @@ func (g *Graph) Tree(q *Query) *Tree {
 	}
 	t.distance[t.root] = 0
 
-	var open Heap
+	// The frontier seldom holds more than half of the nodes.
+	open := make(Heap, 0, g.nodeCount()/2)
 	open.Push(0, t.root)
 	for len(open) > 0 {
 		at := open.Pop()

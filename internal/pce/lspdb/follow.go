@@ -18,8 +18,17 @@ func (db *DB) follow(l *lsp, r *route) *compute.Trail {
 		return &r.trail
 	}
 
-	n := db.network
+	// A report mostly repeats the update or the report before it.
 	r.followedAt = db.version
+	for _, other := range l.tracked {
+		isWhole := other.isTracked && other.trail.Verdict == compute.Whole
+		if isWhole && other.source == r.source && slices.EqualFunc(other.Hops(), r.Hops(), isIdentical) {
+			r.trail = other.trail
+			return &r.trail
+		}
+	}
+
+	n := db.network
 	r.trail = n.Follow(n.Head(l.headEnd.name, r.source), r.Hops(), r.trail.Memory)
 
 	// A path with a gap may work again at any moment, and must then find its bandwidth.
