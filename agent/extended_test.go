@@ -114,9 +114,12 @@ func TestSIDsAreCountedAndShown(t *testing.T) {
 
 func TestSIDsFollowThePolicy(t *testing.T) {
 	for _, keys := range []string{"kinds = ['node', 'link']", "report = 'te'", "local = false\nmax_objects = 1"} {
-		r := newBGPRig(t, keys, "")
-		r.accept(0).Handshake(b.Open{}).Send(endSID, named("core", 1))
-		r.expect(named("core", 1))
+		// One agent at a time: GoBGP writes global variables when it starts.
+		t.Run(keys, func(t *testing.T) {
+			r := newBGPRig(t, keys, "")
+			r.accept(0).Handshake(b.Open{}).Send(endSID, named("core", 1))
+			r.expect(named("core", 1))
+		})
 	}
 }
 
