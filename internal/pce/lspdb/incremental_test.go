@@ -234,3 +234,14 @@ func TestRepairsComeFirstAndByPriority(t *testing.T) {
 		t.Errorf("the updates were for %v, want %v", got, want)
 	}
 }
+
+func TestAPCEWithoutLSPsDoesNotJoinItsTopology(t *testing.T) {
+	w := newWorld(t, 1, 0)
+	w.addMesh(3, 1)
+	w.feed()
+	w.connect(1)
+	w.settle()
+	if links := w.network.Size(); links != 0 {
+		t.Errorf("%d links were joined", links)
+	}
+}

@@ -48,7 +48,8 @@ func (db *DB) firstDue() time.Time {
 // work reviews LSPs until the agenda is empty. A PCE without LSPs leaves the TED's changes to whoever reads next.
 func (db *DB) work(ctx context.Context) {
 	db.mu.Lock()
-	idle := len(db.headEnds) == 0 && len(db.unplaced) == 0 && len(db.settings().Declared) == 0
+	declares := len(db.declared)+len(db.unplaced)+len(db.settings().Declared) > 0
+	idle := db.total == 0 && len(db.agenda.timers) == 0 && !declares
 	db.mu.Unlock()
 	if idle {
 		return

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/pcc-agent/pcc-agent/internal/limit"
+	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -21,6 +22,7 @@ func (db *DB) countInTotal(l *lsp) {
 	switch {
 	case isHeld && !l.isInTotal:
 		db.total++
+		task.Wake(db.wake) // Without LSPs, the topology was not being followed.
 	case !isHeld && l.isInTotal:
 		db.total--
 	}

@@ -25,7 +25,7 @@ type Join struct {
 	withBaseID   map[string][]*Node
 	withName     map[string][]*Node
 	// homes lists the nodes that each PCC reports as Direct.
-	homes map[string][]*Node
+	homes map[string]set[*Node]
 
 	// interfaces lists the links that leave by each address, and mentions the agents' links whose far end
 	// depends on who has it.
@@ -108,7 +108,7 @@ func newJoin() *Join {
 		withRouterID: map[netip.Addr][]*alias{},
 		withBaseID:   map[string][]*Node{},
 		withName:     map[string][]*Node{},
-		homes:        map[string][]*Node{},
+		homes:        map[string]set[*Node]{},
 		interfaces:   map[netip.Addr][]*entry{},
 		mentions:     map[netip.Addr]set[*entry]{},
 		prefixes:     map[prefixKey]*prefixGroup{},

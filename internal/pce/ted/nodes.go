@@ -73,7 +73,10 @@ func (j *Join) describe(n *Node, reports []*Report) {
 	}
 
 	for _, source := range homeOf(n) {
-		removeFrom(j.homes, source, n)
+		delete(j.homes[source], n)
+		if len(j.homes[source]) == 0 {
+			delete(j.homes, source)
+		}
 	}
 	if n.Name != "" {
 		removeFrom(j.withName, n.Name, n)
@@ -83,7 +86,9 @@ func (j *Join) describe(n *Node, reports []*Report) {
 	n.Name, _ = n.Attrs.Get(linkstate.NodeName)
 
 	for _, source := range homeOf(n) {
-		addTo(j.homes, source, n)
+		homes := j.homes[source]
+		homes.add(n)
+		j.homes[source] = homes
 	}
 	if n.Name != "" {
 		addTo(j.withName, n.Name, n)
@@ -194,12 +199,18 @@ func (j *Join) NodeByName(name string) *Node {
 func (j *Join) Home(pcc string) *Node {
 	homes := j.homes[pcc]
 	if len(homes) == 1 {
-		return homes[0]
+		for only := range homes {
+			return only
+		}
+	}
+	if len(homes) == 0 {
+		return nil
 	}
 
+	addr, _ := netip.ParseAddr(pcc)
 	var named *Node
-	for _, n := range homes {
-		if slices.Contains(n.Names(), pcc) && (named == nil || byOrder(n, named) < 0) {
+	for _, n := range slices.Concat(j.withName[pcc], []*Node{j.NodeByID(pcc), j.Owner(addr)}) {
+		if _, isHome := homes[n]; isHome && slices.Contains(n.Names(), pcc) && (named == nil || byOrder(n, named) < 0) {
 			named = n
 		}
 	}
