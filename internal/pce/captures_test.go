@@ -71,7 +71,7 @@ func TestOtherPCCsCapturesGetAPath(t *testing.T) {
 				if refusal == 0 {
 					pcc.Barrier()
 				} else {
-					pcc.AwaitError(refusal)
+					expectRefusal(pcc, refusal)
 				}
 			case m.Type == pcep.MsgRequest:
 				expectReplies(p, m, captured)
@@ -79,6 +79,22 @@ func TestOtherPCCsCapturesGetAPath(t *testing.T) {
 				expectPlacement(p, m, captured)
 			}
 		})
+	}
+}
+
+// expectRefusal passes over replies. A capture may have a further request, whose reply races with the PCErr.
+func expectRefusal(pcc *testenv.Peer, want pcep.ErrorCode) {
+	for {
+		m, err := pcep.Parse(pcc.Next())
+		if err == nil && m.Type != pcep.MsgError {
+			continue
+		}
+
+		refusals, err := pcep.ParseErrors(m)
+		if err != nil || refusals[0].Code != want {
+			pcc.T.Fatalf("got %v (%v), want %v", refusals, err, want)
+		}
+		return
 	}
 }
 
