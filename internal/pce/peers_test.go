@@ -84,6 +84,14 @@ func TestLoadBalanced(t *testing.T) {
 	// What is only pending at the first PCE already sends the second the other way.
 	pccs[1][1].Send(lsp2.Message(pcep.MsgReport))
 	lsp2 = applied(lsp2, expectUpdate(pccs[1][1], "[113 134]"))
+	expectRelayed := func(typ pcep.MessageType) {
+		if s := third.AwaitState(typ); s.LSP.Name != "lsp2" {
+			t.Errorf("%q was passed on", s.LSP.Name)
+		}
+	}
+	// These are read first, as the next report would take the place of one that is still queued.
+	expectRelayed(pcep.MsgReport)
+	expectRelayed(pcep.MsgUpdate)
 	for i, s := range []pcep.State{lsp1, lsp2} {
 		pccs[i][i].Send(s.Message(pcep.MsgReport))
 		s.LSP.Delegate, s.SRP = false, &pcep.SRP{Setup: pcep.SetupSRMPLS}
@@ -96,11 +104,7 @@ func TestLoadBalanced(t *testing.T) {
 			t.Errorf("each LSP should count once; got %s", got)
 		}
 	}
-	for _, typ := range []pcep.MessageType{pcep.MsgReport, pcep.MsgUpdate, pcep.MsgReport} {
-		if s := third.AwaitState(typ); s.LSP.Name != "lsp2" {
-			t.Errorf("%q was passed on", s.LSP.Name)
-		}
-	}
+	expectRelayed(pcep.MsgReport)
 	third.Barrier()
 }
 
