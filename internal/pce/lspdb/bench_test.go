@@ -8,27 +8,18 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-func processCPU() time.Duration {
-	var now unix.Timespec
-	if err := unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &now); err != nil {
-		panic(err)
-	}
-	return time.Duration(now.Nano())
-}
-
 // cpuOf returns what a function costs the process, its garbage collector included.
 func cpuOf(f func()) time.Duration {
-	start := processCPU()
+	start := testenv.OwnCPU()
 	f()
-	return processCPU() - start
+	return testenv.OwnCPU() - start
 }
 
 func (w *world) reportMedian(unit string, runs int, measure func(i int) time.Duration) {
