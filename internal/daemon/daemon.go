@@ -60,6 +60,8 @@ type Daemon struct {
 // The program calls started, with fields for the log, once nothing more can stop
 // its start. Only then are commands served and systemd told that it is ready.
 func (d *Daemon) Run(ctx context.Context, run func(ctx context.Context, started func(logrus.Fields)) error) error {
+	respectMemoryCap()
+
 	// The socket comes first: it is what stops a second copy of the program.
 	listener, err := admin.Listen(ctx, d.Name, d.Socket)
 	if err != nil {

@@ -32,7 +32,7 @@ func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 		return p.Start()
 	}
 	pce, d := start(l.Core.Daemon("pce", "server.max_objects = 50000\nlsps.max_per_pcc = 10000")), pcep.DefaultDialect()
-	for why, next := range map[string]func(i uint32) pcep.Message{
+	floods := map[string]func(i uint32) pcep.Message{
 		"more than max_objects": func(i uint32) pcep.Message {
 			key := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: pcetest.Attr(linkstate.RouterID, i)}.Key()
 			return pcep.Message{Type: d.LSMessage, Objects: []pcep.Object{d.ReportObject(pcep.LS, pcep.Report{ID: uint64(i), Kind: linkstate.Node, Protocol: linkstate.Direct, Key: key})}}
@@ -42,7 +42,10 @@ func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 		},
 		// Each of these draws a PCErr, which is never read.
 		"is not reading": func(uint32) pcep.Message { return pcep.Message{Type: pcep.MsgReport} },
-	} {
+	}
+	// This order needs the most memory: the stale objects are joined for the LSPs, and then the queue fills.
+	for _, why := range []string{"more than max_objects", "more LSPs than", "is not reading"} {
+		next := floods[why]
 		peer := feedPCE(t, l.Core, "127.0.0.1:4189", why[:6], new(pcetest.Network), testenv.Stateful(0, 4, false)...)
 		for out, i, err := bufio.NewWriter(peer), uint32(1), error(nil); err == nil; i++ {
 			b, _ := next(i).MarshalBinary()
