@@ -53,6 +53,7 @@ const (
 //     fault: a PCE may book a link before it can hear of its peer's booking, and a PCE that has just started
 //     repairs at once, before every head end has told it of its LSPs.
 //   - An LSP leaves a cut link within repairBound of its PCE hearing from its head end and the link's router.
+//     A path of bare labels, as an agent finds in its kernel, can be read only with the routers before that too.
 //
 // After each episode every LSP forwards that has room, and no link is overbooked. After some, stale state
 // ages out, and each PCE must hold exactly what the agents hold.
@@ -295,11 +296,11 @@ func (c *campaign) pass(d time.Duration) {
 	}
 }
 
-// settle waits until no LSP can be in a hold-down, after which it might move to a cheaper path. One begins
-// with each move, and when a PCE that has restarted first hears of the LSP.
+// settle waits until no timer can run out and so let an LSP move to a cheaper path. The longest hold the bandwidth
+// of a peer's unanswered update and of a path that its head end has lost, each for a minute.
 func (c *campaign) settle() {
 	const (
-		quiet     = campaignHold + time.Second
+		quiet     = time.Minute + time.Second
 		maxRounds = 20
 	)
 	changedAt := time.Now()
@@ -352,8 +353,18 @@ func (c *campaign) tap(from *socket, m pcep.Message) {
 // checkConvergence lets stale state age out, and compares each PCE with the agents.
 func (c *campaign) checkConvergence() {
 	c.pass(defaultStaleTime)
+	if c.disagreement() != "" { // The retry of an LSP that is down may be on its way.
+		c.pass(step)
+	}
+	if problem := c.disagreement(); problem != "" {
+		c.journal.fail("%s", problem)
+	}
+}
+
+// disagreement says how a PCE differs from the agents, or returns "".
+func (c *campaign) disagreement() string {
 	if c.journal.hasFailed() {
-		return
+		return ""
 	}
 
 	for _, p := range c.pces {
@@ -369,9 +380,10 @@ func (c *campaign) checkConvergence() {
 		}
 
 		if differences := differences(holdings(p), want); differences != nil {
-			c.journal.fail("%s differs from the agents: %q", p.host.name, differences)
+			return fmt.Sprintf("%s differs from the agents: %q", p.host.name, differences)
 		}
 	}
+	return ""
 }
 
 func holdings(p *meshPCE) map[string]bool {

@@ -48,6 +48,8 @@ type meshLSP struct {
 	// owner is the PCE that the head end last delegated it to, at delegatedAt.
 	owner       *host
 	delegatedAt time.Time
+	// isBare says that the head end reports its labels without the adjacencies that they stand for.
+	isBare bool
 	// ids holds the PLSP-ID that each PCE was last given.
 	ids map[*host]uint32
 }
@@ -313,6 +315,8 @@ func (t *truth) reported(router int, pce *host, s *pcep.State) {
 		}
 	}
 	l.ids[pce] = s.LSP.ID
+	segments, _ := pcep.Segments(s.Hops(), pcep.ClassERO) // A bad one has none.
+	l.isBare = slices.ContainsFunc(segments, func(s pcep.Segment) bool { return !s.Local.IsValid() })
 
 	switch {
 	case s.LSP.Delegate && l.owner != pce:
@@ -389,15 +393,24 @@ func (t *truth) checkRepairs(informed func(pce *host, router int) (since time.Ti
 	defer t.mu.Unlock()
 
 	for _, l := range t.lsps {
-		for _, link := range l.path {
+		for i, link := range l.path {
 			if !link.down || l.owner == nil || l.isFixed() {
 				continue
 			}
 
-			headEndSince, hearsHeadEnd := informed(l.owner, l.from)
-			witnessSince, hearsWitness := informed(l.owner, link.from)
-			waited := time.Since(latest(link.cutAt, l.movedAt, l.delegatedAt, headEndSince, witnessSince))
-			if hearsHeadEnd && hearsWitness && waited > repairBound {
+			involved := meshPath{l.path[0], link}
+			if l.isBare {
+				involved = l.path[:i+1]
+			}
+			since := latest(link.cutAt, l.movedAt, l.delegatedAt)
+			hearsAll := true
+			for _, hop := range involved {
+				heardSince, hears := informed(l.owner, hop.from)
+				since = latest(since, heardSince)
+				hearsAll = hearsAll && hears
+			}
+
+			if waited := time.Since(since); hearsAll && waited > repairBound {
 				t.journal.fail("%s has left %s on the cut link %v for %v", l.owner.name, l.name(), link, waited)
 			}
 		}

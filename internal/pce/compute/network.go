@@ -16,6 +16,7 @@ import (
 	"hash/maphash"
 	"math"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -155,5 +156,12 @@ func (n *Network) Node(addr netip.Addr) *ted.Node { return n.join.Locate(addr) }
 // AwaitsRouters says whether an agent has a neighbour of which nothing else is known. Soon after this PCE's
 // start, that is a sign that not every PCC has come back.
 func (n *Network) AwaitsRouters() bool { return n.join.Unheard() > 0 }
+
+// HasRemoteRouters says whether some router is known only by what others say of it.
+func (n *Network) HasRemoteRouters() bool {
+	return slices.ContainsFunc(n.join.Nodes, func(node *ted.Node) bool {
+		return node != nil && !node.Pseudo && !slices.ContainsFunc(node.Reports, (*ted.Report).IsDirect)
+	})
+}
 
 func index(node *ted.Node) int32 { return int32(node.Index) }

@@ -85,6 +85,8 @@ type DB struct {
 	// syncing holds the PCCs whose sync has yet to end, and absent the LSPs that are only to be initiated.
 	syncing map[*PCC]bool
 	absent  lspSet
+	// foundBookings says that a sync has brought a delegated LSP that held bandwidth before we knew of it.
+	foundBookings bool
 	// entered holds when an LSP last moved onto each link, for as long as that matters.
 	entered  map[compute.LinkName]time.Time
 	prunedAt time.Time

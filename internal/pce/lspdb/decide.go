@@ -37,6 +37,8 @@ type assessment struct {
 	inHold       bool
 	isNewSession bool
 	awaitsPCCs   bool
+	// inFlux says that the bookings on the path may be ahead of the releases that made room for them.
+	inFlux bool
 
 	// isBest says that an earlier search found nothing better than the present path, and nothing has changed since.
 	isBest bool
@@ -176,6 +178,10 @@ func (a *assessment) reviewWholePath(ctx context.Context) decision {
 	job := a.job
 	job.Booked = a.bookedAhead
 	if !a.Meets(job, &a.trail.Route) {
+		job.Booked = func(int32) float64 { return 0 }
+		if a.inFlux && a.Meets(job, &a.trail.Route) {
+			return decision{}
+		}
 		return a.judgeViolation(ctx)
 	}
 

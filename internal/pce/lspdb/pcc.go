@@ -160,9 +160,10 @@ func (p *PCC) endSync() {
 	p.db.stopWaitingFor(p)
 }
 
-// keepFormerPath holds on to the path of an LSP that its PCC has lost.
+// keepFormerPath holds on to the path of an LSP that its PCC has lost. A path that it was told to give up is not lost.
 func (l *lsp) keepFormerPath() {
-	if l.report.hasPath() && l.report.isUp() {
+	wasEmptied := l.pending != nil && l.pending.ERO != nil && !l.pending.hasPath()
+	if l.report.hasPath() && l.report.isUp() && !wasEmptied {
 		l.clearFailed(l.report.Hops()) // Whatever once went wrong with it, it has worked since.
 		l.former = l.report
 		l.formerUntil = time.Now().Add(formerPathTime)

@@ -223,6 +223,9 @@ func (p *PCC) record(l *lsp, s pcep.State, delegated bool) {
 	if reported.hasPath() {
 		l.former = nil
 	}
+	if before == nil && delegated && !p.synced && reported.hasPath() && reported.Rate() > 0 {
+		p.db.foundBookings = true
+	}
 
 	p.db.noteReport(l, before)
 	p.db.settlePending(l, reported)

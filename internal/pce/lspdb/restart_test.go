@@ -1,10 +1,13 @@
 package lspdb_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
+	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -98,5 +101,51 @@ func TestALostPathThatWasUpIsRestoredThoughItOnceFailed(t *testing.T) {
 		p.quiet(time.Second)
 		p.Close(staleTime)
 		r.connect("r1", agent, lsp("a", 0)).expect("update a [112 124]")
+	})
+}
+
+func TestAPathThatWasEmptiedAsItsSessionEndedIsNotRestored(t *testing.T) {
+	run(t, func(r *rig) {
+		feed := r.feed("feed", square(agents))
+		p := r.connect("r1", agent, lsp("a", 60e6, 113, 134))
+		cut := slices.Concat(agents.Link(2, 4, 10), agents.Link(3, 4, 20))
+		feed.Remove(cut...)
+		p.expect("update a []")
+		p.Close(staleTime)
+
+		feed.Report(cut...)
+		r.connect("r1", agent, lsp("a", 60e6)).expect("update a [112 124]")
+	})
+}
+
+func TestANewPCEWaitsForHeadEndsThatOnlyTheIGPDescribes(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", square(pcetest.Mesh(linkstate.ISISLevel2)))
+		r1 := r.connect("r1", plain, lsp("a", 60e6, 113, 134), lsp("c", 60e6))
+		r1.quiet(hold / 2)
+
+		r.connect("r2", plain, fromR2(lsp("b", 60e6, 124)))
+		r1.quiet(long)
+	})
+}
+
+func TestAPeersMovesThatAreHeardOutOfOrderDisplaceNothing(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", square(agents))
+		r.peerWith(newRig(r.T))
+		theirs := func(s pcep.State) pcep.State { return with(s, func(s *pcep.State) { s.LSP.Delegate = false }) }
+		r1 := r.connect("r1", plain, lsp("a", 60e6, 112, 124), theirs(lsp("c", 30e6, 113, 134)))
+		r2 := r.connect("r2", plain, theirs(fromR2(lsp("b", 30e6, 124))))
+		r1.quiet(long)
+
+		r1.report(theirs(lsp("c", 30e6, 112, 124)))
+		r1.quiet(time.Millisecond)
+		r2.report(theirs(fromR2(lsp("b", 30e6))))
+		r1.quiet(long)
+
+		// An overbooking that lasts is mended.
+		r2.report(theirs(fromR2(lsp("b", 30e6, 124))))
+		time.Sleep(time.Second)
+		r1.expect("update a [113 134]")
 	})
 }

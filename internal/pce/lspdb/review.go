@@ -17,6 +17,8 @@ const (
 	insistence = time.Minute
 	// syncStall is how long a sync may be silent before nothing waits for it any more.
 	syncStall = time.Second
+	// reportSkew is how far apart two sessions may bring the reports of one change.
+	reportSkew = 500 * time.Millisecond
 )
 
 // review brings one LSP up to date. It lets go of the lock while it decides.
@@ -80,6 +82,7 @@ func (db *DB) assess(l *lsp) *assessment {
 	}
 	if err == nil && l.report.hasPath() {
 		a.bookedAhead = db.bookedAhead(l, &a.job)
+		a.inFlux = l.report.Rate() > 0 && db.isInFlux(l, a.trail.Links)
 		a.isBest = l.best.is(l.report.Hops(), &a.job)
 	}
 	return a
@@ -144,7 +147,22 @@ func (db *DB) awaitsPCCs(l *lsp, hold time.Duration) bool {
 			return true
 		}
 	}
-	return db.network.AwaitsRouters() && !db.hasPassed(l, db.started.Add(hold))
+
+	// Where an earlier PCE has booked bandwidth, any router may be a head end that has yet to reconnect.
+	lacksRouters := db.network.AwaitsRouters() || db.foundBookings && db.network.HasRemoteRouters()
+	return lacksRouters && !db.hasPassed(l, db.started.Add(hold))
+}
+
+// isInFlux says whether an LSP has just come onto a link of this one's path while we have a peer. The peer may
+// have made room for it first, by a move that another session has yet to tell us of.
+func (db *DB) isInFlux(l *lsp, path []int32) bool {
+	if len(db.peers) == 0 {
+		return false
+	}
+	return slices.ContainsFunc(path, func(link int32) bool {
+		isShared := len(db.ledger.holders.byKey[db.network.Port(link)]) > 1
+		return isShared && !db.hasPassed(l, db.entered[db.network.Name(link)].Add(reportSkew))
+	})
 }
 
 // declines returns a new delegation if this PCE is a backup. A PCC that insists cannot reach the primary.
