@@ -97,7 +97,7 @@ func (m model) read(update []byte) {
 // learned turns what the PCE got over PCEP back into NLRIs.
 func (r *bgpRig) learned() model {
 	got := model{}
-	for report := range r.pce.TED.Topology().Reports() {
+	for _, report := range r.pce.TED.Held() {
 		id := report.Key.Identity()
 		if id.Protocol == linkstate.Direct {
 			continue

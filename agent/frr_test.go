@@ -66,8 +66,9 @@ var frrSeries = map[string][]frrStep{
 			"rsvp 192.0.2.2 192.0.2.3":     "198.51.100.3",
 			"rsvp 2001:db8::2 2001:db8::3": "2001:db8:23::3",
 		}},
-		// FRR withdraws the cut link from the IPv6 topology, but leaves older NLRIs of it in the standard one.
-		{file: "05-cut-dualstack", topology: evenTriangle + endSIDs, paths: map[string]string{
+		// FRR withdraws the cut link, but leaves older NLRIs of it in the standard topology.
+		{file: "05-cut-dualstack", topology: "r1=r2:10 r1=r3:10 r2=r1:10 r3=r1:10" + endSIDs, paths: map[string]string{
+			"rsvp 192.0.2.2 192.0.2.3":     "198.51.100.0 198.51.100.5",
 			"rsvp 2001:db8::2 2001:db8::3": "2001:db8:12::1 2001:db8:13::3",
 		}},
 	},

@@ -125,6 +125,18 @@ func (db *DB) Topology() *Topology {
 	return t
 }
 
+// Held returns every report that counts, also of links that the join leaves out as down.
+func (db *DB) Held() []*Report {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+
+	var held []*Report
+	for _, e := range db.store.entries {
+		held = append(held, current(e.latest)...)
+	}
+	return held
+}
+
 // Objects returns the number of objects that all sessions hold together, and the stale ones.
 func (db *DB) Objects() int {
 	db.mu.Lock()

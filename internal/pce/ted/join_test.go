@@ -92,6 +92,31 @@ func TestHalvesAreJoined(t *testing.T) {
 	}
 }
 
+func TestLeftoverNLRIsKeepNoLinkAlive(t *testing.T) {
+	isis := func(to string, descriptors linkstate.TLVs) Report {
+		id := link(node("1.0.0.1"), node(to), descriptors).Key.Identity()
+		id.Protocol = linkstate.ISISLevel2
+		return Report{Object: linkstate.Object{Key: id.Key()}}
+	}
+	v4 := between("10.0.0.0", "10.0.0.1")
+	v6 := between("2001:db8::", "2001:db8::1")
+	ipv6Topology := linkstate.TLVs("").With(linkstate.MultiTopology, "\x00\x02")
+	dualStackOnly := isis("1.0.0.3", between("10.0.1.0", "10.0.1.1")+between("2001:db8:1::", "2001:db8:1::1"))
+
+	for name, c := range map[string]struct {
+		live []Report
+		want int
+	}{
+		"the router keeps old NLRIs": {[]Report{isis("1.0.0.2", v4), isis("1.0.0.2", v4+v6), isis("1.0.0.2", v6+ipv6Topology)}, 1},
+		"it has no IPv6 topology":    {[]Report{isis("1.0.0.2", v4), isis("1.0.0.2", v4+v6)}, 2},
+		"it replaces its NLRIs":      {[]Report{isis("1.0.0.2", v4+v6), isis("1.0.0.2", v6+ipv6Topology)}, 2},
+	} {
+		if got := join(append(c.live, dualStackOnly)); len(got.Links) != c.want {
+			t.Errorf("%s: got %s, want %d links", name, outline(got), c.want)
+		}
+	}
+}
+
 func TestNodesAreJoinedByRouterIDWithinAnAS(t *testing.T) {
 	anycast := teID("2001:db8::53")
 	topology := join([]Report{

@@ -79,6 +79,7 @@ func (j *Join) linkReports(n *Node) []*Report {
 		}
 	}
 
+	reports = withoutLeftovers(reports)
 	down := downAddresses(n, entries, reports)
 	if len(down) == 0 {
 		return reports

@@ -64,15 +64,17 @@ type entry struct {
 
 func byKey(a, b *entry) int { return a.key.Compare(b.key) }
 
-// current returns the reports that count: the fresh ones, or the stale ones if there is no other.
-func (e *entry) current() []*Report {
+func (e *entry) current() []*Report { return current(e.reports) }
+
+// current returns the reports of one key that count: the fresh ones, or the stale ones if there is no other.
+func current(reports []*Report) []*Report {
 	isFresh := func(r *Report) bool { return r.Stale == nil && !r.withdrawn }
-	if !slices.ContainsFunc(e.reports, func(r *Report) bool { return !isFresh(r) }) {
-		return e.reports
+	if !slices.ContainsFunc(reports, func(r *Report) bool { return !isFresh(r) }) {
+		return reports
 	}
 
-	anyFresh := slices.ContainsFunc(e.reports, isFresh)
-	return slices.DeleteFunc(slices.Clone(e.reports), func(r *Report) bool {
+	anyFresh := slices.ContainsFunc(reports, isFresh)
+	return slices.DeleteFunc(slices.Clone(reports), func(r *Report) bool {
 		return r.withdrawn || anyFresh && r.Stale != nil
 	})
 }
