@@ -82,6 +82,7 @@ func sessionPart(l config.Listener) config.Listener {
 	l.MaxTotalObjects = blank.MaxTotalObjects
 	l.MaxHalfOpen = blank.MaxHalfOpen
 	l.StaleTime = blank.StaleTime
+	l.MaxRate = blank.MaxRate
 	l.MD5 = blank.MD5
 	return l
 }
@@ -91,6 +92,8 @@ func pathPolicy(c *config.Paths) *compute.Policy {
 	policy := &compute.Policy{
 		RouterIDHops:     c.ERO == "router-id",
 		AllowUtilization: c.AllowUtilization,
+		HideHops:         c.HideHops,
+		HideCosts:        c.HideCosts,
 		WorkLimit:        c.WorkLimit,
 	}
 	for _, class := range c.TEClasses {

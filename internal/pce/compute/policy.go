@@ -14,6 +14,10 @@ type Policy struct {
 	RouterIDHops bool
 	// AllowUtilization permits the constraints and objectives on link utilisation (RFC 8233).
 	AllowUtilization bool
+	// HideHops keeps the inside of the network from a PCC that allows a loose path, and HideCosts keeps the
+	// metrics of a path out of every reply.
+	HideHops  bool
+	HideCosts bool
 	// WorkLimit bounds the steps of one search.
 	WorkLimit int
 	// TEClasses is the TE-class mapping, in the order of a link's unreserved bandwidths.

@@ -13,6 +13,8 @@ const maxTEClasses = 8
 type Paths struct {
 	ERO              string        `toml:"ero" oneof:"interface router-id"`
 	AllowUtilization bool          `toml:"allow_utilization"`
+	HideHops         bool          `toml:"hide_hops"`
+	HideCosts        bool          `toml:"hide_costs"`
 	WorkLimit        int           `toml:"work_limit" range:"1000 1000000000"`
 	OverloadHigh     int           `toml:"overload_high" range:"1 100000"`
 	OverloadLow      *int          `toml:"overload_low" range:"0 100000"`

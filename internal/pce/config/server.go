@@ -90,6 +90,7 @@ type Listener struct {
 	Stateful     bool          `toml:"stateful"`
 	RealtimeSync bool          `toml:"realtime_sync"`
 	MaxObjects   int           `toml:"max_objects" range:"1 100000000"`
+	MaxRate      int           `toml:"max_rate" range:"0 100000000"`
 	MaxSessions  int           `toml:"max_sessions" range:"1 1000000"`
 	MaxHalfOpen  int           `toml:"max_half_open" range:"1 1000000"`
 	StaleTime    time.Duration `toml:"stale_time" range:"0s 24h"`
