@@ -14,21 +14,24 @@ type Attributes struct {
 	Objective           *Objective
 	// Recorded, Include and Exclude are the RRO, IRO and XRO.
 	Recorded, Include, Exclude *Route
+	// LoadBalancing lets a PCE split the bandwidth of a request over several paths.
+	LoadBalancing *LoadBalancing
 	// Other holds the objects of any other class or type.
 	Other []Object
 }
 
 // attributeLens holds the classes that Attributes has a field for, with the shortest body of each.
 var attributeLens = map[Class]int{
-	ClassClassType:   4,
-	ClassLSPA:        16,
-	ClassBandwidth:   4,
-	ClassUtilization: 8,
-	ClassMetric:      8,
-	ClassObjective:   4,
-	ClassRRO:         0,
-	ClassIRO:         0,
-	ClassXRO:         xroHeaderLen,
+	ClassClassType:     4,
+	ClassLSPA:          16,
+	ClassBandwidth:     4,
+	ClassUtilization:   8,
+	ClassMetric:        8,
+	ClassObjective:     4,
+	ClassLoadBalancing: 8,
+	ClassRRO:           0,
+	ClassIRO:           0,
+	ClassXRO:           xroHeaderLen,
 }
 
 // Add parses an object into its field.
@@ -61,6 +64,8 @@ func (a *Attributes) Add(o Object) error {
 		a.addMetric(parseMetric(o))
 	case ClassObjective:
 		keepFirst(&a.Objective, parseObjective(o))
+	case ClassLoadBalancing:
+		keepFirst(&a.LoadBalancing, parseLoadBalancing(o))
 	case ClassRRO:
 		return keepFirstRoute(&a.Recorded, o)
 	case ClassIRO:
@@ -123,6 +128,9 @@ func (a *Attributes) objects(order attributeOrder) []Object {
 		list = append(list, a.Existing.object(typeExistingBandwidth))
 	}
 	list = appendRoute(list, ClassIRO, a.Include)
+	if a.LoadBalancing != nil {
+		list = append(list, a.LoadBalancing.object())
+	}
 	list = appendRoute(list, ClassXRO, a.Exclude)
 	return append(list, a.Other...)
 }

@@ -29,6 +29,29 @@ func (b *Bandwidth) object(typ uint8) Object {
 	return b.wrap(ClassBandwidth, typ, words(math.Float32bits(b.Rate.Bytes())))
 }
 
+// LoadBalancing is the LOAD-BALANCING object (RFC 5440, section 7.16). The reply to it has several paths,
+// each with the BANDWIDTH that it carries.
+type LoadBalancing struct {
+	Flags
+	// MaxPaths is the Max-LSP field, and MinBandwidth the least that each path must carry.
+	MaxPaths     uint8
+	MinBandwidth linkstate.Bandwidth
+}
+
+func parseLoadBalancing(o Object) *LoadBalancing {
+	// Reserved (2 bytes), flags, Max-LSP, Min-Bandwidth (4).
+	return &LoadBalancing{
+		Flags:        o.flags(),
+		MaxPaths:     o.Body[3],
+		MinBandwidth: linkstate.BandwidthFromBytes(floatOf(o.Body[4:])),
+	}
+}
+
+func (l *LoadBalancing) object() Object {
+	body := words(uint32(l.MaxPaths), math.Float32bits(l.MinBandwidth.Bytes()))
+	return l.wrap(ClassLoadBalancing, typeDefault, body)
+}
+
 // MetricType is the T field of a METRIC object.
 type MetricType uint8
 

@@ -55,6 +55,35 @@ func TestRequestsAndReplies(t *testing.T) {
 		15100008 000b0000  0610000c 00000002 41f00000`, replies, pcep.Replies.Message, pcep.ParseReplies)
 }
 
+// The bytes follow RFC 5440, sections 7.2 (the I flag), 7.7 and 7.16.
+func TestLoadBalancingAndIgnoredObjects(t *testing.T) {
+	split := pcep.Requests{List: []pcep.Request{{
+		RP:        pcep.RP{ID: 1},
+		Endpoints: requests.List[0].Endpoints,
+		Attributes: pcep.Attributes{
+			Bandwidth:     &pcep.Bandwidth{Flags: must, Rate: 24},
+			LoadBalancing: &pcep.LoadBalancing{Flags: must, MaxPaths: 4, MinBandwidth: 8},
+		},
+	}}}
+	both(t, `20030030 0212000c 00000000 00000001  0412000c c0000201 c0000204  05120008 40400000
+		0e12000c 00000004 3f800000`, split, pcep.Requests.Message, pcep.ParseRequests)
+
+	answer := pcep.Replies{List: []pcep.Reply{{
+		RP: pcep.RP{ID: 1},
+		Attributes: pcep.Attributes{
+			Metrics: []pcep.Metric{{Flags: pcep.Flags{Ignored: true}, Type: pcep.MetricHops, Bound: true, Value: 1}},
+			Other:   []pcep.Object{{Class: 200, Type: 1, Ignored: true, Body: []byte{1, 2, 3, 4}}},
+		},
+		Paths: []pcep.Path{
+			{Hops: []pcep.Hop{v4Hop}, Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 16}}},
+			{Hops: []pcep.Hop{v4Hop}, Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 8}}},
+		},
+	}}}
+	both(t, `2004004c 0212000c 00000000 00000001  0611000c 00000103 3f800000  c8110008 01020304
+		0710000c 01080a00 00012000 05100008 40000000  0710000c 01080a00 00012000 05100008 3f800000`,
+		answer, pcep.Replies.Message, pcep.ParseReplies)
+}
+
 func TestTsharkReadsRequestsAndReplies(t *testing.T) {
 	asked := requests.Message()
 	asked.Objects = slices.DeleteFunc(asked.Objects, func(o pcep.Object) bool { return o.Class == pcep.ClassClassType }) // Unknown to tshark.

@@ -43,28 +43,29 @@ type Class uint8
 
 // The registered object classes that this package parses.
 const (
-	ClassOpen         Class = 1
-	ClassRP           Class = 2
-	ClassNoPath       Class = 3
-	ClassEndpoints    Class = 4
-	ClassBandwidth    Class = 5
-	ClassMetric       Class = 6
-	ClassERO          Class = 7
-	ClassRRO          Class = 8
-	ClassLSPA         Class = 9
-	ClassIRO          Class = 10
-	ClassSVEC         Class = 11
-	ClassNotification Class = 12
-	ClassError        Class = 13
-	ClassClose        Class = 15
-	ClassXRO          Class = 17
-	ClassObjective    Class = 21
-	ClassClassType    Class = 22
-	ClassLSP          Class = 32
-	ClassSRP          Class = 33
-	ClassVendor       Class = 34
-	ClassUtilization  Class = 35
-	ClassAssociation  Class = 40
+	ClassOpen          Class = 1
+	ClassRP            Class = 2
+	ClassNoPath        Class = 3
+	ClassEndpoints     Class = 4
+	ClassBandwidth     Class = 5
+	ClassMetric        Class = 6
+	ClassERO           Class = 7
+	ClassRRO           Class = 8
+	ClassLSPA          Class = 9
+	ClassIRO           Class = 10
+	ClassSVEC          Class = 11
+	ClassNotification  Class = 12
+	ClassError         Class = 13
+	ClassLoadBalancing Class = 14
+	ClassClose         Class = 15
+	ClassXRO           Class = 17
+	ClassObjective     Class = 21
+	ClassClassType     Class = 22
+	ClassLSP           Class = 32
+	ClassSRP           Class = 33
+	ClassVendor        Class = 34
+	ClassUtilization   Class = 35
+	ClassAssociation   Class = 40
 )
 
 // classNames also decides which classes count as registered, for Unsupported and Codepoints.Check.

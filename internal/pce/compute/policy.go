@@ -74,6 +74,10 @@ func ScreenAttributes(policy *Policy, a *pcep.Attributes) (ignored pcep.Attribut
 		s.drops(&pcep.Flags{Process: o.Process}, o.Unsupported())
 	}
 	a.Other = nil
+	if l := a.LoadBalancing; l != nil {
+		s.drops(&pcep.Flags{Process: l.Process}, pcep.ErrUnsupportedClass.Errorf("%v object", pcep.ClassLoadBalancing))
+		a.LoadBalancing = nil
+	}
 	a.Metrics = slices.DeleteFunc(slices.Clone(a.Metrics), func(m pcep.Metric) bool {
 		if s.drops(&m.Flags, checkMetric(m)) {
 			ignored.Metrics = append(ignored.Metrics, m)
