@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
@@ -47,6 +48,8 @@ func (p *peer) putMetrics(out metrics.Sink) {
 	metrics.Put(out, "reports_pending", "Changed objects that wait to be sent.", s.Pending)
 
 	metrics.PutMessages(out, s.Sent, s.Received)
+	responses := cmp.Or(s.Responses, &view.Responses{})
+	metrics.PutMonitoring(out, s.Corrupted, responses.Count, float64(responses.Total))
 	metrics.PutEach(out, "requests_total", "Path requests.", "result", map[string]uint64{
 		"found":   p.requests.found.Load(),
 		"no_path": p.requests.noPath.Load(),

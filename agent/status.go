@@ -103,7 +103,7 @@ func (p *peer) status() view.Session {
 		Established:  status.Sessions,
 		LastError:    view.ErrorText(p.lastError),
 	}
-	row.Sent, row.Received = p.counters.ByName(p.dialect)
+	row.Count(&p.counters, p.dialect)
 
 	switch {
 	case status.State == "": // The client has not been started.

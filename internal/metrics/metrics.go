@@ -83,6 +83,13 @@ func PutMessages(s Sink, sent, received map[string]uint64) {
 	putMessageCounts(s.With("direction", "received"), received)
 }
 
+// PutMonitoring gives the figures of RFC 5440, section 8.4, that the counts of messages do not.
+func PutMonitoring(s Sink, corrupted, responses uint64, waited float64) {
+	Put(s, "messages_corrupted_total", "PCEP messages that could not be parsed.", corrupted)
+	Put(s, "responses_total", "Path requests that were answered with a PCRep.", responses)
+	Put(s, "response_seconds_total", "The time from those requests to their replies.", waited)
+}
+
 // unnamedTypePrefix starts what package pcep calls a message type that has no name.
 const unnamedTypePrefix = "message-"
 

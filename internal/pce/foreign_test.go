@@ -47,6 +47,10 @@ func TestAnUnknownBoundInAReportCountsOnlyIfItIsMandatory(t *testing.T) {
 
 	mandatory := connectPCC(p, "other")
 	mandatory.Say(message(pcep.MsgReport, delegatedA, emptyERO, "0612000c 00000104 41200000"))
+	expectRefusal(mandatory, pcep.ErrUnsupportedParameter)
+	if s := mandatory.AwaitState(pcep.MsgUpdate); s.LSP.Delegate {
+		t.Error("the PCE keeps an LSP that it cannot place")
+	}
 	mandatory.Send(report(2, "b", true, 0).Message(pcep.MsgReport))
 	if s := expectUpdate(mandatory, "[112 124]"); s.LSP.Name != "b" {
 		t.Errorf("%q got a path", s.LSP.Name)

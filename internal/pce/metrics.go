@@ -26,9 +26,12 @@ type requestStats struct {
 
 // sessionCounters is the sum of some sessions' counters.
 type sessionCounters struct {
-	sessions uint64
-	reports  uint64
-	dropped  uint64
+	sessions  uint64
+	reports   uint64
+	dropped   uint64
+	corrupted uint64
+	responses uint64
+	waited    view.Seconds
 	// sent and received count messages by the name of their type.
 	sent     map[string]uint64
 	received map[string]uint64
@@ -38,6 +41,11 @@ func (c *sessionCounters) add(s view.Session) {
 	c.sessions++
 	c.reports += s.Reports
 	c.dropped += s.Dropped
+	c.corrupted += s.Corrupted
+	if s.Responses != nil {
+		c.responses += s.Responses.Count
+		c.waited += s.Responses.Total
+	}
 
 	if c.sent == nil {
 		c.sent = map[string]uint64{}
@@ -123,6 +131,7 @@ func (s *Server) metrics(out metrics.Sink) {
 	metrics.Put(out, "reports_total", "Link-state reports received.", sessions.total.reports)
 	metrics.Put(out, "reports_dropped_total", "Link-state reports refused.", sessions.total.dropped)
 	metrics.PutMessages(out, sessions.total.sent, sessions.total.received)
+	metrics.PutMonitoring(out, sessions.total.corrupted, sessions.total.responses, float64(sessions.total.waited))
 
 	metrics.PutEach(out, "requests_total", "Path requests.", "result", map[string]uint64{
 		"found":      s.requestStats.found.Load(),

@@ -140,27 +140,6 @@ func (n *neighbor) negotiateStateful(open pcep.Open) error {
 	return nil
 }
 
-// roleOf tells a peer PCE from a PCC, once n.stateful is negotiated.
-func (n *neighbor) roleOf(open pcep.Open) role {
-	realtimeSync := n.stateful.Enabled && n.stateful.Flags&n.dialect.RealtimeSyncFlag != 0
-	if !realtimeSync {
-		return rolePCC
-	}
-	if n.direction == outbound {
-		return rolePeer
-	}
-
-	// The flag means nothing from a PCC, which shows what it is by having an MSD or link state to report.
-	offersLinkState := slices.ContainsFunc(reportForms, func(form pcep.Form) bool {
-		advertised, _ := n.dialect.Capability(open, form)
-		return advertised
-	})
-	if offersLinkState || n.stateful.MSD != pcep.Unlimited {
-		return rolePCC
-	}
-	return rolePeer
-}
-
 // negotiateLinkState returns the forms of report, and the R flags, that both Opens advertised.
 func (n *neighbor) negotiateLinkState() ted.Negotiated {
 	negotiated := ted.Negotiated{Dialect: n.dialect, MaxObjects: n.settings.Listener.MaxObjects}

@@ -21,15 +21,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
-// role is what the other end of a session is. Logs and metrics show its value.
-type role string
-
-const (
-	rolePCC role = "pcc"
-	// rolePeer is another PCE (draft-dhody-pce-stateful-pce-lspdb-realtime-sync).
-	rolePeer role = "peer"
-)
-
 // direction says who opened a TCP connection.
 type direction int
 
@@ -69,6 +60,7 @@ type neighbor struct {
 
 	// collisionUnchecked says that its own node has changed. The session's goroutine owns it.
 	collisionUnchecked bool
+	pacer              pacer
 
 	// These synchronise themselves.
 	// currentName is set from the Open, and changes only under Server.naming.
@@ -204,11 +196,7 @@ func (n *neighbor) receive(m pcep.Message) error {
 func (n *neighbor) dispatch(m pcep.Message) error {
 	// The message types of LSRpt and TERpt are configurable, so they cannot be cases.
 	if form, ok := n.dialect.FormOf(m.Type); ok {
-		err := n.source.Receive(form, m)
-		if err == nil {
-			n.noteNodes(form, m)
-		}
-		return err
+		return n.receiveLinkState(form, m)
 	}
 
 	switch m.Type {
@@ -227,6 +215,9 @@ func (n *neighbor) dispatch(m pcep.Message) error {
 
 // receiveLSPs takes a PCRpt, or a PCUpd, which only a peer PCE may relay to us.
 func (n *neighbor) receiveLSPs(m pcep.Message) error {
+	if err := n.checkRole(m); err != nil {
+		return err
+	}
 	if m.Type == pcep.MsgUpdate && n.role != rolePeer {
 		return session.ErrUnknownMessage
 	}

@@ -12,9 +12,12 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
+func withSyncFlag() pcep.TLVs { return testenv.Stateful(both|1<<31, pcep.Unlimited, false) }
+
 // connectPeer plays another PCE, and reads the end of an empty synchronisation.
 func connectPeer(p *pcetest.PCE, name string) *testenv.Peer {
-	peer := p.Connect(name, testenv.Stateful(both|1<<31, pcep.Unlimited, false)...)
+	objectives := pcep.TLV{Type: pcep.TLVObjectiveList, Value: []byte{0, 1}}
+	peer := p.Connect(name, append(withSyncFlag(), objectives)...)
 	if s := peer.AwaitState(pcep.MsgReport); s.LSP.ID != 0 {
 		peer.T.Fatalf("got %+v", s.LSP)
 	}
@@ -190,4 +193,23 @@ func TestMissingTLVsEndThePeerSession(t *testing.T) {
 	pcc := p.Connect("r1", testenv.Stateful(both|1<<31, 4, false)...)
 	pcc.Send(report(1, "a", false, 0).Message(pcep.MsgReport))
 	waitForLSPs(t, p, "r1 a down [r1]")
+}
+
+func TestAStrangerWithTheSyncFlagIsAPCCUntilItRelays(t *testing.T) {
+	p := pcetest.Start(t, "")
+	pcc := p.Connect("r1", withSyncFlag()...)
+	pcc.Send(report(1, "a", false, 0).Message(pcep.MsgReport))
+	waitForLSPs(t, p, "r1 a down [r1]")
+
+	passedOn := relayed(report(2, "b", true, 0), 1, "r2").Message(pcep.MsgReport)
+	peer := p.Connect("pce2", withSyncFlag()...)
+	peer.Send(passedOn)
+	peer.Await(pcep.MsgClose)
+	lab.Wait(t, "its name to be free", func() error {
+		sessions := p.Sessions()
+		return lab.Expect(len(sessions) == 1 || sessions[1].State != "up", "%+v", sessions)
+	})
+
+	p.Connect("pce2", withSyncFlag()...).Send(passedOn)
+	waitForLSPs(t, p, "r1 a down [r1]", "r2 b down [pce2] pce2")
 }

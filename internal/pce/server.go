@@ -45,12 +45,13 @@ type Server struct {
 	// It comes before the locks of the registry, the lost sessions and the databases.
 	naming sync.Mutex
 
-	halfOpen halfOpenList
-	routers  routerClaims
-	registry registry
-	lost     lostSessions
-	queue    queue
-	cuts     cutSessions
+	halfOpen     halfOpenList
+	routers      routerClaims
+	registry     registry
+	lost         lostSessions
+	queue        queue
+	cuts         cutSessions
+	learnedPeers learnedPeers
 
 	refusals     refusalStats
 	requestStats requestStats

@@ -91,7 +91,7 @@ func (n *neighbor) status() view.Session {
 	v.Why = cmp.Or(n.collision(), v.Why)
 
 	v.Describe(n.session)
-	v.Sent, v.Received = n.counters.ByName(n.dialect)
+	v.Count(&n.counters, n.dialect)
 	if err := n.lastError.Load(); err != nil {
 		v.LastError = (*err).Error()
 	}

@@ -15,6 +15,10 @@ import (
 // it has the address and port that it dials, and nothing listens there.
 var errSelfConnected = errors.New("the socket connected to itself, as nothing listens there")
 
+// maxUnsent bounds what the kernel holds for a peer that reads slowly. With megabytes there, a write would wait
+// for half of them to drain, and time out though the peer is reading.
+const maxUnsent = 64 << 10
+
 // Dialer connects with an optional source, device and TCP-MD5 key.
 type Dialer struct {
 	// Source may hold an address, a port or both.
@@ -86,6 +90,8 @@ func (d Dialer) setOptions(_, resolvedAddress string, raw syscall.RawConn) error
 		reuseErr := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1)
 		ttlErr := setTTL(fd, d.TTL)
 		md5Err := addMD5Key(fd, Host(peer.Addr()), d.MD5Key)
+		// A kernel without this option only buffers more.
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, maxUnsent)
 		return errors.Join(reuseErr, ttlErr, md5Err)
 	})
 }

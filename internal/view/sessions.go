@@ -55,10 +55,43 @@ type Session struct {
 	// Sent and Received count messages by the name of their type.
 	Sent     map[string]uint64 `json:"messages_sent"`
 	Received map[string]uint64 `json:"messages_received"`
+	// Corrupted counts the messages that could not be parsed.
+	Corrupted uint64 `json:"messages_corrupted"`
+	// Responses is nil until a path request has been answered.
+	Responses *Responses `json:"responses,omitempty"`
 	// Established counts the sessions that have come up with this PCE.
 	Established uint64   `json:"established,omitempty"`
 	LastError   string   `json:"last_error,omitempty"`
 	NextRetry   *Seconds `json:"next_retry_seconds,omitempty"`
+}
+
+// Responses sums up the times from a PCReq to its PCRep.
+type Responses struct {
+	Count   uint64  `json:"count"`
+	Min     Seconds `json:"min_seconds"`
+	Average Seconds `json:"average_seconds"`
+	Max     Seconds `json:"max_seconds"`
+	Total   Seconds `json:"total_seconds"`
+}
+
+func (r Responses) String() string {
+	return fmt.Sprintf("%d, after %v at least, %v on average and %v at most", r.Count, r.Min, r.Average, r.Max)
+}
+
+// Count fills in what a session's counters say.
+func (s *Session) Count(counters *session.Counters, d *pcep.Dialect) {
+	s.Sent, s.Received = counters.ByName(d)
+	s.Corrupted = counters.Corrupted()
+
+	if times := counters.ResponseTimes(); times.Count > 0 {
+		s.Responses = &Responses{
+			Count:   times.Count,
+			Min:     Seconds(times.Min.Seconds()),
+			Average: Seconds(times.Total.Seconds() / float64(times.Count)),
+			Max:     Seconds(times.Max.Seconds()),
+			Total:   Seconds(times.Total.Seconds()),
+		}
+	}
 }
 
 // Describe fills in what the two sides said when the session came up.
@@ -159,6 +192,8 @@ func (s *Session) notes() string {
 		table.Note(s.Name, "", table.Optional(s.TLS)) +
 		table.Note(s.Name, "last error: ", s.LastError) +
 		table.Note(s.Name, "next try in ", table.Optional(s.NextRetry)) +
+		table.Note(s.Name, "corrupted messages: ", table.Cell(s.Corrupted)) +
+		table.Note(s.Name, "path requests answered: ", table.Optional(s.Responses)) +
 		table.Note(s.Name, "sent ", messageCounts(s.Sent)) +
 		table.Note(s.Name, "received ", messageCounts(s.Received))
 }

@@ -38,6 +38,10 @@ func (s *Session) finish(err error) error {
 		s.out.mute()
 	}
 
+	if errors.Is(err, pcep.ErrMalformed) {
+		s.config.Counters.corrupted.Add(1)
+	}
+
 	// Interrupt here, not in the background, where it could hit the final messages.
 	s.disarmInterrupt()
 	s.cancel(err)

@@ -2,14 +2,36 @@ package session
 
 import (
 	"math"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// Counters counts messages by type. The zero value is ready for concurrent use.
+// Counters counts the messages of one session, or of several in turn. The zero value is ready for concurrent use.
 type Counters struct {
 	sent, received countsByType
+	corrupted      atomic.Uint64
+
+	mu        sync.Mutex
+	responses ResponseTimes
+}
+
+// Corrupted returns how many messages could not be parsed. Each has ended its session.
+func (c *Counters) Corrupted() uint64 { return c.corrupted.Load() }
+
+// ResponseTimes returns the times from a PCReq to its PCRep, in either direction.
+func (c *Counters) ResponseTimes() ResponseTimes {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.responses
+}
+
+func (c *Counters) countResponse(waited time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.responses.add(waited)
 }
 
 // countsByType has a counter for each value of the 8-bit message type.

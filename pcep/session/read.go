@@ -17,6 +17,7 @@ func (s *Session) read(deadline time.Time) (pcep.Message, error) {
 
 	m, err := readMessage(s.reader)
 	s.config.Counters.countReceived(m.Type)
+	s.requests.observe(m, s.config.Counters)
 	return m, err
 }
 

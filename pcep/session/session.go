@@ -36,10 +36,11 @@ type Config struct {
 
 // Session is a PCEP session over one connection.
 type Session struct {
-	config Config
-	conn   net.Conn
-	reader *bufio.Reader
-	out    outbox
+	config   Config
+	conn     net.Conn
+	reader   *bufio.Reader
+	out      outbox
+	requests stopwatch
 
 	// ctx ends with the session. Its cause is the first reason that was given.
 	ctx    context.Context

@@ -25,6 +25,8 @@ func (s *Session) Send(m pcep.Message) {
 		return
 	}
 
+	s.requests.observe(m, s.config.Counters)
+
 	// The copy sheds spare capacity, which the bound on the queue would not see.
 	if err := s.out.enqueue(slices.Clone(encoded)); err != nil {
 		s.Close(err)

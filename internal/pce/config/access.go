@@ -102,6 +102,10 @@ func (c *Server) Allows(addr netip.Addr, resolved Resolved) bool {
 
 	// A prefix contains no address that has a zone.
 	isPCC := func(pcc PCC) bool { return pcc.Address.Contains(addr.WithZone("")) }
-	isPeer := func(peer Peer) bool { return slices.Contains(peer.addrs(resolved), addr) }
-	return slices.ContainsFunc(c.PCCs, isPCC) || slices.ContainsFunc(c.Peers, isPeer)
+	return slices.ContainsFunc(c.PCCs, isPCC) || c.IsPeer(addr, resolved)
+}
+
+// IsPeer says whether an address is that of a [[peer]].
+func (c *Server) IsPeer(addr netip.Addr, resolved Resolved) bool {
+	return slices.ContainsFunc(c.Peers, func(peer Peer) bool { return slices.Contains(peer.addrs(resolved), addr) })
 }

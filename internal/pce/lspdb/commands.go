@@ -146,9 +146,9 @@ func (db *DB) pathFor(ctx context.Context, l *lsp, in *intent, setup pcep.SetupT
 	}
 
 	pcc := l.headEnd.session
-	job, err := db.job(l, in, setup)
-	if err != nil {
-		return nil, err
+	job, refusal := db.job(l, in, setup)
+	if refusal != nil {
+		return nil, refusal
 	}
 
 	db.mu.Unlock()

@@ -26,8 +26,11 @@ type Peer struct {
 	outbox outbox
 	// byRef holds the peer's own PLSP-IDs.
 	byRef  map[uint32]Key
-	synced bool
-	closed bool
+	opened time.Time
+	// syncedAt is when synced was set.
+	syncedAt time.Time
+	synced   bool
+	closed   bool
 }
 
 // OpenPeer starts a session. Call Run to synchronise the peer, and Close when the session ends.
@@ -35,7 +38,7 @@ func (db *DB) OpenPeer(negotiated Negotiated) *Peer {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 
-	p := &Peer{Negotiated: negotiated, db: db, outbox: newOutbox(), byRef: map[uint32]Key{}}
+	p := &Peer{Negotiated: negotiated, db: db, outbox: newOutbox(), byRef: map[uint32]Key{}, opened: time.Now()}
 	db.peers[p] = true
 	p.queueSync()
 	return p
@@ -67,7 +70,12 @@ func (p *Peer) Synced() bool {
 // endSync drops what the peer told us in an earlier session and no longer does.
 func (p *Peer) endSync() {
 	p.synced = true
+	p.syncedAt = time.Now()
 	for l := range p.db.lsps {
+		if p.db.settings().Backup {
+			p.db.ask(l, routine)
+		}
+
 		switch {
 		case l.peer != p.Name:
 		case l.fromPeer.state == stale:

@@ -13,8 +13,6 @@ import (
 )
 
 const (
-	// insistence is how soon a PCC must offer a delegation again for a backup to keep it.
-	insistence = time.Minute
 	// syncStall is how long a sync may be silent before nothing waits for it any more.
 	syncStall = time.Second
 	// reportSkew is how far apart two sessions may bring the reports of one change.
@@ -74,10 +72,10 @@ func (db *DB) assess(l *lsp) *assessment {
 	}
 	a.heldDown = !db.hasPassed(l, l.notBefore)
 
-	var err error
+	var err *pcep.Error
 	a.job, err = db.job(l, &l.intent, a.setup)
 	if err != nil && l.pin == nil {
-		l.why = err.Error()
+		db.refuse(l, err)
 		return nil
 	}
 	if err == nil && l.report.hasPath() {
@@ -165,24 +163,6 @@ func (db *DB) isInFlux(l *lsp, path []int32) bool {
 	})
 }
 
-// declines returns a new delegation if this PCE is a backup. A PCC that insists cannot reach the primary.
-func (db *DB) declines(l *lsp) bool {
-	offered := l.offered
-	l.offered = false
-	if !offered || !db.settings().Backup || len(db.peers) == 0 || time.Since(l.declinedAt) <= insistence {
-		return false
-	}
-
-	l.declinedAt = time.Now()
-	l.giveUpCreation()
-	db.send(l, pcep.MsgUpdate, pcep.State{
-		SRP: &pcep.SRP{Setup: l.report.SRP.Setup},
-		LSP: &pcep.LSP{ID: l.report.LSP.ID},
-		ERO: &pcep.Route{},
-	}, nil)
-	return true
-}
-
 // finishesForPeer sends again the update that the LSP's last owner left unanswered, if its path is there.
 func (db *DB) finishesForPeer(l *lsp) bool {
 	asked := l.pending
@@ -211,7 +191,7 @@ func (db *DB) isSignaling(l *lsp) bool {
 }
 
 // job builds the request for an LSP's path under some intent.
-func (db *DB) job(l *lsp, in *intent, setup pcep.SetupType) (compute.Job, error) {
+func (db *DB) job(l *lsp, in *intent, setup pcep.SetupType) (compute.Job, *pcep.Error) {
 	request := pcep.Request{
 		RP:         pcep.RP{ID: 1, TLVs: pcep.TLVs{setup.TLV()}},
 		Endpoints:  db.endpoints(l, in),

@@ -135,12 +135,6 @@ func (s *Session) Stats() Stats {
 // Receive applies an LSRpt or TERpt. Its errors are those of the drafts, for a session.Handler to return.
 func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 	dialect := s.negotiated.Dialect
-	if !s.negotiated.Agreed[form] {
-		return dialect.ErrNotNegotiated.Fatalf("%v reports were not negotiated", form)
-	}
-	if _, found := m.Find(dialect.Class(form)); !found {
-		return dialect.ErrObjectMissing.Errorf("report without an %v object", form)
-	}
 
 	defer s.source.db.announceChange()
 	s.source.db.mu.Lock()
@@ -148,10 +142,14 @@ func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 	if s.source.session != s {
 		return nil
 	}
+	if refusal := s.checkMessage(form, m); refusal != nil {
+		s.stats.Dropped++
+		return refusal
+	}
 	defer s.publishStanding()
 	defer s.source.countOverlap()
 
-	var lastRefusal error
+	var refusals []error
 	for _, o := range m.Objects {
 		if o.Class != dialect.Class(form) {
 			continue
@@ -163,12 +161,23 @@ func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 		}
 
 		s.stats.Dropped++
-		lastRefusal = refusal
 		if refusal.Fatal {
-			break
+			return refusal
 		}
+		refusals = append(refusals, refusal)
 	}
-	return lastRefusal
+	return errors.Join(refusals...)
+}
+
+func (s *Session) checkMessage(form pcep.Form, m pcep.Message) *pcep.Error {
+	dialect := s.negotiated.Dialect
+	if !s.negotiated.Agreed[form] {
+		return dialect.ErrNotNegotiated.Fatalf("%v reports were not negotiated", form)
+	}
+	if _, found := m.Find(dialect.Class(form)); !found {
+		return dialect.ErrObjectMissing.Errorf("report without an %v object", form)
+	}
+	return nil
 }
 
 func (s *Session) receiveObject(form pcep.Form, o pcep.Object) *pcep.Error {
