@@ -22,6 +22,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -100,6 +101,10 @@ type agent struct {
 	// stopping says that the sessions have been closed for good. It too is under applying.
 	stopping bool
 
+	// requestSettings is the [requests] table in force, and requestTurn counts the "path" commands.
+	requestSettings atomic.Pointer[config.Requests]
+	requestTurn     atomic.Uint32
+
 	mu    sync.Mutex
 	peers []*peer
 }
@@ -149,12 +154,14 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 		config:  c,
 	}
 	a.configureLog(c)
+	a.requestSettings.Store(&c.Requests)
 
 	log := logrus.NewEntry(a.log)
 	a.kernel = kernel.New(system, log, a.kernelSettings(c))
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.kernel.Label = a.lsps.Label
+	a.kernel.OnLoad = a.lsps.NoteLoad
 	a.lsps.Relabel = a.kernel.Relabel
 	a.kernel.StateFile = admin.StateFile(options.Socket, linksStateName)
 

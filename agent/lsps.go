@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"time"
@@ -29,6 +30,12 @@ func (a *agent) startLSPs(c *config.Agent) error {
 		MaxInitiated:        c.SR.MaxInitiated,
 		RedelegationTimeout: c.SR.RedelegationTimeout,
 		StateTimeout:        c.SR.StateTimeout,
+		Requests: lsp.RequestSettings{
+			Spread:     c.Requests.Spread,
+			Timeout:    c.Requests.Timeout,
+			Reoptimize: c.Requests.Reoptimize,
+			MaxPending: c.Requests.MaxPending,
+		},
 	}
 	return a.lsps.Start(a.ctx, settings)
 }
@@ -73,6 +80,27 @@ func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 		Source:     a.kernel.Address,
 		Send:       s.Send,
 		Flush:      func() error { return s.Write(nil) },
+	})
+}
+
+// attachComputer lets the LSPs ask a PCE for their paths, until detach is called.
+func (p *peer) attachComputer(s *activeSession) (detach func()) {
+	ask := func(ctx context.Context, request pcep.Request) (pcep.Reply, error) {
+		replies, err := s.requester.ask(ctx, pcep.Requests{List: []pcep.Request{request}})
+		p.countOutcome(replies, err)
+		if err != nil {
+			return pcep.Reply{}, err
+		}
+		return replies.List[0], nil
+	}
+
+	return p.agent.lsps.AttachComputer(lsp.RequestSession{
+		Name:       p.config.Name,
+		Precedence: p.config.Precedence,
+		Setups:     s.segmentSetups,
+		Active:     s.stateful.Enabled && s.stateful.Flags&pcep.CanUpdate != 0,
+		Ask:        ask,
+		Send:       s.Send,
 	})
 }
 

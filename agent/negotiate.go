@@ -26,6 +26,8 @@ type negotiated struct {
 	extended bool
 	// takesRequests says that the PCE can be sent PCReq and PCNtf.
 	takesRequests bool
+	// segmentSetups lists the kinds of segment list that it can be asked for.
+	segmentSetups []pcep.SetupType
 	// stateful is the PCE's capabilities, with the flags that both sides set.
 	stateful pcep.Stateful
 	// intent is the type of the intent TLV, or 0 unless both sides advertised it.
@@ -39,6 +41,8 @@ func (p *peer) capabilities() pcep.TLVs {
 	var tlvs pcep.TLVs
 	if p.config.Stateful {
 		tlvs = p.dialect.StatefulTLVs(p.statefulOffer())
+	} else if p.offersSegmentRouting() {
+		tlvs = p.dialect.StatefulTLVs(p.statelessOffer())
 	}
 	if form, wanted := p.config.Form(); wanted {
 		tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Remote))
@@ -83,6 +87,35 @@ func (p *peer) statefulOffer() pcep.Stateful {
 	return offer
 }
 
+func (p *peer) offersSegmentRouting() bool { return p.msd != 0 }
+
+// statelessOffer returns the setup types for a session that only carries requests. It has RSVP-TE, as
+// an Open without a list does, so that a PCE that knows nothing else keeps the session.
+func (p *peer) statelessOffer() pcep.Stateful {
+	return pcep.Stateful{
+		Setups: []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSRMPLS, pcep.SetupSRv6},
+		MSD:    p.msd,
+		MSDv6:  p.msd,
+	}
+}
+
+// segmentSetups returns the kinds of segment list that both Opens have. A PCE that lists none is
+// taken to know SR-MPLS, until it refuses that.
+func (p *peer) segmentSetups(open pcep.Open) []pcep.SetupType {
+	theirs, err := open.Stateful()
+	switch {
+	case err != nil || !p.offersSegmentRouting():
+		return nil
+	case theirs.Setups != nil:
+		lacks := func(setup pcep.SetupType) bool { return !theirs.Supports(setup) }
+		return slices.DeleteFunc(p.statefulOffer().Setups, lacks)
+	case p.refusedSetup.Load():
+		return nil
+	default:
+		return []pcep.SetupType{pcep.SetupSRMPLS}
+	}
+}
+
 // checkOpen refuses a stateful session with a PCE that lists its path setup types and
 // has none of ours (RFC 8408, section 5).
 func (p *peer) checkOpen(open pcep.Open) error {
@@ -109,6 +142,9 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 		form:          form,
 		takesRequests: !s.Echoed() && !p.dialect.IsONOS(),
 		stateful:      p.negotiateStateful(s),
+	}
+	if n.takesRequests {
+		n.segmentSetups = p.segmentSetups(s.Peer())
 	}
 
 	if _, advertised := s.Peer().TLVs.Get(p.dialect.Intent); advertised && !s.Echoed() {

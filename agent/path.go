@@ -12,12 +12,11 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
-
-const defaultRequestTimeout = 10 * time.Second
 
 // path answers the "path" command. It asks the PCEs in turn until one answers.
 func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Paths, error) {
@@ -37,8 +36,9 @@ func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Path
 		return answer, admin.Usagef("--pce: no PCE is named %q; see show sessions", query.PCE)
 	}
 
+	timeout := cmp.Or(query.Timeout, a.requestSettings.Load().Timeout)
 	for _, p := range peers {
-		replies, err := p.ask(ctx, requests, cmp.Or(query.Timeout, defaultRequestTimeout))
+		replies, err := p.ask(ctx, requests, timeout)
 		if err != nil {
 			answer.Skipped = append(answer.Skipped, fmt.Sprintf("%s: %v", p.config.Name, err))
 			continue
@@ -67,6 +67,17 @@ func (a *agent) peersToAsk(name string) []*peer {
 		}
 	}
 	slices.SortStableFunc(peers, func(x, y *peer) int { return cmp.Compare(x.config.Precedence, y.config.Precedence) })
+
+	if name == "" && a.requestSettings.Load().Spread {
+		// A PCE without a session takes no turn, or its successor would get two.
+		rank := func(p *peer) int { return int(p.config.Precedence) }
+		isDown := func(p *peer) bool { return p.session() == nil }
+		up := slices.DeleteFunc(slices.Clone(peers), isDown)
+		lsp.Spread(up, rank, a.requestTurn.Add(1)-1)
+
+		down := slices.DeleteFunc(peers, func(p *peer) bool { return slices.Contains(up, p) })
+		return append(up, down...)
+	}
 	return peers
 }
 
@@ -81,23 +92,29 @@ func (p *peer) ask(ctx context.Context, requests pcep.Requests, timeout time.Dur
 	}
 
 	replies, err := s.askOnceSynced(ctx, requests, timeout)
+	p.countOutcome(replies, err)
 	if err != nil {
-		p.requests.failed.Add(1)
 		return replies, err
 	}
 
-	noPath := replies.List[0].NoPath
-	if noPath == nil {
-		p.requests.found.Add(1)
-		return replies, nil
-	}
-	p.requests.noPath.Add(1)
-
 	// These speak of the PCE and not of the network, so another PCE may find a path.
-	if noPath.Unavailable || noPath.ChainBroken {
+	noPath := replies.List[0].NoPath
+	if noPath != nil && (noPath.Unavailable || noPath.ChainBroken) {
 		return replies, errors.New(describe.NoPath(noPath))
 	}
 	return replies, nil
+}
+
+// countOutcome counts a PCReq by its first reply.
+func (p *peer) countOutcome(replies pcep.Replies, err error) {
+	switch {
+	case err != nil:
+		p.requests.failed.Add(1)
+	case replies.List[0].NoPath != nil:
+		p.requests.noPath.Add(1)
+	default:
+		p.requests.found.Add(1)
+	}
 }
 
 // askOnceSynced waits for the sync first, as before it the PCE might not even know us.

@@ -29,7 +29,7 @@ import (
 type peerSettings struct {
 	config    config.PCE
 	speakerID string
-	// msd is the maximum SID depth, or 0 if the peer is not stateful.
+	// msd is the maximum SID depth, or 0 if the peer is not offered segment routing.
 	msd int
 }
 
@@ -47,6 +47,8 @@ type peer struct {
 	counters session.Counters
 	// requests counts path requests by their outcome.
 	requests struct{ found, noPath, failed atomic.Uint64 }
+	// refusedSetup says that the PCE has refused a path setup type, which ends a session (RFC 8408, section 5).
+	refusedSetup atomic.Bool
 
 	mu sync.Mutex
 	// current is set while a session is up.

@@ -63,6 +63,7 @@ func (a *agent) apply(c *config.Agent) error {
 	}
 
 	a.configureLog(c)
+	a.requestSettings.Store(&c.Requests)
 	// The kernel collector has the config in force, and would describe every interface anew.
 	if c != a.config {
 		a.kernel.Configure(a.kernelSettings(c))
@@ -82,7 +83,8 @@ func (a *agent) planPeers(c *config.Agent, speakerID string) ([]*peer, error) {
 	var peers []*peer
 	for _, pce := range c.PCEs {
 		want := peerSettings{config: pce, speakerID: speakerID}
-		if pce.Stateful { // A change of MSD must not reset a session that never advertised it.
+		// A change of MSD must not reset a session that never advertised it.
+		if c.OffersSegmentRouting(&pce) {
 			want.msd = c.SR.MSD
 		}
 

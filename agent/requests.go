@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -14,21 +15,17 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
-// recentRequests is how many ended requests are remembered, so that a reply that
-// crossed a cancellation is not taken for one to an unknown request.
-const recentRequests = 256
-
 // requester matches replies to the path requests of one session. The admin socket's
-// limit on connections bounds how many are pending.
+// limit on connections and requests.max_pending bound how many are pending.
 type requester struct {
 	session *session.Session
 
 	mu     sync.Mutex
 	lastID uint32
+	// wrapped says that every Request-ID has been used.
+	wrapped bool
 	// pending holds the requests that await a reply, by Request-ID.
 	pending map[uint32]*call
-	// ended is a ring of Request-IDs, each at its own value modulo the size.
-	ended [recentRequests]uint32
 	// overloaded is set by PCNtf (RFC 5440, section 7.14). It lasts until
 	// overloadEnds, or until another PCNtf if that is zero.
 	overloaded   bool
@@ -93,6 +90,7 @@ func (r *requester) begin(requests *pcep.Requests) (*call, error) {
 		done:    make(chan error, 1),
 	}
 	for i := range requests.List {
+		r.wrapped = r.wrapped || r.lastID == math.MaxUint32
 		r.lastID = max(1, r.lastID+1) // 0 is invalid (RFC 5440, section 7.4.1).
 		requests.List[i].ID = r.lastID
 		r.pending[r.lastID] = c
@@ -125,7 +123,7 @@ func (r *requester) cancelUnanswered(c *call) {
 		if r.pending[id] != nil {
 			unanswered = append(unanswered, pcep.RP{ID: id}.Object())
 		}
-		r.end(id)
+		delete(r.pending, id)
 	}
 
 	if unanswered != nil {
@@ -133,16 +131,13 @@ func (r *requester) cancelUnanswered(c *call) {
 	}
 }
 
-func (r *requester) end(id uint32) {
-	delete(r.pending, id)
-	r.ended[id%recentRequests] = id
+// wasSent says whether we have used a Request-ID. A reply that crossed a cancellation is no error, however late.
+func (r *requester) wasSent(id uint32) bool {
+	return id != 0 && (id <= r.lastID || r.wrapped)
 }
 
-func (r *requester) endedRecently(id uint32) bool {
-	return id != 0 && r.ended[id%recentRequests] == id
-}
-
-// receiveReplies takes a PCRep. It returns a PCErr for each reply that we never asked for.
+// receiveReplies takes a PCRep. It returns a PCErr for each reply that we never asked for,
+// or cannot understand.
 func (r *requester) receiveReplies(m pcep.Message) error {
 	replies, err := pcep.ParseReplies(m)
 	if err != nil {
@@ -152,18 +147,24 @@ func (r *requester) receiveReplies(m pcep.Message) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
-	var unknown []error
+	var refusals []error
 	for _, reply := range replies.List {
 		c := r.pending[reply.ID]
 		if c == nil {
-			if !r.endedRecently(reply.ID) {
+			if !r.wasSent(reply.ID) {
 				err := pcep.ErrUnknownRequest.Errorf("reply to request %d", reply.ID).With(reply.Object())
-				unknown = append(unknown, err)
+				refusals = append(refusals, err)
 			}
 			continue
 		}
 
-		r.end(reply.ID)
+		delete(r.pending, reply.ID)
+		if refusal := unsupportedObject(&reply); refusal != nil {
+			c.finish(fmt.Errorf("its reply cannot be used: %w", refusal))
+			refusals = append(refusals, refusal.With(pcep.RP{ID: reply.ID}.Object()))
+			continue
+		}
+
 		c.replies.List[slices.Index(c.ids, reply.ID)] = reply
 		if len(replies.Sets) > 0 {
 			c.replies.Sets = replies.Sets
@@ -173,14 +174,30 @@ func (r *requester) receiveReplies(m pcep.Message) error {
 			c.finish(nil)
 		}
 	}
-	return errors.Join(unknown...)
+	return errors.Join(refusals...)
+}
+
+// unsupportedObject refuses a reply's first object that we do not know and may not ignore (RFC 5440,
+// section 7.2). An END-POINTS object only repeats our own.
+func unsupportedObject(reply *pcep.Reply) *pcep.Error {
+	unknown := slices.Clone(reply.Other)
+	for _, path := range reply.Paths {
+		unknown = append(unknown, path.Other...)
+	}
+
+	for _, o := range unknown {
+		if o.Process && !o.Ignored && o.Class != pcep.ClassEndpoints {
+			return o.Unsupported()
+		}
+	}
+	return nil
 }
 
 // fail ends each call that has one of the requests. The caller holds r.mu.
 func (r *requester) fail(ids []uint32, err error) {
 	for _, id := range ids {
 		if c := r.pending[id]; c != nil {
-			r.end(id)
+			delete(r.pending, id)
 			c.finish(err)
 		}
 	}

@@ -54,11 +54,15 @@ func (p *peer) serve(s *session.Session) error {
 		p.synchronize(active, level)
 		if active.lsps != nil {
 			tasks.Go(func() { active.lsps.Run(s.Context()) })
-
-			// Detach at once, not after our Close is sent: it starts the redelegation timer.
-			<-s.Context().Done()
-			active.lsps.Detach()
+			defer active.lsps.Detach()
 		}
+		if len(active.segmentSetups) > 0 && s.Context().Err() == nil {
+			detach := p.attachComputer(active)
+			defer detach()
+		}
+
+		// Detach at once, not after our Close is sent: it starts the redelegation timer.
+		<-s.Context().Done()
 	})
 
 	p.sessionStarted(active)
@@ -182,6 +186,9 @@ func (p *peer) receiveErrors(s *activeSession, m pcep.Message) error {
 			return received // This ends the session.
 		}
 
+		if e.Code == pcep.ErrUnsupportedSetup {
+			p.refusedSetup.Store(true)
+		}
 		s.requester.receiveError(e)
 		p.setError(received)
 		p.log.WithError(e).Log(p.once.Level(e.Error()), "received PCErr")

@@ -46,6 +46,9 @@ type Collector struct {
 	// OnNode, if set before Run, is told this router's identity each time that the
 	// sink has been given the node.
 	OnNode func(collector.Node)
+	// OnLoad, if set before Run, is told an interface's utilization in percent after each
+	// report of it, and 0 if that is unknown. It must not call the collector.
+	OnLoad func(index int, percent float64)
 	// StateFile, if set before Run, is where the LLDP neighbours, the utilisation and
 	// a chosen router ID are kept for the next run.
 	StateFile string

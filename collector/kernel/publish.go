@@ -46,6 +46,7 @@ func (c *Collector) publish(sink collector.Sink) {
 		nextFrame := c.announce(i, now)
 		c.revisitAt(i, earliest(earliest(nextExpiry, nextFrame), d.heldUntil))
 		c.logChange(i, d, now)
+		c.noteLoad(i.Index, d)
 	}
 
 	if !c.published {
@@ -81,11 +82,25 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 		} else {
 			// The interface is gone: free its labels. A snapshot without objects withdraws its own.
 			c.assignLabels(index, description{})
+			c.noteLoad(index, description{})
 			c.memory.forget(index)
 		}
 		snapshots = append(snapshots, snapshot)
 	}
 	return append(snapshots, c.lostSnapshots()...), described
+}
+
+// noteLoad tells OnLoad of an interface's utilization.
+func (c *Collector) noteLoad(index int, d description) {
+	if c.OnLoad == nil {
+		return
+	}
+
+	var percent float64
+	if d.load != nil && d.bandwidth > 0 {
+		percent = 100 * float64(min(*d.load, d.bandwidth)) / float64(d.bandwidth)
+	}
+	c.OnLoad(index, percent)
 }
 
 // revisitAt makes an interface dirty at a time, or never if that is zero.

@@ -24,12 +24,13 @@ const maxPCEs = 64
 type Agent struct {
 	Node Node `toml:"node"`
 	Links
-	PCEs    []PCE       `toml:"pce"`
-	BGP     BGP         `toml:"bgp"`
-	SR      SR          `toml:"sr"`
-	LSPs    []LSP       `toml:"lsp"`
-	Metrics Metrics     `toml:"metrics"`
-	Log     section.Log `toml:"log"`
+	PCEs     []PCE       `toml:"pce"`
+	Requests Requests    `toml:"requests"`
+	BGP      BGP         `toml:"bgp"`
+	SR       SR          `toml:"sr"`
+	LSPs     []LSP       `toml:"lsp"`
+	Metrics  Metrics     `toml:"metrics"`
+	Log      section.Log `toml:"log"`
 }
 
 // LoadAgent reads a file, or takes the defaults if file is "", and applies the
@@ -148,6 +149,8 @@ type PCE struct {
 	Stateful        bool  `toml:"stateful"`
 	AcceptInitiated bool  `toml:"accept_initiated"`
 	Precedence      uint8 `toml:"precedence" range:"0 255"`
+	// SegmentRouting is nil if it was left out: see Agent.OffersSegmentRouting.
+	SegmentRouting *bool `toml:"segment_routing"`
 
 	section.Session
 }
@@ -184,6 +187,9 @@ func (p *PCE) Check() *tomlfile.Error {
 	}
 	if p.AcceptInitiated && !p.Stateful {
 		return tomlfile.Fault("accept_initiated", "got true, which needs stateful = true")
+	}
+	if p.Stateful && p.SegmentRouting != nil && !*p.SegmentRouting {
+		return tomlfile.Fault("segment_routing", "got false, which needs stateful = false")
 	}
 	return cmp.Or(
 		p.checkSourceFamily(),

@@ -131,8 +131,6 @@ func (l *LSP) Check() *tomlfile.Error {
 		return tomlfile.Fault("endpoint", "missing or not unicast; want the address of the router where the LSP ends")
 	case len(l.Steer) == 0 || len(l.Steer) > maxSteer:
 		return tomlfile.Fault("steer", "got %d prefixes, want 1 to %d", len(l.Steer), maxSteer)
-	case !*l.Delegate && len(l.Segments) == 0:
-		return tomlfile.Fault("delegate", "got false, but with no segments only a PCE can give the LSP a path")
 	}
 	return l.CheckRoute()
 }
@@ -149,15 +147,25 @@ func (c *Agent) checkLSPs() *tomlfile.Error {
 			return tomlfile.Fault(table+"segments",
 				"got %d segments, want at most sr.msd, %d", len(l.Segments), c.SR.MSD)
 		}
-		if l.PCE != "" && !c.hasStatefulPCE(l.PCE) {
-			return tomlfile.Fault(table+"pce", "got %q, want the name of a [[pce]] that has stateful = true", l.PCE)
+		if fault := c.checkPreferredPCE(table+"pce", &l); fault != nil {
+			return fault
 		}
 	}
 	return tomlfile.Unique(c.LSPs, "lsp", "name", func(l LSP) string { return l.Name })
 }
 
-func (c *Agent) hasStatefulPCE(name string) bool {
-	return slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.Name == name && p.Stateful })
+// checkPreferredPCE refuses a PCE that could never give the LSP a path.
+func (c *Agent) checkPreferredPCE(key string, l *LSP) *tomlfile.Error {
+	at := slices.IndexFunc(c.PCEs, func(p PCE) bool { return p.Name == l.PCE })
+	switch {
+	case l.PCE == "":
+		return nil
+	case at < 0:
+		return tomlfile.Fault(key, "got %q, want the name of a [[pce]]", l.PCE)
+	case len(l.Segments) > 0 && !c.PCEs[at].Stateful:
+		return tomlfile.Fault(key, "got %q, want the name of a [[pce]] that has stateful = true", l.PCE)
+	}
+	return nil
 }
 
 // UsesRoutes says whether anything in the config can write a route.

@@ -22,6 +22,9 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 			"can change only with a restart")
 	}
 	m.settings = settings
+	if settings.Requests.Reoptimize != before.Requests.Reoptimize {
+		m.applyInterval()
+	}
 
 	if !m.started {
 		m.started = true
@@ -150,7 +153,8 @@ func (m *Manager) applyDefinition(d *Definition, source netip.Addr) []netip.Pref
 	// An LSP with segments of its own needs no PCE, unless an earlier run may have had a path from one.
 	needsPath := len(l.segments) == 0 && (isNew || hadPath)
 	unknownPast := isNew && !m.configured
-	if d.Delegate && !l.fromPCE && (needsPath || unknownPast) {
+	takesPCEPath := d.Delegate || l.needsPCE()
+	if takesPCEPath && !l.fromPCE && (needsPath || unknownPast) {
 		l.awaitsPath = true
 		m.leaveRoutes(l)
 	}

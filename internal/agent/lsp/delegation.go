@@ -7,6 +7,9 @@ import (
 // returnHoldDown is how long an LSP is not offered again to a PCE that returned it.
 const returnHoldDown = 10 * time.Second
 
+// aheadOfAnyPrecedence is the rank of the PCE that an LSP prefers.
+const aheadOfAnyPrecedence = -1
+
 // delegation records who controls an LSP (RFC 8231, section 5.7).
 type delegation struct {
 	// owner is a PCE's name, or "". It outlives the session by the redelegation timeout.
@@ -24,7 +27,7 @@ type delegation struct {
 type delegationState int
 
 const (
-	// local has no owner, and is as the operator defined it.
+	// local has no owner. Its path is the operator's, or one that it has asked for.
 	local delegationState = iota
 	// delegated has an owner whose session is up.
 	delegated
@@ -64,6 +67,7 @@ func (m *Manager) reconcile() {
 		if m.stateOf(l) == orphaned && timers.expired(l.orphanedAt.Add(m.settings.StateTimeout)) {
 			m.expireOrphan(l)
 		}
+		m.reviewRequests(l)
 	}
 
 	m.expireLeftovers(&timers)
@@ -108,7 +112,14 @@ func (m *Manager) reviewOwner(l *lsp, timers *deadlines) {
 }
 
 // expireOrphan flushes what a PCE has set, at the end of the state timeout (RFC 8231, section 5.7.5).
+// An LSP that can go on by path requests keeps its path until a reply gives another.
 func (m *Manager) expireOrphan(l *lsp) {
+	if m.canGoOnByRequests(l) {
+		l.keepAsRequested()
+		m.steer(l, l.steer)
+		return
+	}
+
 	m.log.WithField("lsp", l.name).Warn("no PCE took the LSP over within sr.state_timeout; dropping its path")
 
 	if l.configured() {
@@ -119,6 +130,13 @@ func (m *Manager) expireOrphan(l *lsp) {
 	m.unregister(l)
 	m.report(l)
 	m.steer(l, nil)
+}
+
+func (m *Manager) canGoOnByRequests(l *lsp) bool {
+	if !l.needsPCE() || !l.hasEnabledPath() || l.setup != l.definition.Setup {
+		return false
+	}
+	return len(m.computersFor(l)) > 0
 }
 
 // delegate makes a PCE the owner. The caller sees to the report.
@@ -132,6 +150,7 @@ func (m *Manager) delegate(l *lsp, pce string) {
 	l.owner = pce
 	l.delegatedAt = time.Now()
 	l.confirmed = false
+	m.endRequests(l)
 	m.markUnsaved(l)
 }
 
@@ -200,7 +219,6 @@ func (p *Peer) mayOwn(l *lsp) bool {
 
 // rank orders the PCEs for one LSP. The lowest is the best.
 func (p *Peer) rank(l *lsp) int {
-	const aheadOfAnyPrecedence = -1
 	if l.configured() && l.definition.PreferredPCE == p.Name {
 		return aheadOfAnyPrecedence
 	}

@@ -22,6 +22,11 @@
 // from a PCE goes on forwarding until the state timeout: then a configured LSP
 // reverts to its definition, and an initiated one is deleted.
 //
+// A local LSP that has no segments of its own asks for a path by PCReq (RFC 8231,
+// section 5.8.1). That path is the agent's: it has no timeout, and stays until a
+// reply or an owner gives another. schedule.go decides when an LSP asks, computer.go
+// whom, query.go what becomes of the reply, and load.go keeps it from swinging.
+//
 // A restart leaves the routes in the kernel. The next run takes the LSPs from its
 // state file as far as those routes agree (restore.go), and starts them as
 // ownerDown. A route that no LSP stands behind is a leftover (leftovers.go).

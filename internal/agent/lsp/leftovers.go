@@ -127,6 +127,9 @@ func (m *Manager) recoverPath(l *lsp) {
 	l.pathMTU = recovered.pathMTU
 	l.fromPCE = true
 	l.orphanedAt = time.Now()
+	if !l.definition.Delegate && l.setup == l.definition.Setup {
+		l.keepAsRequested()
+	}
 }
 
 // givesHeldRoute says whether an LSP's path comes to the route that the kernel has for a prefix.

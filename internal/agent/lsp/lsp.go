@@ -1,6 +1,7 @@
 package lsp
 
 import (
+	"bytes"
 	"cmp"
 	"net/netip"
 	"time"
@@ -28,6 +29,12 @@ type lsp struct {
 	pathMTU uint32
 	// fromPCE says that a PCE has set the path.
 	fromPCE bool
+	// requested says that it did so in a reply, so that the path needs no owner.
+	requested bool
+	// outdated says that a requested path was computed for other constraints.
+	outdated bool
+	// left holds the paths that replies have moved the LSP off, if its path follows the load.
+	left leftPaths
 	// disabled says that the owner has taken the LSP administratively down.
 	disabled bool
 	// bandwidth is what a PCE has set for a configured LSP, in place of the definition's.
@@ -57,10 +64,13 @@ func (l *lsp) configured() bool { return l.definition != nil }
 func (l *lsp) initiated() bool { return l.definition == nil }
 
 // define applies a new or changed definition. A path from a PCE stays, if the LSP
-// is still to be delegated and keeps its data plane.
+// may still have one and keeps its data plane.
 func (l *lsp) define(d *Definition, asn uint32) {
 	before := cmp.Or(l.definition, d)
-	keepPath := l.fromPCE && d.Delegate && d.Setup == before.Setup
+	ownerMayKeepPath := d.Delegate && !l.requested
+	mayKeepPath := len(d.Segments) == 0 || ownerMayKeepPath
+	keepPath := l.fromPCE && mayKeepPath && d.Setup == before.Setup
+	constraintsBefore := l.attributes
 	if rateOf(d.Attributes.Bandwidth) != rateOf(before.Attributes.Bandwidth) {
 		l.bandwidth = nil // The operator has the later word.
 	}
@@ -79,12 +89,48 @@ func (l *lsp) define(d *Definition, asn uint32) {
 	}
 
 	switch {
+	case !d.Delegate && keepPath && l.hasEnabledPath() && l.setup == d.Setup:
+		l.keepAsRequested()
 	case !d.Delegate:
 		l.revert()
 	case !keepPath:
 		l.revertPath()
 	}
 	l.setBandwidth(l.bandwidth)
+
+	if l.requested && !sameConstraints(constraintsBefore, l.attributes) {
+		l.outdated = true
+		l.left = nil
+	}
+}
+
+// sameConstraints compares constraints as they go on the wire, which is how the state file has them.
+func sameConstraints(a, b pcep.Attributes) bool {
+	encode := func(attributes pcep.Attributes) []byte {
+		replies := pcep.Replies{List: []pcep.Reply{{Attributes: attributes}}}
+		encoded, _ := replies.Message().MarshalBinary() // The config bounds their size.
+		return encoded
+	}
+	return bytes.Equal(encode(a), encode(b))
+}
+
+func (l *lsp) hasEnabledPath() bool { return len(l.segments) > 0 && !l.disabled }
+
+// keepAsRequested makes the path the LSP's own, as if a reply had given it, and drops all else that an owner has set.
+func (l *lsp) keepAsRequested() {
+	l.outdated = l.outdated || l.intent != nil
+	l.fromPCE = true
+	l.requested = true
+	l.setBandwidth(nil)
+	l.intent = nil
+	l.orphanedAt = time.Time{}
+}
+
+// endRequestedPath forgets that the path came from a reply.
+func (l *lsp) endRequestedPath() {
+	l.requested = false
+	l.outdated = false
+	l.left = nil
 }
 
 func rateOf(bandwidth *pcep.Bandwidth) linkstate.Bandwidth {
@@ -109,6 +155,7 @@ func (l *lsp) revertPath() {
 	l.pathMTU = 0
 	l.fromPCE = false
 	l.disabled = false
+	l.endRequestedPath()
 }
 
 // revert drops all that a PCE has set, and goes back to the definition.
@@ -121,7 +168,10 @@ func (l *lsp) revert() {
 }
 
 // hasPCEState says that the state timeout has something to flush.
-func (l *lsp) hasPCEState() bool { return l.fromPCE || l.intent != nil || l.bandwidth != nil }
+func (l *lsp) hasPCEState() bool {
+	pathFromOwner := l.fromPCE && !l.requested
+	return pathFromOwner || l.intent != nil || l.bandwidth != nil
+}
 
 // inherit takes over what a PCE had set for an LSP of the same name and endpoint, which
 // this one replaces. Call it before define.
@@ -130,7 +180,11 @@ func (l *lsp) inherit(replaced *lsp) {
 	l.setup = replaced.setup
 	l.segments = replaced.segments
 	l.pathMTU = replaced.pathMTU
+	l.attributes = replaced.attributes
 	l.fromPCE = replaced.fromPCE
+	l.requested = replaced.requested
+	l.outdated = replaced.outdated
+	l.left = replaced.left
 	l.disabled = replaced.disabled
 	l.bandwidth = replaced.bandwidth
 	l.intent = replaced.intent

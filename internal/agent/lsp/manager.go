@@ -70,6 +70,7 @@ type Manager struct {
 	routes
 	followed
 	forwarding
+	requesting
 	saver
 }
 
@@ -88,16 +89,19 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		routes:         newRoutes(),
 		followed:       newFollowed(),
 		forwarding:     newForwarding(),
+		requesting:     newRequesting(),
 		labeledLinks:   map[int]*labeledLink{},
 		Relabel:        func(int) {},
 		saver:          newSaver(),
 	}
 }
 
-// Run follows the kernel's routes and the delegation timers, and keeps the state file, until ctx ends.
+// Run follows the kernel's routes and the delegation timers, asks for paths and keeps the state file, until ctx ends.
 func (m *Manager) Run(ctx context.Context) {
 	saving := task.Go(ctx, m.keepSaved)
 	defer saving.Stop()
+	asking := task.Go(ctx, m.sendRequests)
+	defer asking.Stop()
 
 	holdDown := time.NewTimer(0)
 	changed := m.kernelChanged // It is nil during a hold-down.
@@ -226,6 +230,7 @@ func (m *Manager) unregister(l *lsp) {
 
 	l.removed = true
 	l.up = false
+	m.endRequests(l)
 }
 
 // sorted returns the LSPs by PLSP-ID.

@@ -147,7 +147,11 @@ func (m *Manager) setStatus(l *lsp, code pcep.LSPError, why string) {
 		log.WithField("why", why).Warn("LSP down")
 	}
 
+	wasBroken := l.isBroken()
 	l.up = up
 	l.code = code
 	l.why = why
+	if l.isBroken() && !wasBroken {
+		m.pathBroke(l)
+	}
 }

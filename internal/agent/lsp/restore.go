@@ -181,6 +181,9 @@ func (m *Manager) restoreLSP(r record) ([]netip.Prefix, error) {
 	l.pathMTU = r.PathMTU
 	l.disabled = !s.LSP.Admin
 	l.fromPCE = r.FromPCE
+	l.requested = r.Requested && !s.LSP.Create
+	l.outdated = r.Outdated
+	l.left = r.Left[:min(len(r.Left), maxLeftPaths)]
 	l.awaitsPath = r.AwaitsPath
 	l.intent = r.Intent
 	if r.PCEBandwidth {

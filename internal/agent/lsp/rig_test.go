@@ -49,6 +49,7 @@ func withRig(t *testing.T, test func(r *rig)) {
 			AdjacencyLabels: true, FirstLabel: 100, LabelCount: 100,
 			RedelegationTimeout: time.Second, StateTimeout: time.Minute,
 			StateFile: filepath.Join(t.TempDir(), "lsps"), Namespace: "first",
+			Requests: RequestSettings{Timeout: 10 * time.Second, Reoptimize: time.Minute, MaxPending: 16},
 		}})
 	})
 }

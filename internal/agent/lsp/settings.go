@@ -36,6 +36,20 @@ type Settings struct {
 	RedelegationTimeout time.Duration
 	// StateTimeout is how long a path from a PCE stays while no PCE controls the LSP.
 	StateTimeout time.Duration
+
+	Requests RequestSettings
+}
+
+// RequestSettings hold for the LSPs that get their paths by PCReq.
+type RequestSettings struct {
+	// Spread shares the LSPs among PCEs of equal precedence.
+	Spread bool
+	// Timeout is how long each PCE has to reply.
+	Timeout time.Duration
+	// Reoptimize is how often an LSP asks again while its path works, or 0 for never.
+	Reoptimize time.Duration
+	// MaxPending bounds the LSPs that await a reply.
+	MaxPending int
 }
 
 // isAdjacencyLabel says whether a label is one of those that we give to adjacencies.
@@ -54,7 +68,7 @@ type Definition struct {
 	Steer []netip.Prefix
 
 	Setup pcep.SetupType
-	// Segments is the path while no PCE has given one. It may be empty.
+	// Segments is the path while no PCE has given one. If it is empty, the LSP may ask for one.
 	Segments []pcep.Segment
 	// NextHop is used where the first label does not lead to one.
 	NextHop netip.Addr

@@ -40,6 +40,11 @@ type record struct {
 	FromPCE    bool   `json:"from_pce,omitempty"`
 	AwaitsPath bool   `json:"awaits_path,omitempty"`
 
+	// These are set for a path from a reply.
+	Requested bool      `json:"requested,omitempty"`
+	Outdated  bool      `json:"outdated,omitempty"`
+	Left      leftPaths `json:"left,omitempty"`
+
 	// These tell what a PCE has set for a configured LSP from what its definition said.
 	PCEBandwidth bool                `json:"pce_bandwidth,omitempty"`
 	DefinedSetup pcep.SetupType      `json:"defined_setup,omitempty"`

@@ -1,7 +1,11 @@
 package lsp
 
 import (
+	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
@@ -48,24 +52,72 @@ func (m *Manager) LSPs() []Status {
 
 // explain says what is wrong with an LSP, or returns "" if nothing is.
 func (m *Manager) explain(l *lsp) string {
-	hasPath := len(l.segments) > 0
 	switch {
-	case !hasPath && l.owner == "" && m.hasEchoingPCE():
-		return "no path, and a PCE that echoes our Open is told only of LSPs that have one: set segments"
-
-	case !hasPath && l.owner == "":
-		return "no path, and no PCE to delegate to: that needs a session with stateful = true"
-
-	case !hasPath:
-		why := "no path from " + l.owner + " yet"
-		if m.unlabeled != nil && len(m.labels) == 0 {
-			why += ", and no link has a label: " + m.unlabeled.Error()
-		}
-		return why
+	case len(l.segments) == 0:
+		return m.explainNoPath(l)
 
 	case l.up && m.stateOf(l) == orphaned:
-		left := time.Until(l.orphanedAt.Add(m.settings.StateTimeout))
-		return "no PCE controls it; its path goes in " + describe.Duration(left)
+		left := describe.Duration(time.Until(l.orphanedAt.Add(m.settings.StateTimeout)))
+		if m.canGoOnByRequests(l) {
+			return "no PCE controls it; it goes on by path requests in " + left
+		}
+		return "no PCE controls it; its path goes in " + left
 	}
-	return l.why
+
+	r := m.requests[l]
+	switch {
+	case r == nil || r.why == "":
+		return l.why
+	case l.up:
+		return "keeping its path; " + r.explain()
+	default:
+		return l.why + "; " + r.explain()
+	}
+}
+
+// explainNoPath says who should give an LSP its path, and why they have not.
+func (m *Manager) explainNoPath(l *lsp) string {
+	noLabels := ""
+	if m.unlabeled != nil && len(m.labels) == 0 {
+		noLabels = ", and no link has a label: " + m.unlabeled.Error()
+	}
+	if l.owner != "" {
+		return "no path from " + l.owner + " yet" + noLabels
+	}
+
+	r := m.requests[l]
+	var computers []*computer
+	if r != nil {
+		computers = m.computersFor(l)
+	}
+	returnedBy := m.returnedBy(l)
+
+	switch {
+	case len(computers) > 0 && r.why != "":
+		return "no path; " + r.explain() + noLabels
+	case len(computers) > 0:
+		return "no path from " + computers[0].Name + " yet" + noLabels
+	case m.hasEchoingPCE():
+		return "no path, and a PCE that echoes our Open is told only of LSPs that have one: set segments"
+	case len(returnedBy) > 0:
+		return "no path, and the delegation was returned by " + strings.Join(returnedBy, ", ")
+	case m.stateOf(l) == orphaned:
+		return "no path, and the PCE that controlled it is gone"
+	default:
+		return fmt.Sprintf("no path, and no session with a PCE that can be asked for an %v path", l.setup)
+	}
+}
+
+// returnedBy names the PCEs that have given an LSP back on their present session.
+func (m *Manager) returnedBy(l *lsp) []string {
+	names := slices.Sorted(maps.Keys(l.returnedAt))
+	return slices.DeleteFunc(names, func(name string) bool { return m.peers[name] == nil })
+}
+
+// explain says what the last request came to, and when the next is due.
+func (r *pathRequest) explain() string {
+	if r.state != waiting {
+		return r.why
+	}
+	return r.why + "; asking again in " + describe.Duration(time.Until(r.due))
 }

@@ -50,6 +50,14 @@ func unsupportedObject(unknown []pcep.Object) *pcep.Error {
 // checkSegmentList holds the ERO to the request's setup type, and to the MSD.
 func (p *Peer) checkSegmentList(request *pcep.State, segments []pcep.Segment) *pcep.Error {
 	setup := request.SRP.Setup
+	if setup == pcep.SetupSRv6 && !p.supports(setup) {
+		return &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
+	}
+	return checkKindAndDepth(setup, request.ERO.Hops, segments, p.manager.settings.MSD)
+}
+
+// checkKindAndDepth holds the segments that were read from an ERO's hops to a setup type and an MSD.
+func checkKindAndDepth(setup pcep.SetupType, hops []pcep.Hop, segments []pcep.Segment, msd int) *pcep.Error {
 	mixed := pcep.ErrMixedSR
 	tooDeep := pcep.ErrTooManyLabels
 	if setup == pcep.SetupSRv6 {
@@ -62,13 +70,11 @@ func (p *Peer) checkSegmentList(request *pcep.State, segments []pcep.Segment) *p
 	matchesSetup := len(segments) > 0 && segments[0].Setup == setup
 
 	switch {
-	case setup == pcep.SetupSRv6 && !p.supports(setup):
-		return &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
 	case setup != pcep.SetupSRv6 && hasSRv6:
 		return &pcep.Error{Code: pcep.ErrSRv6NotNegotiated}
-	case len(request.ERO.Hops) > 0 && !matchesSetup:
+	case len(hops) > 0 && !matchesSetup:
 		return mixed.Errorf("the ERO is not %v", setup)
-	case len(segments) > p.manager.settings.MSD:
+	case len(segments) > msd:
 		return tooDeep.Errorf("%d segments; see sr.msd", len(segments))
 	}
 	return nil
