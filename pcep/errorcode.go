@@ -19,6 +19,8 @@ const (
 	ErrUnsupportedType      ErrorCode = 4<<8 | 2
 	ErrUnsupportedParameter ErrorCode = 4<<8 | 4
 	ErrUnsupportedMetric    ErrorCode = 4<<8 | 5
+	ErrCostNotAllowed       ErrorCode = 5<<8 | 1
+	ErrStrictPathNotAllowed ErrorCode = 5<<8 | 2
 	ErrObjectiveNotAllowed  ErrorCode = 5<<8 | 3
 	ErrConstraintNotAllowed ErrorCode = 5<<8 | 8
 	ErrRPMissing            ErrorCode = 6<<8 | 1

@@ -24,7 +24,7 @@ type Requests struct {
 
 // messageParts is a PCReq or PCRep, divided at its RP objects.
 type messageParts struct {
-	// sets are the SVECs before the first RP, each with the attributes that follow it.
+	// sets are the SVECs, wherever they stand. Those before the first RP have the attributes that follow them.
 	sets []SVEC
 	// stray holds the objects before any SVEC or RP.
 	stray []Object
@@ -40,14 +40,14 @@ func splitAtRPs(m Message) (messageParts, error) {
 		switch {
 		case o.Class == ClassRP:
 			parts.groups = append(parts.groups, []Object{o})
-		case len(parts.groups) > 0:
-			last := len(parts.groups) - 1
-			parts.groups[last] = append(parts.groups[last], o)
 		case o.Class == ClassSVEC:
 			set, err := ParseSVEC(o)
 			parts.sets = append(parts.sets, set)
 			firstErr = cmp.Or(firstErr, err)
-		case len(parts.sets) > 0:
+		case len(parts.groups) > 0:
+			last := len(parts.groups) - 1
+			parts.groups[last] = append(parts.groups[last], o)
+		case len(parts.sets) > 0 && o.Class != ClassEndpoints:
 			err := parts.sets[len(parts.sets)-1].Attributes.Add(o)
 			firstErr = cmp.Or(firstErr, err)
 		default:
@@ -64,6 +64,13 @@ func splitAtRPs(m Message) (messageParts, error) {
 // ParseRequests reads a PCReq. Faults that concern one request are in its Err.
 func ParseRequests(m Message) (Requests, error) {
 	parts, firstErr := splitAtRPs(m)
+
+	// Objects may come in any order (draft-vasseur-pce-pcep-00, section 7), but only with one RP is it clear
+	// whose they are.
+	if len(parts.groups) == 1 {
+		parts.groups[0] = slices.Insert(parts.groups[0], 1, parts.stray...)
+		parts.stray = nil
+	}
 
 	all := Requests{Sets: parts.sets}
 	for _, objects := range parts.groups {

@@ -101,6 +101,11 @@ func (o *Object) explainAttribute(raw pcep.Object) error {
 		return err
 	}
 
+	if balancing := attrs.LoadBalancing; balancing != nil {
+		o.add("max-lsp", balancing.MaxPaths)
+		o.add("min-bandwidth", balancing.MinBandwidth)
+		return nil
+	}
 	for _, constraint := range describe.Constraints(attrs) {
 		o.add("value", constraint.Text)
 	}

@@ -4,9 +4,18 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+// For how long a PCE may plead that it lacks knowledge. Some PCCs never end their sync, and some routers have no PCC.
+const (
+	// syncPatience counts from the start of a session.
+	syncPatience = 30 * time.Second
+	// startPatience counts from the start of the PCE.
+	startPatience = 15 * time.Second
 )
 
 // job is what a worker computes in one go: a path request, or all those that SVECs tie together.
@@ -102,10 +111,7 @@ func (s *Server) answer(j *job) {
 		return
 	}
 
-	release := s.network.Read()
-	j.Booked = s.LSPs.Booked(j.PCC, &j.List[0])
-	answer := s.network.Answer(j.ctx, &j.Job)
-	release()
+	answer := s.compute(j)
 	if j.ctx.Err() != nil {
 		return
 	}
@@ -123,6 +129,42 @@ func (s *Server) answer(j *job) {
 		j.dropUnaskedUtilizations(answer.List)
 	}
 	n.sendReplies(answer.Replies)
+}
+
+// compute answers a job. While the TED is incomplete, a NO-PATH says "PCE unavailable" too, so that the PCC
+// asks another PCE (draft-dhodylee-pce-pcep-te-data-extn-02, section 5).
+func (s *Server) compute(j *job) compute.Answer {
+	var requests []*pcep.Request
+	for i := range j.List {
+		requests = append(requests, &j.List[i])
+	}
+
+	began := time.Now()
+	release := s.network.Read()
+	j.Booked = s.LSPs.Booked(j.PCC, requests...)
+	answer := s.network.Answer(j.ctx, &j.Job)
+	awaitsRouters := s.network.AwaitsRouters() && began.Sub(s.started) < startPatience
+	release()
+
+	why := answer.List[0].NoPath
+	if why == nil {
+		return answer
+	}
+
+	// Routers without a PCC are common, so they are no excuse once a way is known and only constraints fail.
+	if awaitsRouters && !why.Constraints || s.wasLoading(began) {
+		for _, reply := range answer.List {
+			reply.NoPath.Unavailable = true
+		}
+	}
+	return answer
+}
+
+// wasLoading says whether a new session has been sending its link state since some time.
+func (s *Server) wasLoading(since time.Time) bool {
+	return slices.ContainsFunc(s.registry.up(), func(n *neighbor) bool {
+		return since.Sub(n.since) < syncPatience && n.source.WasLoading(since)
+	})
 }
 
 // dropUnaskedUtilizations takes the BU objects out of the paths for requests that had none. FRR's pathd can ask
@@ -147,6 +189,24 @@ func (n *neighbor) sendReplies(replies pcep.Replies) {
 				single.Sets = append(single.Sets, svec)
 			}
 		}
-		n.session.Send(single.Message())
+		n.session.Send(fitted(single))
 	}
+}
+
+// fitted returns the PCRep of one reply. If that is too long for a message, which would end the session, it
+// says that we cannot answer.
+func fitted(single pcep.Replies) pcep.Message {
+	const headerLen = 4 // That of a message, and that of an object.
+
+	m := single.Message()
+	size := headerLen
+	for _, o := range m.Objects {
+		size += headerLen + len(o.Body)
+	}
+	if size <= pcep.MaxMessageLen {
+		return m
+	}
+
+	refusal := pcep.Reply{RP: single.List[0].RP, NoPath: &pcep.NoPath{Unavailable: true}}
+	return pcep.Replies{List: []pcep.Reply{refusal}}.Message()
 }

@@ -3,6 +3,7 @@ package pce
 import (
 	"context"
 	"errors"
+	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -26,6 +27,8 @@ type pendingRequests struct {
 	incomplete []*requestSet
 	// submitted holds the jobs that are queued or being computed.
 	submitted map[*job]bool
+	// latest holds the last of those to start with each request ID.
+	latest map[uint32]*job
 }
 
 // takeSets removes the incomplete sets that match, stops their timers and returns them. The caller holds mu.
@@ -56,8 +59,19 @@ func (n *neighbor) receiveRequests(m pcep.Message) error {
 	n.requests.mu.Lock()
 	defer n.requests.mu.Unlock()
 
+	arrived := map[uint32]bool{}
+	for _, r := range received.List {
+		arrived[r.ID] = true
+	}
+	isAbsent := func(id uint32) bool { return !arrived[id] }
+
+	// A set that comes with all of its requests does not wait, so there may be any number of those.
+	room := maxIncompleteSets - len(n.requests.incomplete)
 	for _, svec := range received.Sets {
-		if len(n.requests.incomplete) >= maxIncompleteSets || len(svec.Requests) > compute.MaxSet {
+		if slices.ContainsFunc(svec.Requests, isAbsent) {
+			room--
+		}
+		if room < 0 || len(svec.Requests) > compute.MaxSet {
 			return n.refuseAll(received.List)
 		}
 		n.openSet(svec)
@@ -171,6 +185,13 @@ func (n *neighbor) advanceSets() []error {
 
 // submit queues a job for the workers, unless the PCE is overloaded. The caller holds requests.mu.
 func (n *neighbor) submit(j *job) {
+	// A PCC that sends a request again keeps its ID (RFC 5440, section 7.4.1), and expects one reply. The new job
+	// is the one to stay, as the reply to the old one may have crossed it.
+	id := j.List[0].ID
+	if earlier := n.requests.latest[id]; earlier != nil && reflect.DeepEqual(earlier.Requests, j.Requests) {
+		n.withdraw(earlier)
+	}
+
 	j.ctx, j.cancel = context.WithCancel(n.session.Context())
 
 	queued := n.server.queue.push(j)
@@ -182,8 +203,25 @@ func (n *neighbor) submit(j *job) {
 
 	if n.requests.submitted == nil {
 		n.requests.submitted = map[*job]bool{}
+		n.requests.latest = map[uint32]*job{}
 	}
 	n.requests.submitted[j] = true
+	n.requests.latest[id] = j
+}
+
+// withdraw stops a job, and frees its place in the queue. The caller holds requests.mu.
+func (n *neighbor) withdraw(j *job) {
+	j.cancel()
+	n.server.queue.remove(j)
+	n.requests.forget(j)
+}
+
+// forget drops a job that was submitted. The caller holds mu.
+func (p *pendingRequests) forget(j *job) {
+	delete(p.submitted, j)
+	if id := j.List[0].ID; p.latest[id] == j {
+		delete(p.latest, id)
+	}
 }
 
 // finishJob forgets a job that a worker is done with.
@@ -192,7 +230,7 @@ func (n *neighbor) finishJob(j *job) {
 
 	n.requests.mu.Lock()
 	defer n.requests.mu.Unlock()
-	delete(n.requests.submitted, j)
+	n.requests.forget(j)
 }
 
 // cancelRequests drops each set and job that has one of the requests that the PCC has cancelled.
@@ -207,7 +245,7 @@ func (n *neighbor) cancelRequests(ids []uint32) {
 
 	for j := range n.requests.submitted {
 		if slices.ContainsFunc(ids, j.has) && j.ctx.Err() == nil {
-			j.cancel()
+			n.withdraw(j)
 			n.notifyRestCancelled(j, ids)
 		}
 	}
@@ -238,6 +276,6 @@ func (n *neighbor) cancelAllRequests() {
 	n.requests.incomplete = nil
 
 	for j := range n.requests.submitted {
-		j.cancel()
+		n.withdraw(j)
 	}
 }

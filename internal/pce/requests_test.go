@@ -26,12 +26,14 @@ func rp(id int) string      { return fmt.Sprintf("0212000c 00000000 %08x", id) }
 func aboutRP(id int) string { return fmt.Sprintf("0210000c 00000000 %08x", id) }
 
 const (
-	ends    = "0412000c 0aff0000 0aff0001"
-	lbu50   = "2312000c 00000001 42480000"
-	viaBusy = "0710000c 01080a00 00012000"
-	viaIdle = "0710000c 01080a00 01012000"
-	te1     = "0610000c 00000002 3f800000"
-	te5     = "0610000c 00000002 40a00000"
+	ends     = "0412000c 0aff0000 0aff0001"
+	lbu50    = "2312000c 00000001 42480000"
+	viaBusy  = "0710000c 01080a00 00012000"
+	viaIdle  = "0710000c 01080a00 01012000"
+	looseRP  = "0212000c 00000020 00000007"
+	looseEnd = "0710000c 81080aff 00012000"
+	te1      = "0610000c 00000002 3f800000"
+	te5      = "0610000c 00000002 40a00000"
 )
 
 // twoLinks joins r0 and r1 by a cheap, busy link and a dear, idle one.
@@ -60,10 +62,22 @@ func TestRequestsOnTheWire(t *testing.T) {
 		"no END-POINTS":         {ask: rp(7), want: refused("0603")},
 		"RP without P":          {ask: aboutRP(7) + ends, want: refused("0a01")},
 		"request ID 0":          {ask: rp(0) + ends, want: message(6, aboutRP(0), "0d100008 00000800")},
-		"unknown, optional":     {ask: rp(7) + ends + "c8100008 00000000", want: cheapest},
+		"unknown, optional":     {ask: rp(7) + ends + "c8100008 00000000", want: message(4, rp(7), "c8110008 00000000", viaBusy, te1)},
 		"unknown class":         {ask: rp(7) + ends + "c8120008 00000000", want: refused("0301")},
 		"unknown type":          {ask: rp(7) + ends + "06920008 00000000", want: refused("0302")},
-		"load balancing":        {ask: rp(7) + ends + "0e12000c 00000002 00000000", want: refused("0401")},
+		"load balancing":        {ask: rp(7) + ends + "0e12000c 00000002 00000000", want: cheapest},
+		"split":                 {ask: rp(7) + ends + "05120008 4d32d05e 0e12000c 00000002 00000000", want: message(4, rp(7), viaBusy, "05100008 4cee6b28", te1, viaIdle, "05100008 4c6e6b28", te5)},
+		"Max-LSP of 0":          {ask: rp(7) + ends + "0e12000c 00000000 00000000", want: refused("0404")},
+		"less bandwidth":        {ask: rp(7) + ends + "05100008 4d32d05e", want: message(4, rp(7), "05110008 4d32d05e", viaBusy, "05100008 4cee6b28", te1)},
+		"a stray ERO":           {ask: rp(7) + ends + viaIdle, want: cheapest},
+		"END-POINTS first":      {ask: ends + rp(7), want: cheapest},
+		"ignored on a set":      {ask: "0b12000c 00000000 00000007 15100008 00040000" + rp(7) + ends, want: message(4, "0b12000c 00000000 00000007 15110008 00040000", rp(7), viaBusy, te1)},
+		"hidden hops":           {config: "hide_hops = true", ask: looseRP + ends, want: message(4, looseRP, looseEnd, te1)},
+		"hidden hops, strict":   {config: "hide_hops = true", ask: rp(7) + ends, want: refused("0502")},
+		"loose allowed":         {ask: looseRP + ends, want: cheapest},
+		"hidden costs":          {config: "hide_costs = true", ask: rp(7) + ends + lbu50 + "0610000c 00000202 00000000", want: message(4, rp(7), viaIdle)},
+		"hidden costs, C flag":  {config: "hide_costs = true", ask: rp(7) + ends + "0612000c 00000202 00000000", want: refused("0501")},
+		"no class of type 0":    {config: "te_class = [{class_type = 1}]", ask: rp(7) + ends + "05120008 3f800000", want: refused("0c03")},
 		"GMPLS bandwidth":       {ask: rp(7) + ends + "05320008 00000000", want: refused("0402")},
 		"GMPLS end points":      {ask: rp(7) + "04520008 00000000", want: refused("0402")},
 		"unknown metric":        {ask: rp(7) + ends + "0612000c 00000163 00000000", want: refused("0404")},

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/sirupsen/logrus"
 
@@ -34,6 +35,7 @@ type Server struct {
 	log      *logrus.Logger
 	once     logging.Once
 	settings atomic.Pointer[settings]
+	started  time.Time
 	// defaultSpeakerID is used where the config gives none.
 	defaultSpeakerID string
 	// lastSessionID gives each Open its SID, which wraps (RFC 5440, section 7.3).
@@ -65,6 +67,7 @@ type Server struct {
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	s := &Server{TED: ted.New(), Dial: sock.Dialer.Dial, log: log, defaultSpeakerID: randomSpeakerID()}
+	s.started = time.Now()
 	s.network = compute.NewNetwork(s.TED)
 	s.LSPs = lspdb.New(log, func() *lspdb.Settings { return s.settings.Load().lsps }, s.network)
 	s.queue.ready = make(chan struct{}, 1)

@@ -4,17 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"slices"
-	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
-
-// maxNames keeps the hops' names of a whole set well inside one message.
-const maxNames = 1024
 
 // Bookings returns the bandwidth that LSPs hold on a port.
 type Bookings func(port int32) float64
@@ -54,7 +49,7 @@ type Answer struct {
 	pcep.Replies
 	// CutShort says that the search reached the work limit.
 	CutShort bool
-	// Routes holds where each reply's path leads, or is nil if there is none.
+	// Routes holds where each reply's path leads, or is nil if there is none. Of several, it has the first.
 	Routes []Route
 	// Blocked lists the links that were turned down for their bandwidth or load. Room on any other is of no use.
 	Blocked []int32
@@ -72,8 +67,10 @@ func (n *Network) Answer(ctx context.Context, job *Job) Answer {
 	}
 
 	paths := s.answer(&a)
-	for i, path := range paths {
-		s.queries[i].describe(path, &a.List[i])
+	if paths != nil {
+		s.describe(paths, &a.Replies)
+	}
+	for _, path := range paths {
 		a.Routes = append(a.Routes, path.Route)
 	}
 
@@ -109,6 +106,10 @@ func (s *solver) start(replies *pcep.Replies) bool {
 		}
 		replies.List = append(replies.List, reply)
 	}
+
+	if len(s.queries) > 1 {
+		s.poolCredit()
+	}
 	return known
 }
 
@@ -141,22 +142,6 @@ func (s *solver) answer(a *Answer) []path {
 func (s *solver) impossible(constraints ...constraint) bool {
 	_, err := s.solve(constraints, false)
 	return errors.Is(err, cspf.ErrNoPath)
-}
-
-// relax keeps each optional constraint that still leaves a path, in their order.
-func (s *solver) relax(all, kept []constraint, replies *pcep.Replies) ([]path, error) {
-	for _, c := range all {
-		if !c.optional {
-			continue
-		}
-
-		if with := append(slices.Clip(kept), c); s.impossible(with...) {
-			c.name(replies, true)
-		} else {
-			kept = with
-		}
-	}
-	return s.solve(kept, true)
 }
 
 // culprits returns the constraints that leave no path on their own or, if there are none, a set that does together
@@ -194,88 +179,4 @@ func (a *Answer) refuse(why pcep.NoPath) {
 		reply.Attributes = pcep.Attributes{}
 		reply.Paths = nil
 	}
-}
-
-// describe puts a path and its costs into a reply. Where it has several ways, the costs are those of the worst.
-func (q *query) describe(found path, reply *pcep.Reply) {
-	var p pcep.Path
-	if q.setup == pcep.SetupRSVP {
-		p.Hops = q.describeHops(found.Links, reply)
-	} else {
-		p.Hops = pcep.SegmentHops(found.segments)
-	}
-	p.Metrics = q.totals(found)
-	p.Utilizations = q.peaks(found.Links)
-
-	reply.SupplyObjective = q.SupplyObjective
-	if q.SupplyObjective {
-		p.Objective = &pcep.Objective{Code: objectiveOf(q.Request)}
-		if len(q.job.Sets) > 0 && p.Objective.Code == pcep.MCP {
-			p.Objective.Code = pcep.MCC
-		}
-	}
-	reply.Paths = []pcep.Path{p}
-}
-
-func (q *query) describeHops(links cspf.Path, reply *pcep.Reply) []pcep.Hop {
-	var hops []pcep.Hop
-	var names []string
-	for _, i := range links {
-		if l := q.links[i]; !l.To.Pseudo {
-			hops = append(hops, l.subobject(q.Destination.Is6(), q.job.Policy.RouterIDHops))
-			names = append(names, strings.ReplaceAll(l.To.DisplayName(), "\x00", ""))
-		}
-	}
-
-	if joined := strings.Join(names, "\x00"); q.job.NamesTLV != 0 && len(joined) <= maxNames {
-		reply.TLVs = append(reply.TLVs, pcep.TLV{Type: q.job.NamesTLV, Value: []byte(joined)})
-	}
-	return hops
-}
-
-// totals gives the metric that was minimised, then those that were asked about, and the TE metric.
-func (q *query) totals(found path) []pcep.Metric {
-	types := []pcep.MetricType{minimized(q.Request)}
-	for _, m := range q.Metrics {
-		types = append(types, m.Type)
-	}
-
-	var totals []pcep.Metric
-	for _, typ := range append(types, pcep.MetricTE) {
-		total := q.worstTotal(&found.Route, q.weights[typ])
-		switch {
-		case total == inf || slices.ContainsFunc(totals, func(have pcep.Metric) bool { return have.Type == typ }):
-			continue
-		case typ == pcep.MetricLoss:
-			total = lossPercent(total)
-		case typ == pcep.MetricSIDDepth && q.setup != pcep.SetupRSVP:
-			total = float64(len(found.segments))
-		}
-		totals = append(totals, pcep.Metric{Type: typ, Value: float32(total)})
-	}
-	return totals
-}
-
-// peaks gives the highest utilisation on the links, of each type that was bounded or minimised.
-func (q *query) peaks(links cspf.Path) []pcep.Utilization {
-	objectives := map[pcep.UtilizationType]pcep.ObjectiveCode{pcep.LBU: pcep.MUP, pcep.LRBU: pcep.MRUP}
-
-	var peaks []pcep.Utilization
-	for _, typ := range []pcep.UtilizationType{pcep.LBU, pcep.LRBU} {
-		isBounded := slices.ContainsFunc(q.Utilizations, func(bound pcep.Utilization) bool { return bound.Type == typ })
-		if !isBounded && objectiveOf(q.Request) != objectives[typ] {
-			continue
-		}
-
-		var peak float64
-		for _, i := range links {
-			if !q.links[i].virtual {
-				peak = max(peak, q.utilization(typ, i, 0))
-			}
-		}
-		if !math.IsNaN(peak) && peak < inf {
-			peaks = append(peaks, pcep.Utilization{Type: typ, Percent: float32(peak)})
-		}
-	}
-	return peaks
 }

@@ -17,7 +17,11 @@ type problem struct {
 // constraint is one thing that a job asks for, which can be tried without.
 type constraint struct {
 	optional bool
-	apply    func(*problem)
+	// preference marks an optional constraint that gives way to all others, also to their weaker forms.
+	preference bool
+	apply      func(*problem)
+	// nearest, if set, tries weaker forms of an optional constraint that cannot be met.
+	nearest func(attempt)
 	// name puts its object into the replies, as having failed or been ignored.
 	name func(replies *pcep.Replies, ignored bool)
 }
@@ -87,14 +91,15 @@ func (q *query) constraints() []constraint {
 	c.addRoutes()
 	c.addAffinities()
 	c.addBandwidth()
+	c.addUtilizations()
 	c.addMetrics()
 	c.addPreferredProtection()
 	return c.list
 }
 
-// demandedProtection returns what the LSPA makes mandatory.
-func (q *query) demandedProtection() protection {
-	switch l := q.LSPA; {
+// demandedProtection returns what an LSPA makes mandatory.
+func (q *query) demandedProtection(l *pcep.LSPA) protection {
+	switch {
 	case l == nil:
 		return anyProtection
 	case l.LocalProtection && (l.EnforceProtection || q.job.StrictProtection):
@@ -114,55 +119,112 @@ func (q *query) protecting(demand protection) func(*search) {
 	return func(s *search) { s.protection = demand }
 }
 
+// matching applies the affinities of an LSPA, and the protection that it demands.
+func (q *query) matching(l *pcep.LSPA) func(*search) {
+	hasGroups := filtering(q.onLinks(func(i int32) bool {
+		groups := q.attrs[i].adminGroup
+		hasAny := l.IncludeAny == 0 || groups&l.IncludeAny != 0
+		return groups&l.ExcludeAny == 0 && hasAny && groups&l.IncludeAll == l.IncludeAll
+	}))
+	isProtected := q.protecting(q.demandedProtection(l))
+
+	return func(s *search) {
+		hasGroups(s)
+		isProtected(s)
+	}
+}
+
 func (c *constraintList) addAffinities() {
 	l := c.LSPA
 	if l == nil {
 		return
 	}
 
-	q := c.query
-	hasGroups := filtering(q.onLinks(func(i int32) bool {
-		groups := q.attrs[i].adminGroup
-		hasAny := l.IncludeAny == 0 || groups&l.IncludeAny != 0
-		return groups&l.ExcludeAny == 0 && hasAny && groups&l.IncludeAll == l.IncludeAll
-	}))
-	isProtected := q.protecting(q.demandedProtection())
-
-	c.add(l.Flags, func(s *search) {
-		hasGroups(s)
-		isProtected(s)
-	}, func(a *pcep.Attributes, flags pcep.Flags) {
+	c.add(l.Flags, c.matching(l), func(a *pcep.Attributes, flags pcep.Flags) {
 		a.LSPA = new(*l)
 		a.LSPA.Flags = flags
 	})
+	if !l.Process {
+		c.approachBy(c.nearestAffinities)
+	}
 }
 
-// addPreferredProtection comes last, so that it gives way to all else. Failing it is nothing to report.
+// addPreferredProtection adds a wish that gives way to all else. Failing it is nothing to report.
 func (c *constraintList) addPreferredProtection() {
-	if c.LSPA != nil && c.LSPA.LocalProtection && c.demandedProtection() == anyProtection {
+	if c.LSPA != nil && c.LSPA.LocalProtection && c.demandedProtection(c.LSPA) == anyProtection {
 		c.add(pcep.Flags{}, c.protecting(mustBeProtected), func(*pcep.Attributes, pcep.Flags) {})
+		c.list[len(c.list)-1].preference = true
+	}
+}
+
+// fitting keeps a search to the links that have room for a rate.
+func (q *query) fitting(rate float64) func(*search) {
+	return filtering(q.blocking(func(i int32) bool { return q.available(i) >= rate }))
+}
+
+// demanding makes a search carry a rate. If that may be split, no one link need have room for it.
+func (q *query) demanding(rate float64) func(*search) {
+	fits := q.fitting(rate)
+	return func(s *search) {
+		s.Demand = rate
+		if !q.maySplit() {
+			fits(s)
+		}
 	}
 }
 
 func (c *constraintList) addBandwidth() {
 	q := c.query
-	if b := q.Bandwidth; b != nil && b.Rate > 0 {
-		fits := filtering(q.blocking(func(i int32) bool { return q.available(i) >= float64(b.Rate) }))
-		c.add(b.Flags, func(s *search) {
-			fits(s)
-			s.Demand = float64(b.Rate)
-		}, func(a *pcep.Attributes, flags pcep.Flags) {
-			a.Bandwidth = &pcep.Bandwidth{Flags: flags, Rate: b.Rate}
+	b := q.Bandwidth
+	if b == nil || b.Rate <= 0 {
+		return
+	}
+
+	c.add(b.Flags, q.demanding(float64(b.Rate)), func(a *pcep.Attributes, flags pcep.Flags) {
+		a.Bandwidth = &pcep.Bandwidth{Flags: flags, Rate: b.Rate}
+	})
+	if !b.Process {
+		const leastRate = 1 // bit a second
+		c.approachLimit(float32(b.Rate), leastRate, func(rate float32) func(*search) {
+			return q.demanding(float64(rate))
 		})
 	}
 
-	for _, u := range q.Utilizations {
-		isWithin := q.blocking(func(i int32) bool { return q.utilization(u.Type, i, 0) <= float64(u.Percent)*slack })
-		c.add(u.Flags, filtering(isWithin), func(a *pcep.Attributes, flags pcep.Flags) {
-			u.Flags = flags
-			a.Utilizations = append(a.Utilizations, u)
+	if l := q.LoadBalancing; l != nil && l.MinBandwidth > 0 {
+		// Min-Bandwidth holds for a single path too, and none carries more than the total.
+		least := q.fitting(float64(l.MinBandwidth))
+		if l.MinBandwidth > b.Rate {
+			least = filtering(func(int32) bool { return false })
+		}
+		c.add(l.Flags, least, func(a *pcep.Attributes, flags pcep.Flags) {
+			a.LoadBalancing = new(*l)
+			a.LoadBalancing.Flags = flags
 		})
 	}
+}
+
+// limitingLoad keeps a search to the links whose utilisation is at most a percentage.
+func (q *query) limitingLoad(typ pcep.UtilizationType, percent float32) func(*search) {
+	return filtering(q.blocking(func(i int32) bool { return q.utilization(typ, i, 0) <= float64(percent)*slack }))
+}
+
+func (c *constraintList) addUtilizations() {
+	q := c.query
+	for _, u := range q.Utilizations {
+		c.add(u.Flags, q.limitingLoad(u.Type, u.Percent), func(a *pcep.Attributes, flags pcep.Flags) {
+			a.Utilizations = append(a.Utilizations, pcep.Utilization{Flags: flags, Type: u.Type, Percent: u.Percent})
+		})
+		if !u.Process {
+			c.approachLimit(u.Percent, math.MaxFloat32, func(percent float32) func(*search) {
+				return q.limitingLoad(u.Type, percent)
+			})
+		}
+	}
+}
+
+// bounding limits the total of a metric.
+func (q *query) bounding(typ pcep.MetricType, most float32) func(*search) {
+	return func(s *search) { s.Bounds = slices.Concat(s.Bounds, q.bounds(pcep.Metric{Type: typ, Value: most})) }
 }
 
 func naming(m pcep.Metric) func(*pcep.Attributes, pcep.Flags) {
@@ -183,7 +245,12 @@ func (c *constraintList) addMetrics() {
 		switch {
 		case m.Bound && m.Type == pcep.MetricSIDDepth && usesSegments: // That is for depth to see to.
 		case m.Bound:
-			c.add(m.Flags, func(s *search) { s.Bounds = slices.Concat(s.Bounds, q.bounds(m)) }, naming(m))
+			c.add(m.Flags, q.bounding(m.Type, m.Value), naming(m))
+			if !m.Process {
+				c.approachLimit(m.Value, math.MaxFloat32, func(most float32) func(*search) {
+					return q.bounding(m.Type, most)
+				})
+			}
 		case m.Type == goal.Type:
 			goal = m
 		case m.Process && m.Computed: // Its total can be given only if every link reports it.
@@ -231,6 +298,10 @@ func (q *query) bounds(m pcep.Metric) []cspf.Bound {
 	return []cspf.Bound{bound, back}
 }
 
+func diversifying(d cspf.Diversity) func(*problem) {
+	return func(p *problem) { p.diverse = append(p.diverse, d) }
+}
+
 func (j *Job) diversity() []constraint {
 	var list []constraint
 	for _, set := range j.Sets {
@@ -248,7 +319,8 @@ func (j *Job) diversity() []constraint {
 		set.Attributes = pcep.Attributes{}
 		list = append(list, constraint{
 			optional: !set.Process,
-			apply:    func(p *problem) { p.diverse = append(p.diverse, d) },
+			apply:    diversifying(d),
+			nearest:  nearestDiversity(d),
 			name: func(r *pcep.Replies, ignored bool) {
 				set.Ignored = ignored
 				r.Sets = append(r.Sets, set)

@@ -14,6 +14,15 @@ import (
 // defaultMetric is the cost of a link that has neither a TE nor an IGP metric.
 const defaultMetric = 10
 
+// opticalUniverse is the routing universe of layer 1 in TERpt (draft-dhodylee-pce-pcep-te-data-extn-02, section 9.2).
+const opticalUniverse = 1
+
+// The MPLS Protocol Mask TLV and its R bit (RFC 9552, section 5.3.2.2).
+const (
+	mplsProtocolMask linkstate.Type = 1094
+	signalsRSVP                     = 0x40
+)
+
 var applications = [2]lsattr.Application{lsattr.RSVPTE, lsattr.SRPolicy}
 
 // metrics are those that we can add up.
@@ -155,6 +164,9 @@ func (a *linkAttrs) isRoomierThan(old *linkAttrs) bool {
 // has only one for both.
 func (p *Plane) has(l *ted.Link, r *ted.Report) bool {
 	id := r.Key.Identity()
+	if r.Form == pcep.TE && id.Universe == opticalUniverse {
+		return false
+	}
 	if l.From.Pseudo {
 		return true
 	}
@@ -197,24 +209,25 @@ func (p *Plane) attrsOf(l *ted.Link) linkstate.TLVs {
 func (p *Plane) read(l *link, attrs linkstate.TLVs) linkAttrs {
 	reports := p.reportsOf(l.Link)
 	a := linkAttrs{present: len(reports) > 0 && len(p.reportsOf(l.Reverse)) > 0}
-	if p.application == lsattr.RSVPTE { // A segment needs no address.
-		a.present = a.present && l.isNameable()
+	reverseAttrs := p.attrsOf(l.Reverse)
+	if p.application == lsattr.RSVPTE { // A segment needs no address and no signalling.
+		a.present = a.present && l.isNameable() && maySignalRSVP(attrs) && maySignalRSVP(reverseAttrs)
 	}
 	a.transit = !p.nodes[l.from].mayBeOverloaded || takesTransit(l.From, reports)
 
-	rate := func(typ linkstate.Type, otherwise float64) float64 {
-		if r, ok := attrs.Bandwidth(typ); ok {
-			return float64(r)
-		}
-		return otherwise
-	}
-	a.capacity = rate(linkstate.MaxBandwidth, unknown)
-	a.utilized = rate(linkstate.UtilizedBandwidth, unknown)
-	a.reservable = rate(linkstate.ReservableBandwidth, a.capacity)
-	a.residual = rate(linkstate.ResidualBandwidth, rate(linkstate.UnreservedBandwidth, a.reservable))
+	a.capacity = rateOf(attrs, linkstate.MaxBandwidth, unknown)
+	a.utilized = rateOf(attrs, linkstate.UtilizedBandwidth, unknown)
+	a.reservable = rateOf(attrs, linkstate.ReservableBandwidth, a.capacity)
+	a.residual = residualOf(attrs, a.reservable)
+	a.reservedUse = reservedUseOf(attrs)
 
-	otherUse := rate(linkstate.ResidualBandwidth, unknown) - rate(linkstate.AvailableBandwidth, unknown)
-	a.reservedUse = a.utilized - otherUse
+	// An agent knows of no reservations, and reports as if there were none. The IGP's own figures tell them.
+	if relayed := p.relayedUnderAgent(l, reports); relayed != "" {
+		a.residual = residualOf(relayed, a.residual)
+		if use := reservedUseOf(relayed); !math.IsNaN(use) {
+			a.reservedUse = use
+		}
+	}
 	if a.reservedUse < a.capacity*rounding { // Rounding on the wire is no traffic.
 		a.reservedUse = 0
 	}
@@ -234,10 +247,49 @@ func (p *Plane) read(l *link, attrs linkstate.TLVs) linkAttrs {
 	a.adminGroup, a.hasAdminGroup = attrs.Uint(linkstate.AdminGroup)
 
 	// A risk to one direction is a risk to both.
-	a.srlgs = slices.Concat(attrs.Uints(linkstate.SRLG), p.attrsOf(l.Reverse).Uints(linkstate.SRLG))
+	a.srlgs = slices.Concat(attrs.Uints(linkstate.SRLG), reverseAttrs.Uints(linkstate.SRLG))
 	slices.Sort(a.srlgs)
 	a.srlgs = slices.Compact(a.srlgs)
 	return a
+}
+
+// relayedUnderAgent returns what the IGPs alone say of a link that an agent describes too, or else nothing.
+func (p *Plane) relayedUnderAgent(l *link, reports []*ted.Report) linkstate.TLVs {
+	isShared := len(reports) > 1 && slices.ContainsFunc(reports, (*ted.Report).IsDirect)
+	if !isShared && l.Measured == "" {
+		return ""
+	}
+
+	return ted.MergeAttrs(reports, func(r *ted.Report) linkstate.TLVs {
+		if r.IsDirect() {
+			return ""
+		}
+		return lsattr.ForApplication(r.Attrs, p.application)
+	})
+}
+
+func rateOf(attrs linkstate.TLVs, typ linkstate.Type, otherwise float64) float64 {
+	if rate, ok := attrs.Bandwidth(typ); ok {
+		return float64(rate)
+	}
+	return otherwise
+}
+
+func residualOf(attrs linkstate.TLVs, otherwise float64) float64 {
+	return rateOf(attrs, linkstate.ResidualBandwidth, rateOf(attrs, linkstate.UnreservedBandwidth, otherwise))
+}
+
+// reservedUseOf returns the traffic in reserved LSPs, or NaN (RFC 8233, section 3.2.2).
+func reservedUseOf(attrs linkstate.TLVs) float64 {
+	residual := rateOf(attrs, linkstate.ResidualBandwidth, unknown)
+	otherUse := residual - rateOf(attrs, linkstate.AvailableBandwidth, unknown)
+	return rateOf(attrs, linkstate.UtilizedBandwidth, unknown) - otherUse
+}
+
+// maySignalRSVP holds unless a link lists its MPLS protocols without RSVP-TE.
+func maySignalRSVP(attrs linkstate.TLVs) bool {
+	mask, _ := attrs.Get(mplsProtocolMask)
+	return mask == "" || mask[0]&signalsRSVP != 0
 }
 
 // takesTransit says whether some IGP that has a link lets its node carry others' traffic. Over a link that no IGP

@@ -14,8 +14,8 @@ type Policy struct {
 	RouterIDHops bool
 	// AllowUtilization permits the constraints and objectives on link utilisation (RFC 8233).
 	AllowUtilization bool
-	// HideHops keeps the inside of the network from a PCC that allows a loose path, and HideCosts keeps the
-	// metrics of a path out of every reply.
+	// HideHops answers path requests with loose paths only, and HideCosts without the metrics and utilisation
+	// of the path. Neither bears on the LSPs that are delegated to us.
 	HideHops  bool
 	HideCosts bool
 	// WorkLimit bounds the steps of one search.
@@ -35,6 +35,8 @@ type TEClass struct {
 const (
 	maxIncludes = 32
 	maxExcludes = 256
+	// maxEchoed bounds the bytes of the unknown objects that a reply gives back as ignored.
+	maxEchoed = 1024
 )
 
 // MaxSet is the most requests that are computed together.
@@ -46,13 +48,71 @@ var Objectives = []pcep.ObjectiveCode{pcep.MCP, pcep.MLP, pcep.MBP, pcep.MCC, pc
 // Screen returns the error for a request that cannot be served. Otherwise it
 // takes out what is optional and unsupported or forbidden, and returns that.
 func Screen(policy *Policy, r *pcep.Request) (ignored pcep.Attributes, err *pcep.Error) {
-	if err := cmp.Or(r.Err, checkClass(policy, r)); err != nil {
+	if err := cmp.Or(r.Err, checkClass(policy, r), checkDisclosure(policy, r)); err != nil {
 		return ignored, err
 	}
 	if r.Reoptimize && r.Recorded == nil && cmp.Or(r.Existing, r.Bandwidth, &pcep.Bandwidth{}).Rate != 0 {
 		return ignored, &pcep.Error{Code: pcep.ErrRROMissing}
 	}
-	return ScreenAttributes(policy, &r.Attributes)
+
+	// Only a request can be split, so ScreenAttributes must not see the object.
+	balancing := r.LoadBalancing
+	r.LoadBalancing = nil
+	ignored, err = ScreenAttributes(policy, &r.Attributes)
+
+	s := screening{err: err}
+	if balancing != nil && s.drops(&balancing.Flags, checkBalancing(balancing)) {
+		ignored.LoadBalancing = balancing
+	} else {
+		r.LoadBalancing = balancing
+	}
+	return ignored, s.err
+}
+
+// checkDisclosure refuses a request that insists on what policy hides (RFC 5440, section 7.15). The C flag of
+// an optional METRIC object is no more than a wish.
+func checkDisclosure(policy *Policy, r *pcep.Request) *pcep.Error {
+	demandsCost := func(m pcep.Metric) bool { return m.Computed && m.Process }
+	// The NAI of an SRv6 segment cannot name an IPv4 destination.
+	canBeLoose := r.Loose && (r.TLVs.SetupType() != pcep.SetupSRv6 || r.Destination.Is6())
+
+	switch {
+	case policy.HideHops && !canBeLoose:
+		return pcep.ErrStrictPathNotAllowed.Errorf("paths.hide_hops is on")
+	case policy.HideCosts && slices.ContainsFunc(r.Metrics, demandsCost):
+		return pcep.ErrCostNotAllowed.Errorf("paths.hide_costs is on")
+	}
+	return nil
+}
+
+func checkBalancing(l *pcep.LoadBalancing) *pcep.Error {
+	return cmp.Or(
+		unless(l.MaxPaths > 0, pcep.ErrUnsupportedParameter, "Max-LSP is 0"),
+		checkAmount("Min-Bandwidth", float64(l.MinBandwidth)))
+}
+
+// asIgnored returns objects with the I flag, for a reply (RFC 5440, section 7.2). It leaves out those that
+// would mean something else there, or that the PCC could not parse.
+func asIgnored(objects []pcep.Object) []pcep.Object {
+	const headerLen = 4
+	structural := []pcep.Class{pcep.ClassNoPath, pcep.ClassERO, pcep.ClassEndpoints, pcep.ClassLSP}
+
+	var echoed []pcep.Object
+	room := maxEchoed
+	for _, o := range objects {
+		size := headerLen + len(o.Body)
+		if size > room || slices.Contains(structural, o.Class) {
+			continue
+		}
+		if err := new(pcep.Attributes).Add(o); err != nil {
+			continue
+		}
+
+		o.Ignored = true
+		echoed = append(echoed, o)
+		room -= size
+	}
+	return echoed
 }
 
 // screening collects the verdict on a list of attributes.
@@ -73,6 +133,7 @@ func ScreenAttributes(policy *Policy, a *pcep.Attributes) (ignored pcep.Attribut
 	for _, o := range a.Other {
 		s.drops(&pcep.Flags{Process: o.Process}, o.Unsupported())
 	}
+	ignored.Other = asIgnored(a.Other)
 	a.Other = nil
 	if l := a.LoadBalancing; l != nil {
 		s.drops(&pcep.Flags{Process: l.Process}, pcep.ErrUnsupportedClass.Errorf("%v object", pcep.ClassLoadBalancing))
@@ -95,7 +156,7 @@ func ScreenAttributes(policy *Policy, a *pcep.Attributes) (ignored pcep.Attribut
 		ignored.Objective = o
 		a.Objective = nil
 	}
-	if b := a.Bandwidth; b != nil && s.drops(&b.Flags, checkAmount("bandwidth", float64(b.Rate))) {
+	if b := a.Bandwidth; b != nil && s.drops(&b.Flags, checkBandwidth(policy, a)) {
 		ignored.Bandwidth = b
 		a.Bandwidth = nil
 	}
@@ -116,19 +177,25 @@ func ScreenAttributes(policy *Policy, a *pcep.Attributes) (ignored pcep.Attribut
 
 // ScreenSet refuses what is mandatory for a whole set and more than least total cost.
 func ScreenSet(set pcep.SVEC) *pcep.Error {
-	a := set.Attributes
-	if a.Objective != nil && a.Objective.Code == pcep.MCC {
-		a.Objective = nil
-	}
-	a.Other = nil
-	objects := pcep.Requests{Sets: []pcep.SVEC{{Attributes: a}}}.Message().Objects
-	if slices.ContainsFunc(objects, func(o pcep.Object) bool { return o.Process }) {
+	known := set
+	known.Attributes.Other = nil
+	if slices.ContainsFunc(constraintsOnSet(known), func(o pcep.Object) bool { return o.Process }) {
 		return pcep.ErrUnsupportedParameter.Errorf("a constraint on a whole SVEC")
 	}
 	if at := slices.IndexFunc(set.Attributes.Other, func(o pcep.Object) bool { return o.Process }); at >= 0 {
 		return set.Attributes.Other[at].Unsupported()
 	}
 	return nil
+}
+
+// constraintsOnSet returns the objects after an SVEC, but for the objective of least total cost, which every
+// set has.
+func constraintsOnSet(set pcep.SVEC) []pcep.Object {
+	a := set.Attributes
+	if a.Objective != nil && a.Objective.Code == pcep.MCC {
+		a.Objective = nil
+	}
+	return pcep.Requests{Sets: []pcep.SVEC{{Attributes: a}}}.Message().Objects[1:]
 }
 
 func unless(ok bool, code pcep.ErrorCode, detail string) *pcep.Error {
@@ -147,6 +214,14 @@ func checkPriority(l *pcep.LSPA) *pcep.Error {
 
 func checkAmount(what string, n float64) *pcep.Error {
 	return unless(n >= 0 && !math.IsInf(n, 0), pcep.ErrUnsupportedParameter, what+" is negative or not a number")
+}
+
+// checkBandwidth also refuses bandwidth for a class type that has none, as no TE class is of it.
+func checkBandwidth(policy *Policy, a *pcep.Attributes) *pcep.Error {
+	hasPool := a.Bandwidth.Rate == 0 || len(policy.TEClasses) == 0 || policy.hasClassType(classOf(a).ClassType)
+	return cmp.Or(
+		checkAmount("bandwidth", float64(a.Bandwidth.Rate)),
+		unless(hasPool, pcep.ErrNoTEClass, "no paths.te_class has the class type"))
 }
 
 func checkMetric(m pcep.Metric) *pcep.Error {
@@ -184,21 +259,45 @@ func checkRoute(r *pcep.Route, limit int, alsoKnown ...pcep.HopType) *pcep.Error
 	return unless(isKnown, pcep.ErrUnsupportedParameter, "too many or unknown subobjects")
 }
 
-// teClass returns the index into a link's unreserved bandwidths (RFC 5455).
-func teClass(policy *Policy, a *pcep.Attributes) (int, bool) {
-	var want TEClass
+// classOf returns the TE class that attributes ask for (RFC 5455, section 3.4).
+func classOf(a *pcep.Attributes) TEClass {
+	var class TEClass
 	if a.ClassType != nil {
-		want.ClassType = a.ClassType.Class
+		class.ClassType = a.ClassType.Class
 	}
 	if a.LSPA != nil {
-		want.Priority = min(a.LSPA.Setup, worstPriority)
+		class.Priority = min(a.LSPA.Setup, worstPriority)
 	}
+	return class
+}
 
+func (p *Policy) hasClassType(classType uint8) bool {
+	return slices.ContainsFunc(p.TEClasses, func(c TEClass) bool { return c.ClassType == classType })
+}
+
+// teClass returns the index into a link's unreserved bandwidths, and whether that very class is configured. If
+// it is not, another of its class type stands in: the next worse priority, which has no more bandwidth, or else
+// the worst.
+func teClass(policy *Policy, a *pcep.Attributes) (int, bool) {
+	want := classOf(a)
 	if len(policy.TEClasses) == 0 {
 		return int(want.Priority), true
 	}
-	at := slices.Index(policy.TEClasses, want)
-	return max(0, at), at >= 0
+
+	find := func(priority int) int {
+		return slices.Index(policy.TEClasses, TEClass{ClassType: want.ClassType, Priority: uint8(priority)})
+	}
+	for priority := int(want.Priority); priority <= worstPriority; priority++ {
+		if at := find(priority); at >= 0 {
+			return at, priority == int(want.Priority)
+		}
+	}
+	for priority := int(want.Priority) - 1; priority >= 0; priority-- {
+		if at := find(priority); at >= 0 {
+			return at, false
+		}
+	}
+	return 0, false
 }
 
 func checkClass(policy *Policy, r *pcep.Request) *pcep.Error {
@@ -210,7 +309,7 @@ func checkClass(policy *Policy, r *pcep.Request) *pcep.Error {
 		return &pcep.Error{Code: pcep.ErrInvalidClassType}
 	case configured:
 		return nil
-	case slices.ContainsFunc(policy.TEClasses, func(c TEClass) bool { return c.ClassType == r.ClassType.Class }):
+	case policy.hasClassType(r.ClassType.Class):
 		return &pcep.Error{Code: pcep.ErrNoTEClass}
 	}
 	return &pcep.Error{Code: pcep.ErrUnsupportedClassType}

@@ -33,6 +33,9 @@ type query struct {
 	credit map[int32]float64
 	// blocked holds the links that a search turned down for their bandwidth or their load.
 	blocked map[int32]bool
+	// metInclude and metLSPA are what a less-constrained path meets of an IRO and an LSPA that it cannot meet in full.
+	metInclude *pcep.Route
+	metLSPA    *pcep.LSPA
 }
 
 func (n *Network) newQuery(job *Job, at int) *query {
@@ -72,8 +75,24 @@ func (q *query) setCredit() {
 	}
 }
 
-// available returns the bandwidth that the request may book on a link.
-func (q *query) available(i int32) float64 {
+// plspID returns the LSP that the request is for, or 0.
+func (q *query) plspID() uint32 {
+	if q.LSP == nil {
+		return 0
+	}
+
+	lsp, err := pcep.ParseLSP(*q.LSP)
+	if err != nil {
+		return 0
+	}
+	return lsp.ID
+}
+
+// available is free with the slack for rounding.
+func (q *query) available(i int32) float64 { return q.free(i) * slack }
+
+// free returns the bandwidth that the request may book on a link.
+func (q *query) free(i int32) float64 {
 	l := q.links[i]
 	if l.virtual {
 		return inf
@@ -83,7 +102,7 @@ func (q *query) available(i int32) float64 {
 	if credit := q.credit[l.port]; credit > 0 {
 		free = min(free+credit, max(free, q.attrs[i].reservable))
 	}
-	return free * slack
+	return free
 }
 
 // utilization returns a link's LBU or LRBU in percent, with more traffic on it.

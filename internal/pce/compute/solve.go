@@ -15,6 +15,18 @@ const maxCachedTreeNodes = 2 << 20
 type path struct {
 	Route
 	segments []pcep.Segment
+	// rate is the bandwidth that the path carries, or NaN if its links do not say what they have.
+	rate float64
+	// shares holds the paths of a request that was split. Route is then that of the first.
+	shares []path
+}
+
+// all returns the paths that a request has got.
+func (p *path) all() []path {
+	if p.shares != nil {
+		return p.shares
+	}
+	return []path{*p}
 }
 
 // solver tries a job with different sets of its constraints.
@@ -45,6 +57,28 @@ func (s *solver) linkProblem(p problem) cspf.Problem {
 	return links
 }
 
+// poolCredit lets every request of a set use what all of its LSPs hold, since they move together. Requests that
+// name one LSP count it once.
+func (s *solver) poolCredit() {
+	pool := map[int32]float64{}
+	counted := map[uint32]bool{}
+	for _, q := range s.queries {
+		id := q.plspID()
+		if q.credit == nil || id != 0 && counted[id] {
+			continue
+		}
+
+		counted[id] = true
+		for port, rate := range q.credit {
+			pool[port] += rate
+		}
+	}
+
+	for _, q := range s.queries {
+		q.credit = pool
+	}
+}
+
 func (s *solver) capacity(link int32) float64 {
 	var most float64
 	for _, q := range s.queries {
@@ -62,6 +96,14 @@ func (s *solver) solve(constraints []constraint, optimize bool) ([]path, error) 
 		}
 	}
 
+	if slices.ContainsFunc(s.queries, (*query).maySplit) {
+		return s.solveOrSplit(p)
+	}
+	return s.solveWhole(p)
+}
+
+// solveWhole gives each search one path.
+func (s *solver) solveWhole(p problem) ([]path, error) {
 	// No segment list can do better than the best path over the links, nor exist without one.
 	best, err := s.solveLinks(p)
 	if best == nil {

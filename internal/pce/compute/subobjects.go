@@ -61,10 +61,13 @@ func (c *constraintList) addRoutes() {
 	}
 
 	if q.Include != nil {
-		via := q.waypoints()
-		c.add(q.Include.Flags, func(s *search) { s.Via = via }, func(a *pcep.Attributes, flags pcep.Flags) {
+		c.add(q.Include.Flags, q.passing(q.Include.Hops), func(a *pcep.Attributes, flags pcep.Flags) {
 			a.Include = &pcep.Route{Flags: flags, Hops: q.Include.Hops}
 		})
+		// To list the waypoints that were passed would tell where a hidden path leads.
+		if !q.Include.Process && !q.job.Policy.HideHops {
+			c.approachBy(q.nearestWaypoints)
+		}
 	}
 }
 
@@ -93,11 +96,11 @@ func (q *query) avoids(h pcep.Hop) cspf.Test {
 	}
 }
 
-// waypoints returns the tests for the IRO, in its order. An interface's address asks for that link, and any other
-// for the node.
-func (q *query) waypoints() []cspf.Test {
+// passing makes a search pass the subobjects of an IRO, in their order. An interface's address asks for that link,
+// and any other for the node.
+func (q *query) passing(hops []pcep.Hop) func(*search) {
 	var via []cspf.Test
-	for _, h := range q.Include.Hops {
+	for _, h := range hops {
 		isNamed := q.namingNodes(h)
 		switch {
 		case h.Type == pcep.HopUnnumbered || q.isOfLink(h):
@@ -106,7 +109,7 @@ func (q *query) waypoints() []cspf.Test {
 			via = append(via, func(i int32) bool { return isNamed(q.links[i].To) })
 		}
 	}
-	return via
+	return func(s *search) { s.Via = via }
 }
 
 // isOfLink says whether a subobject names an interface and no router ID.

@@ -151,23 +151,42 @@ func (db *DB) creditOf(l *lsp) share {
 	return credit
 }
 
-// Booked returns what LSPs hold, for a PCC's path request. If that is for one of its LSPs, what that one holds
-// is left out. The caller has the network in Read for as long as it uses the result.
-func (db *DB) Booked(pcc string, r *pcep.Request) compute.Bookings {
+// Booked returns what LSPs hold, for path requests of a PCC that are computed together. What the LSPs that they
+// are for hold is left out. The caller has the network in Read for as long as it uses the result.
+func (db *DB) Booked(pcc string, requests ...*pcep.Request) compute.Bookings {
 	db.mu.Lock()
 	defer db.mu.Unlock()
 
 	h := db.headEnds[pcc]
-	creditedByRRO := r.Reoptimize && r.Recorded != nil && len(r.Recorded.Hops) > 0
-	if h == nil || h.session == nil || r.LSP == nil || creditedByRRO {
+	if h == nil || h.session == nil {
 		return db.ledger.without(nil)
 	}
 
-	named, err := pcep.ParseLSP(*r.LSP)
-	if err != nil || h.session.byID[named.ID] == nil {
-		return db.ledger.without(nil)
+	shares := map[*lsp]share{}
+	var creditedByRRO []*lsp
+	for _, r := range requests {
+		if r.LSP == nil {
+			continue
+		}
+		named, err := pcep.ParseLSP(*r.LSP)
+		if err != nil || h.session.byID[named.ID] == nil {
+			continue
+		}
+
+		l := h.session.byID[named.ID]
+		shares[l] = l.share
+		if r.Reoptimize && r.Recorded != nil && len(r.Recorded.Hops) > 0 {
+			creditedByRRO = append(creditedByRRO, l)
+		}
 	}
-	return db.ledger.without(h.session.byID[named.ID].share)
+
+	var credit share
+	for l, held := range shares {
+		if !slices.Contains(creditedByRRO, l) {
+			credit = append(credit, held...)
+		}
+	}
+	return db.ledger.without(credit)
 }
 
 // bookedAhead returns a job's bookings without those that must give way to an LSP, on the links of its path
