@@ -55,6 +55,11 @@ func interfaceSettings(c config.Interface) kernel.InterfaceSettings {
 		Delay:          c.Delay,
 		AdminGroup:     c.AdminGroup,
 		SRLG:           c.SRLG,
+
+		ReservableBandwidth: c.ReservableBandwidth,
+		Jitter:              c.Jitter,
+		Loss:                c.Loss,
+		Protection:          c.ProtectionType(),
 	}
 }
 

@@ -14,6 +14,10 @@ import (
 // priorities is the number of TE priorities, each with its unreserved bandwidth.
 const priorities = 8
 
+// lossRoundingError keeps a whole number of units whole. Any other loss is rounded down, so that
+// a link meets a bound of the very figure that it was given.
+const lossRoundingError = 1e-6
+
 // identity begins the identity of one of this router's objects.
 func (c *Collector) identity(kind linkstate.Kind) linkstate.Identity {
 	return linkstate.Identity{Kind: kind, Protocol: linkstate.Direct, Local: c.node().Descriptors()}
@@ -23,13 +27,19 @@ func withRouterID(attrs linkstate.TLVs, id netip.Addr) linkstate.TLVs {
 	return attrs.WithAddr(linkstate.LocalRouterV4, linkstate.LocalRouterV6, id)
 }
 
-// nodeSnapshot returns the node. A loopback's address serves as its router ID in the
-// other family, so that a PCE can find it by either.
+// updateOtherFamilyID lets a loopback's address serve as the router ID in the other family, so
+// that a PCE can find the node by either. Every link carries it too.
+func (c *Collector) updateOtherFamilyID() {
+	if id := c.loopbackAddr(!c.routerID.Is4()); id != c.otherFamilyID {
+		c.otherFamilyID = id
+		c.markAllDirty()
+	}
+}
+
 func (c *Collector) nodeSnapshot() collector.Snapshot {
-	otherFamilyID := c.loopbackAddr(!c.routerID.Is4())
 	attrs := linkstate.TLVs("").With(linkstate.NodeName, c.settings.Node.Name)
 	attrs = withRouterID(attrs, c.routerID)
-	attrs = withRouterID(attrs, otherFamilyID)
+	attrs = withRouterID(attrs, c.otherFamilyID)
 
 	node := linkstate.Object{Key: c.identity(linkstate.Node).Key(), Attrs: attrs}
 	return collector.Snapshot{Scope: "node", Objects: []linkstate.Object{node}}
@@ -85,6 +95,7 @@ func (c *Collector) link(i *iface, d description, end farEnd) linkstate.Object {
 	}
 
 	attrs := withRouterID(d.attributes(), c.routerID).With(linkstate.LinkName, i.name()).WithMTU(i.MTU)
+	attrs = withRouterID(attrs, c.otherFamilyID) // PCEP-LS, section 9.2.2: a link has all of its node's router IDs.
 	// RFC 9552, section 5.2.2: link IDs describe a link only if it has no addresses.
 	if id.Descriptors == "" {
 		id.Descriptors = id.Descriptors.WithUints(linkstate.LinkIDs, end.LocalID, end.RemoteID)
@@ -105,14 +116,7 @@ func (d description) attributes() linkstate.TLVs {
 	if group := d.settings.AdminGroup; group != nil {
 		attrs = attrs.WithUints(linkstate.AdminGroup, *group)
 	}
-	if d.bandwidth > 0 {
-		// Linux has no RSVP, so nothing is ever reserved.
-		unreserved := slices.Repeat([]linkstate.Bandwidth{d.bandwidth}, priorities)
-		attrs = attrs.
-			WithBandwidths(linkstate.MaxBandwidth, d.bandwidth).
-			WithBandwidths(linkstate.ReservableBandwidth, d.bandwidth).
-			WithBandwidths(linkstate.UnreservedBandwidth, unreserved...)
-	}
+	attrs = d.withBandwidths(attrs)
 	if metric := d.settings.TEMetric; metric != nil {
 		attrs = attrs.WithUints(linkstate.TEMetric, *metric)
 	}
@@ -125,7 +129,38 @@ func (d description) attributes() linkstate.TLVs {
 	if delay := d.settings.Delay; delay != nil {
 		attrs = attrs.WithUints(linkstate.Delay, uint32(delay.Microseconds()))
 	}
+	if jitter := d.settings.Jitter; jitter != nil {
+		// On the wire, 0 says that it was not measured (RFC 7471, section 4.3).
+		attrs = attrs.WithUints(linkstate.DelayVariation, uint32(max(1, jitter.Microseconds())))
+	}
+	if loss := d.settings.Loss; loss != nil {
+		attrs = attrs.WithUints(linkstate.Loss, uint32(*loss/linkstate.LossUnit+lossRoundingError))
+	}
+	if protection := d.settings.Protection; protection != 0 {
+		const reserved = 0
+		attrs = attrs.With(linkstate.LinkProtection, string([]byte{protection, reserved}))
+	}
 	return d.withLoad(attrs)
+}
+
+// withBandwidths adds the maximum, reservable and unreserved bandwidth, as far as they are known.
+func (d description) withBandwidths(attrs linkstate.TLVs) linkstate.TLVs {
+	if d.bandwidth > 0 {
+		attrs = attrs.WithBandwidths(linkstate.MaxBandwidth, d.bandwidth)
+	}
+
+	reservable := d.bandwidth
+	if configured := d.settings.ReservableBandwidth; configured != nil {
+		reservable = *configured
+	} else if reservable == 0 {
+		return attrs
+	}
+
+	// Linux has no RSVP, so nothing is ever reserved.
+	unreserved := slices.Repeat([]linkstate.Bandwidth{reservable}, priorities)
+	return attrs.
+		WithBandwidths(linkstate.ReservableBandwidth, reservable).
+		WithBandwidths(linkstate.UnreservedBandwidth, unreserved...)
 }
 
 // withLoad adds the residual, available and utilized bandwidth, as far as they are

@@ -65,6 +65,7 @@ func (c *Collector) publish(sink collector.Sink) {
 func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*iface]description) {
 	var snapshots []collector.Snapshot
 	if c.nodeDirty {
+		c.updateOtherFamilyID()
 		snapshots = append(snapshots, c.nodeSnapshot())
 	}
 

@@ -40,6 +40,14 @@ type InterfaceSettings struct {
 	Delay      *time.Duration
 	AdminGroup *uint32
 	SRLG       []uint32
+
+	// ReservableBandwidth is what LSPs may book, if that is not the link's bandwidth.
+	ReservableBandwidth *linkstate.Bandwidth
+	Jitter              *time.Duration
+	// Loss is in percent.
+	Loss *float64
+	// Protection is the link protection type: a bit of RFC 5307, section 1.2.
+	Protection uint8
 }
 
 // LLDP sets up neighbour discovery.

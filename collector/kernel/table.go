@@ -23,6 +23,8 @@ type table struct {
 	// dirty holds the interfaces that have changed or gone since the last snapshot.
 	dirty     map[int]bool
 	nodeDirty bool
+	// otherFamilyID is the second router ID in the last snapshot, if there is one.
+	otherFamilyID netip.Addr
 	// lastRound numbers the latest snapshot that had a new address.
 	lastRound uint64
 	// memory holds the addresses that went with their interface.

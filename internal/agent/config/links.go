@@ -127,7 +127,25 @@ type Interface struct {
 	Delay          *time.Duration      `toml:"delay" range:"0s 16.777215s"`
 	AdminGroup     *uint32             `toml:"admin_group"`
 	SRLG           []uint32            `toml:"srlg"`
+
+	ReservableBandwidth *linkstate.Bandwidth `toml:"reservable_bandwidth" range:"0"`
+	Jitter              *time.Duration       `toml:"jitter" range:"0s 16.777215s"`
+	Loss                *float64             `toml:"loss" range:"0 50.331642"`
+	Protection          string               `toml:"protection" oneof:"extra-traffic unprotected shared dedicated-1:1 dedicated-1+1 enhanced"`
 }
+
+// protectionTypes are the bits of RFC 5307, section 1.2.
+var protectionTypes = map[string]uint8{
+	"extra-traffic": 0x01,
+	"unprotected":   0x02,
+	"shared":        0x04,
+	"dedicated-1:1": 0x08,
+	"dedicated-1+1": 0x10,
+	"enhanced":      0x20,
+}
+
+// ProtectionType returns the bit for the protection key, or 0 if that was not given.
+func (i *Interface) ProtectionType() uint8 { return protectionTypes[i.Protection] }
 
 // Defaults implements tomlfile.Table.
 func (*Interface) Defaults() {}
