@@ -86,7 +86,7 @@ func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 // attachComputer lets the LSPs ask a PCE for their paths, until detach is called.
 func (p *peer) attachComputer(s *activeSession) (detach func()) {
 	ask := func(ctx context.Context, request pcep.Request) (pcep.Reply, error) {
-		replies, err := s.requester.ask(ctx, pcep.Requests{List: []pcep.Request{request}})
+		replies, err := s.requester.Ask(ctx, pcep.Requests{List: []pcep.Request{request}})
 		p.countOutcome(replies, err)
 		if err != nil {
 			return pcep.Reply{}, err

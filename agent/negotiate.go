@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -42,7 +43,7 @@ func (p *peer) capabilities() pcep.TLVs {
 	if p.config.Stateful {
 		tlvs = p.dialect.StatefulTLVs(p.statefulOffer())
 	} else if p.offersSegmentRouting() {
-		tlvs = p.dialect.StatefulTLVs(p.statelessOffer())
+		tlvs = p.dialect.StatefulTLVs(requester.StatelessOffer(p.msd))
 	}
 	if form, wanted := p.config.Form(); wanted {
 		tlvs = append(tlvs, p.dialect.CapabilityTLV(form, p.config.Remote))
@@ -89,31 +90,15 @@ func (p *peer) statefulOffer() pcep.Stateful {
 
 func (p *peer) offersSegmentRouting() bool { return p.msd != 0 }
 
-// statelessOffer returns the setup types for a session that only carries requests. It has RSVP-TE, as
-// an Open without a list does, so that a PCE that knows nothing else keeps the session.
-func (p *peer) statelessOffer() pcep.Stateful {
-	return pcep.Stateful{
-		Setups: []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSRMPLS, pcep.SetupSRv6},
-		MSD:    p.msd,
-		MSDv6:  p.msd,
-	}
-}
-
 // segmentSetups returns the kinds of segment list that both Opens have. A PCE that lists none is
-// taken to know SR-MPLS, until it refuses that.
+// not asked again once it has refused one.
 func (p *peer) segmentSetups(open pcep.Open) []pcep.SetupType {
-	theirs, err := open.Stateful()
-	switch {
-	case err != nil || !p.offersSegmentRouting():
+	theirs, _ := open.Stateful() // SegmentSetups gives none for a malformed one.
+	knownToLack := theirs.Setups == nil && p.refusedSetup.Load()
+	if knownToLack || !p.offersSegmentRouting() {
 		return nil
-	case theirs.Setups != nil:
-		lacks := func(setup pcep.SetupType) bool { return !theirs.Supports(setup) }
-		return slices.DeleteFunc(p.statefulOffer().Setups, lacks)
-	case p.refusedSetup.Load():
-		return nil
-	default:
-		return []pcep.SetupType{pcep.SetupSRMPLS}
 	}
+	return requester.SegmentSetups(open)
 }
 
 // checkOpen refuses a stateful session with a PCE that lists its path setup types and

@@ -12,7 +12,9 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -33,7 +35,7 @@ func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Path
 
 	peers := a.peersToAsk(query.PCE)
 	if len(peers) == 0 && query.PCE != "" {
-		return answer, admin.Usagef("--pce: no PCE is named %q; see show sessions", query.PCE)
+		return answer, command.NoSuchPCE(query.PCE)
 	}
 
 	timeout := cmp.Or(query.Timeout, a.requestSettings.Load().Timeout)
@@ -45,12 +47,7 @@ func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Path
 		}
 
 		answer.PCE = p.config.Name
-		for i, reply := range replies.List {
-			path := command.NewPath(requests.List[i].Endpoints, reply, replies.Sets)
-			names, _ := reply.TLVs.Get(p.dialect.HopNames)
-			a.nameHops(path.Hops, string(names))
-			answer.Paths = append(answer.Paths, path)
-		}
+		answer.Paths = command.NewPaths(requests, replies, p.dialect.HopNames, a.namesByAddress)
 		return answer, nil
 	}
 
@@ -58,17 +55,23 @@ func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Path
 	return answer, fmt.Errorf("no PCE answered: %s", reasons)
 }
 
-// peersToAsk returns the PCE of that name, or without a name all in order of precedence.
+// peersToAsk returns the PCE of that name or address, or without one all in order of precedence.
 func (a *agent) peersToAsk(name string) []*peer {
-	var peers []*peer
-	for _, p := range a.pces() {
-		if name == "" || name == p.config.Name {
-			peers = append(peers, p)
+	peers := slices.Clone(a.pces())
+	if name != "" {
+		configs := make([]config.PCE, len(peers))
+		for i, p := range peers {
+			configs[i] = p.config
 		}
+		if at := config.IndexOfPCE(configs, name); at >= 0 {
+			return peers[at : at+1]
+		}
+		return nil
 	}
+
 	slices.SortStableFunc(peers, func(x, y *peer) int { return cmp.Compare(x.config.Precedence, y.config.Precedence) })
 
-	if name == "" && a.requestSettings.Load().Spread {
+	if a.requestSettings.Load().Spread {
 		// A PCE without a session takes no turn, or its successor would get two.
 		rank := func(p *peer) int { return int(p.config.Precedence) }
 		isDown := func(p *peer) bool { return p.session() == nil }
@@ -84,11 +87,17 @@ func (a *agent) peersToAsk(name string) []*peer {
 // ask returns this PCE's replies. An error means that the next PCE should be asked.
 func (p *peer) ask(ctx context.Context, requests pcep.Requests, timeout time.Duration) (pcep.Replies, error) {
 	s := p.session()
+	setup := requests.List[0].TLVs.SetupType()
 	switch {
 	case s == nil:
 		return pcep.Replies{}, errors.New("no session")
 	case !s.takesRequests:
-		return pcep.Replies{}, errors.New("this PCE cannot be sent path requests")
+		return pcep.Replies{}, requester.ErrTakesNoRequests
+	case setup != pcep.SetupRSVP && !p.offersSegmentRouting():
+		return pcep.Replies{}, errors.New("segments need stateful = true or segment_routing = true in its [[pce]]")
+	}
+	if err := requester.CheckSetup(setup, s.segmentSetups); err != nil {
+		return pcep.Replies{}, err
 	}
 
 	replies, err := s.askOnceSynced(ctx, requests, timeout)
@@ -127,28 +136,9 @@ func (s *activeSession) askOnceSynced(
 
 	select {
 	case <-s.synced:
-		return s.requester.ask(ctx, requests)
+		return s.requester.Ask(ctx, requests)
 	case <-ctx.Done():
 		return pcep.Replies{}, fmt.Errorf("still synchronizing after %v", timeout)
-	}
-}
-
-// nameHops gives each hop its node's name. It takes the PCE's NUL-separated names if
-// there is one for each hop, and otherwise the names that we know ourselves.
-func (a *agent) nameHops(hops []command.Hop, fromPCE string) {
-	if names := strings.Split(fromPCE, "\x00"); fromPCE != "" && len(names) == len(hops) {
-		for i := range hops {
-			hops[i].Node = names[i]
-		}
-		return
-	}
-
-	names := a.namesByAddress()
-	for i, hop := range hops {
-		text, _, _ := strings.Cut(hop.Address, "#") // An unnumbered hop is ROUTER-ID#INTERFACE.
-		if addr, err := netip.ParseAddr(text); err == nil {
-			hops[i].Node = names[addr]
-		}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
@@ -27,7 +28,7 @@ type activeSession struct {
 	feed *reporter.Feed
 	// synced is closed once the PCE has been sent all our state, or the session ends.
 	synced    chan struct{}
-	requester requester
+	requester *requester.Requester
 	// lsps is set on a stateful session. Read it only once synced is closed.
 	lsps *lsp.Peer
 }
@@ -38,7 +39,7 @@ func (p *peer) serve(s *session.Session) error {
 		Session:    s,
 		negotiated: p.negotiate(s),
 		synced:     make(chan struct{}),
-		requester:  requester{session: s, pending: map[uint32]*call{}},
+		requester:  requester.New(s),
 	}
 	level := p.logSessionUp(active)
 
@@ -126,7 +127,7 @@ func (p *peer) synchronize(s *activeSession, level logrus.Level) {
 func (p *peer) receive(s *activeSession, m pcep.Message) error {
 	switch m.Type {
 	case pcep.MsgReply:
-		return s.requester.receiveReplies(m)
+		return s.requester.ReceiveReplies(m)
 	case pcep.MsgUpdate, pcep.MsgInitiate:
 		return s.receiveLSPs(m)
 	case pcep.MsgError:
@@ -171,7 +172,7 @@ func (p *peer) receiveNotifications(s *activeSession, m pcep.Message) error {
 			return limit.ErrNotified // This ends the session, as the PCE is about to.
 		}
 
-		s.requester.receiveNotification(n)
+		s.requester.ReceiveNotification(n)
 		name := n.Code.String()
 		p.log.WithField("notification", name).Log(p.once.Level(name), "received PCNtf")
 	}
@@ -189,7 +190,7 @@ func (p *peer) receiveErrors(s *activeSession, m pcep.Message) error {
 		if e.Code == pcep.ErrUnsupportedSetup {
 			p.refusedSetup.Store(true)
 		}
-		s.requester.receiveError(e)
+		s.requester.ReceiveError(e)
 		p.setError(received)
 		p.log.WithError(e).Log(p.once.Level(e.Error()), "received PCErr")
 	}

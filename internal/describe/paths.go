@@ -49,6 +49,9 @@ func Constraints(attrs pcep.Attributes) []Constraint {
 	if existing := attrs.Existing; existing != nil {
 		add(existing.Flags, fmt.Sprintf("existing-bandwidth %v", existing.Rate))
 	}
+	if split := attrs.LoadBalancing; split != nil {
+		add(split.Flags, fmt.Sprintf("split %d split-min %v", split.MaxPaths, split.MinBandwidth))
+	}
 	for _, limit := range attrs.Utilizations {
 		name := cmp.Or(UtilizationNames[limit.Type], "unknown-utilization")
 		add(limit.Flags, fmt.Sprintf("max-%s %v%%", name, limit.Percent))

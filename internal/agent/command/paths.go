@@ -7,9 +7,11 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/table"
+	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -21,7 +23,7 @@ type Paths struct {
 	Skipped []string `json:"skipped,omitempty"`
 }
 
-// Path is the reply to one request.
+// Path is the reply to one request, with its first path.
 type Path struct {
 	From  netip.Addr `json:"from"`
 	To    netip.Addr `json:"to"`
@@ -33,33 +35,78 @@ type Path struct {
 	// Metrics holds all totals by name. Delay and jitter are in microseconds;
 	// loss, utilization and reserved-utilization are in percent.
 	Metrics map[string]float64 `json:"metrics,omitempty"`
+	// Bandwidth is what the path carries, if the PCE says: its share of a split, or less than was asked for.
+	Bandwidth *linkstate.Bandwidth `json:"bandwidth_bps,omitempty"`
+	// Meets lists the affinities, waypoints and exclusions that the PCE says the path meets.
+	Meets []string `json:"meets,omitempty"`
 	// Ignored lists the constraints that the PCE left out to find the path.
 	Ignored []string `json:"ignored,omitempty"`
 	// Failed lists the constraints that no path meets, and Reason says why there is none.
 	Failed []string `json:"failed,omitempty"`
 	Reason string   `json:"reason,omitempty"`
+	// More holds the reply's other paths. If Found is false, they are what the PCE suggests instead.
+	More []Path `json:"more_paths,omitempty"`
 }
 
 // Hop is one subobject of a path.
 type Hop struct {
+	// Address is "" for a segment that does not say where it leads.
 	Address string `json:"address"`
+	// Segment is an MPLS label or an SRv6 SID.
+	Segment string `json:"segment,omitempty"`
 	Node    string `json:"node,omitempty"`
 	Loose   bool   `json:"loose,omitempty"`
 }
 
-// NewPath describes a reply by its first path. The hops' nodes are left to the caller.
-func NewPath(ends pcep.Endpoints, reply pcep.Reply, sets []pcep.SVEC) Path {
-	p := Path{
-		From:  ends.Source,
-		To:    ends.Destination,
-		Found: reply.NoPath == nil && len(reply.Paths) > 0,
-		Hops:  []Hop{},
-	}
-	constraints := replyConstraints(reply, sets)
+// NewPaths describes the replies to a PCReq. The nodes of each first path have the names in the PCE's
+// TLV, if it has one for each hop. Others are looked up by address; knownNames is called once at most.
+func NewPaths(
+	requests pcep.Requests, replies pcep.Replies, namesTLV pcep.TLVType, knownNames func() map[netip.Addr]string,
+) []Path {
+	knownNames = sync.OnceValue(knownNames)
 
-	if !p.Found {
+	var paths []Path
+	for i, reply := range replies.List {
+		path := NewPath(requests.List[i].Endpoints, reply, replies.Sets)
+		fromPCE, _ := reply.TLVs.Get(namesTLV)
+		nameHops(path.Hops, string(fromPCE), knownNames)
+		for _, other := range path.More {
+			nameHops(other.Hops, "", knownNames)
+		}
+		paths = append(paths, path)
+	}
+	return paths
+}
+
+// nameHops gives each hop its node's name. Those from the PCE are separated by NULs.
+func nameHops(hops []Hop, fromPCE string, knownNames func() map[netip.Addr]string) {
+	if names := strings.Split(fromPCE, "\x00"); fromPCE != "" && len(names) == len(hops) {
+		for i := range hops {
+			hops[i].Node = names[i]
+		}
+		return
+	}
+
+	for i, hop := range hops {
+		text, _, _ := strings.Cut(hop.Address, "#") // An unnumbered hop is ROUTER-ID#INTERFACE.
+		if addr, err := netip.ParseAddr(text); err == nil {
+			hops[i].Node = knownNames()[addr]
+		}
+	}
+}
+
+// NewPath describes a reply and all of its paths. The hops' nodes are left to the caller.
+func NewPath(ends pcep.Endpoints, reply pcep.Reply, sets []pcep.SVEC) Path {
+	constraints := replyConstraints(reply, sets)
+	var paths []Path
+	for _, path := range reply.Paths {
+		paths = append(paths, describePath(ends, path, constraints))
+	}
+
+	if reply.NoPath != nil || len(paths) == 0 {
 		why := cmp.Or(reply.NoPath, &pcep.NoPath{})
-		p.Reason = describe.NoPath(why)
+		p := Path{From: ends.Source, To: ends.Destination, Hops: []Hop{}, Reason: describe.NoPath(why), More: paths}
+		p.Ignored = describe.Texts(constraints, true)
 		// With the C flag, the reply's constraints are the unmet ones (RFC 5440, section 7.5).
 		if why.Constraints {
 			p.Failed = describe.Texts(constraints, false)
@@ -67,25 +114,83 @@ func NewPath(ends pcep.Endpoints, reply pcep.Reply, sets []pcep.SVEC) Path {
 		return p
 	}
 
-	path := reply.Paths[0]
+	// Some PCEs put the figures of the first path before its ERO.
+	first := paths[0]
+	first.addMetrics(reply.Metrics)
+	if len(paths) == 1 {
+		first.Bandwidth = cmp.Or(first.Bandwidth, rateOf(reply.Bandwidth))
+	} else {
+		first.More = paths[1:]
+	}
+	return first
+}
+
+// describePath describes one path of a reply that names some constraints for all of them.
+func describePath(ends pcep.Endpoints, path pcep.Path, ofReply []describe.Constraint) Path {
+	met := pcep.Attributes{LSPA: path.LSPA, Include: path.Include, Exclude: path.Exclude}
+	p := Path{
+		From:      ends.Source,
+		To:        ends.Destination,
+		Found:     true,
+		Hops:      []Hop{},
+		Metrics:   map[string]float64{},
+		Bandwidth: rateOf(path.Bandwidth),
+		Meets:     describe.Texts(describe.Constraints(met), false),
+		Ignored:   describe.Texts(slices.Concat(ofReply, constraintsOf(path.Attributes)), true),
+	}
 	for _, hop := range path.Hops {
-		p.Hops = append(p.Hops, Hop{Address: hop.String(), Loose: hop.Loose})
+		p.Hops = append(p.Hops, newHop(hop))
 	}
 
-	constraints = append(constraints, describe.Constraints(path.Attributes)...)
-	p.Ignored = describe.Texts(constraints, true)
-
-	p.Metrics = map[string]float64{}
 	p.addMetrics(path.Metrics)
-	p.addMetrics(reply.Metrics)
 	p.addUtilizations(path.Attributes)
 	return p
+}
+
+// rateOf returns the rate of a BANDWIDTH object that describes a path, or nil.
+func rateOf(bandwidth *pcep.Bandwidth) *linkstate.Bandwidth {
+	if bandwidth == nil || bandwidth.Ignored || !describe.IsFinite(float32(bandwidth.Rate)) {
+		return nil
+	}
+	return &bandwidth.Rate
+}
+
+// newHop describes a subobject. A segment's address is that of the node or interface which it leads to.
+func newHop(hop pcep.Hop) Hop {
+	segments, _ := pcep.Segments([]pcep.Hop{hop}, pcep.ClassERO) // A malformed one is shown as hex.
+	if segments == nil {
+		return Hop{Address: hop.String(), Loose: hop.Loose}
+	}
+
+	segment := segments[0]
+	described := Hop{Loose: hop.Loose}
+	if !segment.NoSID {
+		described.Segment = segment.String()
+	}
+	switch {
+	case segment.RemoteID != 0:
+		described.Address = fmt.Sprintf("%v#%d", segment.Remote, segment.RemoteID)
+	case segment.Remote.IsValid():
+		described.Address = segment.Remote.String()
+	}
+	return described
+}
+
+// constraintsOf describes attributes, with the objects of other classes that the PCE has ignored.
+func constraintsOf(attrs pcep.Attributes) []describe.Constraint {
+	constraints := describe.Constraints(attrs)
+	for _, o := range attrs.Other {
+		if o.Ignored {
+			constraints = append(constraints, describe.Constraint{Text: fmt.Sprint(o.Class, " object"), Ignored: true})
+		}
+	}
+	return constraints
 }
 
 // replyConstraints lists the constraints that a reply names outside its paths,
 // with the diversity of each set that its request belongs to.
 func replyConstraints(reply pcep.Reply, sets []pcep.SVEC) []describe.Constraint {
-	constraints := describe.Constraints(reply.Attributes)
+	constraints := constraintsOf(reply.Attributes)
 	for _, set := range sets {
 		if slices.Contains(set.Requests, reply.ID) {
 			diversity := describe.Constraint{Text: describe.Diversity(set), Ignored: set.Ignored}
@@ -145,14 +250,38 @@ func (all Paths) Text() string {
 }
 
 func (p Path) text(pce string) string {
-	title := fmt.Sprintf("from %v to %v (PCE %s)", p.From, p.To, pce)
-	if !p.Found {
-		return table.Note("No path "+title, "", p.Reason) +
-			table.Note("failed", "", strings.Join(p.Failed, "; "))
+	ends := fmt.Sprintf("from %v to %v (PCE %s)", p.From, p.To, pce)
+	switch {
+	case !p.Found:
+		return table.Note("No path "+ends, "", p.Reason) +
+			table.Note("failed", "", strings.Join(p.Failed, "; ")) +
+			table.Note("ignored", "", strings.Join(p.Ignored, "; ")) +
+			numbered("Suggested path", ends, p.More)
+	case len(p.More) > 0:
+		return numbered("Path", ends, append([]Path{p}, p.More...))
+	default:
+		return p.textUnder("Path " + ends)
+	}
+}
+
+// numbered renders several paths of one reply.
+func numbered(kind, ends string, paths []Path) string {
+	var texts []string
+	for i, p := range paths {
+		texts = append(texts, p.textUnder(fmt.Sprintf("%s %d of %d %s", kind, i+1, len(paths), ends)))
+	}
+	return strings.Join(texts, "\n")
+}
+
+func (p Path) textUnder(title string) string {
+	figures := p.costs()
+	if p.Bandwidth != nil {
+		figures += fmt.Sprint(", bandwidth ", *p.Bandwidth)
 	}
 
-	return table.Note("Path "+title, "", p.costs()) +
+	return table.Note(title, "", figures) +
 		p.hopTable() +
+		table.Note("meets", "", strings.Join(p.Meets, "; ")) +
 		table.Note("ignored", "", strings.Join(p.Ignored, "; "))
 }
 
@@ -170,14 +299,21 @@ func (p Path) costs() string {
 	return cmp.Or(strings.Join(costs, ", "), "no cost given")
 }
 
+// hopTable has a column for segments only if there are any.
 func (p Path) hopTable() string {
-	rows := table.New("HOP", "NODE", "ADDRESS")
+	columns := []string{"HOP", "NODE", "ADDRESS"}
+	if slices.ContainsFunc(p.Hops, func(hop Hop) bool { return hop.Segment != "" }) {
+		columns = append(columns, "SEGMENT")
+	}
+
+	rows := table.New(columns...)
 	for i, hop := range p.Hops {
 		address := hop.Address
 		if hop.Loose {
-			address += " (loose)"
+			address = strings.TrimSpace(address + " (loose)")
 		}
-		rows.Row(fmt.Sprint(i+1), hop.Node, address)
+		cells := []string{fmt.Sprint(i + 1), hop.Node, address, hop.Segment}
+		rows.Row(cells[:len(columns)]...)
 	}
 	return rows.String()
 }

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -25,10 +27,22 @@ type PathQuery struct {
 	ExistingBandwidth linkstate.Bandwidth `toml:"existing_bandwidth" help:"the RATE that the existing path holds (default: --bandwidth)"`
 	Diverse           []string            `toml:"diverse" oneof:"link node srlg" help:"keep the paths apart by these KINDS: link, node, srlg"`
 	Count             int                 `toml:"count" range:"1 16" help:"ask for N paths to each destination (default: 2 for one diverse destination, else 1)"`
+	Split             int                 `toml:"split" range:"2 255" help:"let the PCE split --bandwidth over at most N paths"`
+	SplitMin          linkstate.Bandwidth `toml:"split_min" help:"the least RATE for each path of a split"`
+	Setup             string              `toml:"setup" oneof:"rsvp-te sr-mpls srv6" help:"the KIND of path: rsvp-te (addresses; default), or segments for sr-mpls or srv6"`
 	BestEffort        bool                `toml:"best_effort" help:"let the PCE ignore constraints that it cannot meet"`
-	PCE               string              `toml:"pce" help:"ask only the PCE with this NAME"`
-	Timeout           time.Duration       `toml:"timeout" range:"10ms 1m" help:"wait this DURATION for each PCE (default 10s)"`
+	PCE               string              `toml:"pce" help:"ask only this PCE: a NAME from the config, or HOST[:PORT], which needs no running agent"`
+	Timeout           time.Duration       `toml:"timeout" range:"10ms 1m" help:"wait this DURATION for each PCE (default: requests.timeout, 10s)"`
 }
+
+// noSuchPCE begins the error for a --pce that the running agent does not have.
+const noSuchPCE = "--pce: no PCE is named "
+
+// NoSuchPCE returns that error.
+func NoSuchPCE(name string) error { return admin.Usagef("%s%q; see show sessions", noSuchPCE, name) }
+
+// IsNoSuchPCE recognises it at the other end of the admin socket, where only its text arrives.
+func IsNoSuchPCE(err error) bool { return err != nil && strings.HasPrefix(err.Error(), noSuchPCE) }
 
 // MaxSet is the most requests that are computed together.
 const MaxSet = 16
@@ -70,6 +84,12 @@ func (q *PathQuery) check() error {
 		return fmt.Errorf("%d paths at once; want at most %d", paths, MaxSet)
 	case q.ExistingBandwidth > 0 && len(q.Reoptimize) == 0:
 		return errors.New("--existing-bandwidth needs --reoptimize")
+	case q.SplitMin > 0 && q.Split == 0:
+		return errors.New("--split-min needs --split")
+	case q.Split > 0 && q.Bandwidth == 0:
+		return errors.New("--split needs --bandwidth")
+	case q.SplitMin > q.Bandwidth:
+		return fmt.Errorf("--split-min %v is more than --bandwidth %v", q.SplitMin, q.Bandwidth)
 	default:
 		return nil
 	}
@@ -109,6 +129,15 @@ func (q *PathQuery) request(destination netip.Addr, flags pcep.Flags) pcep.Reque
 	// CLASSTYPE must have the P flag, even with --best-effort (RFC 5455).
 	if q.ClassType != 0 {
 		request.ClassType = &pcep.ClassType{Flags: pcep.Flags{Process: true}, Class: q.ClassType}
+	}
+
+	for _, setup := range []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6} {
+		if q.Setup == setup.String() {
+			request.TLVs = pcep.TLVs{setup.TLV()}
+		}
+	}
+	if q.Split > 0 {
+		request.LoadBalancing = &pcep.LoadBalancing{Flags: flags, MaxPaths: uint8(q.Split), MinBandwidth: q.SplitMin}
 	}
 
 	if request.Reoptimize {

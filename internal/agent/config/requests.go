@@ -2,9 +2,11 @@ package config
 
 import (
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
+	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // minReoptimize keeps the LSPs from asking without a pause.
@@ -42,4 +44,28 @@ func (c *Agent) OffersSegmentRouting(pce *PCE) bool {
 		needsPCE := func(l LSP) bool { return len(l.Segments) == 0 }
 		return !pce.Dialect().IsONOS() && slices.ContainsFunc(c.LSPs, needsPCE)
 	}
+}
+
+// IndexOfPCE finds the PCE that has a name, or else that is at HOST[:PORT]. It returns -1 if there is none.
+func IndexOfPCE(pces []PCE, nameOrAddress string) int {
+	if at := slices.IndexFunc(pces, func(p PCE) bool { return p.Name == nameOrAddress }); at >= 0 {
+		return at
+	}
+
+	address, err := tomlfile.ParseHostPort(nameOrAddress, strconv.Itoa(pcep.Port))
+	if err != nil {
+		return -1
+	}
+	return slices.IndexFunc(pces, func(p PCE) bool { return p.Address == address })
+}
+
+// PCEFor returns the [[pce]] table that has a name or an address. For another HOST[:PORT] it adds one.
+func (c *Agent) PCEFor(nameOrAddress string) (PCE, error) {
+	if at := IndexOfPCE(c.PCEs, nameOrAddress); at >= 0 {
+		return c.PCEs[at], nil
+	}
+	if fault := c.addPCEFromFlag(nameOrAddress); fault != nil {
+		return PCE{}, fault
+	}
+	return c.PCEs[len(c.PCEs)-1], nil
 }

@@ -1,4 +1,9 @@
-package agent
+// Package requester sends path requests, and matches the replies to them.
+//
+// A Requester belongs to one session. Its lock guards all of its state: any goroutine may
+// ask, and the session's reader hands it what the PCE sends. Start at Requester.Ask. Once
+// (once.go) wraps it in a session of its own, for "pcc-agent path" without an agent.
+package requester
 
 import (
 	"context"
@@ -15,9 +20,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
-// requester matches replies to the path requests of one session. The admin socket's
+// Requester matches replies to the path requests of one session. The admin socket's
 // limit on connections and requests.max_pending bound how many are pending.
-type requester struct {
+type Requester struct {
 	session *session.Session
 
 	mu     sync.Mutex
@@ -30,6 +35,11 @@ type requester struct {
 	// overloadEnds, or until another PCNtf if that is zero.
 	overloaded   bool
 	overloadEnds time.Time
+}
+
+// New returns the requester of a session that is up.
+func New(s *session.Session) *Requester {
+	return &Requester{session: s, pending: map[uint32]*call{}}
 }
 
 // call is one PCReq that awaits its replies, which may come in several PCReps.
@@ -49,8 +59,8 @@ func (c *call) finish(err error) {
 	}
 }
 
-// ask sends requests under IDs of this session, and returns their replies in order.
-func (r *requester) ask(ctx context.Context, requests pcep.Requests) (pcep.Replies, error) {
+// Ask sends requests under IDs of this session, and returns their replies in order.
+func (r *Requester) Ask(ctx context.Context, requests pcep.Requests) (pcep.Replies, error) {
 	c, err := r.begin(&requests)
 	if err != nil {
 		return pcep.Replies{}, err
@@ -72,7 +82,7 @@ func (r *requester) ask(ctx context.Context, requests pcep.Requests) (pcep.Repli
 }
 
 // begin numbers the requests and makes them pending, unless the PCE is overloaded.
-func (r *requester) begin(requests *pcep.Requests) (*call, error) {
+func (r *Requester) begin(requests *pcep.Requests) (*call, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
@@ -102,7 +112,7 @@ func (r *requester) begin(requests *pcep.Requests) (*call, error) {
 	return c, nil
 }
 
-func (r *requester) checkOverload() error {
+func (r *Requester) checkOverload() error {
 	if !r.overloaded {
 		return nil
 	}
@@ -117,7 +127,7 @@ func (r *requester) checkOverload() error {
 
 // cancelUnanswered ends a call's requests, and tells the PCE to drop those that are
 // still pending (RFC 5440, section 7.14). The caller holds r.mu.
-func (r *requester) cancelUnanswered(c *call) {
+func (r *Requester) cancelUnanswered(c *call) {
 	var unanswered []pcep.Object
 	for _, id := range c.ids {
 		if r.pending[id] != nil {
@@ -132,13 +142,13 @@ func (r *requester) cancelUnanswered(c *call) {
 }
 
 // wasSent says whether we have used a Request-ID. A reply that crossed a cancellation is no error, however late.
-func (r *requester) wasSent(id uint32) bool {
+func (r *Requester) wasSent(id uint32) bool {
 	return id != 0 && (id <= r.lastID || r.wrapped)
 }
 
-// receiveReplies takes a PCRep. It returns a PCErr for each reply that we never asked for,
+// ReceiveReplies takes a PCRep. It returns a PCErr for each reply that we never asked for,
 // or cannot understand.
-func (r *requester) receiveReplies(m pcep.Message) error {
+func (r *Requester) ReceiveReplies(m pcep.Message) error {
 	replies, err := pcep.ParseReplies(m)
 	if err != nil {
 		return err
@@ -194,7 +204,7 @@ func unsupportedObject(reply *pcep.Reply) *pcep.Error {
 }
 
 // fail ends each call that has one of the requests. The caller holds r.mu.
-func (r *requester) fail(ids []uint32, err error) {
+func (r *Requester) fail(ids []uint32, err error) {
 	for _, id := range ids {
 		if c := r.pending[id]; c != nil {
 			delete(r.pending, id)
@@ -206,7 +216,8 @@ func (r *requester) fail(ids []uint32, err error) {
 // errorType returns a code's Error-Type, without its Error-value (RFC 5440, section 7.15).
 func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
 
-func (r *requester) receiveError(e *pcep.Error) {
+// ReceiveError takes one error of a PCErr, and fails the requests that it is about.
+func (r *Requester) ReceiveError(e *pcep.Error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
@@ -219,7 +230,8 @@ func (r *requester) receiveError(e *pcep.Error) {
 	r.fail(ids, &session.PeerError{Code: e.Code})
 }
 
-func (r *requester) receiveNotification(n pcep.Notification) {
+// ReceiveNotification takes one notification of a PCNtf.
+func (r *Requester) ReceiveNotification(n pcep.Notification) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 
