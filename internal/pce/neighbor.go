@@ -101,6 +101,7 @@ func (n *neighbor) run() error {
 	n.since = time.Now()
 	n.lsps = n.openLSPs()
 	n.up.Store(true)
+	_, returned := n.server.lost.find(n.name())
 	n.server.lost.remove(n.name())
 	n.server.naming.Unlock()
 
@@ -112,7 +113,7 @@ func (n *neighbor) run() error {
 	retired := make(chan struct{})
 	context.AfterFunc(n.session.Context(), func() {
 		defer close(retired)
-		n.retireState()
+		n.retireState(returned)
 	})
 
 	var relaying sync.WaitGroup
@@ -157,12 +158,19 @@ func (n *neighbor) openLSPs() lspSession {
 }
 
 // retireState marks stale what the neighbor reported, and only then frees its name for a new session.
-func (n *neighbor) retireState() {
+// returned says that an earlier session's state may still be kept.
+func (n *neighbor) retireState(returned bool) {
 	n.server.naming.Lock()
 	defer n.server.naming.Unlock()
 
 	staleTime := n.server.staleTime()
 	last := n.status()
+
+	// A session that could only carry requests leaves nothing, and must not push out those that do.
+	mayHoldState := returned || n.lsps != nil || n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE]
+	if !mayHoldState {
+		staleTime = 0
+	}
 
 	if n.lsps != nil {
 		n.lsps.Close(staleTime)

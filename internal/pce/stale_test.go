@@ -140,6 +140,17 @@ func TestNoMoreSessionsAreStaleThanMayBeUp(t *testing.T) {
 	})
 }
 
+func TestASessionForRequestsLeavesNothingStale(t *testing.T) {
+	p := pcetest.Start(t, "")
+	_ = connectRouter(p, "r1").Close()
+	waitForSessions(t, p, "r1 stale 12 1")
+
+	asker := p.Connect("asker")
+	waitForSessions(t, p, "asker up 0 0", "r1 stale 12 1")
+	_ = asker.Close()
+	waitForSessions(t, p, "r1 stale 12 1")
+}
+
 func TestAReloadOfStaleTimeDisturbsNoSession(t *testing.T) {
 	p := pcetest.Start(t, "")
 	pcc := connectRouter(p, "r1")
