@@ -95,3 +95,16 @@ func TestNoPathIsNotFinalDuringASync(t *testing.T) {
 	asking.Say(message(3, rp(2), ends))
 	asking.Expect(message(4, rp(2), "03100010 00000000 00010004 00000002"))
 }
+
+func TestNoPathIsNotFinalWhileRoutersAreUnheardOf(t *testing.T) {
+	made := twoLinks()
+	made.Add(pcetest.Agents.Half(0, 5, 1).Key.Identity(), "")
+	pcc := pcetest.Start(t, "").Feed(made)
+
+	pcc.Say(message(3, rp(1), "0412000c 0aff0000 c0000209"))
+	pcc.Expect(message(4, rp(1), "03100010 00000000 00010004 00000003"))
+
+	const lbu10 = "2312000c 00000001 41200000"
+	pcc.Say(message(3, rp(2), ends, lbu10))
+	pcc.Expect(message(4, rp(2), "03100008 00800000", lbu10))
+}

@@ -17,11 +17,11 @@ const defaultMetric = 10
 // opticalUniverse is the routing universe of layer 1 in TERpt (draft-dhodylee-pce-pcep-te-data-extn-02, section 9.2).
 const opticalUniverse = 1
 
-// The MPLS Protocol Mask TLV and its R bit (RFC 9552, section 5.3.2.2).
-const (
-	mplsProtocolMask linkstate.Type = 1094
-	signalsRSVP                     = 0x40
-)
+// mplsProtocolMask is the TLV that lists a link's signalling protocols (RFC 9552, section 5.3.2.2).
+const mplsProtocolMask linkstate.Type = 1094
+
+// signalsRSVP is its R bit.
+const signalsRSVP = 0x40
 
 var applications = [2]lsattr.Application{lsattr.RSVPTE, lsattr.SRPolicy}
 
