@@ -34,6 +34,7 @@ linters:
           allow:
             - github.com/pcc-agent/pcc-agent/collector
             - github.com/pcc-agent/pcc-agent/linkstate
+            - github.com/pcc-agent/pcc-agent/internal/bgpls
             - github.com/pcc-agent/pcc-agent/internal/describe
             - github.com/pcc-agent/pcc-agent/internal/escape
             - github.com/pcc-agent/pcc-agent/internal/logging

@@ -50,7 +50,7 @@ fuzz:
 BENCH ?= .
 bench:
 	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h ./internal/test/e2e
-	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/pce/compute ./internal/pce/web ./collector/bgpls ./internal/agent/lsp
+	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -p 1 ./internal/pce/compute ./internal/pce/web ./internal/bgpls ./internal/agent/lsp
 	CGO_ENABLED=0 $(GO) test -run '^$$' -bench '$(BENCH)' -benchtime 1x ./internal/pce/lspdb
 
 FAULTS     ?= 100000

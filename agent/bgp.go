@@ -27,20 +27,7 @@ func (a *agent) configureBGP(c *config.Agent, routerID netip.Addr) error {
 func bgpSettings(c config.BGP) bgpls.Settings {
 	settings := bgpls.Settings{ASN: c.ASN, RouterID: c.RouterID, Listen: c.Listen, Device: c.Device}
 	for _, n := range c.Neighbors {
-		settings.Neighbors = append(settings.Neighbors, bgpls.Neighbor{
-			Address:         n.Endpoint(),
-			ASN:             n.ASN,
-			Passive:         n.Passive,
-			SourceAddress:   n.SourceAddress,
-			Device:          cmp.Or(n.Device, c.Device),
-			Multihop:        n.Multihop,
-			MD5Key:          n.Key(),
-			HoldTime:        n.HoldTime,
-			GracefulRestart: n.GracefulRestart,
-			StaleTime:       n.StaleTime,
-			MaxObjects:      n.MaxObjects,
-			AllowLoops:      n.AllowLoops,
-		})
+		settings.Neighbors = append(settings.Neighbors, bgpls.Neighbor(n.Settings(c.BGP)))
 	}
 	return settings
 }

@@ -55,48 +55,9 @@ func (r *bgpRig) accept(i int) *b.Router {
 	return b.NewRouter(r.t, conn, err)
 }
 
-// model is a second reading of UPDATEs: each NLRI's attribute TLVs, sorted.
-type model map[string]string
-
-func walk(data []byte, visit func(typ int, value, whole []byte)) {
-	for len(data) > 0 {
-		end := 4 + int(binary.BigEndian.Uint16(data[2:]))
-		visit(int(binary.BigEndian.Uint16(data)), data[4:end], data[:end])
-		data = data[end:]
-	}
-}
-
-func (m model) read(update []byte) {
-	attrs := map[byte][]byte{}
-	for rest := update[23:]; len(rest) > 0; {
-		start, size := 3, int(rest[2])
-		if rest[0]&0x10 != 0 {
-			start, size = 4, int(binary.BigEndian.Uint16(rest[2:]))
-		}
-		attrs[rest[1]], rest = rest[start:start+size], rest[start+size:]
-	}
-	var tlvs [][]byte
-	walk(attrs[29], func(_ int, value, whole []byte) {
-		if len(value) > 0 {
-			tlvs = append(tlvs, whole)
-		}
-	})
-	slices.SortStableFunc(tlvs, func(x, y []byte) int { return bytes.Compare(x[:2], y[:2]) })
-	if unreach := attrs[15]; unreach != nil {
-		walk(unreach[3:], func(_ int, _, nlri []byte) { delete(m, string(nlri)) })
-	}
-	if reach := attrs[14]; reach != nil {
-		walk(reach[5+reach[3]:], func(typ int, _, nlri []byte) {
-			if typ <= 4 || typ == 6 {
-				m[string(nlri)] = string(slices.Concat(tlvs...))
-			}
-		})
-	}
-}
-
 // learned turns what the PCE got over PCEP back into NLRIs.
-func (r *bgpRig) learned() model {
-	got := model{}
+func (r *bgpRig) learned() b.Table {
+	got := b.Table{}
 	for _, report := range r.pce.TED.Held() {
 		id := report.Key.Identity()
 		if id.Protocol == linkstate.Direct {
@@ -114,9 +75,9 @@ func (r *bgpRig) learned() model {
 // expect waits until the PCE holds just what these UPDATEs come to.
 func (r *bgpRig) expect(updates ...[]byte) {
 	r.t.Helper()
-	want := model{}
+	want := b.Table{}
 	for _, update := range updates {
-		want.read(update)
+		want.Read(update)
 	}
 	lab.Wait(r.t, "the PCE", func() error {
 		got := r.learned()

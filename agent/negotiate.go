@@ -7,7 +7,6 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
 	"github.com/pcc-agent/pcc-agent/internal/view"
-	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -58,18 +57,10 @@ func (p *peer) capabilities() pcep.TLVs {
 	if p.config.Stateful && p.dialect.PathMTU != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.PathMTU})
 	}
-	if p.offersExtendedLS() {
+	if p.config.OffersExtendedLS(p.dialect) {
 		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.ExtendedLS})
 	}
 	return tlvs
-}
-
-// offersExtendedLS is false for a PCE that gets no nodes. It would wait for our node to
-// name the interfaces that are down, where it can conclude that from a link's removal.
-func (p *peer) offersExtendedLS() bool {
-	form, wanted := p.config.Form()
-	sendsNodes := slices.Contains(p.config.Kinds, linkstate.Node.String())
-	return wanted && form == pcep.LS && sendsNodes && p.dialect.ExtendedLS != 0
 }
 
 // statefulOffer returns the stateful capabilities that we advertise.
@@ -139,12 +130,7 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 		n.pathMTU = p.dialect.PathMTU
 	}
 
-	capable, takesRemote := p.dialect.Capability(s.Peer(), form)
-	if !capable {
-		capable = p.config.AssumeCapability != "none"
-		takesRemote = p.config.AssumeCapability == "remote"
-	}
-
+	capable, takesRemote := p.config.Capability(p.dialect, s.Peer())
 	switch {
 	case s.Echoed():
 		n.whyNoLinkState = "the PCE echoed our Open, so its capabilities prove nothing: " +
@@ -159,7 +145,7 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 		n.sendsRemote = takesRemote && p.config.Remote
 		n.sendsRemoteState = n.sendsRemote && p.asksForRemoteState(s.Peer())
 		_, takesExtended := s.Peer().TLVs.Get(p.dialect.ExtendedLS)
-		n.extended = takesExtended && p.offersExtendedLS()
+		n.extended = takesExtended && p.config.OffersExtendedLS(p.dialect)
 	}
 	return n
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -88,11 +87,7 @@ func (p *peer) run(ctx context.Context) {
 	p.client.Session.Accept = p.checkOpen
 	p.client.Session.TLS = p.credentials.Client(host)
 
-	dialer := sock.Dialer{
-		Source: netip.AddrPortFrom(p.config.SourceAddress, p.config.SourcePort),
-		Device: p.config.Device,
-		MD5Key: p.config.Key(),
-	}
+	dialer := p.config.Dialer()
 	p.client.Dial = func(ctx context.Context) (net.Conn, error) {
 		return p.agent.dial(dialer, ctx, p.config.Address)
 	}

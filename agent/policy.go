@@ -1,27 +1,14 @@
 package agent
 
 import (
-	"slices"
-
 	"github.com/sirupsen/logrus"
 
-	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
 // policy translates a [[pce]] table, and what was negotiated, for the session's feed.
 func (p *peer) policy(s *activeSession) reporter.Policy {
-	kinds := []linkstate.Kind{} // Not nil, which would mean every kind.
-	for kind := linkstate.Node; kind <= linkstate.PrefixV6; kind++ {
-		if slices.Contains(p.config.Kinds, kind.String()) {
-			kinds = append(kinds, kind)
-		}
-	}
-	if slices.Contains(kinds, linkstate.PrefixV6) {
-		kinds = append(kinds, linkstate.SRv6SID)
-	}
-
 	return reporter.Policy{
 		Form:        s.form,
 		Dialect:     p.dialect,
@@ -30,7 +17,7 @@ func (p *peer) policy(s *activeSession) reporter.Policy {
 		LinkMTU:     s.pathMTU != 0,
 		Extended:    s.extended,
 		NoLocal:     !p.config.Local,
-		Kinds:       kinds,
+		Kinds:       p.config.ReportedKinds(),
 		Interface:   p.config.Interfaces.Allows,
 		MaxObjects:  p.config.MaxObjects,
 		MaxRate:     p.config.MaxRate,

@@ -90,19 +90,10 @@ func (p *peer) status() view.Session {
 		Since:        view.SecondsOf(time.Since(status.Since)),
 		Capabilities: []string{},
 		Sync:         "none",
-		SyncTime:     view.SecondsOf(stats.SyncTime),
-		Nodes:        stats.Nodes,
-		Links:        stats.Links,
-		Prefixes:     stats.Prefixes,
-		SIDs:         stats.SIDs,
-		Reports:      stats.Reports,
-		Merged:       stats.Merged,
-		Dropped:      stats.Dropped,
-		Pending:      stats.Pending,
-		HeldBack:     stats.HeldBack,
 		Established:  status.Sessions,
 		LastError:    view.ErrorText(p.lastError),
 	}
+	row.CountReports(stats)
 	row.Count(&p.counters, p.dialect)
 
 	switch {

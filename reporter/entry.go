@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -46,6 +47,8 @@ type entry struct {
 	// learned is the remote version, if isLearned. A local version hides it.
 	learned   linkstate.TLVs
 	isLearned bool
+	// relayed says that the learned version has passed through a pce.
+	relayed bool
 	// kind is the key's, kept here so that a snapshot need not fetch every key.
 	kind linkstate.Kind
 	// refs counts the pending reports of the entry, and a change in progress.
@@ -89,6 +92,7 @@ func (e *entry) removeLocal(scope string) {
 func (e *entry) setLearned(attrs linkstate.TLVs) {
 	e.learned = attrs
 	e.isLearned = true
+	e.relayed = lsattr.RelaysOf(attrs) != ""
 }
 
 func (e *entry) removeLearned() {
@@ -99,7 +103,7 @@ func (e *entry) removeLearned() {
 // record returns the first local version, or else the learned one.
 func (e *entry) record() Record {
 	remote := len(e.local) == 0
-	attrs := e.learned
+	attrs, _ := lsattr.CutRelays(e.learned)
 	if !remote {
 		attrs = e.local[0].attrs
 	}

@@ -3,6 +3,7 @@ package reporter
 import (
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -98,9 +99,30 @@ func (p *Policy) chooseVersion(e *entry) view {
 		}
 	}
 	if p.Remote && e.isLearned {
-		return view{attrs: e.learned, present: true, remote: true}
+		return view{attrs: p.learnedAttrs(e), present: true, remote: true}
 	}
 	return view{}
+}
+
+// learnedAttrs returns the learned version's attributes. What has passed through a pce has this
+// project's private ones, which go only to a PCE that has advertised an extension of ours.
+func (p *Policy) learnedAttrs(e *entry) linkstate.TLVs {
+	attrs := e.learned
+	if !e.relayed {
+		return attrs
+	}
+
+	isDirect := e.key.Protocol() == linkstate.Direct
+	if isDirect && !p.LinkMTU {
+		attrs = attrs.WithMTU(0)
+	}
+	if isDirect && !p.Extended {
+		attrs = lsattr.WithoutDownInterfaces(attrs)
+	}
+	if takesRelays := p.Extended || p.LinkMTU || p.RemoteState; !takesRelays {
+		attrs, _ = lsattr.CutRelays(attrs)
+	}
+	return attrs
 }
 
 // allowsInterface always allows an object that belongs to no interface.

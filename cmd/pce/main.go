@@ -9,8 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/cli"
 	"github.com/pcc-agent/pcc-agent/internal/pce"
+	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 )
 
@@ -18,6 +20,7 @@ func main() {
 	p := cli.New("pce", "Take topology from PCCs and compute paths on it")
 	addDaemonCommands(p)
 	p.ShowTopology("a PCC's name in show sessions")
+	p.Show.AddCommand(cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors, and what they are sent", &admin.None{}))
 	addLSPCommands(p)
 
 	p.Main()

@@ -1,11 +1,10 @@
 package bgpls
 
 import (
-	"hash/crc32"
 	"net/netip"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/bgpls"
 )
 
 // Settings describe the local BGP speaker and its neighbours. The collector
@@ -50,24 +49,10 @@ type Neighbor struct {
 	AllowLoops bool
 }
 
-// identifier returns the BGP identifier, which has 32 bits even on an IPv6-only router.
-func (s Settings) identifier() netip.Addr {
-	if s.RouterID.Is4() {
-		return s.RouterID
-	}
-
-	// Some routers refuse an identifier that is no unicast address, so it starts with 10.
-	hash := crc32.ChecksumIEEE(s.RouterID.AsSlice())
-	return netip.AddrFrom4([4]byte{10, byte(hash >> 24), byte(hash >> 16), byte(hash >> 8)})
-}
-
-// md5Keys returns the TCP-MD5 keys for the listener.
-func (s Settings) md5Keys() sock.Keys {
-	keys := sock.Keys{}
+func (s Settings) forSessions() bgpls.Settings {
+	settings := bgpls.Settings{ASN: s.ASN, RouterID: s.RouterID, Listen: s.Listen, Device: s.Device}
 	for _, n := range s.Neighbors {
-		if n.MD5Key != "" {
-			keys[sock.Host(n.Address.Addr())] = n.MD5Key
-		}
+		settings.Neighbors = append(settings.Neighbors, bgpls.Neighbor(n))
 	}
-	return keys
+	return settings
 }

@@ -3,21 +3,11 @@ package bgpls
 import (
 	"net/netip"
 	"time"
-
-	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 // State is how far the session with a neighbour has come: "connecting",
 // "listening", "opening", "established", or "paused" after too many objects.
 type State string
-
-const (
-	stateConnecting  State = "connecting"
-	stateListening   State = "listening"
-	stateOpening     State = "opening"
-	stateEstablished State = "established"
-	statePaused      State = "paused"
-)
 
 // NeighborStatus is a snapshot of one neighbour.
 type NeighborStatus struct {
@@ -51,51 +41,26 @@ type NeighborStatus struct {
 // Neighbors returns the status of each neighbour, in the order of the settings.
 // Any goroutine may call it.
 func (c *Collector) Neighbors() []NeighborStatus {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-
-	all := make([]NeighborStatus, 0, len(c.neighbors))
-	for _, n := range c.neighbors {
-		all = append(all, n.status())
+	all := []NeighborStatus{}
+	for _, n := range c.sessions.Neighbors() {
+		all = append(all, NeighborStatus{
+			Address:   n.Address,
+			ASN:       n.ASN,
+			RouterID:  n.RouterID,
+			State:     State(n.State),
+			Since:     n.Since,
+			EndOfRIB:  n.EndOfRIB,
+			LastError: n.LastError,
+			Nodes:     n.Nodes,
+			Links:     n.Links,
+			Prefixes:  n.Prefixes,
+			SIDs:      n.SIDs,
+			Stale:     n.Stale,
+			Updates:   n.Updates,
+			Skipped:   n.Skipped,
+			Looped:    n.Looped,
+			Malformed: n.Malformed,
+		})
 	}
 	return all
-}
-
-func (n *neighbor) status() NeighborStatus {
-	counts := n.rib.count(n.table)
-
-	n.mu.Lock()
-	defer n.mu.Unlock()
-
-	status := NeighborStatus{
-		Address:   n.settings.Address,
-		ASN:       n.settings.ASN,
-		Since:     n.since,
-		EndOfRIB:  n.synced,
-		LastError: n.lastError,
-		Nodes:     counts.held[linkstate.Node],
-		Links:     counts.held[linkstate.Link],
-		Prefixes:  counts.held[linkstate.PrefixV4] + counts.held[linkstate.PrefixV6],
-		SIDs:      counts.held[linkstate.SRv6SID],
-		Stale:     counts.stale,
-		Updates:   n.updates.Load(),
-		Skipped:   n.skipped.Load(),
-		Looped:    n.looped.Load(),
-		Malformed: n.malformed.Load(),
-	}
-
-	switch {
-	case n.current != nil && n.current.established:
-		status.State = stateEstablished
-		status.RouterID = n.current.open.routerID
-	case time.Now().Before(n.pausedUntil):
-		status.State = statePaused
-	case n.connections.Load() > 0:
-		status.State = stateOpening
-	case n.settings.Passive:
-		status.State = stateListening
-	default:
-		status.State = stateConnecting
-	}
-	return status
 }

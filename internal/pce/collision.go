@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -45,7 +46,8 @@ func (n *neighbor) noteNodes(form pcep.Form, m pcep.Message) {
 			continue
 		}
 		r, err := n.dialect.ParseReport(form, o)
-		if err == nil && r.Protocol == linkstate.Direct && !r.IsEndOfSync() {
+		relayed := lsattr.RelaysOf(r.Attrs) != ""
+		if err == nil && r.Protocol == linkstate.Direct && !r.IsEndOfSync() && !relayed {
 			n.server.routers.note(n, r)
 			n.collisionUnchecked = true
 		}

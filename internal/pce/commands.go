@@ -18,7 +18,8 @@ var errCleared = errors.New("cleared by the operator")
 // commands routes what arrives on the admin socket.
 func (s *Server) commands() *http.ServeMux {
 	mux := http.NewServeMux()
-	admin.Show(mux, admin.Sessions, s.Sessions)
+	admin.Show(mux, admin.Sessions, func() view.Sessions { return append(s.Sessions(), s.Upstreams()...) })
+	admin.Show(mux, command.ShowBGP, s.ShowBGP)
 	admin.Show(mux, admin.LSPs, s.ShowLSPs)
 	admin.Topology.HandleStream(mux, s.streamTopology)
 	admin.ClearSession.Handle(mux, s.clearSession)
@@ -38,7 +39,7 @@ func (s *Server) ShowTopology(_ context.Context, f view.Filter) (view.Topology, 
 	return present.Topology(s.TED.Topology(), f)
 }
 
-// clearSession ends a session. Given the address of a [[peer]], it restarts the attempt to have one.
+// clearSession ends a session. Given a [[peer]] or a [[pce]], it restarts the attempt to have one.
 func (s *Server) clearSession(_ context.Context, name string) (admin.None, error) {
 	if n := s.findNeighbor(name); n != nil {
 		n.session.Close(errCleared)
@@ -48,6 +49,12 @@ func (s *Server) clearSession(_ context.Context, name string) (admin.None, error
 	for _, d := range s.currentDialers() {
 		if d.peer.Address == name {
 			d.client.Reset(errCleared)
+			return admin.None{}, nil
+		}
+	}
+	for _, u := range s.upstreams.current() {
+		if u.config.Name == name || u.config.Address == name {
+			u.client.Reset(errCleared)
 			return admin.None{}, nil
 		}
 	}

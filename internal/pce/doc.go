@@ -14,6 +14,8 @@
 // A path request is screened on its session's goroutine, waits in a requestSet if an SVEC ties it to
 // others, and then waits as a job in the queue until a worker answers it.
 //
+// The TED is passed on by an exporter, to BGP-LS neighbours in bgp.go and to other PCEs in upstream.go.
+//
 // # Who owns what
 //
 // Each session has a goroutine, which fills in its neighbor before marking it up. Others may read

@@ -146,6 +146,7 @@ func (s *Server) metrics(out metrics.Sink) {
 		map[string]int{"up": lsps.Up, "down": lsps.Down, "pending": lsps.Pending})
 	metrics.Put(out, "lsps_stale", "LSPs that are known only from sessions that have ended.", lsps.Stale)
 	s.staleMetrics(out)
+	s.exportMetrics(out)
 	s.limitMetrics(out)
 }
 

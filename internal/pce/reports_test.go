@@ -12,7 +12,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// GoBGP has no way to end its main loop.
+	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/osrg/gobgp/v3/pkg/server.(*BgpServer).Serve"))
+}
 
 var (
 	dialect  = pcep.DefaultDialect()

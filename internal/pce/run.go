@@ -134,6 +134,9 @@ func (l *listeners) apply(next *settings) error {
 	if err := l.pcep.SetOn(l.ctx, next.Listener.Listen, next.Listener.Device, next.keys); err != nil {
 		return fmt.Errorf("server.listen: %w", err)
 	}
+	if err := l.server.bgp.configure(l.ctx, next); err != nil {
+		return err
+	}
 
 	logging.Configure(l.server.log, next.Log)
 	l.server.putInForce(l.ctx, next)
@@ -148,6 +151,7 @@ func (l *listeners) close() {
 	l.monitor.Close()
 	l.web.Close()
 	l.pcep.Close()
+	l.server.stopExports()
 	l.server.stopDialers()
 	l.server.running.Wait()
 }

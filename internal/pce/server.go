@@ -14,6 +14,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/logging"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
@@ -59,6 +60,9 @@ type Server struct {
 	requestStats requestStats
 	ended        endedSessions
 
+	bgp       *bgpExport
+	upstreams upstreams
+
 	dialersMu sync.Mutex
 	// dialers has one entry for each [[peer]]. The slice is never changed, only replaced.
 	dialers []*peerDialer
@@ -78,6 +82,11 @@ func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	}
 	s.settings.Store(first)
 	s.TED.SetLimit(*c.Listener.MaxTotalObjects)
+
+	// The relay ID stays through a reload, or copies of what was exported before it would not be known.
+	s.TED.SetRelayID(lsattr.RelayIDOf(first.speakerID))
+	s.bgp = newBGPExport(s)
+	s.upstreams.server = s
 	return s, nil
 }
 
@@ -93,9 +102,14 @@ func randomSpeakerID() string {
 func (s *Server) Serve(ctx context.Context, l net.Listener) {
 	s.startWorkers(ctx)
 	s.updateDialers(ctx, s.settings.Load())
+	s.upstreams.configure(ctx, s.settings.Load())
+	if err := s.bgp.configure(ctx, s.settings.Load()); err != nil {
+		s.log.WithError(err).Error("cannot export BGP-LS")
+	}
 
 	s.acceptFrom(ctx, ctx, l)
 
+	s.stopExports()
 	s.stopDialers()
 	s.running.Wait()
 }
@@ -108,6 +122,7 @@ func (s *Server) startWorkers(ctx context.Context) {
 		s.running.Go(func() { s.queue.work(ctx, s.answer) })
 	}
 	s.running.Go(func() { s.LSPs.Run(ctx, s.TED.Changed()) })
+	s.running.Go(func() { s.bgp.supervise(ctx) })
 }
 
 // acceptFrom takes connections until accepting ends. Their sessions last until ctx does,

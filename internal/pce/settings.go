@@ -26,6 +26,8 @@ type settings struct {
 	// keys are the TCP-MD5 keys of the listener, and credentials those for TLS.
 	keys        sock.Keys
 	credentials *pceps.Credentials
+	// upstreamCredentials are those of each [[pce]].
+	upstreamCredentials []*pceps.Credentials
 
 	policy   *compute.Policy
 	overload overloadLimits
@@ -46,6 +48,11 @@ func (s *Server) newSettings(c *config.Server) (*settings, error) {
 		}
 	}
 
+	upstreamCredentials, err := s.upstreamCredentials(c)
+	if err != nil {
+		return nil, err
+	}
+
 	resolved := s.resolvePeers(c)
 	policy := pathPolicy(&c.Paths)
 	return &settings{
@@ -60,7 +67,8 @@ func (s *Server) newSettings(c *config.Server) (*settings, error) {
 			low:      *c.Paths.OverloadLow,
 			duration: c.Paths.OverloadDuration,
 		},
-		lsps: lspSettings(c, policy),
+		lsps:                lspSettings(c, policy),
+		upstreamCredentials: upstreamCredentials,
 	}, nil
 }
 
@@ -83,6 +91,7 @@ func sessionPart(l config.Listener) config.Listener {
 	l.MaxHalfOpen = blank.MaxHalfOpen
 	l.StaleTime = blank.StaleTime
 	l.MaxRate = blank.MaxRate
+	l.SettleTime = blank.SettleTime
 	l.MD5 = blank.MD5
 	return l
 }
@@ -130,6 +139,9 @@ func (s *Server) Reconfigure(ctx context.Context, c *config.Server) error {
 	if err != nil {
 		return err
 	}
+	if err := s.bgp.configure(ctx, next); err != nil {
+		return err
+	}
 	s.putInForce(ctx, next)
 	return nil
 }
@@ -142,5 +154,6 @@ func (s *Server) putInForce(ctx context.Context, next *settings) {
 		n.closeIfOutdated()
 	}
 	s.updateDialers(ctx, next)
+	s.upstreams.configure(ctx, next)
 	s.LSPs.Reconfigured()
 }

@@ -2,6 +2,8 @@
 // them into what the pcep packages take.
 //
 //   - [Session], with [MD5] and [TLS], is one end of a PCEP session.
+//   - [Reporting] is a session to a PCE, and the link state that it is sent.
+//   - [BGP] and [Neighbor] are the BGP-LS sessions.
 //   - [Route], with [Constraints], is how an LSP gets its path. The same structs
 //     give the flags of "pcc-agent path" and "pce lsp".
 //   - [Log] is the [log] table.

@@ -9,6 +9,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/table"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
+	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
 // Sessions is the answer to "show sessions".
@@ -108,6 +109,20 @@ func (s *Session) Describe(up *session.Session) {
 	if state := up.TLS(); state != nil {
 		s.TLS = newTLS(state)
 	}
+}
+
+// CountReports fills in what a PCE has been sent.
+func (s *Session) CountReports(stats reporter.Stats) {
+	s.SyncTime = SecondsOf(stats.SyncTime)
+	s.Nodes = stats.Nodes
+	s.Links = stats.Links
+	s.Prefixes = stats.Prefixes
+	s.SIDs = stats.SIDs
+	s.Reports = stats.Reports
+	s.Merged = stats.Merged
+	s.Dropped = stats.Dropped
+	s.Pending = stats.Pending
+	s.HeldBack = stats.HeldBack
 }
 
 // StatefulNames names the stateful capabilities that two sides negotiated.

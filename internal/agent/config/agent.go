@@ -129,21 +129,11 @@ func checkRouterID(key string, id netip.Addr) *tomlfile.Error {
 
 // PCE is one [[pce]] table: a session, and what is reported and allowed on it.
 type PCE struct {
-	Name          string     `toml:"name"`
-	Address       string     `toml:"address" port:"4189"`
-	SourceAddress netip.Addr `toml:"source_address"`
-	SourcePort    uint16     `toml:"source_port"`
+	section.Reporting
 
-	// Which link state the PCE is sent, and how fast.
-	Report           string   `toml:"report" oneof:"ls te none"`
-	Remote           bool     `toml:"remote"`
-	AssumeCapability string   `toml:"assume_capability" oneof:"none local remote"`
-	Local            bool     `toml:"local"`
-	Kinds            []string `toml:"kinds" oneof:"node link prefix"`
-	Interfaces       Filter   `toml:"interfaces"`
-	MaxObjects       int      `toml:"max_objects" range:"0 100000000"`
-	MaxRate          int      `toml:"max_rate" range:"0 100000000"`
-	NotifyLimits     bool     `toml:"notify_limits"`
+	// Which of this router's own objects the PCE is sent.
+	Local      bool   `toml:"local"`
+	Interfaces Filter `toml:"interfaces"`
 
 	// What the PCE may do with LSPs, and its rank: the lowest precedence is preferred.
 	Stateful        bool  `toml:"stateful"`
@@ -151,76 +141,28 @@ type PCE struct {
 	Precedence      uint8 `toml:"precedence" range:"0 255"`
 	// SegmentRouting is nil if it was left out: see Agent.OffersSegmentRouting.
 	SegmentRouting *bool `toml:"segment_routing"`
-
-	section.Session
 }
 
 // Defaults implements tomlfile.Table.
 func (p *PCE) Defaults() {
 	*p = PCE{
-		Report:     "ls",
-		Remote:     true,
+		Reporting:  section.DefaultReporting(),
 		Local:      true,
-		Kinds:      []string{"node", "link", "prefix"},
 		Precedence: 10,
-		Session:    section.DefaultSession(),
 	}
 	// A PCE from the --pce flag does not pass through the reader, which would do this.
 	p.Interfaces.Defaults()
 }
 
-// Check implements tomlfile.Table. It derives name and assume_capability if they
-// were left out.
+// Check implements tomlfile.Table.
 func (p *PCE) Check() *tomlfile.Error {
-	isONOS := p.Profile == "onos"
-	p.Name = cmp.Or(p.Name, p.Address)
-	if p.AssumeCapability == "" {
-		p.AssumeCapability = "none"
-		if isONOS {
-			// ONOS takes reports, but never advertises the capability.
-			p.AssumeCapability = "local"
-		}
-	}
-
-	if isONOS && p.Report == "te" {
-		return tomlfile.Fault("report", `got "te", want "ls" or "none" with the onos profile`)
-	}
 	if p.AcceptInitiated && !p.Stateful {
 		return tomlfile.Fault("accept_initiated", "got true, which needs stateful = true")
 	}
 	if p.Stateful && p.SegmentRouting != nil && !*p.SegmentRouting {
 		return tomlfile.Fault("segment_routing", "got false, which needs stateful = false")
 	}
-	return cmp.Or(
-		p.checkSourceFamily(),
-		section.CheckDialable("address", p.Address),
-		p.CheckSession(),
-	)
-}
-
-// checkSourceFamily refuses an IPv4 source for an IPv6 PCE, and the reverse.
-func (p *PCE) checkSourceFamily() *tomlfile.Error {
-	endpoint, _ := netip.ParseAddrPort(p.Address) // A name has no family until it is resolved.
-	destination := endpoint.Addr()
-
-	bothKnown := p.SourceAddress.IsValid() && destination.IsValid()
-	if bothKnown && p.SourceAddress.Is4() != destination.Is4() {
-		return tomlfile.Fault("source_address",
-			"got %q, want the same family as the address, %v", p.SourceAddress, destination)
-	}
-	return nil
-}
-
-// Form returns the form of report to send, and false if this PCE gets none.
-func (p *PCE) Form() (form pcep.Form, reports bool) {
-	switch p.Report {
-	case "ls":
-		return pcep.LS, true
-	case "te":
-		return pcep.TE, true
-	default:
-		return pcep.LS, false
-	}
+	return p.CheckReporting()
 }
 
 // Metrics is the [metrics] table.

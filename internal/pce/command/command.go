@@ -12,6 +12,7 @@ import (
 
 // The commands that only the PCE has.
 const (
+	ShowBGP   admin.Command[admin.None, BGP]      = "bgp"
 	AddLSP    admin.Command[NewLSP, view.LSPs]    = "lsp-add"
 	UpdateLSP admin.Command[LSPUpdate, view.LSPs] = "lsp-update"
 	DeleteLSP admin.Command[LSPName, admin.None]  = "lsp-delete"

@@ -22,6 +22,9 @@ const (
 	// defaultListen is on loopback, so that an empty config is closed to the network.
 	defaultListen = "127.0.0.1:4189"
 
+	// defaultSettleTime outlasts the 10 s that an agent may wait before it connects again.
+	defaultSettleTime = 12 * time.Second
+
 	// The default limit on the sum of objects leaves room for fullFeeders PCCs at max_objects.
 	defaultTotalObjects = 12_000_000
 	fullFeeders         = 3
@@ -29,15 +32,17 @@ const (
 
 // Server is the config of pce.
 type Server struct {
-	Listener Listener      `toml:"server"`
-	Paths    Paths         `toml:"paths"`
-	LSPs     LSPs          `toml:"lsps"`
-	Declared []LSP         `toml:"lsp"`
-	Peers    []Peer        `toml:"peer"`
-	PCCs     []PCC         `toml:"pcc"`
-	Metrics  ServerMetrics `toml:"metrics"`
-	Web      Web           `toml:"web"`
-	Log      section.Log   `toml:"log"`
+	Listener  Listener      `toml:"server"`
+	Paths     Paths         `toml:"paths"`
+	LSPs      LSPs          `toml:"lsps"`
+	Declared  []LSP         `toml:"lsp"`
+	Peers     []Peer        `toml:"peer"`
+	PCCs      []PCC         `toml:"pcc"`
+	Upstreams []Upstream    `toml:"pce"`
+	BGP       BGP           `toml:"bgp"`
+	Metrics   ServerMetrics `toml:"metrics"`
+	Web       Web           `toml:"web"`
+	Log       section.Log   `toml:"log"`
 }
 
 // LoadServer reads a file, or takes the defaults if file is "". The --listen flag,
@@ -76,6 +81,8 @@ func (c *Server) Check() *tomlfile.Error {
 
 	return cmp.Or(
 		c.checkDeclared(),
+		c.checkUpstreams(),
+		c.BGP.check(),
 		tomlfile.Unique(c.Peers, "peer", "address", func(p Peer) string { return p.Address }),
 		tomlfile.Unique(c.PCCs, "pcc", "address", func(p PCC) netip.Prefix { return p.Address }),
 	)
@@ -94,6 +101,7 @@ type Listener struct {
 	MaxSessions  int           `toml:"max_sessions" range:"1 1000000"`
 	MaxHalfOpen  int           `toml:"max_half_open" range:"1 1000000"`
 	StaleTime    time.Duration `toml:"stale_time" range:"0s 24h"`
+	SettleTime   time.Duration `toml:"settle_time" range:"0s 1h"`
 	// MaxTotalObjects is set by Check if the file leaves it out.
 	MaxTotalObjects *int `toml:"max_total_objects" range:"1 1000000000"`
 	section.Session
@@ -110,6 +118,7 @@ func (l *Listener) Defaults() {
 		MaxSessions:  10_000,
 		MaxHalfOpen:  2048,
 		StaleTime:    2 * time.Minute,
+		SettleTime:   defaultSettleTime,
 		Session:      section.DefaultSession(),
 	}
 }

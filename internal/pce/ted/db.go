@@ -22,7 +22,8 @@
 // There are two halves, each with a lock. Sessions write to the store, which only notes what has changed.
 // The first reader after that applies those changes to the Join, in place, and tells the watcher what came
 // of them. Readers then share the Join, so a search sees one state and reports never wait for it. Start at
-// Session.Receive for the way in, and at Join.apply for the way out.
+// Session.Receive for the way in, and at Join.apply for the way out. An Export follows the join for
+// other PCEs and BGP-LS.
 package ted
 
 import (
@@ -50,6 +51,8 @@ type DB struct {
 	// joined is the version that the join has reached.
 	joined atomic.Uint64
 	watch  func(update func() *Changes)
+	// exports is never changed, only replaced, and that under reading.
+	exports atomic.Pointer[[]*Export]
 }
 
 // New returns an empty database.
@@ -72,6 +75,9 @@ func (db *DB) Changed() <-chan struct{} { return db.changed }
 func (db *DB) announceChange() {
 	db.version.Add(1)
 	task.Wake(db.changed)
+	for _, x := range db.openExports() {
+		task.Wake(x.changed)
+	}
 }
 
 // Watch has every update of the join made through a function, which must call update once. No reader is
@@ -110,6 +116,9 @@ func (db *DB) catchUp(wanted uint64) {
 		db.mu.Unlock()
 
 		changes := db.join.apply(taken)
+		for _, x := range db.openExports() {
+			x.follow(taken, changes)
+		}
 		db.joined.Store(version)
 		return changes
 	})

@@ -41,9 +41,9 @@ func (a *alias) coverage(origin Origin) coverage {
 
 			for _, r := range e.reports {
 				switch {
-				case r.standing != nil && r.standing.carriesLinks && r.standing.isSettled(r.Key):
+				case r.standing != nil && r.standing.carriesLinks && r.standing.isSettled(r):
 					return coverage{fresh: true}
-				case r.Stale != nil && r.Stale.describedInFull(r.Key) && r.Stale.Since.After(c.lostAt):
+				case r.Stale != nil && r.Stale.describedInFull(r) && r.Stale.Since.After(c.lostAt):
 					c.lostAt = r.Stale.Since
 				}
 			}
@@ -86,7 +86,7 @@ func (j *Join) linkReports(n *Node) []*Report {
 	}
 	return slices.DeleteFunc(reports, func(r *Report) bool {
 		local := r.Ends().Local
-		return !r.IsDirect() && (slices.Contains(down, local[0]) || slices.Contains(down, local[1]))
+		return r.isLearned() && (slices.Contains(down, local[0]) || slices.Contains(down, local[1]))
 	})
 }
 
@@ -106,7 +106,8 @@ func (j *Join) isOverruled(e *entry, stale *Report, covered map[Origin]coverage)
 }
 
 // downAddresses returns the addresses of the interfaces that a node's own agent knows to be down. An IGP may
-// take seconds to withdraw their links, and some never do.
+// take seconds to withdraw their links, and some never do. A PCE that has lost the agent goes on
+// relaying them.
 func downAddresses(n *Node, entries []*entry, links []*Report) []netip.Addr {
 	var down []netip.Addr
 	for _, r := range n.Reports {
@@ -125,7 +126,7 @@ func downAddresses(n *Node, entries []*entry, links []*Report) []netip.Addr {
 	return slices.DeleteFunc(down, func(addr netip.Addr) bool {
 		isUp := func(r *Report) bool {
 			local := r.Ends().Local
-			return r.IsDirect() && slices.Contains(local[:], addr)
+			return r.isOwn() && slices.Contains(local[:], addr)
 		}
 		return !namesInterface(n, addr) || slices.ContainsFunc(links, isUp)
 	})

@@ -100,7 +100,7 @@ func (j *Join) describe(n *Node, reports []*Report) {
 func homeOf(n *Node) []string {
 	var sources []string
 	for _, r := range n.Reports {
-		if r.IsDirect() && !slices.Contains(sources, r.Source) {
+		if r.isOwn() && !slices.Contains(sources, r.Source) {
 			sources = append(sources, r.Source)
 		}
 	}

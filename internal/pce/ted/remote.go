@@ -2,8 +2,6 @@ package ted
 
 import (
 	"time"
-
-	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 // RemoteState is how much a PCC knows of the link state that it relays from its own feed. The end
@@ -72,8 +70,8 @@ func (s *Session) publishStanding() {
 }
 
 // keepsRemoved says whether a removal only means that the PCC has lost sight of the object.
-func (s *Session) keepsRemoved(key linkstate.Key) bool {
-	return isRemote(key) && s.remote.announced && s.remote.state == RemoteLoading && s.remote.staleTime > 0
+func (s *Session) keepsRemoved(r *Report) bool {
+	return r.isLearned() && s.remote.announced && s.remote.state == RemoteLoading && s.remote.staleTime > 0
 }
 
 // guessesLoading says whether a PCC that announces nothing seems to have synced ahead of its feed.
@@ -107,5 +105,19 @@ func (s *Session) noteRemoteRemoval() {
 func (s *Session) endGuess() {
 	if s.guessesLoading() {
 		s.enterRemoteState(RemoteComplete)
+	}
+}
+
+// followLoop comes before an update. One that leaves the PCC with only our own export of an object is as
+// good as a removal, and one that brings the original back as good as an addition.
+func (s *Session) followLoop(old, updated *Report) {
+	wasLoop := s.source.db.store.isLoop(old)
+	isLoop := s.source.db.store.isLoop(updated)
+
+	switch {
+	case isLoop && s.keepsRemoved(old):
+		s.keepRemoved(old)
+	case wasLoop && !isLoop && s.stats.Synced:
+		s.source.stale.drop(old.Key)
 	}
 }

@@ -219,10 +219,12 @@ func (s *Session) endSync() {
 		return
 	}
 
-	stale.dropIf((*Report).IsDirect)
+	stale.dropIf((*Report).isOwn)
 	for _, objects := range s.objects {
 		for _, r := range objects {
-			stale.drop(r.Key)
+			if !s.source.db.store.isLoop(r) {
+				stale.drop(r.Key)
+			}
 		}
 	}
 
@@ -274,18 +276,20 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 		return refusal
 	}
 
+	added := &Report{Source: s.source.name, ID: r.ID, Form: form, standing: s.standing}
+	added.Key = r.Key
+	added.update(r.Attrs)
+
 	s.carriesLinks = s.carriesLinks || r.Kind == linkstate.Link
-	if isRemote(r.Key) {
+	if added.isLearned() {
 		s.noteRemoteAddition()
 	}
-	if s.stats.Synced { // Until then the stale copy is needed, in case the sync never ends.
+	// Until the sync ends the stale copy is needed, in case it never does.
+	if s.stats.Synced && !s.source.db.store.isLoop(added) {
 		s.source.stale.drop(r.Key)
 	}
 	s.source.forgetWithdrawal(r.Key)
 
-	added := &Report{Source: s.source.name, ID: r.ID, Form: form, standing: s.standing}
-	added.Key = r.Key
-	added.Attrs = added.Attrs.Apply(r.Attrs)
 	return s.store(nil, added)
 }
 
@@ -296,11 +300,12 @@ func (s *Session) update(r *pcep.Report, old *Report) *pcep.Error {
 	}
 
 	updated := new(*old)
-	updated.Attrs = old.Attrs.Apply(r.Attrs)
+	updated.update(r.Attrs)
 	if refusal := s.checkTotal(old.Key, amountOf(updated).minus(amountOf(old))); refusal != nil {
 		return refusal
 	}
 
+	s.followLoop(old, updated)
 	s.count(old, -1)
 	return s.store(old, updated)
 }
@@ -318,9 +323,9 @@ func (s *Session) store(old, r *Report) *pcep.Error {
 }
 
 func (s *Session) remove(r *Report) {
-	if s.keepsRemoved(r.Key) {
+	if s.keepsRemoved(r) {
 		s.keepRemoved(r)
-	} else {
+	} else if !s.source.db.store.isLoop(r) {
 		s.source.stale.drop(r.Key)
 	}
 
@@ -329,7 +334,7 @@ func (s *Session) remove(r *Report) {
 	s.count(r, -1)
 
 	switch {
-	case !r.IsDirect():
+	case r.isLearned():
 		s.noteRemoteRemoval()
 	case r.Key.Kind() == linkstate.Link && !s.negotiated.Extended:
 		s.source.noteWithdrawal(r)
@@ -338,7 +343,7 @@ func (s *Session) remove(r *Report) {
 
 // keepRemoved makes stale an object that the PCC has lost with its feed.
 func (s *Session) keepRemoved(r *Report) {
-	if !s.stats.Synced {
+	if !s.stats.Synced || s.source.db.store.isLoop(r) {
 		return
 	}
 

@@ -22,8 +22,8 @@ func newLoss(staleTime time.Duration) *Staleness {
 	return &Staleness{Since: now, Until: now.Add(staleTime)}
 }
 
-func (s *Staleness) describedInFull(key linkstate.Key) bool {
-	if isRemote(key) {
+func (s *Staleness) describedInFull(r *Report) bool {
+	if r.isLearned() {
 		return s.remoteInFull
 	}
 	return s.localInFull

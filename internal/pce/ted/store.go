@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -14,6 +15,8 @@ type Report struct {
 	linkstate.Object
 	Source string
 	ID     uint64
+	// relays names the PCEs that have passed the object on. It is no part of Attrs.
+	relays lsattr.Relays
 	// Stale is nil while the PCC stands by the report.
 	Stale *Staleness
 	// standing is that of the session, and nil for a stale report.
@@ -31,8 +34,8 @@ type standing struct {
 	carriesLinks bool
 }
 
-func (s *standing) isSettled(key linkstate.Key) bool {
-	if isRemote(key) {
+func (s *standing) isSettled(r *Report) bool {
+	if r.isLearned() {
 		return s.remote
 	}
 	return s.local
@@ -40,13 +43,24 @@ func (s *standing) isSettled(key linkstate.Key) bool {
 
 // Loading says whether the PCC is still sending the sync or the feed that the report is part of. It is for
 // readers of the Join.
-func (r *Report) Loading() bool { return r.standing != nil && !r.standing.isSettled(r.Key) }
+func (r *Report) Loading() bool { return r.standing != nil && !r.standing.isSettled(r) }
 
 // IsDirect says whether the report is an agent's of its own router.
 func (r *Report) IsDirect() bool { return !isRemote(r.Key) }
 
-// isRemote says whether a PCC learned an object from elsewhere, such as BGP-LS.
+// isRemote says whether a key names what a routing protocol describes.
 func isRemote(key linkstate.Key) bool { return key.Protocol() != linkstate.Direct }
+
+// isLearned says whether the PCC has the object from elsewhere: from BGP-LS, or as a PCE from its own PCCs.
+func (r *Report) isLearned() bool { return isRemote(r.Key) || r.relays != "" }
+
+// isOwn says whether the PCC is the router that the report describes.
+func (r *Report) isOwn() bool { return !r.isLearned() }
+
+// update applies the attributes of a PCEP report to a Report that is not yet stored.
+func (r *Report) update(attrs linkstate.TLVs) {
+	r.Attrs, r.relays = lsattr.CutRelays(lsattr.WithRelays(r.Attrs, r.relays).Apply(attrs))
+}
 
 // entry is all reports of one key. Its slices are sorted, and never changed, only replaced.
 type entry struct {
@@ -83,6 +97,8 @@ func current(reports []*Report) []*Report {
 type store struct {
 	entries map[linkstate.Key]*entry
 	held    amount
+	// self is this PCE among the relays of a report.
+	self lsattr.RelayID
 
 	dirty     []*entry
 	standings map[*standing]standing
@@ -90,6 +106,12 @@ type store struct {
 
 func newStore() store {
 	return store{entries: map[linkstate.Key]*entry{}, standings: map[*standing]standing{}}
+}
+
+// isLoop says whether a report has come back from our own export, or from too far. Its session holds it, but
+// it counts for nothing, or an object that is withdrawn would live on in the cycle.
+func (s *store) isLoop(r *Report) bool {
+	return r.relays.Contains(s.self) || r.relays.Len() > lsattr.MaxRelays
 }
 
 // replace puts one report in the place of another of the same key. Either may be nil. The new one shares
@@ -111,7 +133,7 @@ func (s *store) replace(old, report *Report) {
 			next = append(next, other)
 		}
 	}
-	if report != nil {
+	if report != nil && !s.isLoop(report) {
 		report.Key = e.key
 		next = append(next, report)
 		slices.SortFunc(next, bySource)
@@ -156,12 +178,14 @@ type batch struct {
 type update struct {
 	entry   *entry
 	reports []*Report
+	// isNew says that the join did not have the entry.
+	isNew bool
 }
 
 func (s *store) take() batch {
 	taken := batch{updates: make([]update, len(s.dirty))}
 	for i, e := range s.dirty {
-		taken.updates[i] = update{entry: e, reports: e.latest}
+		taken.updates[i] = update{entry: e, reports: e.latest, isNew: !e.inJoin}
 		e.dirtyAt = 0
 		e.inJoin = len(e.latest) > 0
 		if !e.inJoin {

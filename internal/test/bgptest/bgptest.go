@@ -3,7 +3,8 @@
 // names for the protocol's numbers.
 //
 // The builders hold no state, and a Router belongs to the test's goroutine.
-// Start at Router, then see Announce for what to send through it.
+// Start at Router, then see Announce for what to send through it, and Receiver
+// for what comes back.
 package bgptest
 
 import (

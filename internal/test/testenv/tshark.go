@@ -19,11 +19,22 @@ var complaint = regexp.MustCompile(`.*\n.*(Malformed|Expert Info).*`)
 // not understood, and returns the dissection with its spacing squeezed.
 func Tshark(t testing.TB, messages ...[]byte) string {
 	t.Helper()
-	capture := writeCapture(t, messages)
-	out, err := exec.Command(Program(t, "tshark"), "-n", "-r", capture, "-O", "pcep").Output()
+	return dissect(t, "pcep", "4189", pcepHeading, messages)
+}
+
+// TsharkBGP is Tshark for BGP messages.
+func TsharkBGP(t testing.TB, messages ...[]byte) string {
+	t.Helper()
+	return dissect(t, "bgp", "179", "\nBorder Gateway Protocol", messages)
+}
+
+func dissect(t testing.TB, protocol, port, heading string, messages [][]byte) string {
+	t.Helper()
+	capture := writeCapture(t, port, messages)
+	out, err := exec.Command(Program(t, "tshark"), "-n", "-r", capture, "-O", protocol).Output()
 	text := string(out)
 
-	if err != nil || strings.Count(text, pcepHeading) != len(messages) {
+	if err != nil || strings.Count(text, heading) != len(messages) {
 		t.Fatalf("tshark (%v):\n%s", err, text)
 	}
 	if fault := complaint.FindString(text); fault != "" {
@@ -32,8 +43,8 @@ func Tshark(t testing.TB, messages ...[]byte) string {
 	return strings.Join(strings.Fields(text), " ")
 }
 
-// writeCapture writes a pcap file with each message in a TCP segment to the PCEP port, and returns its path.
-func writeCapture(t testing.TB, messages [][]byte) string {
+// writeCapture writes a pcap file with each message in a TCP segment to a port, and returns its path.
+func writeCapture(t testing.TB, port string, messages [][]byte) string {
 	t.Helper()
 	var dump strings.Builder
 	for _, b := range messages {
@@ -41,7 +52,7 @@ func writeCapture(t testing.TB, messages [][]byte) string {
 	}
 
 	capture := filepath.Join(t.TempDir(), "pcep.pcap")
-	wrap := exec.Command(Program(t, "text2pcap"), "-q", "-T", "40000,4189", "-", capture)
+	wrap := exec.Command(Program(t, "text2pcap"), "-q", "-T", "40000,"+port, "-", capture)
 	wrap.Stdin = strings.NewReader(dump.String())
 	if out, err := wrap.CombinedOutput(); err != nil {
 		t.Fatalf("text2pcap: %v: %s", err, out)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -45,6 +46,8 @@ type parser struct {
 	withdrawReason error
 	// isLoop says that the routes have passed through us before.
 	isLoop bool
+	// relays names the PCEs that have exported them.
+	relays lsattr.Relays
 }
 
 // parse returns an update that is valid until the next call. An error is the
@@ -76,6 +79,7 @@ func (p *parser) reset() {
 	p.seen = [attrLimit]bool{}
 	p.withdrawReason = nil
 	p.isLoop = false
+	p.relays = ""
 }
 
 // splitUpdate skips the withdrawn IPv4 routes, and returns the two parts that follow
@@ -99,6 +103,7 @@ func splitUpdate(body []byte) (attributes, ipv4NLRI []byte, ok bool) {
 // finish decides, with all attributes read, whether the advertised objects count as withdrawn.
 func (p *parser) finish() {
 	u := &p.update
+	u.attrs = lsattr.WithRelays(u.attrs, p.relays)
 
 	hasMandatory := p.seen[attrOrigin] && p.seen[attrASPath]
 	if p.withdrawReason == nil && len(u.reach) > 0 && !hasMandatory {
@@ -157,6 +162,8 @@ func (p *parser) readAttribute(a attribute) error {
 		return p.readMultiprotocol(a)
 	case a.typ == attrLinkState:
 		p.readLinkState(a)
+	case a.typ == attrLargeCommunity:
+		p.relays = relaysIn(a.value)
 	default:
 		if err := p.checkAttribute(a); err != nil {
 			p.withdrawReason = err

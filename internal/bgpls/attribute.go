@@ -20,11 +20,13 @@ const (
 	attrMPReach               = 14
 	attrMPUnreach             = 15
 	attrExtendedCommunity     = 16
+	attrAS4Path               = 17
 	attrIPv6ExtendedCommunity = 25
 	attrLinkState             = 29
+	attrLargeCommunity        = 32
 
 	// attrLimit is above every type that we look at.
-	attrLimit = 32
+	attrLimit = 33
 )
 
 // attrRule is the form that a path attribute must have.

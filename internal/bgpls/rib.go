@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -61,6 +62,13 @@ func (t *table) isStale(r route) bool { return r.epoch != t.epoch }
 func (t *table) holds(key linkstate.Key) bool {
 	_, held := t.routes[key]
 	return held
+}
+
+// holdsOriginal says whether the table has an object other than as a pce's export, which may
+// be only a copy of what another neighbour has given us.
+func (t *table) holdsOriginal(key linkstate.Key) bool {
+	r, held := t.routes[key]
+	return held && lsattr.RelaysOf(r.attrs) == ""
 }
 
 // open adds an empty table for a neighbour.
@@ -254,6 +262,9 @@ func (r *rib) bestLocked(key linkstate.Key) (attrs linkstate.TLVs, held bool) {
 		if !ok {
 			continue
 		}
+		if len(r.tables) == 1 {
+			return candidate.attrs, true
+		}
 		if rank := t.rank(candidate); !held || rank > bestRank {
 			attrs = candidate.attrs
 			bestRank = rank
@@ -263,14 +274,16 @@ func (r *rib) bestLocked(key linkstate.Key) (attrs linkstate.TLVs, held bool) {
 	return attrs, held
 }
 
-// rank prefers a route that has attributes, and then one that is not stale.
+// rank prefers a route that fewer PCEs have exported, or a copy could displace its own original.
+// Then it prefers one that has attributes, and then one that is not stale.
 func (t *table) rank(r route) int {
 	const (
 		fresh         = 1
 		hasAttributes = 2
+		perRelay      = -4
 	)
 
-	rank := 0
+	rank := perRelay * lsattr.RelaysOf(r.attrs).Len()
 	if r.attrs != "" {
 		rank += hasAttributes
 	}

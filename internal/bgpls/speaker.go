@@ -125,9 +125,10 @@ func (s *speaker) stop() {
 // connect gives GoBGP a peer that stands in for a neighbour, and connects as that
 // peer. Each connection gets a new one, which avoids GoBGP's five seconds of idling
 // after a session. The caller closes conn, and then calls release.
-func (s *speaker) connect(ctx context.Context, n Neighbor) (conn net.Conn, release func(), err error) {
+func (s *speaker) connect(ctx context.Context, n *neighbor) (conn net.Conn, release func(), err error) {
 	from := s.takeAddress()
-	if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: standInPeer(from, n)}); err != nil {
+	peer := standInPeer(from, n.settings, n.export != nil)
+	if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: peer}); err != nil {
 		return nil, nil, fmt.Errorf("add the peer to GoBGP: %w", err)
 	}
 	s.peers.Add(1)
@@ -146,9 +147,14 @@ func (s *speaker) connect(ctx context.Context, n Neighbor) (conn net.Conn, relea
 }
 
 // standInPeer returns GoBGP's settings for a neighbour that connects from a loopback address.
-func standInPeer(from netip.Addr, n Neighbor) *api.Peer {
+func standInPeer(from netip.Addr, n Neighbor, advertises bool) *api.Peer {
 	holdSeconds := uint64(n.HoldTime / time.Second)
 	linkState := &api.Family{Afi: api.Family_AFI_LS, Safi: api.Family_SAFI_LS}
+
+	restart := &api.GracefulRestart{Enabled: n.GracefulRestart, HelperOnly: !advertises}
+	if advertises {
+		restart.RestartTime = uint32(n.StaleTime / time.Second)
+	}
 
 	return &api.Peer{
 		Conf:      &api.PeerConf{NeighborAddress: from.String(), PeerAsn: n.ASN},
@@ -157,7 +163,7 @@ func standInPeer(from netip.Addr, n Neighbor) *api.Peer {
 			HoldTime:          holdSeconds,
 			KeepaliveInterval: holdSeconds / keepalivesPerHoldTime,
 		}},
-		GracefulRestart: &api.GracefulRestart{Enabled: n.GracefulRestart, HelperOnly: true},
+		GracefulRestart: restart,
 		AfiSafis: []*api.AfiSafi{{
 			Config:            &api.AfiSafiConfig{Family: linkState, Enabled: true},
 			MpGracefulRestart: &api.MpGracefulRestart{Config: &api.MpGracefulRestartConfig{Enabled: n.GracefulRestart}},

@@ -78,6 +78,9 @@ func (n *neighbor) sessionUp(r *relay) {
 	r.established = true
 	n.since = time.Now()
 	n.synced = false
+	if n.export != nil {
+		r.feed = n.export.open()
+	}
 
 	quiet := quietLoad
 	if r.open.restartTime > 0 {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 const (
@@ -32,6 +33,11 @@ type neighbor struct {
 	speaker  *speaker
 	rib      *rib
 	table    *table
+	// export is what the neighbour is sent, or nil. Its Direct objects go as directAs, unless that is 0.
+	export   *Export
+	directAs linkstate.Protocol
+	// deconfigured says that the settings have lost the neighbour, so it must not keep our routes.
+	deconfigured atomic.Bool
 	// inbound carries the connections that the listener has accepted. It is never closed.
 	inbound chan net.Conn
 
@@ -39,8 +45,8 @@ type neighbor struct {
 	// downOnce quietens repeats of why a session ended, and faultOnce of faults in UPDATEs.
 	downOnce, faultOnce logging.Once
 
-	updates, skipped, looped, malformed atomic.Uint64
-	connections                         atomic.Int32
+	updates, skipped, looped, malformed, oversized atomic.Uint64
+	connections                                    atomic.Int32
 
 	mu sync.Mutex
 	// current is the connection that is the session, from OpenConfirm on.

@@ -48,8 +48,14 @@ type relay struct {
 	done chan struct{}
 	// open is the neighbour's OPEN. It is set before the relay claims the session.
 	open open
-	// established is guarded by neighbor.mu.
+	// established and feed are guarded by neighbor.mu. Only the goroutine in run sets them.
 	established bool
+	// feed is nil unless we advertise.
+	feed *feed
+
+	// writing is held by send, and guards torn, which says that a message was cut short.
+	writing sync.Mutex
+	torn    bool
 }
 
 // serve runs BGP on conn until that ends, and closes conn.
@@ -58,7 +64,7 @@ func (n *neighbor) serve(ctx context.Context, conn net.Conn, dir direction) {
 	defer n.connections.Add(-1)
 	defer conn.Close()
 
-	gobgp, release, err := n.speaker.connect(ctx, n.settings)
+	gobgp, release, err := n.speaker.connect(ctx, n)
 	if err != nil {
 		n.recordError(ctx, err)
 		return
@@ -102,8 +108,11 @@ func (r *relay) run(ctx context.Context) error {
 	openTimer.Stop()
 
 	if err == nil {
-		tasks.Go(func() { cancel(r.forwardKeepalives()) })
+		tasks.Go(func() { cancel(r.forwardKeepalives(session)) })
 		err = r.openConfirm()
+	}
+	if err == nil && r.feed != nil {
+		tasks.Go(func() { cancel(r.advertise(session)) })
 	}
 	if err == nil {
 		err = r.receiveUpdates()
@@ -115,16 +124,23 @@ func (r *relay) run(ctx context.Context) error {
 	cancel(err)
 	tasks.Wait()
 
-	if ctx.Err() != nil {
+	switch {
+	case ctx.Err() == nil:
+		return context.Cause(session)
+	case r.leavesRoutesBehind():
+		return errRestarting
+	default:
 		return notify(ceaseShutdown, "")
 	}
-	return context.Cause(session)
 }
 
 // exchangeOpens passes the OPENs across. It returns once GoBGP has accepted the
 // neighbour's, and this connection has become the session.
 func (r *relay) exchangeOpens(ctx context.Context) error {
 	ours, err := r.expectFromGoBGP(bgp.BGP_MSG_OPEN)
+	if err == nil && r.neighbor.export != nil {
+		ours, err = withForwardingState(ours)
+	}
 	if err != nil {
 		return err
 	}
@@ -156,20 +172,20 @@ func (r *relay) exchangeOpens(ctx context.Context) error {
 }
 
 // forwardKeepalives carries GoBGP's keepalives to the neighbour. Nothing else gets
-// through, so no route can ever be advertised.
-func (r *relay) forwardKeepalives() error {
+// through, so GoBGP can never advertise a route.
+func (r *relay) forwardKeepalives(ctx context.Context) error {
 	for {
 		if _, err := r.expectFromGoBGP(bgp.BGP_MSG_KEEPALIVE); err != nil {
 			return err
 		}
-		if err := r.sendToNeighbor(keepalive); err != nil {
+		if err := r.send(ctx, keepalive); err != nil {
 			return err
 		}
 	}
 }
 
-// openConfirm waits for the KEEPALIVE that establishes the session. As we have
-// nothing to advertise, our End-of-RIB follows at once.
+// openConfirm waits for the KEEPALIVE that establishes the session. As a receiver has
+// nothing to advertise, its End-of-RIB follows at once.
 func (r *relay) openConfirm() error {
 	if _, err := r.expectFromNeighbor(bgp.BGP_MSG_KEEPALIVE); err != nil {
 		return err
@@ -177,6 +193,9 @@ func (r *relay) openConfirm() error {
 
 	r.sendToGoBGP(keepalive)
 	r.neighbor.sessionUp(r)
+	if r.feed != nil {
+		return nil
+	}
 	return r.sendToNeighbor(endOfRIB)
 }
 
@@ -203,6 +222,8 @@ func (r *relay) receiveUpdates() error {
 			if err := r.handleUpdate(p, m); err != nil {
 				return err
 			}
+		case bgp.BGP_MSG_ROUTE_REFRESH:
+			r.handleRefresh(m)
 		case bgp.BGP_MSG_NOTIFICATION:
 			return receivedNotification(m)
 		case bgp.BGP_MSG_OPEN:
@@ -224,6 +245,10 @@ func (r *relay) receiveUpdates() error {
 
 // handleUpdate stores one UPDATE. An error ends the session.
 func (r *relay) handleUpdate(p *parser, m message) error {
+	if r.feed != nil {
+		return nil
+	}
+
 	n := r.neighbor
 	u, err := p.parse(m.body())
 	if err != nil {
@@ -290,7 +315,7 @@ func (r *relay) sendToGoBGP(m message) { _, _ = r.toGoBGP.Write(m) }
 // NOTIFICATION of our own. It says whether one went out.
 func (r *relay) sendNotification(cause error) bool {
 	notice, ok := errors.AsType[*notification](cause)
-	if !ok || notice.received {
+	if !ok || notice.received || r.torn {
 		return false
 	}
 	return r.sendToNeighbor(notice.message()) == nil

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -155,11 +156,15 @@ func (r *rib) loseLocked(t *table, key linkstate.Key, old route) {
 	r.removeLocked(t, key, old)
 	t.whole = t.phase == phaseLoaded
 
-	if slices.ContainsFunc(r.tables, func(other *table) bool { return other.whole && other.holds(key) }) {
+	isCopy := lsattr.RelaysOf(old.attrs) != ""
+	covers := func(other *table) bool {
+		return other.whole && (other.holdsOriginal(key) || isCopy && other.holds(key))
+	}
+	if slices.ContainsFunc(r.tables, covers) {
 		return
 	}
 	for _, other := range r.tables {
-		if other.holds(key) {
+		if other.holds(key) && !other.whole {
 			other.fragment = true
 		}
 	}

@@ -17,6 +17,9 @@ const (
 	optionHeaderLen = 2
 )
 
+// forwardingStateBit is in the flags of an address family (RFC 4724, section 3).
+const forwardingStateBit = 0x80
+
 // open is what the relay needs from a neighbour's OPEN.
 type open struct {
 	routerID netip.Addr
@@ -29,6 +32,8 @@ type open struct {
 	// forwardingPreserved is the Forwarding State bit (RFC 4724, section 3).
 	restartTime         time.Duration
 	forwardingPreserved bool
+	// helpsRestart says that it has that capability at all, and so keeps our routes while we restart.
+	helpsRestart bool
 	// reduced is the OPEN with only the capabilities that GoBGP needs, so that
 	// its restart and add-path logic stay out of play.
 	reduced message
@@ -105,8 +110,7 @@ func (o *open) noteCapability(capability bgp.ParameterCapabilityInterface) {
 // noteGracefulRestart replaces what an earlier instance of the capability said, as
 // only the last counts (RFC 4724, section 3).
 func (o *open) noteGracefulRestart(c *bgp.CapGracefulRestart) {
-	const forwardingStateBit = 0x80
-
+	o.helpsRestart = true
 	o.restartTime = 0
 	o.forwardingPreserved = false
 	for _, tuple := range c.Tuples {
@@ -115,6 +119,30 @@ func (o *open) noteGracefulRestart(c *bgp.CapGracefulRestart) {
 			o.forwardingPreserved = tuple.Flags&forwardingStateBit != 0
 		}
 	}
+}
+
+// withForwardingState sets the Forwarding State bit in our own OPEN. Without it a neighbour drops
+// our stale routes as soon as we are back, before we have sent them again (RFC 4724, section 4.2).
+func withForwardingState(ours message) (message, error) {
+	parsed, err := bgp.ParseBGPMessage(ours)
+	if err != nil {
+		return nil, err
+	}
+
+	for _, parameter := range parsed.Body.(*bgp.BGPOpen).OptParams {
+		capabilities, ok := parameter.(*bgp.OptionParameterCapability)
+		if !ok {
+			continue
+		}
+		for _, capability := range capabilities.Capability {
+			if restart, ok := capability.(*bgp.CapGracefulRestart); ok {
+				for _, tuple := range restart.Tuples {
+					tuple.Flags |= forwardingStateBit
+				}
+			}
+		}
+	}
+	return parsed.Serialize()
 }
 
 // withKnownCapabilities takes out the capabilities that we have no use for, as GoBGP
