@@ -36,6 +36,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/daemon"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
@@ -76,6 +77,7 @@ func (o Options) load() (*config.Agent, error) {
 
 // agent is the state of one Run.
 type agent struct {
+	events  events.History
 	options Options
 	log     *logrus.Logger
 	// db holds what the collectors have found.

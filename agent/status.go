@@ -28,6 +28,7 @@ func (a *agent) commands() *http.ServeMux {
 	admin.Topology.Handle(mux, func(_ context.Context, filter view.Filter) (view.Topology, error) {
 		return topology(a.db, filter)
 	})
+	a.events.Serve(mux)
 	return mux
 }
 

@@ -11,8 +11,16 @@ import (
 )
 
 // Copy is Call for an answer that is too large to hold: it writes the JSON to out as it comes.
-// Only the waits for the program are limited, since out may lead to a pager.
 func (c Command[Request, Answer]) Copy(ctx context.Context, from Client, request Request, out io.Writer) error {
+	return from.stream(ctx, string(c), request, func(answer io.Reader) error {
+		_, err := io.Copy(out, answer)
+		return err
+	})
+}
+
+// stream sends a request, and has read take the answer. Only the waits for the program are limited, since what
+// is read may go to a pager.
+func (c Client) stream(ctx context.Context, command string, request any, read func(io.Reader) error) error {
 	body, err := json.Marshal(request)
 	if err != nil {
 		return err
@@ -23,17 +31,16 @@ func (c Command[Request, Answer]) Copy(ctx context.Context, from Client, request
 	timeout := time.AfterFunc(defaultCallTimeout, func() { cancel(context.DeadlineExceeded) })
 	defer timeout.Stop()
 
-	response, err := from.post(ctx, string(c), body)
+	response, err := c.post(ctx, command, body)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return responseError(string(c), response)
+		return responseError(command, response)
 	}
 
-	_, err = io.Copy(out, &timedReader{from: response.Body, timeout: timeout})
-	return err
+	return read(&timedReader{from: response.Body, timeout: timeout})
 }
 
 // timedReader runs a timer only while it waits for input.

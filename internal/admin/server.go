@@ -39,23 +39,41 @@ func (c Command[Request, Answer]) HandleStream(
 	mux *http.ServeMux, serve func(context.Context, Request) (Stream, error),
 ) {
 	mux.HandleFunc("POST /"+string(c), func(w http.ResponseWriter, r *http.Request) {
-		var request Request
-		body := http.MaxBytesReader(w, r.Body, maxRequestBytes)
-		if err := json.NewDecoder(body).Decode(&request); err != nil {
-			http.Error(w, err.Error(), http.StatusBadRequest)
+		request, err := readRequest[Request](w, r)
+		if err != nil {
+			writeError(w, err)
+			return
+		}
+		write, err := serve(r.Context(), request)
+		if err != nil {
+			writeError(w, err)
 			return
 		}
 
-		write, err := serve(r.Context(), request)
-		switch {
-		case IsUserError(err):
-			http.Error(w, err.Error(), http.StatusBadRequest)
-		case err != nil:
-			http.Error(w, err.Error(), http.StatusInternalServerError)
-		default:
-			_ = write(w) // The client notices a short answer.
-		}
+		w.Header().Set("Content-Type", "application/json")
+		_ = write(w) // The client notices a short answer.
 	})
+}
+
+// readRequest takes an empty body for the zero request.
+func readRequest[Request any](w http.ResponseWriter, r *http.Request) (Request, error) {
+	var request Request
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBytes))
+	if err == nil && len(body) > 0 {
+		err = json.Unmarshal(body, &request)
+	}
+	if err != nil {
+		return request, UsageError{Err: err}
+	}
+	return request, nil
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	status := http.StatusInternalServerError
+	if IsUserError(err) {
+		status = http.StatusBadRequest
+	}
+	http.Error(w, err.Error(), status)
 }
 
 // Show serves a command that takes nothing and cannot fail.

@@ -65,6 +65,7 @@ func New(name, short string) *Program {
 	p.Show.AddCommand(
 		Ask(p, admin.Sessions, "sessions", "PCEP sessions and their counters", &admin.None{}),
 		Ask(p, admin.LSPs, "lsps", "LSPs, their paths, and why one is down", &admin.None{}),
+		p.showEventsCommand(),
 	)
 
 	p.AddCommand(versionCommand(name), decodeCommand(), p.reloadCommand(), p.healthCommand())

@@ -26,6 +26,7 @@ func (s *Server) commands() *http.ServeMux {
 	command.AddLSP.Handle(mux, s.AddLSP)
 	command.UpdateLSP.Handle(mux, s.UpdateLSP)
 	command.DeleteLSP.Handle(mux, s.DeleteLSP)
+	s.Events.Serve(mux)
 	return mux
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
@@ -29,6 +30,8 @@ type Server struct {
 	TED *ted.DB
 	// LSPs holds the LSPs that they and peer PCEs have reported.
 	LSPs *lspdb.DB
+	// Events holds what has happened lately.
+	Events events.History
 	// Dial connects to a peer. A test on a network in memory replaces it before Serve.
 	Dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 

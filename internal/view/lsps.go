@@ -88,12 +88,13 @@ func NewRoute(state *pcep.State) Route {
 
 // String gives the path, by its nodes if they are known, and its bandwidth.
 func (r Route) String() string {
-	path := cmp.Or(r.nodePath(), table.List(r.Segments), "no path")
 	if r.Bandwidth > 0 {
-		return fmt.Sprintf("%s, holding %v", path, r.Bandwidth)
+		return fmt.Sprintf("%s, holding %v", r.path(), r.Bandwidth)
 	}
-	return path
+	return r.path()
 }
+
+func (r Route) path() string { return cmp.Or(r.nodePath(), table.List(r.Segments), "no path") }
 
 func (r Route) nodePath() string {
 	return strings.Join(r.Nodes, " > ")
