@@ -87,7 +87,13 @@ type listeners struct {
 
 // newListeners says what each endpoint serves. None listens before apply.
 func (s *Server) newListeners(ctx context.Context, monitor *sock.Endpoint) *listeners {
-	page := web.Handler(web.Source{TED: s.TED, Network: s.network, LSPs: s.LSPs, Sessions: s.Sessions})
+	page := web.Handler(web.Source{
+		TED:      s.TED,
+		Network:  s.network,
+		LSPs:     s.LSPs,
+		Sessions: s.Sessions,
+		Events:   &s.Events,
+	})
 
 	l := &listeners{server: s, ctx: ctx, monitor: monitor}
 	l.web.Log = s.log

@@ -31,6 +31,7 @@ type drawing struct {
 	Links    []link       `json:"links"`
 	LSPs     []lspRow     `json:"lsps"`
 	Sessions []sessionRow `json:"sessions"`
+	Events   []eventRow   `json:"events"`
 }
 
 type node struct {
@@ -46,6 +47,7 @@ type node struct {
 }
 
 type lspRow struct {
+	ID     string `json:"id"`
 	Name   string `json:"name"`
 	State  string `json:"state"`
 	Detail string `json:"detail"`
@@ -91,13 +93,14 @@ func drawLists(source Source) lists {
 	return drawn
 }
 
-func newDrawing(p *picture, l lists) drawing {
+func newDrawing(p *picture, l lists, j *journal) drawing {
 	return drawing{
 		Notice:   strings.TrimSpace(p.notice + " " + l.notice),
 		Nodes:    p.nodes,
 		Links:    p.links,
 		LSPs:     l.lsps,
 		Sessions: l.sessions,
+		Events:   append([]eventRow{}, j.rows...),
 	}
 }
 
@@ -153,13 +156,9 @@ func newSessionRow(v *view.Session, network *compute.Network) sessionRow {
 
 func newLSPRow(status *lspdb.Status) lspRow {
 	v := present.LSP(status)
-	headEnd := v.PCC
-	if len(v.Nodes) > 0 {
-		headEnd = v.Nodes[0]
-	}
-
 	row := lspRow{
-		Name:   escape.Text(headEnd + ": " + v.Name),
+		ID:     lspID(v.PCC, v.Name),
+		Name:   lspName(v.PCC, v.Name, &v.Route),
 		State:  v.State,
 		Detail: detail(v.String(), v.Why),
 		Stale:  staleNote(v.Stale),
@@ -169,6 +168,18 @@ func newLSPRow(status *lspdb.Status) lspRow {
 		row.Links = append(row.Links, linkID(l))
 	}
 	return row
+}
+
+// lspID names an LSP from one drawing to the next, and in its events.
+func lspID(pcc, name string) string { return fmt.Sprintf("%+q %+q", pcc, name) }
+
+// lspName puts the head end before an LSP's name: the first node of its path, or else its PCC.
+func lspName(pcc, name string, route *view.Route) string {
+	headEnd := pcc
+	if len(route.Nodes) > 0 {
+		headEnd = route.Nodes[0]
+	}
+	return escape.Text(headEnd + ": " + name)
 }
 
 // staleNote says for how long something has been stale, or nothing if it is fresh.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -36,6 +37,7 @@ type Source struct {
 	Network  *compute.Network
 	LSPs     *lspdb.DB
 	Sessions func() view.Sessions
+	Events   *events.History
 }
 
 // server draws the map once for all the browsers that show it.
@@ -45,6 +47,7 @@ type server struct {
 	mu      sync.Mutex
 	picture picture
 	lists   lists
+	journal journal
 	// cached is the last drawing, which is served unchecked until expires.
 	cached  response
 	expires time.Time
@@ -101,11 +104,12 @@ func (s *server) current(now time.Time) (response, error) {
 	}
 
 	start := time.Now()
+	hasNewEvents := s.journal.catchUp(s.source.Events)
 	redrawn := s.picture.refresh(s.source.TED, now)
 	lists := drawLists(s.source)
-	isCached := s.cached.body != nil && !redrawn && reflect.DeepEqual(lists, s.lists)
+	isCached := s.cached.body != nil && !redrawn && !hasNewEvents && reflect.DeepEqual(lists, s.lists)
 	if !isCached {
-		body, err := json.Marshal(newDrawing(&s.picture, lists))
+		body, err := json.Marshal(newDrawing(&s.picture, lists, &s.journal))
 		if err != nil {
 			s.cached = response{}
 			return response{}, err

@@ -78,6 +78,26 @@ func (b browser) expect(script, want string) {
 	})
 }
 
+// clickLink clicks on the middle of the half of a link that some JavaScript gives.
+func (b browser) clickLink(half string) {
+	b.Helper()
+	at, err := chromedp.Run(b.ctx, chromedp.Evaluate[[2]float64](`{
+		const all = s => [...document.querySelectorAll(s)];
+		const half = `+half+`;
+		const at = half.getPointAtLength(half.getTotalLength() / 2).matrixTransform(half.getScreenCTM());
+		[at.x, at.y]
+	}`))
+	if err = errors.Join(err, chromedp.Do(b.ctx, chromedp.MouseClickXY(at[0], at[1]))); err != nil {
+		b.Fatal(err)
+	}
+}
+
+// find types into the search box.
+func (b browser) find(text string) {
+	b.Helper()
+	b.expect("(box = all('#find')[0], box.value = '"+text+"', box.dispatchEvent(new Event('input')))", "true")
+}
+
 func (b browser) save(name string) {
 	if *screenshots == "" {
 		return
@@ -141,14 +161,61 @@ func TestTheMapShowsACut(t *testing.T) {
 	page.save("map-stale")
 
 	feedPCE(t, l.Core, "127.0.0.1:4189", hostile, hostileNetwork())
-	page.expect("[all('#nodes text').some(text => text.textContent.includes('<img')), all('img').length, document.title]", "true,0,pce map")
+	page.expect("[all('#names text').some(text => text.textContent.includes('<img')), all('img').length, document.title]", "true,0,pce map")
 	pce.Stop(syscall.SIGKILL)
 	page.expect("document.body.className", "stale")
 }
 
+const (
+	longName = "core-router-01.frankfurt-equinix-fr5.backbone.example.net"
+
+	// misplacedLabels lists the labels that touch another or the edge of the map. Their lines' spacing may overlap.
+	misplacedLabels = `all('#map text').filter((text, _, texts) => {
+		const map = all('#map')[0].getBoundingClientRect(), a = text.getBoundingClientRect(), slack = 2;
+		const touches = b => a.left < b.right && b.left < a.right && a.top + slack < b.bottom && b.top + slack < a.bottom;
+		return a.left < map.left || a.right > map.right || a.top + slack < map.top || a.bottom - slack > map.bottom ||
+			texts.some(other => other !== text && touches(other.getBoundingClientRect()));
+	}).map(text => text.textContent)`
+
+	arcs          = "all('#links path')"
+	startsAtANode = `arc => all('#nodes g').some(node => {
+		const start = arc.getPointAtLength(0), at = node.transform.baseVal[0].matrix;
+		return Math.hypot(start.x - at.e, start.y - at.f) < 1;
+	})`
+)
+
+// withParallelLinks starts a network in which a router with a long name has four links to r0, numbered 0 to 3.
+func withParallelLinks() *pcetest.Network {
+	const router = 1000
+	n := new(pcetest.Network)
+	n.NamedNode(router, longName)
+	for range 4 {
+		n.Link(0, router, pcetest.Load(1e9, 5e8), pcetest.Load(1e9, 2e8))
+	}
+	return n
+}
+
+// reportLSPs reports LSPs from r0. The first two take link 1, and the others link 2.
+func reportLSPs(t *testing.T, l *lab.Lab, count uint32) {
+	pcc := feedPCE(t, l.Core, "127.0.0.1:4189", "rsvp-router", new(pcetest.Network), pcep.Uint32TLV(pcep.TLVStateful, 0))
+	for id := uint32(1); id <= count; id++ {
+		farEnd := pcetest.Interface(2, 1)
+		if id <= 2 {
+			farEnd = pcetest.Interface(1, 1)
+		}
+		lsp := pcep.State{
+			LSP: &pcep.LSP{ID: id, Name: fmt.Sprint("lsp-", id), Operation: pcep.Up, Source: pcetest.RouterID(0), Endpoint: farEnd},
+			ERO: &pcep.Route{},
+		}
+		lsp.ERO.Hops = append(lsp.ERO.Hops, pcep.PrefixHop(netip.PrefixFrom(farEnd, 32)))
+		pcc.Send(lsp.Message(pcep.MsgReport))
+	}
+	pcc.Say("200a000c 20100008 00000000")
+}
+
 func TestTheMapOfALargeNetwork(t *testing.T) {
 	l := newLab(t)
-	n := new(pcetest.Network)
+	n := withParallelLinks()
 	for line := range strings.Lines(testenv.Read(t, testenv.Data(t, "topologies/Kdl.graph")[0])) {
 		var id, from, to int
 		if _, err := fmt.Sscanf(line, "edge_%d %d %d", &id, &from, &to); err == nil && from < to {
@@ -157,12 +224,25 @@ func TestTheMapOfALargeNetwork(t *testing.T) {
 	}
 	startPCE(l, "web.listen = '127.0.0.1'")
 	feedPCE(t, l.Core, "127.0.0.1:4189", "kdl", n)
+	reportLSPs(t, l, 100)
 	page := browse(t, l)
-	page.expect("all('#nodes g').length", "754")
+	page.expect("[all('#nodes g').length, all('#lsps li').length, all('#paths > *').length]", "755,100,0")
 	page.save("kdl")
-	const named = "all('#nodes text').filter(text => text.getBoundingClientRect().width > 0)"
-	page.expect(named+".length", "0")
-	page.expect("(find = all('#find')[0], find.value = 'r753', find.dispatchEvent(new Event('input')), "+named+".some(text => text.textContent === 'r753'))", "true")
+	page.expect("all('#sessions li').map(row => row.getBoundingClientRect().bottom <= innerHeight)", "true,true")
+	const named = "all('#names text')"
+	page.expect(named+".length > 50", "true")
+	page.expect(misplacedLabels, "")
+
+	page.find("frankfurt")
+	page.expect(named+"[0].textContent", longName)
+	page.expect(misplacedLabels, "")
+	page.expect("["+arcs+".length >= 6, "+arcs+".every("+startsAtANode+")]", "true,true")
+	page.clickLink("all('#links path').find(arc => arc.dataset.tip.includes(' 10.0.1.1'))")
+	page.expect("all('#lsps b').map(name => name.textContent)", "r0: lsp-1,r0: lsp-2")
+	page.save("kdl-link")
+
+	page.find("r753")
+	page.expect(named+".some(text => text.textContent === 'r753')", "true")
 	page.save("kdl-found")
 }
 

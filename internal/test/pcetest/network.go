@@ -48,7 +48,10 @@ func Load(capacity, used linkstate.Bandwidth) linkstate.TLVs {
 }
 
 // Node adds a node if it is new, and returns its descriptors.
-func (n *Network) Node(i int) linkstate.TLVs {
+func (n *Network) Node(i int) linkstate.TLVs { return n.NamedNode(i, fmt.Sprint("r", i)) }
+
+// NamedNode is Node with a name of the caller's.
+func (n *Network) NamedNode(i int, name string) linkstate.TLVs {
 	descriptors := noTLVs.WithAddr(linkstate.RouterID, 0, RouterID(i))
 	if n.hasNode[i] {
 		return descriptors
@@ -60,7 +63,7 @@ func (n *Network) Node(i int) linkstate.TLVs {
 	n.hasNode[i] = true
 
 	id := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: descriptors}
-	n.Add(id, noTLVs.With(linkstate.NodeName, fmt.Sprint("r", i)))
+	n.Add(id, noTLVs.With(linkstate.NodeName, name))
 	return descriptors
 }
 

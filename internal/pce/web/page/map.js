@@ -1,178 +1,83 @@
-// Text from the network goes into the page only as textContent.
-const $ = id => document.getElementById(id);
+// The page's start: it polls for the drawing, takes the user's input, and holds what the user has chosen.
+import { camera, fit, glide, land, pan, zoom } from "./camera.js";
+import { distance } from "./curve.js";
+import { $, clamp, count, isSoughtNode } from "./dom.js";
+import { marginFor } from "./labels.js";
+import { listEvents, listLSPs, listSessions, showPlace, summarize } from "./lists.js";
+import { build, halvesOf, mark, pick, position } from "./topology.js";
+
+const pollMilliseconds = 1000;
+const timeoutMilliseconds = 20000;
+// A press that moves by fewer pixels than this is a click.
+const dragThreshold = 4;
+
 const map = $("map");
-let data = { nodes: [], links: [], lsps: [], sessions: [] };
-let tag = null, chosen = null, moved = false;
-// A node at (x, y) is drawn at (x * scale + left, y * scale + top).
-const camera = { scale: 1, left: 0, top: 0 };
-const halves = new Map();
+let data = { nodes: [], links: [], lsps: [], sessions: [], events: [] };
+let tag = null;
+// steered says that the user has moved the camera, which then does not follow the network's size.
+let steered = false;
+// chosen holds the IDs of what was clicked: an LSP, and a wire or a node.
+let chosen = {};
 
-function make(name, parent, className, text) {
-  const element = parent instanceof SVGElement ? document.createElementNS(map.namespaceURI, name) : document.createElement(name);
-  if (className) element.setAttribute("class", className);
-  if (text !== undefined) element.textContent = text;
-  parent.append(element);
-  return element;
-}
-
-function set(element, attributes) {
-  for (const name in attributes) element.setAttribute(name, attributes[name]);
-}
-
-const sought = name => $("find").value !== "" && name.toLowerCase().includes($("find").value.toLowerCase());
-const tone = load => load === undefined ? "unmeasured" : "load" + [25, 50, 75, 90].filter(step => load >= step).length;
-
-// build makes the elements, and position puts them where the camera says.
-function build() {
-  for (const id of ["links", "loads", "nodes"]) $(id).replaceChildren();
-  const nodes = new Map(data.nodes.map(node => [node.id, node]));
-  const pairOf = link => JSON.stringify([link.from, link.to].sort());
-  const wires = new Map();
-  for (const link of data.links) wires.set(pairOf(link), (wires.get(pairOf(link)) ?? new Set()).add(link.wire));
-  halves.clear();
-  for (const node of data.nodes) node.angles = [];
-  for (const link of data.links) {
-    const from = nodes.get(link.from), to = nodes.get(link.to);
-    from.angles.push(Math.atan2(to.y - from.y, to.x - from.x));
-    const parallel = [...wires.get(pairOf(link))];
-    const line = make("line", $("links"), link.state === "down" ? "down" : `${link.state} ${link.stale ? "stale" : tone(link.load)}`);
-    line.dataset.tip = link.detail;
-    halves.set(link.id, {
-      line, from, to,
-      lane: (parallel.indexOf(link.wire) - (parallel.length - 1) / 2) * (link.from < link.to ? 1 : -1),
-      label: link.load > 0 ? make("text", $("loads"), "", link.load + "%") : null,
-    });
+// chosenPlace describes the chosen link or node, and says which LSPs and events are its own.
+function chosenPlace() {
+  const node = data.nodes.find(node => node.id === chosen.node);
+  if (node) {
+    return {
+      node: node.id,
+      name: node.name,
+      details: [node.id, node.stale].filter(Boolean),
+      carries: lsp => halvesOf(lsp).some(half => half.from === node || half.to === node),
+      concerns: event => event.nodes.includes(node.id) || event.nodes.includes(node.name),
+    };
   }
-  for (const node of data.nodes) {
-    node.element = make("g", $("nodes"), [node.pseudo && "pseudo", node.silent && "silent", node.stale && "stale",
-      (sought(node.name) || sought(node.id)) && "found"].filter(Boolean).join(" "));
-    make("circle", node.element).dataset.tip = [...new Set([node.name, node.id, node.stale])].filter(Boolean).join(" · ");
-    const angle = freeAngle(node.angles), x = Math.cos(angle), y = Math.sin(angle);
-    const { style } = make("text", node.element, x > 0.5 ? "right" : x < -0.5 ? "left" : "", node.name);
-    style.setProperty("--x", x);
-    style.setProperty("--y", y);
-  }
-  position();
-}
 
-// freeAngle returns the middle of the widest gap between a node's links, where its name goes.
-function freeAngle(angles) {
-  angles.sort((a, b) => a - b);
-  const gaps = angles.map((angle, i) => (angles[i + 1] ?? angles[0] + 2 * Math.PI) - angle), widest = Math.max(...gaps);
-  return angles.length ? angles[gaps.indexOf(widest)] + widest / 2 : Math.PI / 2;
-}
-
-// along returns the point a share of the way down a link, in its lane.
-function along({ from, to, lane }, share) {
-  const dx = to.x - from.x, dy = to.y - from.y;
-  const aside = lane * Math.min(12, camera.scale / 8) / (Math.hypot(dx, dy) || 1);
-  return [(from.x + dx * share) * camera.scale + camera.left - dy * aside, (from.y + dy * share) * camera.scale + camera.top + dx * aside];
-}
-
-function span(line, half, share) {
-  const [x1, y1] = along(half, 0), [x2, y2] = along(half, share);
-  set(line, { x1, y1, x2, y2 });
-}
-
-function position() {
-  map.classList.toggle("far", camera.scale < 60);
-  map.classList.toggle("near", camera.scale >= 130);
-  map.style.setProperty("--dot", Math.max(1.5, Math.min(13, camera.scale / 8)) + "px");
-  map.style.setProperty("--line", Math.max(1.5, Math.min(5, camera.scale / 16)) + "px");
-  for (const half of halves.values()) {
-    span(half.line, half, 0.5);
-    const [x, y] = along(half, 0.28);
-    if (half.label) set(half.label, { x, y });
-  }
-  for (const { element, x, y } of data.nodes) {
-    set(element, { transform: `translate(${x * camera.scale + camera.left} ${y * camera.scale + camera.top})` });
-  }
-  highlight();
-}
-
-// highlight marks the chosen LSP's path, or with none chosen those of all.
-function highlight() {
-  $("paths").replaceChildren();
-  const shown = data.lsps.filter(lsp => lsp.name === chosen);
-  for (const id of new Set((shown.length ? shown : data.lsps).flatMap(lsp => lsp.links))) {
-    if (halves.has(id)) span(make("line", $("paths")), halves.get(id), 1);
-  }
-}
-
-function fit(nodes = data.nodes) {
-  land();
-  if (!nodes.length) return;
-  const { width, height } = map.getBoundingClientRect();
-  const [[left, right], [top, bottom]] = ["x", "y"].map(axis => [Math.min, Math.max].map(pick => pick(...nodes.map(node => node[axis]))));
-  camera.scale = Math.max(0.5, Math.min((width - 170) / (right - left), (height - 150) / (bottom - top), nodes.length < data.nodes.length ? 130 : 320));
-  camera.left = (width - (left + right) * camera.scale) / 2;
-  camera.top = (height - 40 - (top + bottom) * camera.scale) / 2;
-}
-
-// A glide takes the nodes and the camera from where they were to where they are, so that the eye can follow.
-const glideMilliseconds = 600;
-let gliding = [], glideFrame = 0;
-
-function glide(before) {
-  if (!before.nodes.size || matchMedia("(prefers-reduced-motion: reduce)").matches) return;
-  const changes = (object, old, keys) => keys.filter(key => old && old[key] !== object[key])
-    .map(key => ({ object, key, from: old[key], to: object[key] }));
-  gliding = data.nodes.flatMap(node => changes(node, before.nodes.get(node.id), ["x", "y"]))
-    .concat(changes(camera, before.camera, ["scale", "left", "top"]));
-  const start = performance.now();
-  const step = () => {
-    const share = (performance.now() - start) / glideMilliseconds;
-    if (share < 1) {
-      for (const { object, key, from, to } of gliding) object[key] = from + (to - from) * share * (2 - share);
-      glideFrame = requestAnimationFrame(step);
-    } else {
-      land();
-    }
-    position();
+  const links = data.links.filter(link => link.wire === chosen.wire);
+  if (!links.length) return undefined;
+  const ends = [links[0].from, links[0].to].map(id => data.nodes.find(node => node.id === id));
+  return {
+    wire: chosen.wire,
+    name: ends.map(end => end.name).join(" – "),
+    details: links.map(link => link.detail),
+    carries: lsp => links.some(link => lsp.links.includes(link.id)),
+    concerns: event => ends.every(end => event.nodes.includes(end.id) || event.nodes.includes(end.name)),
   };
-  if (gliding.length) step();
 }
 
-// land ends a glide at once.
-function land() {
-  cancelAnimationFrame(glideFrame);
-  for (const { object, key, to } of gliding) object[key] = to;
-  gliding = [];
+// show brings the highlights and the lists in line with the drawing and with what is chosen.
+function show() {
+  const place = chosenPlace();
+  const lsps = place ? data.lsps.filter(place.carries) : data.lsps;
+  const lsp = data.lsps.find(lsp => lsp.id === chosen.lsp);
+  const isListed = event => lsp ? event.lsp === lsp.id : !place || place.concerns(event);
+
+  mark(lsps, lsp, place);
+  showPlace(place);
+  listLSPs(lsps, data.lsps, lsp);
+  listSessions(data.sessions);
+  listEvents(data.events.filter(isListed));
+
+  const subject = lsp ?? place;
+  $("event-subject").textContent = subject ? "of " + subject.name : "";
 }
 
-function list() {
-  const focused = document.activeElement?.dataset.lsp;
-  for (const [id, kind] of [["lsps", "button"], ["sessions", "div"]]) {
-    $(id).replaceChildren();
-    const matches = data[id].filter(item => sought(item.name));
-    for (const item of matches.length ? matches : data[id]) {
-      const row = make(kind, make("li", $(id)));
-      make("b", row, "", item.name);
-      // A session may be up while its earlier reports are stale. A stale LSP's state is only the last one heard.
-      const lastHeard = id === "lsps" && item.stale;
-      const mood = lastHeard || item.state === "stale" ? "stale" : ["up", "active"].includes(item.state) ? "good" : "";
-      make("span", row, `state ${mood}`, lastHeard ? `${item.state} (stale)` : item.state);
-      make("small", row, "", item.detail);
-      if (item.stale) make("small", row, "stale", item.stale);
-      if (kind !== "button") continue;
-      row.dataset.lsp = item.name;
-      row.setAttribute("aria-pressed", item.name === chosen);
-      if (item.name === focused) row.focus({ preventScroll: true });
-    }
-  }
+function choose(next) {
+  chosen = next;
+  show();
 }
 
-function summarize() {
-  const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
-  const also = (n, state) => n ? `, ${n} ${state}` : "";
-  const wires = test => new Set(data.links.filter(test).map(link => link.wire)).size;
-  const tally = (items, noun, isStale = item => item.stale) => count(items.length, noun) + also(items.filter(isStale).length, "stale");
-  $("summary").textContent = [
-    tally(data.nodes, "node"),
-    count(wires(link => link.state === "up"), "link") + also(wires(link => link.stale), "stale") + also(wires(link => link.state === "down"), "down"),
-    tally(data.lsps, "LSP"),
-    tally(data.sessions, "session", session => session.state === "stale"),
-  ].join(" · ");
+const fitAll = () => fit(data.nodes, marginFor(data.nodes), false);
+
+function update(next) {
+  land();
+  const before = { nodes: new Map(data.nodes.map(node => [node.id, node])), camera: { ...camera } };
+  data = next;
+  summarize(data);
+  if (!steered) fitAll();
+
+  build(data);
+  show();
+  glide(data.nodes, before, position);
 }
 
 function announce(text) {
@@ -182,19 +87,11 @@ function announce(text) {
 
 async function poll() {
   try {
-    const response = await fetch("page/map.json", { signal: AbortSignal.timeout(20000) });
+    const response = await fetch("page/map.json", { signal: AbortSignal.timeout(timeoutMilliseconds) });
     if (!response.ok) throw new Error(await response.text());
     if (response.headers.get("ETag") !== tag) {
-      const next = await response.json();
-      land();
-      const before = { nodes: new Map(data.nodes.map(node => [node.id, node])), camera: { ...camera } };
-      data = next;
+      update(await response.json());
       tag = response.headers.get("ETag");
-      if (!moved) fit();
-      build();
-      glide(before);
-      list();
-      summarize();
     }
     document.body.classList.remove("stale");
     announce(data.notice || (data.nodes.length ? "" : "No PCC has reported any topology yet."));
@@ -202,52 +99,113 @@ async function poll() {
     document.body.classList.add("stale");
     announce(`The PCE does not answer, so this map is out of date (${error.message}).`);
   }
-  setTimeout(poll, 1000);
+  setTimeout(poll, pollMilliseconds);
 }
 
-let waiting = false;
-function steer(byUser) {
-  moved = byUser;
-  if (!waiting) requestAnimationFrame(() => { waiting = false; position(); });
-  waiting = true;
+// redraw follows the camera, once for each frame at most.
+let frame = 0;
+function redraw() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(position);
 }
+
+function pointOf(event) {
+  const box = map.getBoundingClientRect();
+  return { x: event.clientX - box.left, y: event.clientY - box.top };
+}
+
+function showTip(point) {
+  const { node, half } = pick(point);
+  const tip = $("tip");
+  tip.hidden = !node && !half;
+  map.classList.toggle("pointing", !tip.hidden);
+  if (tip.hidden) return;
+
+  tip.textContent = node ? node.tip : `${half.link.detail} · ${count(half.lsps, "LSP")}`;
+  const offset = 14;
+  const fitsBelow = point.y + offset + tip.offsetHeight < map.clientHeight;
+  tip.style.left = clamp(point.x + offset, 0, map.clientWidth - tip.offsetWidth) + "px";
+  tip.style.top = (fitsBelow ? point.y + offset : point.y - offset - tip.offsetHeight) + "px";
+}
+
+// press is where the pointer was last while its button is down, and whether it has been dragged.
+let press = null;
+
+map.addEventListener("pointerdown", event => {
+  if (event.button !== 0) return;
+  press = { at: pointOf(event), dragged: false };
+  map.setPointerCapture(event.pointerId);
+  $("tip").hidden = true;
+});
+
+map.addEventListener("pointermove", event => {
+  const point = pointOf(event);
+  if (!press) {
+    showTip(point);
+    return;
+  }
+  if (!press.dragged && distance(point, press.at) < dragThreshold) return;
+
+  pan(point.x - press.at.x, point.y - press.at.y);
+  press = { at: point, dragged: true };
+  steered = true;
+  redraw();
+});
+
+map.addEventListener("pointerup", event => {
+  const isClick = press && !press.dragged;
+  press = null;
+  if (!isClick) return;
+
+  const { node, half } = pick(pointOf(event));
+  choose({ node: node?.id, wire: half?.link.wire });
+});
+
+map.addEventListener("pointercancel", () => { press = null; });
+map.addEventListener("pointerleave", () => { $("tip").hidden = true; });
 
 map.addEventListener("wheel", event => {
   event.preventDefault();
-  land();
-  const box = map.getBoundingClientRect(), x = event.clientX - box.left, y = event.clientY - box.top;
-  const factor = Math.min(Math.max(Math.exp(-event.deltaY / 400), 0.5 / camera.scale), 1000 / camera.scale);
-  Object.assign(camera, { scale: camera.scale * factor, left: x - (x - camera.left) * factor, top: y - (y - camera.top) * factor });
-  steer(true);
+  zoom(Math.exp(-event.deltaY / 400), pointOf(event));
+  steered = true;
+  redraw();
 }, { passive: false });
 
-map.addEventListener("pointermove", event => {
-  const tip = $("tip"), box = map.getBoundingClientRect();
-  tip.hidden = !event.target.dataset.tip || event.buttons !== 0;
-  tip.textContent = event.target.dataset.tip ?? "";
-  tip.style.left = Math.max(0, Math.min(event.clientX - box.left + 14, box.width - 320)) + "px";
-  tip.style.top = event.clientY - box.top + 14 + "px";
-  if (event.buttons !== 1) return;
-  land();
-  camera.left += event.movementX;
-  camera.top += event.movementY;
-  steer(true);
-});
-map.addEventListener("pointerleave", () => { $("tip").hidden = true; });
-
 $("lsps").addEventListener("click", event => {
-  const name = event.target.closest("button")?.dataset.lsp;
-  chosen = name === chosen ? null : name;
-  list();
-  highlight();
+  const id = event.target.closest("button")?.dataset.lsp;
+  choose({ ...chosen, lsp: id === chosen.lsp ? undefined : id });
 });
+
 $("find").addEventListener("input", () => {
-  const found = data.nodes.filter(node => sought(node.name) || sought(node.id));
-  fit(found.length ? found : data.nodes);
-  moved = found.length > 0;
-  build();
-  list();
+  const found = data.nodes.filter(isSoughtNode);
+  steered = found.length > 0;
+  if (steered) {
+    fit(found, marginFor(found), found.length < data.nodes.length);
+  } else {
+    fitAll();
+  }
+  show();
 });
-$("fit").addEventListener("click", () => { fit(); steer(false); });
-addEventListener("resize", () => { if (!moved) fit(); steer(moved); });
+
+$("fit").addEventListener("click", () => {
+  steered = false;
+  fitAll();
+  redraw();
+});
+
+$("fold").addEventListener("click", () => {
+  $("events").hidden = !$("events").hidden;
+  $("fold").setAttribute("aria-expanded", !$("events").hidden);
+});
+
+$("kind").addEventListener("change", show);
+$("close").addEventListener("click", () => choose({}));
+addEventListener("keydown", event => {
+  if (event.key === "Escape") choose({});
+});
+
+new ResizeObserver(() => {
+  if (!steered) fitAll();
+  position();
+}).observe(map.parentElement);
 poll();
