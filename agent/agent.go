@@ -173,6 +173,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 		Log:      a.log,
 		Commands: a.commands(),
 		Reload:   a.reload,
+		Warnings: a.configWarnings,
 		Hangup:   options.Hangup,
 		Health:   a.health,
 	}

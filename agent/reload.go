@@ -32,6 +32,13 @@ func (a *agent) reload() error {
 	return nil
 }
 
+// configWarnings lists the warnings of the config that is in force.
+func (a *agent) configWarnings() []string {
+	a.applying.Lock()
+	defer a.applying.Unlock()
+	return a.config.Warnings()
+}
+
 // apply brings everything in line with a config, and leaves alone what already is.
 // The caller holds a.applying.
 func (a *agent) apply(c *config.Agent) error {

@@ -17,6 +17,8 @@ const (
 	// siPrefixes are kilo to tera, each siStep times the one before it.
 	siPrefixes = "kMGT"
 	siStep     = 1000
+	// binaryStep is the step of Ki, Mi, Gi and Ti.
+	binaryStep = 1024
 
 	// wireDigits is how many decimal digits survive the 32-bit float that PCEP and BGP-LS carry.
 	wireDigits = 6
@@ -44,29 +46,41 @@ func (b Bandwidth) String() string {
 	return strconv.FormatFloat(rate, 'f', -1, 32) + unit
 }
 
-// bandwidthSyntax matches lower-case text. Its groups are the number, the SI prefix and the unit.
-var bandwidthSyntax = regexp.MustCompile(`^(\d+\.?\d*|\.\d+)\s*([kmgt]?)(bps|b/s|bits?/s(?:ec)?|bits?|b)?$`)
+// bandwidthSyntax has these groups: the number, the prefix, the "i" of a binary prefix, the unit, and "per second".
+var bandwidthSyntax = regexp.MustCompile(
+	`(?i)^(\d+\.?\d*|\.\d+)\s*(?:(kilo|mega|giga|tera|[kmgt])(i?))?\s*(?:(bits?|bytes?|b)\s*(ps|/\s*s(?:ec)?)?)?$`)
 
-var errBandwidthSyntax = errors.New(`want bits a second with a unit, such as "100M", "10G" or "2.5Gbps"`)
+var errBandwidthSyntax = errors.New(
+	`want bits a second with a unit, such as "100M", "10G" or "2.5Gbps", or bytes as in "100MB/s"`)
 
-// ParseBandwidth reads "10G", "2.5Gbps" or "100 mbit/s", in any case, as bits
-// a second. Only zero may go without a unit.
+// ParseBandwidth reads "10G", "2.5Gbps" or "100 mbit/s" as bits a second, and
+// "100MB/s", "100MBps", "100MiB/s" or "100 Mbytes/s" as bytes. Case matters only
+// there: "100MB" and "100MBPS" are bits. Only zero may go without a unit.
 func ParseBandwidth(s string) (Bandwidth, error) {
-	match := bandwidthSyntax.FindStringSubmatch(strings.ToLower(strings.TrimSpace(s)))
+	match := bandwidthSyntax.FindStringSubmatch(strings.TrimSpace(s))
 	if match == nil {
 		return 0, errBandwidthSyntax
 	}
 	number := match[1]
-	prefix := match[2]
-	unit := match[3]
+	prefix := strings.ToLower(match[2])
+	isBinary := match[3] != ""
+	unit := match[4]
+	perSecond := match[5]
 
 	rate, err := strconv.ParseFloat(number, 64)
 	if err != nil {
 		return 0, errBandwidthSyntax
 	}
 	if prefix != "" {
-		power := strings.Index(strings.ToLower(siPrefixes), prefix) + 1
-		rate *= math.Pow(siStep, float64(power))
+		step := float64(siStep)
+		if isBinary {
+			step = binaryStep
+		}
+		power := strings.Index(strings.ToLower(siPrefixes), prefix[:1]) + 1
+		rate *= math.Pow(step, float64(power))
+	}
+	if meansBytes(unit, perSecond, isBinary) {
+		rate *= bitsPerByte
 	}
 
 	lacksUnit := rate != 0 && prefix == "" && unit == ""
@@ -74,4 +88,13 @@ func ParseBandwidth(s string) (Bandwidth, error) {
 		return 0, errBandwidthSyntax
 	}
 	return Bandwidth(rate), nil
+}
+
+// meansBytes says whether a unit is surely bytes. A capital B alone is not: people
+// write "10GB" for a 10 Gbit/s link, and text in capitals has no other B.
+func meansBytes(unit, perSecond string, isBinary bool) bool {
+	if unit == "B" {
+		return isBinary || strings.Contains(perSecond, "s")
+	}
+	return strings.HasPrefix(strings.ToLower(unit), "byte")
 }

@@ -102,3 +102,14 @@ func FuzzTLVs(f *testing.F) {
 		Identity{Kind: PrefixV4, Descriptors: TLVs(a)}.Prefix()
 	})
 }
+
+func TestBandwidthInBytes(t *testing.T) {
+	for text, want := range map[string]Bandwidth{
+		"100MB/s": 800e6, "100 MBps": 800e6, "100 mbytes/sec": 800e6, "1KiB/s": 8192, "1 Kibit/s": 1024, "5B/s": 40,
+		"100MB": 100e6, "100MBPS": 100e6, "100MB/S": 100e6, "100Mb/s": 100e6, "100 MBit/s": 100e6, "1 gigabit": 1e9,
+	} {
+		if got, err := ParseBandwidth(text); err != nil || got != want {
+			t.Errorf("%q is %v (%v), want %v", text, got, err, want)
+		}
+	}
+}

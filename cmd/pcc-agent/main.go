@@ -6,7 +6,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -53,7 +52,7 @@ func addDaemonCommands(p *cli.Program) {
 		options.Hangup = p.Hangup
 		return agent.Run(ctx, options)
 	}
-	load := func(file string) (fmt.Stringer, error) {
+	load := func(file string) (cli.Config, error) {
 		return config.LoadAgent(file, options.PCEs, options.RouterID)
 	}
 

@@ -5,7 +5,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -39,7 +38,7 @@ func addDaemonCommands(p *cli.Program) {
 		options.Hangup = p.Hangup
 		return pce.Run(ctx, options)
 	}
-	load := func(file string) (fmt.Stringer, error) {
+	load := func(file string) (cli.Config, error) {
 		return config.LoadServer(file, options.Listen)
 	}
 

@@ -8,10 +8,16 @@ import (
 const (
 	Sessions     Command[None, view.Sessions]           = "sessions"
 	LSPs         Command[None, view.LSPs]               = "lsps"
-	Reload       Command[None, None]                    = "reload"
+	Reload       Command[None, Reloaded]                = "reload"
 	Health       Command[None, view.Health]             = "health"
 	ClearSession Command[string, None]                  = "clear-session"
 	Topology     Command[view.Filter, view.Topology]    = "topology"
 	Events       Command[view.EventFilter, view.Events] = "events"
 	FollowEvents Feed[view.EventFilter, view.Event]     = "follow-events"
 )
+
+// Reloaded is the answer to Reload.
+type Reloaded struct {
+	// Warnings are those of the config that is in force.
+	Warnings []string `json:"warnings,omitempty"`
+}

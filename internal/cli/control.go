@@ -12,7 +12,8 @@ func (p *Program) reloadCommand() *cobra.Command {
 		Short: "Apply the config file anew, as SIGHUP does",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			_, err := admin.Reload.Call(cmd.Context(), p.Client, admin.None{})
+			reloaded, err := admin.Reload.Call(cmd.Context(), p.Client, admin.None{})
+			printWarnings(cmd, reloaded.Warnings)
 			return Done(cmd, "Reloaded.", err)
 		},
 	}

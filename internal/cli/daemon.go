@@ -11,7 +11,16 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/pcc-agent/pcc-agent/internal/escape"
 )
+
+// Config is a program's config, which prints as TOML.
+type Config interface {
+	fmt.Stringer
+	// Warnings lists what is allowed but cannot work, or may not mean what it seems to.
+	Warnings() []string
+}
 
 // Daemon adds the commands that read a config: "run", which is also the default
 // and calls run, and "check", which prints what load returns. Both take --config
@@ -19,7 +28,7 @@ import (
 func (p *Program) Daemon(
 	addFlags func(*cobra.Command),
 	run func(ctx context.Context, file string) error,
-	load func(file string) (fmt.Stringer, error),
+	load func(file string) (Config, error),
 ) {
 	runCommand := p.runCommand(run)
 	checkCommand := p.checkCommand(load)
@@ -50,7 +59,7 @@ func (p *Program) runCommand(run func(ctx context.Context, file string) error) *
 	}
 }
 
-func (p *Program) checkCommand(load func(file string) (fmt.Stringer, error)) *cobra.Command {
+func (p *Program) checkCommand(load func(file string) (Config, error)) *cobra.Command {
 	return &cobra.Command{
 		Use:   "check",
 		Short: "Validate a config and print it with its defaults, secrets hidden",
@@ -71,8 +80,18 @@ func (p *Program) checkCommand(load func(file string) (fmt.Stringer, error)) *co
 				cmd.PrintErrf("# There is no %s and no --config, so these are the defaults.\n", p.defaultConfigFile())
 			}
 			_, err = fmt.Fprint(cmd.OutOrStdout(), config)
+
+			// They come last, where a long config does not push them off the screen.
+			printWarnings(cmd, config.Warnings())
 			return err
 		},
+	}
+}
+
+// printWarnings writes to standard error, and leaves the exit status alone.
+func printWarnings(cmd *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
+		cmd.PrintErrln("warning: " + escape.Text(warning))
 	}
 }
 

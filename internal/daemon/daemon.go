@@ -42,6 +42,8 @@ type Daemon struct {
 	Commands *http.ServeMux
 	// Reload reads the config anew. It is never called twice at once.
 	Reload func() error
+	// Warnings, if not nil, lists the warnings of the config that is in force.
+	Warnings func() []string
 	// Hangup, if not nil, delivers the signals that ask for a reload.
 	Hangup <-chan os.Signal
 	// Health says how the program is. It must take the locks that the program
@@ -79,6 +81,7 @@ func (d *Daemon) Run(ctx context.Context, run func(ctx context.Context, started 
 
 	started := func(fields logrus.Fields) {
 		d.Log.WithFields(fields).WithField("socket", listener.Addr().String()).Info(d.Name + " started")
+		d.logWarnings()
 		tasks.Go(func() { admin.Serve(ctx, listener, d.Commands) })
 		tasks.Go(func() { d.supervise(ctx) })
 	}
@@ -87,8 +90,8 @@ func (d *Daemon) Run(ctx context.Context, run func(ctx context.Context, started 
 
 // addCommands serves the commands that the daemon answers for the program.
 func (d *Daemon) addCommands() {
-	admin.Reload.Handle(d.Commands, func(context.Context, admin.None) (admin.None, error) {
-		return admin.None{}, d.reload()
+	admin.Reload.Handle(d.Commands, func(context.Context, admin.None) (admin.Reloaded, error) {
+		return d.reload()
 	})
 	admin.Health.Handle(d.Commands, func(context.Context, admin.None) (view.Health, error) {
 		return d.checkHealth()
@@ -108,7 +111,7 @@ func (d *Daemon) supervise(ctx context.Context) {
 	for {
 		select {
 		case <-d.Hangup:
-			_ = d.reload() // It logs its failure, and a signal has nobody to answer.
+			_, _ = d.reload() // It logs its failure, and a signal has nobody to answer.
 		case <-pingDue:
 			d.pingWatchdog()
 		case <-ctx.Done():
@@ -128,7 +131,7 @@ func (d *Daemon) pingWatchdog() {
 }
 
 // reload has the program read its config anew, and logs the outcome.
-func (d *Daemon) reload() error {
+func (d *Daemon) reload() (admin.Reloaded, error) {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
 
@@ -138,10 +141,23 @@ func (d *Daemon) reload() error {
 
 	if err := d.Reload(); err != nil {
 		d.Log.WithError(err).Error("reload failed; the running config stays")
-		return fmt.Errorf("%w (the running config stays)", err)
+		return admin.Reloaded{}, fmt.Errorf("%w (the running config stays)", err)
 	}
 	d.Log.Info("config reloaded")
-	return nil
+	return admin.Reloaded{Warnings: d.logWarnings()}, nil
+}
+
+// logWarnings logs the warnings of the config that is in force, and returns them.
+func (d *Daemon) logWarnings() []string {
+	if d.Warnings == nil {
+		return nil
+	}
+
+	warnings := d.Warnings()
+	for _, warning := range warnings {
+		d.Log.Warn(escape.Text(warning))
+	}
+	return warnings
 }
 
 func notifySystemd(state string) {

@@ -53,6 +53,7 @@ func Run(ctx context.Context, options Options) error {
 		Commands: s.commands(),
 		Hangup:   options.Hangup,
 		Health:   s.health,
+		Warnings: func() []string { return s.settings.Load().Warnings() },
 	}
 	return d.Run(ctx, func(ctx context.Context, started func(logrus.Fields)) error {
 		ctx, cancel := context.WithCancel(ctx)

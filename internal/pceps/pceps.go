@@ -15,6 +15,8 @@ import (
 	"net"
 	"os"
 	"sync/atomic"
+
+	"github.com/pcc-agent/pcc-agent/internal/plaintext"
 )
 
 // Settings say who we are and whom we trust. Every check that is set must pass.
@@ -53,7 +55,15 @@ func New(s Settings, stale func(error)) (*Credentials, error) {
 
 // load replaces lastGood, but only if every file can be read.
 func (c *Credentials) load() error {
-	certificate, err := tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
+	certPEM, err := readPEM(c.CertFile)
+	if err != nil {
+		return err
+	}
+	keyPEM, err := readPEM(c.KeyFile)
+	if err != nil {
+		return err
+	}
+	certificate, err := tls.X509KeyPair(certPEM, keyPEM)
 	if err != nil {
 		return err
 	}
@@ -70,8 +80,14 @@ func (c *Credentials) load() error {
 	return nil
 }
 
+// readPEM reads a file that Windows may have saved with a byte-order mark, or as UTF-16.
+func readPEM(file string) ([]byte, error) {
+	data, err := os.ReadFile(file)
+	return plaintext.Decode(data), err
+}
+
 func loadRoots(file string) (*x509.CertPool, error) {
-	pem, err := os.ReadFile(file)
+	pem, err := readPEM(file)
 	if err != nil {
 		return nil, err
 	}

@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/pcc-agent/pcc-agent/internal/plaintext"
 )
 
 // binder copies decoded TOML into typed structs. The decoder could do that
@@ -16,6 +19,8 @@ import (
 type binder struct {
 	// file is the config file, beside which a relative Path starts.
 	file string
+	// source, if not nil, collects the warnings.
+	source *Source
 }
 
 // bind stores a table, a list or a single value, whichever v is.
@@ -38,13 +43,16 @@ func (b binder) bind(path string, v reflect.Value, tag reflect.StructTag, raw an
 func (b binder) bindValue(path string, v reflect.Value, tag reflect.StructTag, raw any) *Error {
 	err := b.setValue(v, tag, raw)
 	if err == nil {
+		if b.source != nil {
+			b.source.note(path, v, tag, raw)
+		}
 		return nil
 	}
 
 	if v.Type() == reflect.TypeFor[Secret]() {
 		return Fault(path, "%v", err)
 	}
-	return Fault(path, "got %s, %v", describe(raw), err)
+	return Fault(path, "got %s, %v", describe(raw), explainValue(raw, err))
 }
 
 // bindList replaces the default list with the file's. The tag holds for each item.
@@ -54,7 +62,7 @@ func (b binder) bindList(path string, v reflect.Value, tag reflect.StructTag, ra
 		if isTableList(v.Type()) {
 			return Fault(path, "got %s, want sections headed [[%s]]", describe(raw), withoutIndexes(path))
 		}
-		return Fault(path, "got %s, want a list in [brackets]", describe(raw))
+		return Fault(path, "got %s, want a list in [brackets]%s", describe(raw), listHint(path, v.Type(), tag, raw))
 	}
 
 	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
@@ -64,6 +72,21 @@ func (b binder) bindList(path string, v reflect.Value, tag reflect.StructTag, ra
 		}
 	}
 	return nil
+}
+
+// listHint says how to write a single value as a list, or else what an item must be.
+func listHint(path string, list reflect.Type, tag reflect.StructTag, raw any) string {
+	_, isTable := raw.(map[string]any)
+	if isTable || itemType(list) == reflect.TypeFor[Secret]() {
+		return ""
+	}
+
+	key := path[strings.LastIndex(path, ".")+1:]
+	hint := suggest(list, tag, key, listSpelling(fmt.Sprint(raw)))
+	if hint == "" {
+		return ""
+	}
+	return "; " + hint
 }
 
 // bindTable sets a table's defaults, stores the file's keys over them, and checks the result.
@@ -121,11 +144,30 @@ func checkKeysKnown(path string, table reflect.Type, values map[string]any) *Err
 
 	// Sorted, so that the same file always gives the same error.
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if !slices.Contains(allowed, key) {
-			return Fault(joinPath(path, key), "unknown key; allowed here: %s", strings.Join(allowed, ", "))
+		if slices.Contains(allowed, key) {
+			continue
 		}
+		if artifact, found := plaintext.FindArtifact(key); found {
+			return Fault(joinPath(path, key), "unknown key: it has %v", artifact)
+		}
+		return Fault(joinPath(path, key), "unknown key; allowed here: %s", strings.Join(allowed, ", "))
 	}
 	return nil
+}
+
+// commaInNumber matches a decimal comma or a thousands separator.
+var commaInNumber = regexp.MustCompile(`^\s*\d+,\d`)
+
+// explainValue adds the likely cause to the error for a value.
+func explainValue(raw any, err error) error {
+	text, _ := raw.(string)
+	if artifact, found := plaintext.FindArtifact(text); found && !artifact.Invisible {
+		return fmt.Errorf("%w; it has %v", err, artifact)
+	}
+	if commaInNumber.MatchString(text) {
+		return fmt.Errorf("%w; a number has no comma, and its decimals follow a point", err)
+	}
+	return err
 }
 
 // describe shows a decoded value briefly, for an error.

@@ -11,33 +11,34 @@
 //	help:"..."         the help text, if the key is also a flag (see AddFlags)
 //
 // A struct that needs defaults, or has rules that span keys, implements [Table].
+// A config that embeds a [Source] has warnings. A float whose range starts at 0 is
+// a percentage, and may have a percent sign.
 //
 // The package keeps no state: a config belongs to whoever loads it. Start
 // reading at [Parse], which hands the decoded file to the binder in bind.go.
+// A file that is not TOML gets a second try in tolerate.go, and its error in syntax.go.
 package tomlfile
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"reflect"
-	"regexp"
-	"strings"
 
 	"github.com/pelletier/go-toml/v2"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/pcc-agent/pcc-agent/internal/plaintext"
 )
 
 const (
 	mebibyte    = 1 << 20
 	maxFileSize = 4 * mebibyte
+	// maxEncodedSize leaves room for such a file in UTF-16, with its byte-order mark.
+	maxEncodedSize = 2*maxFileSize + 2
 )
 
 // ReadFile reads a small text file as an editor may have saved it: a byte-order
-// mark selects UTF-8 or UTF-16.
+// mark selects UTF-8, UTF-16 or UTF-32.
 func ReadFile(file string) ([]byte, error) {
 	f, err := os.Open(file)
 	if err != nil {
@@ -46,12 +47,16 @@ func ReadFile(file string) ([]byte, error) {
 	defer f.Close()
 
 	// One byte past the limit is enough to tell that the file is too large.
-	text := transform.NewReader(f, unicode.BOMOverride(transform.Nop))
-	data, err := io.ReadAll(io.LimitReader(text, maxFileSize+1))
-	if err == nil && len(data) > maxFileSize {
-		err = fmt.Errorf("%s is larger than %d MiB", file, maxFileSize/mebibyte)
+	data, err := io.ReadAll(io.LimitReader(f, maxEncodedSize+1))
+	if err != nil {
+		return nil, err
 	}
-	return data, err
+
+	text := plaintext.Decode(data)
+	if len(data) > maxEncodedSize || len(text) > maxFileSize {
+		return nil, fmt.Errorf("%s is larger than %d MiB", file, maxFileSize/mebibyte)
+	}
+	return text, nil
 }
 
 // Load reads a file into a config. If file is "", the config gets its defaults.
@@ -70,52 +75,29 @@ func Load(file string, into Table) error {
 // Parse reads TOML text into a config, and returns the first fault as an *Error.
 // The file's name appears in errors, and its folder is where a relative Path starts.
 func Parse(file string, data []byte, into Table) error {
+	config := reflect.ValueOf(into).Elem()
+
 	raw := map[string]any{}
-	if err := toml.Unmarshal(data, &raw); err != nil {
-		return syntaxError(file, data, err)
+	err := toml.Unmarshal(data, &raw)
+	if err != nil {
+		data = tolerate(data)
+		raw = map[string]any{}
+		err = toml.Unmarshal(data, &raw)
+	}
+	if err != nil {
+		return syntaxError(file, data, config.Type(), err)
 	}
 
-	b := binder{file: file}
-	if fault := b.bind("", reflect.ValueOf(into).Elem(), "", raw); fault != nil {
+	source := Source{file: file, text: data}
+	b := binder{file: file, source: &source}
+	if fault := b.bind("", config, "", raw); fault != nil {
 		fault.File = file
-		fault.Line = lineOf(data, fault.Key)
+		fault.Line = lineOf(keyLines(data), fault.Key)
 		return fault
 	}
+
+	if embedder, ok := into.(interface{ source() *Source }); ok {
+		*embedder.source() = source
+	}
 	return nil
-}
-
-// leadingKey matches the key at the start of a "key = value" line.
-var leadingKey = regexp.MustCompile(`^\s*([\w.-]+)\s*=`)
-
-// syntaxError explains an error of the TOML decoder. It names the line and its
-// key, but does not quote the line, which may hold a secret.
-func syntaxError(file string, data []byte, err error) *Error {
-	fault := &Error{File: file, Problem: "not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")}
-	if decodeErr, ok := errors.AsType[*toml.DecodeError](err); ok {
-		fault.Line, _ = decodeErr.Position()
-	}
-	fault.Key = keyOnLine(data, fault.Line)
-
-	switch {
-	case strings.HasSuffix(fault.Key, "md5_key"):
-		// The decoder's own message may quote a part of the secret.
-		fault.Problem = "not valid TOML: the key must be given once, in double quotes"
-	case fault.Key != "":
-		fault.Problem += ` (text, addresses and values with units go in double quotes: "30s")`
-	}
-	return fault
-}
-
-// keyOnLine returns the key that a line sets, or "" if none. Lines count from 1.
-func keyOnLine(data []byte, line int) string {
-	lines := bytes.Split(data, []byte("\n"))
-	if line < 1 || line > len(lines) {
-		return ""
-	}
-
-	match := leadingKey.FindSubmatch(lines[line-1])
-	if match == nil {
-		return ""
-	}
-	return string(match[1])
 }

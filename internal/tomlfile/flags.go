@@ -1,7 +1,7 @@
 package tomlfile
 
 import (
-	"errors"
+	"fmt"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -18,7 +18,7 @@ func AddFlags[T any](flags *pflag.FlagSet, into *T) {
 	for _, field := range keyedFields(table.Type()) {
 		name := strings.ReplaceAll(keyOf(field), "_", "-")
 		help := markPlaceholder(field.Tag.Get("help"))
-		value := keyFlag{field: table.FieldByIndex(field.Index), tag: field.Tag}
+		value := keyFlag{flags: flags, name: name, field: table.FieldByIndex(field.Index), tag: field.Tag}
 
 		flag := flags.VarPF(value, name, "", help)
 		if field.Type.Kind() == reflect.Bool {
@@ -43,6 +43,8 @@ func markPlaceholder(help string) string {
 
 // keyFlag is a pflag.Value that is read just as its key in a file is.
 type keyFlag struct {
+	flags *pflag.FlagSet
+	name  string
 	field reflect.Value
 	tag   reflect.StructTag
 }
@@ -56,12 +58,12 @@ func (f keyFlag) Type() string { return f.field.Kind().String() }
 // each time that the flag is repeated.
 func (f keyFlag) Set(text string) error {
 	if f.field.Kind() != reflect.Slice {
-		return setFromFlag(f.field, f.tag, text)
+		return f.setValue(f.field, text)
 	}
 
 	for itemText := range strings.SplitSeq(text, ",") {
 		item := reflect.New(f.field.Type().Elem()).Elem()
-		if err := setFromFlag(item, f.tag, itemText); err != nil {
+		if err := f.setValue(item, itemText); err != nil {
 			return err
 		}
 		f.field.Set(reflect.Append(f.field, item))
@@ -69,17 +71,20 @@ func (f keyFlag) Set(text string) error {
 	return nil
 }
 
-// setFromFlag stores a single value from the command line.
-func setFromFlag(v reflect.Value, tag reflect.StructTag, text string) error {
+// setValue stores a single value from the command line, and prints any warning about it.
+func (f keyFlag) setValue(v reflect.Value, text string) error {
 	if v.Kind() == reflect.Pointer {
 		v.Set(reflect.New(v.Type().Elem()))
 		v = v.Elem()
 	}
 
 	var b binder
-	if err := b.setValue(v, tag, asTOML(text, v.Kind())); err != nil {
-		// Quotes make no difference on a command line.
-		return errors.New(strings.TrimSuffix(err.Error(), unquotedHint))
+	if err := b.setValue(v, f.tag, asTOML(text, v.Kind())); err != nil {
+		return explainValue(text, err)
+	}
+
+	if doubt := doubtAbout(f.name, v, f.tag, text); doubt != "" {
+		_, _ = fmt.Fprintf(f.flags.Output(), "warning: --%s: %s\n", f.name, doubt) // The value stands either way.
 	}
 	return nil
 }
@@ -94,16 +99,9 @@ func asTOML(text string, kind reflect.Kind) any {
 		return truth
 	}
 
-	// A mask may be in hex, but a leading zero must not mean octal.
-	base := 10
-	if strings.HasPrefix(text, "0x") {
-		base = 0 // ParseInt then reads the prefix.
+	number := unquoteNumber(strings.TrimSuffix(text, "%"), true, false)
+	if _, isText := number.(string); isText {
+		return text
 	}
-	if whole, err := strconv.ParseInt(text, base, 64); err == nil {
-		return whole
-	}
-	if number, err := strconv.ParseFloat(strings.TrimSuffix(text, "%"), 64); err == nil {
-		return number
-	}
-	return text
+	return number
 }

@@ -8,8 +8,7 @@ import (
 
 // lineOf returns the line that sets the key at path. For a key that the file
 // leaves out it returns the line of the nearest table around it, or else 0.
-func lineOf(data []byte, path string) int {
-	lines := keyLines(data)
+func lineOf(lines map[string]int, path string) int {
 	for path != "" {
 		if line, ok := lines[path]; ok {
 			return line

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/plaintext"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 )
 
@@ -19,11 +20,11 @@ import (
 // The first match wins, so a word stands before any word that it begins with.
 var shortenUnits = strings.NewReplacer(
 	" ", "",
-	"microseconds", "us",
-	"milliseconds", "ms",
+	"microseconds", "us", "microsecond", "us",
+	"milliseconds", "ms", "millisecond", "ms",
 	"seconds", "s", "second", "s", "secs", "s", "sec", "s",
 	"minutes", "m", "minute", "m", "mins", "m", "min", "m",
-	"hours", "h", "hour", "h",
+	"hours", "h", "hour", "h", "hrs", "h", "hr", "h",
 )
 
 // ParseDuration reads "30s", "2MS" or "1 min", in any case.
@@ -70,7 +71,7 @@ func parseGlob(text string) (string, error) {
 
 // ParseAddr reads an IP address without a zone. An IPv4-mapped address becomes IPv4.
 func ParseAddr(text string) (netip.Addr, error) {
-	addr, err := netip.ParseAddr(strings.TrimSpace(text))
+	addr, err := netip.ParseAddr(strings.TrimSpace(plaintext.PlainSpaces(text)))
 	if err != nil || addr.Zone() != "" {
 		return netip.Addr{}, errors.New(`want an IP address such as "192.0.2.1" or "2001:db8::1"`)
 	}
@@ -97,7 +98,7 @@ func ParsePrefix(text string) (netip.Prefix, error) {
 // ParseHostPort reads HOST[:PORT] and returns HOST:PORT. HOST is a name or an
 // address, and may be empty if there is a port.
 func ParseHostPort(text, defaultPort string) (string, error) {
-	text = strings.TrimSpace(text)
+	text = strings.TrimSpace(plaintext.PlainSpaces(text))
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
 		// There is no port. An IPv6 address may still be in brackets.
@@ -108,7 +109,7 @@ func ParseHostPort(text, defaultPort string) (string, error) {
 	valid := text != "" && isHost(host) && isPort(port)
 	if !valid {
 		return "", fmt.Errorf(`want HOST or HOST:PORT, such as "192.0.2.1", "[2001:db8::1]:%s" or a name, `+
-			`with a port up to 65535; to listen on every address, ":%[1]s"`, defaultPort)
+			`with a port up to 65535; only a listen address may be ":%[1]s", for every address`, defaultPort)
 	}
 	return net.JoinHostPort(host, port), nil
 }

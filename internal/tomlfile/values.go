@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/plaintext"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -23,8 +24,6 @@ const (
 	maxTextLength = 255
 	// maxDefaultBits caps the range of a number that has no range tag.
 	maxDefaultBits = 32
-	// unquotedHint ends the errors about numbers and booleans. Flags leave it off.
-	unquotedHint = ", without quotes"
 )
 
 // Secret is text that no output may show. Convert it to a string to use it.
@@ -50,6 +49,9 @@ func (g Glob) Matches(names []string) bool {
 // setValue parses a single value by the type of v. Its error says only what is
 // wanted; the caller adds the key and what was given.
 func (b binder) setValue(v reflect.Value, tag reflect.StructTag, raw any) error {
+	if text, ok := raw.(string); ok && !isFreeText(v, tag) {
+		raw = plaintext.PlainSpaces(text)
+	}
 	text := textOf(raw)
 
 	var err error
@@ -78,6 +80,11 @@ func (b binder) setValue(v reflect.Value, tag reflect.StructTag, raw any) error 
 	return err
 }
 
+// isFreeText says whether a key takes any text, so that every character of it counts.
+func isFreeText(v reflect.Value, tag reflect.StructTag) bool {
+	return v.Kind() == reflect.String && tag.Get("oneof") == "" && tag.Get("port") == ""
+}
+
 // textOf returns a TOML string as it is, and a bare 0 as "0", since zero needs
 // no unit. Anything else gives "", for the parser to refuse.
 func textOf(raw any) string {
@@ -88,12 +95,16 @@ func textOf(raw any) string {
 	return text
 }
 
+// boolOf takes a boolean, also in quotes and in any case.
 func boolOf(raw any) (bool, error) {
-	truth, ok := raw.(bool)
-	if !ok {
-		return false, errors.New("want true or false" + unquotedHint)
+	switch strings.ToLower(strings.TrimSpace(fmt.Sprint(raw))) {
+	case "true":
+		return true, nil
+	case "false":
+		return false, nil
+	default:
+		return false, errors.New("want true or false")
 	}
-	return truth, nil
 }
 
 // setText stores a value of any string type.
@@ -104,6 +115,9 @@ func (b binder) setText(v reflect.Value, tag reflect.StructTag, raw any) error {
 	switch {
 	case tag.Get("oneof") != "":
 		text, err = parseChoice(text, strings.Fields(tag.Get("oneof")))
+	case !isText && tag.Get("port") != "":
+		// Quotes alone would not make an address of it.
+		_, err = ParseHostPort("", tag.Get("port"))
 	case !isText:
 		err = errors.New("want text in double quotes")
 	case text == "":
@@ -140,6 +154,11 @@ func setNumber(v reflect.Value, bounds string, raw any) error {
 		return err
 	}
 
+	if text, ok := raw.(string); ok {
+		isPercentage := v.CanFloat() && lowest == 0
+		raw = unquoteNumber(text, v.CanFloat(), isPercentage)
+	}
+
 	n, isNumber := numberOf(raw)
 	valid := isNumber && n >= lowest && n <= highest // NaN fails both comparisons.
 	want := "number"
@@ -148,11 +167,32 @@ func setNumber(v reflect.Value, bounds string, raw any) error {
 		want = "whole number"
 	}
 	if !valid {
-		return fmt.Errorf("want a %s from %s to %s%s", want, formatFloat(lowest), formatFloat(highest), unquotedHint)
+		return fmt.Errorf("want a %s from %s to %s", want, formatFloat(lowest), formatFloat(highest))
 	}
 
 	v.Set(reflect.ValueOf(n).Convert(v.Type()))
 	return nil
+}
+
+// unquoteNumber returns the number that a text spells, or else the text.
+func unquoteNumber(text string, mayHaveFraction, isPercentage bool) any {
+	digits := strings.TrimSpace(text)
+	if isPercentage {
+		digits = strings.TrimSpace(strings.TrimSuffix(digits, "%"))
+	}
+
+	// A mask may be in hex, but a leading zero must not mean octal.
+	base := 10
+	if strings.HasPrefix(strings.ToLower(digits), "0x") {
+		base = 0 // ParseInt then reads the prefix.
+	}
+	if whole, err := strconv.ParseInt(digits, base, 64); err == nil {
+		return whole
+	}
+	if number, err := strconv.ParseFloat(digits, 64); err == nil && mayHaveFraction {
+		return number
+	}
+	return text
 }
 
 // numberRange reads a range tag. Without one, a number may be anything unsigned

@@ -31,6 +31,8 @@ type Agent struct {
 	LSPs     []LSP       `toml:"lsp"`
 	Metrics  Metrics     `toml:"metrics"`
 	Log      section.Log `toml:"log"`
+
+	tomlfile.Source
 }
 
 // LoadAgent reads a file, or takes the defaults if file is "", and applies the
@@ -66,6 +68,8 @@ func (c *Agent) addPCEFromFlag(hostPort string) *tomlfile.Error {
 	if err != nil {
 		return tomlfile.Fault("--pce", "got %q, %v", hostPort, err)
 	}
+
+	c.DoubtHostPort("--pce", hostPort)
 
 	var pce PCE
 	pce.Defaults()

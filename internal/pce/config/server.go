@@ -43,6 +43,8 @@ type Server struct {
 	Metrics   ServerMetrics `toml:"metrics"`
 	Web       Web           `toml:"web"`
 	Log       section.Log   `toml:"log"`
+
+	tomlfile.Source
 }
 
 // LoadServer reads a file, or takes the defaults if file is "". The --listen flag,
