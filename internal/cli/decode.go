@@ -16,7 +16,7 @@ func decodeCommand() *cobra.Command {
 	var dialect *pcep.Dialect // If nil, it goes by the message type.
 	cmd := &cobra.Command{
 		Use:   "decode [FILE]",
-		Short: "Explain PCEP messages, given as hex or raw bytes in FILE or on standard input",
+		Short: "Explain the PCEP in a pcap or pcapng file, a hex dump or raw bytes, from FILE or standard input",
 		Args:  cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 || args[0] == "-" {
@@ -40,12 +40,12 @@ func decodeCommand() *cobra.Command {
 // decode prints the messages in the input. If one is malformed, it still prints
 // what could be decoded.
 func decode(cmd *cobra.Command, input io.Reader, dialect *pcep.Dialect) error {
-	stream, err := dissect.ReadStream(input)
-	if err != nil {
-		return err
+	decoded, decodeErr := dissect.Read(input, dialect)
+	if decoded.Messages == nil {
+		return decodeErr
 	}
 
-	messages, decodeErr := dissect.Stream(stream, dialect)
-	printErr := Print(cmd, messages)
+	printErr := Print(cmd, decoded.Messages)
+	printWarnings(cmd, decoded.Notes)
 	return errors.Join(printErr, decodeErr)
 }

@@ -1,8 +1,8 @@
 // Package dissect explains PCEP messages to people, for the "decode" command.
 // It takes any bytes, explains as much of them as it can, and names the first fault.
 //
-// It holds no state. ReadStream turns the user's input into bytes, Stream turns
-// those into Messages, and Messages.Text prints them. Start at Stream; objects.go
+// It holds no state. Read finds the Messages in the user's input, Stream those in
+// bytes that start with one, and Messages.Text prints them. Start at Stream; objects.go
 // leads from there to the code for each class of object.
 package dissect
 
@@ -21,6 +21,7 @@ type Messages []Message
 
 // Message is one explained message.
 type Message struct {
+	Origin
 	Type    pcep.MessageType `json:"type"`
 	Name    string           `json:"name"`
 	Length  int              `json:"length"`
@@ -51,9 +52,6 @@ type Field struct {
 // fault. A fault inside a message does not hide the messages after it. With no
 // dialect, each message's type chooses one.
 func Stream(stream []byte, dialect *pcep.Dialect) (Messages, error) {
-	usual := pcep.DefaultDialect()
-	onos := pcep.ONOSDialect()
-
 	messages := Messages{}
 	var firstFault error
 	for offset := 0; offset < len(stream); {
@@ -63,13 +61,7 @@ func Stream(stream []byte, dialect *pcep.Dialect) (Messages, error) {
 			return messages, cmp.Or(firstFault, faultAt(number, offset, err))
 		}
 
-		// ONOS has numbers of its own, which the type of its LS message gives away.
-		guessed := usual
-		if pcep.MessageType(frame[messageTypeOffset]) == onos.LSMessage {
-			guessed = onos
-		}
-
-		message, err := explainMessage(frame, cmp.Or(dialect, guessed))
+		message, err := explainFrame(frame, dialect)
 		if err != nil && firstFault == nil {
 			firstFault = faultAt(number, offset, err)
 		}
@@ -77,6 +69,22 @@ func Stream(stream []byte, dialect *pcep.Dialect) (Messages, error) {
 		offset += len(frame)
 	}
 	return messages, firstFault
+}
+
+// The dialects that a message's type chooses between. Nothing changes them.
+var (
+	usualDialect = pcep.DefaultDialect()
+	onosDialect  = pcep.ONOSDialect()
+)
+
+// explainFrame explains one message. With no dialect, its type chooses one.
+func explainFrame(frame []byte, dialect *pcep.Dialect) (Message, error) {
+	// ONOS has numbers of its own, which the type of its LS message gives away.
+	guessed := usualDialect
+	if pcep.MessageType(frame[messageTypeOffset]) == onosDialect.LSMessage {
+		guessed = onosDialect
+	}
+	return explainMessage(frame, cmp.Or(dialect, guessed))
 }
 
 // messageTypeOffset is where the common header has the message type (RFC 5440, section 6.1).

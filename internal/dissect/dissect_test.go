@@ -25,12 +25,8 @@ TERpt (type 253, 40 bytes)
       node-name (1026): \x1b[2J
 `
 	for _, input := range []string{"20020004" + report, "\ufeff0x20, 0x02, 00:04 # hello\r\n" + strings.ToUpper(report), string(testenv.Hex("20020004" + report))} {
-		stream, err := ReadStream(strings.NewReader(input))
-		if err != nil {
-			t.Fatal(err)
-		}
-		if messages, err := Stream(stream, nil); err != nil || messages.Text() != want {
-			t.Errorf("%q gives (%v)\n%s", input, err, messages.Text())
+		if decoded, err := Read(strings.NewReader(input), nil); err != nil || decoded.Messages.Text() != want {
+			t.Errorf("%q gives (%v)\n%s", input, err, decoded.Messages.Text())
 		}
 	}
 }
@@ -40,10 +36,7 @@ func TestFaultsAreNamed(t *testing.T) {
 		"": "empty", "2002\nzz": "line 2 is not hex", "20020004 20070010 0f10": "message 2, at byte 4: cut short",
 		"20070008 0f100004 20020004": "CLOSE object has 0 bytes",
 	} {
-		stream, err := ReadStream(strings.NewReader(input))
-		if err == nil {
-			_, err = Stream(stream, nil)
-		}
+		_, err := Read(strings.NewReader(input), nil)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", input, err, want)
 		}
@@ -63,9 +56,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add(testenv.Hex(report))
 	f.Add([]byte("2006000c 0d100008 00000104"))
 	f.Fuzz(func(t *testing.T, input []byte) {
-		stream, _ := ReadStream(bytes.NewReader(input))
-		messages, _ := Stream(stream, nil)
-		if text := messages.Text(); strings.ContainsFunc(text, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
+		decoded, _ := Read(bytes.NewReader(input), nil)
+		if text := decoded.Messages.Text(); strings.ContainsFunc(text, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
 			t.Fatalf("unsafe output %q", text)
 		}
 	})

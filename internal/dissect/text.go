@@ -29,13 +29,20 @@ type outline struct {
 }
 
 func (out *outline) message(message Message) {
-	out.linef(messageIndent, "%s (type %d, %d bytes)", message.Name, message.Type, message.Length)
+	out.linef(messageIndent, "%s%s (type %d, %d bytes)", message.prefix(), message.Name, message.Type, message.Length)
 	for _, object := range message.Objects {
 		out.object(object)
 	}
 	if message.Error != "" {
 		out.linef(objectIndent, "error: %s", message.Error)
 	}
+}
+
+// prefix gives what is known of a message's origin, to stand before its name.
+func (o Origin) prefix() string {
+	return textIf(o.Packet > 0, fmt.Sprintf("#%d ", o.Packet)) +
+		textIf(!o.Time.IsZero(), o.Time.Format("2006-01-02T15:04:05.000000Z ")) +
+		textIf(o.From != "", o.From+" > "+o.To+" ")
 }
 
 func (out *outline) object(object Object) {
