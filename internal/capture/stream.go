@@ -163,8 +163,8 @@ func (a *assembler) finish() Input {
 		input.Notes = append(input.Notes, fmt.Sprintf("packets of link type %d cannot be read", link))
 	}
 	if a.truncated > 0 {
-		input.Notes = append(input.Notes,
-			fmt.Sprintf("%d packets were not captured whole; capture with no snapshot length (tcpdump -s 0)", a.truncated))
+		const remedy = "capture with no snapshot length (tcpdump -s 0)"
+		input.Notes = append(input.Notes, fmt.Sprintf("%d packets were not captured whole; %s", a.truncated, remedy))
 	}
 	return input
 }

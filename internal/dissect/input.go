@@ -58,7 +58,8 @@ func Read(r io.Reader, dialect *pcep.Dialect) (Decoded, error) {
 		d.Notes = append(d.Notes[:maxNotes], fmt.Sprintf("%d more notes are not shown", len(d.Notes)-maxNotes))
 	}
 	if len(d.Messages) == 0 && d.fault == nil {
-		d.fault = errors.New("found no PCEP message" + textIf(d.hasPackets, fmt.Sprintf(" in %d packets", input.Packets)))
+		searched := textIf(d.hasPackets, fmt.Sprintf(" in %d packets", input.Packets))
+		d.fault = errors.New("found no PCEP message" + searched)
 	}
 	return d.Decoded, d.fault
 }

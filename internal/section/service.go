@@ -97,7 +97,8 @@ func (a account) obstacleTo(file string) string {
 	var obstacles []string
 	for folder, setting := range hiddenFolders {
 		if strings.HasPrefix(file, folder+"/") || strings.HasPrefix(target, folder+"/") {
-			obstacles = append(obstacles, fmt.Sprintf("the unit's %s hides %s, so move it to /etc/%s", setting, folder, a.name))
+			obstacles = append(obstacles,
+				fmt.Sprintf("the unit's %s hides %s, so move it to /etc/%s", setting, folder, a.name))
 		}
 	}
 	slices.Sort(obstacles)

@@ -60,6 +60,7 @@ func warnWithoutStatefulPCE(w *section.Warnings, table string, l *LSP, canReques
 func (c *Agent) warnOfPreferredPCE(w *section.Warnings, table string, l *LSP) {
 	at := slices.IndexFunc(c.PCEs, func(p PCE) bool { return p.Name == l.PCE })
 	if at >= 0 && !c.PCEs[at].Stateful && !c.PCEs[at].answersRequests() {
-		w.Add(table+"pce", "%q is not stateful and cannot be asked for segments, so it never gives this LSP a path", l.PCE)
+		w.Add(table+"pce",
+			"%q is not stateful and cannot be asked for segments, so it never gives this LSP a path", l.PCE)
 	}
 }

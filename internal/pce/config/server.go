@@ -61,6 +61,7 @@ func LoadServer(file, listen string) (*Server, error) {
 			return nil, tomlfile.Fault("--listen", "got %q, %v", listen, err)
 		}
 		c.Listener.Listen = address
+		c.DoubtHostPort("--listen", listen)
 	}
 	return c, nil
 }

@@ -25,7 +25,8 @@ func (c *Server) Warnings() []string {
 
 		w.Route(table, route)
 		if len(route.Segments) > maxAgentSegments {
-			w.Add(table+"segments", "got %d segments, but pcc-agent takes at most its sr.msd, which is %d at the highest",
+			w.Add(table+"segments",
+				"got %d segments, but pcc-agent takes at most its sr.msd, which is %d at the highest",
 				len(route.Segments), maxAgentSegments)
 		}
 
