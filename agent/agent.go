@@ -162,6 +162,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.kernel = kernel.New(system, log, a.kernelSettings(c))
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
+	a.lsps.Events = &a.events
 	a.kernel.Label = a.lsps.Label
 	a.kernel.OnLoad = a.lsps.NoteLoad
 	a.lsps.Relabel = a.kernel.Relabel
@@ -195,6 +196,7 @@ func (a *agent) run(ctx context.Context, started func(logrus.Fields)) error {
 	// their own, which outlasts the sessions: a PCE must not hear what a part withdraws as it stops.
 	tasks, running := errgroup.WithContext(ctx)
 	parts, stopParts := context.WithCancel(context.WithoutCancel(ctx))
+	parts = events.NewContext(parts, &a.events)
 	parts, setNode := collector.WithNode(parts)
 	a.kernel.OnNode = setNode
 

@@ -75,6 +75,7 @@ func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 		Negotiated: s.stateful,
 		Intent:     s.intent,
 		PathMTU:    s.pathMTU,
+		Reason:     s.reason,
 		Echoed:     s.Echoed(),
 		ONOS:       pce.Dialect().IsONOS(),
 		Source:     a.kernel.Address,
@@ -137,6 +138,7 @@ func (a *agent) lspRows() view.LSPs {
 		row.Steer = status.Steer
 		row.MTU = status.MTU
 		row.Why = status.Why
+		row.SetHistory(status.AddedAt, status.Moves, status.LastMove)
 		rows = append(rows, row)
 	}
 	return rows

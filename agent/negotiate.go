@@ -34,6 +34,8 @@ type negotiated struct {
 	intent pcep.TLVType
 	// pathMTU is the type of the path MTU TLV, or 0 unless the PCE advertised it.
 	pathMTU pcep.TLVType
+	// reason is the type of the reason TLV, or 0 unless the PCE advertised it.
+	reason pcep.TLVType
 }
 
 // capabilities returns the TLVs of our Open.
@@ -56,6 +58,9 @@ func (p *peer) capabilities() pcep.TLVs {
 	}
 	if p.config.Stateful && p.dialect.PathMTU != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.PathMTU})
+	}
+	if p.config.Stateful && p.dialect.Reason != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.Reason})
 	}
 	if p.config.OffersExtendedLS(p.dialect) {
 		tlvs = append(tlvs, pcep.TLV{Type: p.dialect.ExtendedLS})
@@ -128,6 +133,9 @@ func (p *peer) negotiate(s *session.Session) negotiated {
 	}
 	if _, advertised := s.Peer().TLVs.Get(p.dialect.PathMTU); advertised && !s.Echoed() {
 		n.pathMTU = p.dialect.PathMTU
+	}
+	if _, advertised := s.Peer().TLVs.Get(p.dialect.Reason); advertised && !s.Echoed() {
+		n.reason = p.dialect.Reason
 	}
 
 	capable, takesRemote := p.config.Capability(p.dialect, s.Peer())

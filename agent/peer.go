@@ -12,6 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
@@ -42,6 +43,7 @@ type peer struct {
 	dialect  *pcep.Dialect
 	log      *logrus.Entry
 	once     logging.Once
+	events   *events.Session
 	client   client.Client
 	counters session.Counters
 	// requests counts path requests by their outcome.
@@ -70,7 +72,9 @@ func newPeer(a *agent, settings peerSettings) (*peer, error) {
 		}
 	}
 
+	host, _, _ := net.SplitHostPort(settings.config.Address) // The config has checked it.
 	return &peer{
+		events:       a.events.Session(settings.config.Name, settings.config.Name, host),
 		peerSettings: settings,
 		agent:        a,
 		credentials:  credentials,
@@ -96,6 +100,7 @@ func (p *peer) run(ctx context.Context) {
 	p.client.IsRefusal = func(err error) bool { return limit.Reached(err, p.dialect) }
 
 	p.client.Run(ctx)
+	p.events.Down(events.ErrUnconfigured)
 }
 
 // logFailure logs the end of a stable session, and after that each new cause once.
@@ -104,6 +109,8 @@ func (p *peer) logFailure(status client.Status) {
 	err = p.explainRefusal(err)
 	err = limit.Explain(err, p.dialect)
 	p.setError(err)
+	p.events.Down(err)
+	p.events.Failed(err)
 
 	if status.Failures == 1 {
 		p.once.Reset()

@@ -42,6 +42,7 @@ func (p *peer) serve(s *session.Session) error {
 		requester:  requester.New(s),
 	}
 	level := p.logSessionUp(active)
+	p.events.Up("PCEP with " + s.RemoteAddr().String())
 
 	var tasks sync.WaitGroup
 	if active.sendsLinkState {

@@ -44,6 +44,9 @@ type Codepoints struct {
 	// ExtendedLS is this project's own, and 0 turns it off. Empty in both Opens, it lets an LSRpt carry
 	// SRv6 SID objects, and the PCC's node name the addresses of its interfaces that are down.
 	ExtendedLS TLVType `toml:"extended_ls"`
+	// Reason is this project's own, and 0 turns it off. Empty in an Open, it says that the speaker takes the
+	// same TLV in an LSP object. There it holds text for an operator: why the LSP moves, or is down.
+	Reason TLVType `toml:"reason"`
 
 	ErrCannotProcess       ErrorCode `toml:"error_cannot_process"`
 	ErrInternal            ErrorCode `toml:"error_internal"`
@@ -91,6 +94,7 @@ func DefaultDialect() *Dialect {
 		PathMTU:           65519,
 		LinkMTU:           linkstate.LinkMTU,
 		ExtendedLS:        65534,
+		Reason:            65518,
 
 		ErrCannotProcess:       252<<8 | 1,
 		ErrInternal:            252<<8 | 5,
@@ -110,7 +114,7 @@ func DefaultDialect() *Dialect {
 }
 
 // Check refuses numbers that clash with each other or with registered ones. It leaves out
-// RemoteState, Intent, PathMTU and ExtendedLS, which are optional.
+// RemoteState, Intent, PathMTU, ExtendedLS and Reason, which are optional.
 func (c Codepoints) Check() error {
 	if err := distinct("message type", messageNames, c.LSMessage, c.TEMessage); err != nil {
 		return err

@@ -27,6 +27,7 @@ func ONOSDialect() *Dialect {
 	d.Intent = 0
 	d.PathMTU = 0
 	d.ExtendedLS = 0
+	d.Reason = 0
 	return d
 }
 

@@ -24,6 +24,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/collector/kernel/internal/lldp"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -58,6 +59,8 @@ type Collector struct {
 	openLLDP func() (lldpSocket, error)
 	log      *logrus.Entry
 	once     logging.Once
+	// history is set by Run, and may be nil.
+	history *events.History
 	// ready is closed by Run after the first snapshot.
 	ready chan struct{}
 	// wake tells Run that something is dirty.
@@ -141,6 +144,10 @@ func (c *Collector) Ready() <-chan struct{} { return c.ready }
 // netlink before the first snapshot; after that it keeps what it knows and retries.
 func (c *Collector) Run(ctx context.Context, sink collector.Sink) error {
 	defer c.stop()
+
+	c.mu.Lock()
+	c.history = events.FromContext(ctx)
+	c.mu.Unlock()
 
 	for ctx.Err() == nil {
 		if err := c.watch(ctx, sink); err != nil {
@@ -244,6 +251,7 @@ func (c *Collector) list() error {
 	}
 	for index := range c.ifaces {
 		if !listed[index] {
+			c.recordRemoval(index)
 			c.removeLink(index)
 		}
 	}
@@ -275,6 +283,7 @@ func (c *Collector) applyEvent(event netif.Event) {
 			c.forgetArrival(*event.Addr)
 		}
 	case event.Gone:
+		c.recordRemoval(event.Link.Index)
 		c.removeLink(event.Link.Index)
 	default:
 		c.applyLink(*event.Link)

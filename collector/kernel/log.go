@@ -1,11 +1,13 @@
 package kernel
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/netif"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 const (
@@ -21,14 +23,21 @@ type summary struct {
 	name  string
 	state state
 	links int
+	up    bool
 }
 
 // logChange logs a change in an interface's name, state or number of links. The
 // first listing is not a change.
 func (c *Collector) logChange(i *iface, d description, now time.Time) {
 	before := i.logged
-	i.logged = summary{name: i.name(), state: d.state, links: len(d.farEnds)}
+	i.logged = summary{name: i.name(), state: d.state, links: len(d.farEnds), up: i.Up}
 	if !c.published || i.logged == before {
+		return
+	}
+
+	c.recordChange(i, before, d)
+	before.up = i.logged.up
+	if i.logged == before {
 		return
 	}
 
@@ -52,6 +61,38 @@ func (c *Collector) logChange(i *iface, d description, now time.Time) {
 		"state":     i.logged.state,
 		"links":     i.logged.links,
 	}).Log(level, "interface changed")
+}
+
+// recordChange adds an event for an interface that has gained or lost a link. One without links counts by its
+// carrier, unless it is excluded or may be a container's.
+func (c *Collector) recordChange(i *iface, before summary, d description) {
+	now := i.logged
+	linkless := before.links == 0 && now.links == 0
+	if linkless && (d.state == stateExcluded || i.Type == netif.Veth || c.isGuestBridge(i)) {
+		return
+	}
+
+	event := view.Event{Kind: view.LinkEvent, Name: now.name, Why: d.why}
+	switch {
+	case now.links > before.links, linkless && now.up && !before.up:
+		event.Change = view.Up
+	case !now.up && before.up:
+		event.Change = view.Down
+		event.Why = cmp.Or(d.why, "the interface is down")
+	case now.links < before.links:
+		event.Change = view.Down
+		event.Why = cmp.Or(d.why, "a neighbor is gone")
+	default:
+		return
+	}
+	c.history.Add(event)
+}
+
+// recordRemoval adds an event for an interface that is deleted while it has a link.
+func (c *Collector) recordRemoval(index int) {
+	if i := c.ifaces[index]; i != nil && i.logged.links > 0 {
+		c.history.Add(view.Event{Kind: view.LinkEvent, Name: i.name(), Change: view.Down, Why: "the interface is gone"})
+	}
 }
 
 // logBudget counts the lines of one period.

@@ -11,6 +11,7 @@ import (
 	"github.com/cenkalti/backoff/v4"
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -29,6 +30,7 @@ const (
 
 // neighbor is one configured peer, across its sessions.
 type neighbor struct {
+	events   *events.Session
 	settings Neighbor
 	speaker  *speaker
 	rib      *rib
@@ -189,6 +191,7 @@ func (n *neighbor) recordError(ctx context.Context, err error) {
 	n.lastError = err
 	if ctx.Err() == nil {
 		n.log.WithError(err).Log(n.downOnce.Level(logging.Topic(err)), "BGP session down")
+		n.events.Failed(err)
 	}
 }
 

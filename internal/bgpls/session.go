@@ -95,6 +95,7 @@ func (n *neighbor) sessionUp(r *relay) {
 		n.dropStale()
 	}
 	n.log.WithField("router_id", r.open.routerID).Info("BGP session up")
+	n.events.Up("BGP-LS with router ID " + r.open.routerID.String())
 }
 
 // receivedEndOfRIB ends a graceful restart: what has not been advertised again is gone.
@@ -121,6 +122,7 @@ func (n *neighbor) connectionEnded(ctx context.Context, r *relay, cause error) {
 	}
 	if r.established {
 		n.sessionDown(r, notified)
+		n.events.Down(cause)
 	}
 	if overLimit {
 		n.pausedUntil = time.Now().Add(limitHoldDown)

@@ -12,6 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -158,6 +159,8 @@ func (s *Sessions) startNeighbors(ctx context.Context, wanted []Neighbor) {
 		}
 
 		n := newNeighbor(settings, s.speaker, &s.rib, s.log)
+		address := settings.Address.Addr().String()
+		n.events = events.FromContext(ctx).Session("bgp "+address, address)
 		n.export = s.export
 		n.directAs = s.directAs[settings.Address]
 		s.running[settings] = task.Go(ctx, n.run)

@@ -63,8 +63,8 @@ func New(name, short string) *Program {
 
 	p.Show = p.Group("show", "Show the state of the running "+name)
 	p.Show.AddCommand(
-		Ask(p, admin.Sessions, "sessions", "PCEP sessions and their counters", &admin.None{}),
-		Ask(p, admin.LSPs, "lsps", "LSPs, their paths, and why one is down", &admin.None{}),
+		p.showSessionsCommand(),
+		p.showLSPsCommand(),
 		p.showEventsCommand(),
 	)
 

@@ -97,6 +97,11 @@ func tlvField(tlv pcep.TLV, d *pcep.Dialect) Field {
 		field.Value = string(tlv.Value)
 	case d.RealtimeSync:
 		field.Name = "REALTIME-SYNC"
+	case d.Reason:
+		if d.Reason != 0 {
+			field.Name = "REASON"
+			field.Value = string(tlv.Value)
+		}
 	case d.HopNames:
 		field.Name = "HOP-NAMES"
 		field.Value = strings.ReplaceAll(string(tlv.Value), "\x00", " ")

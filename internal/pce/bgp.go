@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/bgpls"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -74,7 +75,7 @@ func (b *bgpExport) configure(ctx context.Context, next *settings) error {
 		return err
 	}
 	b.applied = translated
-	if err := b.sessions.Configure(ctx, translated); err != nil {
+	if err := b.sessions.Configure(b.withEvents(ctx), translated); err != nil {
 		return err
 	}
 
@@ -85,6 +86,10 @@ func (b *bgpExport) configure(ctx context.Context, next *settings) error {
 		b.exporter = b.server.startExporter(ctx, ted.ForBGP, b.export)
 	}
 	return nil
+}
+
+func (b *bgpExport) withEvents(ctx context.Context) context.Context {
+	return events.NewContext(ctx, &b.server.Events)
 }
 
 func (b *bgpExport) stopExporter() {
@@ -127,7 +132,7 @@ func (b *bgpExport) restart(ctx context.Context) {
 	if ctx.Err() != nil {
 		return
 	}
-	if err := b.sessions.Configure(ctx, b.applied); err != nil {
+	if err := b.sessions.Configure(b.withEvents(ctx), b.applied); err != nil {
 		b.server.log.WithError(err).Error("cannot export BGP-LS until a reload")
 	}
 }

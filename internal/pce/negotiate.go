@@ -58,6 +58,9 @@ func (n *neighbor) localCapabilities() pcep.TLVs {
 	if c.Stateful && n.dialect.Intent != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.Intent})
 	}
+	if c.Stateful && n.direction == inbound && n.dialect.Reason != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.Reason})
+	}
 	if n.direction == inbound && n.dialect.PathMTU != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.PathMTU})
 	}

@@ -108,6 +108,7 @@ func (n *neighbor) run() error {
 	// A reload during the handshake did not see this session, as it was not up.
 	n.closeIfOutdated()
 	n.log.WithField("capabilities", n.capabilityNames()).Info("session up")
+	n.recordUp()
 
 	// The state turns stale the moment the session ends, without waiting for the last messages to be written.
 	retired := make(chan struct{})
@@ -142,6 +143,7 @@ func (n *neighbor) openLSPs() lspSession {
 
 		KeepsIntent: n.advertises(n.dialect.Intent),
 		TakesMTU:    n.advertises(n.dialect.PathMTU),
+		TakesReason: n.advertises(n.dialect.Reason),
 		IsAgent:     n.isAgent(),
 	}
 
@@ -165,6 +167,7 @@ func (n *neighbor) retireState(returned bool) {
 
 	staleTime := n.server.staleTime()
 	last := n.status()
+	n.recordDown(context.Cause(n.session.Context()))
 
 	// A session that could only carry requests leaves nothing, and must not push out those that do.
 	mayHoldState := returned || n.lsps != nil || n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE]
@@ -188,7 +191,7 @@ func (n *neighbor) closeIfOutdated() {
 		return
 	}
 	if !current.allows(n.addr) || !current.sameSession(n.settings, n.addr) {
-		n.session.Close(errors.New("a reload changed the session's settings"))
+		n.session.Close(errReloaded)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -38,6 +39,8 @@ type peerDialer struct {
 
 	// The client's callbacks own the rest.
 	once logging.Once
+	// attempts records those that fail. A session that comes up is recorded by its neighbor.
+	attempts *events.Session
 	// neighbor belongs to the latest connection, and is nil before the first.
 	neighbor *neighbor
 }
@@ -89,6 +92,7 @@ func (s *Server) startDialer(ctx context.Context, current *settings, peer config
 		settings: current,
 		md5Key:   cmp.Or(peer.Key(), current.Listener.Key()),
 	}
+	d.attempts = s.Events.Session(peer.Address)
 	d.client.Dial = d.dial
 	d.client.Serve = d.serve
 	d.client.OnFailure = d.onFailure
@@ -151,6 +155,7 @@ func (d *peerDialer) acceptOpen(open pcep.Open) error {
 func (d *peerDialer) serve(opened *session.Session) error {
 	d.neighbor.session = opened
 	d.once.Reset()
+	d.attempts = d.server.Events.Session(d.neighbor.name(), d.neighbor.name(), d.neighbor.addr.String())
 	return d.neighbor.run()
 }
 
@@ -170,6 +175,10 @@ func (d *peerDialer) onFailure(status client.Status) {
 	if d.reachedLimit(err) {
 		d.neighbor.noteCut(err)
 		return
+	}
+
+	if wasSession := d.neighbor != nil && d.neighbor.up.Load() && status.Failures == 1; !wasSession {
+		d.attempts.Failed(err)
 	}
 
 	name := d.peer.Address

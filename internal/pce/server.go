@@ -21,6 +21,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
@@ -51,6 +52,9 @@ type Server struct {
 	// It comes before the locks of the registry, the lost sessions and the databases.
 	naming sync.Mutex
 
+	// shortSessions keeps a PCC whose sessions end at once from flooding the log with warnings.
+	shortSessions logging.Once
+
 	halfOpen     halfOpenList
 	routers      routerClaims
 	registry     registry
@@ -75,8 +79,10 @@ type Server struct {
 func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	s := &Server{TED: ted.New(), Dial: sock.Dialer.Dial, log: log, defaultSpeakerID: randomSpeakerID()}
 	s.started = time.Now()
+	s.TED.SetHistory(&s.Events)
 	s.network = compute.NewNetwork(s.TED)
 	s.LSPs = lspdb.New(log, func() *lspdb.Settings { return s.settings.Load().lsps }, s.network)
+	s.LSPs.SetHistory(&s.Events)
 	s.queue.ready = make(chan struct{}, 1)
 
 	first, err := s.newSettings(c)
@@ -125,6 +131,7 @@ func (s *Server) startWorkers(ctx context.Context) {
 		s.running.Go(func() { s.queue.work(ctx, s.answer) })
 	}
 	s.running.Go(func() { s.LSPs.Run(ctx, s.TED.Changed()) })
+	s.running.Go(func() { s.TED.RecordLinks(ctx) })
 	s.running.Go(func() { s.bgp.supervise(ctx) })
 }
 
@@ -156,7 +163,11 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 		case n.reachedLimit(err):
 			n.noteCut(err)
 		default:
-			n.log.WithError(err).Log(s.once.Level(n.addr.String()+logging.Topic(err)), "session did not come up")
+			level := s.once.Level(n.addr.String() + logging.Topic(err))
+			n.log.WithError(err).Log(level, "session did not come up")
+			if level == logrus.WarnLevel {
+				n.recordSession(view.Down, "did not come up: "+err.Error())
+			}
 		}
 		return
 	}
@@ -167,7 +178,7 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 	case n.reachedLimit(err):
 		n.noteCut(err)
 	default:
-		n.log.WithError(err).WithField("stale_time", s.staleTime().String()).Info("session down")
+		n.log.WithError(err).WithField("stale_time", s.staleTime().String()).Log(n.lossLevel(err), "session down")
 	}
 }
 

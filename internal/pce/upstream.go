@@ -9,6 +9,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
@@ -32,6 +33,7 @@ type upstream struct {
 	counters session.Counters
 	log      *logrus.Entry
 	once     logging.Once
+	events   *events.Session
 
 	mu sync.Mutex
 	// session is nil unless one is up, and feed until its sync begins. why says what keeps that from beginning.
@@ -49,6 +51,7 @@ func (s *Server) startUpstream(
 	u := &upstream{config: c, dialect: c.Dialect(), reports: reports, log: s.log.WithField("pce", c.Name)}
 
 	host, _, _ := net.SplitHostPort(c.Address) // The config has checked it.
+	u.events = s.Events.Session(c.Name, c.Name, host)
 	u.client.Session = c.SessionConfig(c.SpeakerID, u.capabilities()...)
 	u.client.Session.Counters = &u.counters
 	u.client.Session.TLS = credentials.Client(host)
@@ -57,7 +60,10 @@ func (s *Server) startUpstream(
 	u.client.OnFailure = u.logFailure
 	u.client.IsRefusal = func(err error) bool { return limit.Reached(err, u.dialect) }
 
-	u.task = task.Go(ctx, u.client.Run)
+	u.task = task.Go(ctx, func(ctx context.Context) {
+		u.client.Run(ctx)
+		u.events.Down(events.ErrUnconfigured)
+	})
 	return u
 }
 
@@ -135,6 +141,7 @@ func (u *upstream) limitChanged(s *session.Session, which reporter.Limit, reache
 // serve runs a session that has just come up, and returns why it ended.
 func (u *upstream) serve(s *session.Session) error {
 	u.log.WithField("address", s.RemoteAddr().String()).Info("upstream session up")
+	u.events.Up("PCEP with the upstream PCE " + s.RemoteAddr().String())
 	why := u.whyNoReports(s)
 	u.setSession(s, nil, why)
 
@@ -205,7 +212,10 @@ func (u *upstream) logFailure(status client.Status) {
 		u.once.Reset()
 	}
 	err := sock.Explain(status.LastError, u.config.Key() != "")
-	u.recordError(limit.Explain(err, u.dialect), "upstream session down")
+	err = limit.Explain(err, u.dialect)
+	u.events.Down(err)
+	u.events.Failed(err)
+	u.recordError(err, "upstream session down")
 }
 
 func (u *upstream) recordError(err error, message string) {

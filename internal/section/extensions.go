@@ -34,6 +34,9 @@ func dropClashingExtensions(c *pcep.Codepoints) {
 	if slices.Contains([]pcep.TLVType{c.RemoteState, c.Intent, c.PathMTU}, c.ExtendedLS) || isTaken(c.ExtendedLS) {
 		c.ExtendedLS = 0
 	}
+	if slices.Contains([]pcep.TLVType{c.RemoteState, c.Intent, c.PathMTU, c.ExtendedLS}, c.Reason) || isTaken(c.Reason) {
+		c.Reason = 0
+	}
 }
 
 // checkExtensions refuses a clash where the config itself gives the extension its numbers.
@@ -50,6 +53,9 @@ func (s *Session) checkExtensions() *tomlfile.Error {
 	}
 	if inForce.PathMTU == 0 && given.PathMTU != 0 {
 		return tomlfile.Fault("codepoints", "path_mtu has a TLV type that is already in use")
+	}
+	if inForce.Reason == 0 && given.Reason != 0 {
+		return tomlfile.Fault("codepoints", "reason has a TLV type that is already in use")
 	}
 	if inForce.ExtendedLS == 0 && given.ExtendedLS != 0 {
 		return tomlfile.Fault("codepoints", "extended_ls has a TLV type that is already in use")

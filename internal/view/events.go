@@ -61,14 +61,14 @@ func (e Event) Text() string {
 	subject := strings.TrimSpace(e.PCC + " " + e.Name)
 	line := fmt.Sprintf("%s  %-7s  %s: %s", e.Time.Local().Format(eventTime), e.Kind, subject, e.Change)
 	if e.From != nil {
-		line += " from " + e.From.path()
+		line += " from " + e.From.Path()
 	}
 
 	switch {
 	case e.To != nil && e.From != nil:
-		line += " to " + e.To.path()
+		line += " to " + e.To.Path()
 	case e.To != nil:
-		line += " on " + e.To.path()
+		line += " on " + e.To.Path()
 	}
 	if e.Why != "" {
 		line += ": " + e.Why

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/table"
@@ -47,6 +48,43 @@ type LSP struct {
 	Stale    *Stale `json:"stale,omitempty"`
 	// Why explains the state, such as the error that keeps the LSP down.
 	Why string `json:"why,omitempty"`
+
+	// Cost is that of the path in the present topology. Only a PCE gives it.
+	Cost *Cost `json:"cost,omitempty"`
+	// Age is how long the program has known the LSP, and Moves how often it has changed its path in that time.
+	Age      *Seconds `json:"age_seconds,omitempty"`
+	Moves    int      `json:"moves,omitempty"`
+	LastMove *Move    `json:"last_move,omitempty"`
+}
+
+// Cost is a path's total of the metric that its LSP minimises.
+type Cost struct {
+	Metric string  `json:"metric"`
+	Value  float64 `json:"value"`
+}
+
+func (c Cost) String() string { return c.Metric + " " + c.amount() }
+
+func (c Cost) amount() string { return describe.MetricValue(c.Metric, c.Value) }
+
+// Move is a change of an LSP's path.
+type Move struct {
+	Time time.Time `json:"time"`
+	Ago  Seconds   `json:"ago_seconds"`
+	From Route     `json:"from"`
+	To   Route     `json:"to"`
+	Why  string    `json:"why,omitempty"`
+}
+
+// SetHistory fills in the LSP's age and its moves. addedAt is zero, and lastMove nil, if there is none.
+func (l *LSP) SetHistory(addedAt time.Time, moves int, lastMove *Event) {
+	l.Moves = moves
+	if !addedAt.IsZero() {
+		l.Age = new(SecondsOf(time.Since(addedAt)))
+	}
+	if e := lastMove; e != nil {
+		l.LastMove = &Move{Time: e.Time, Ago: SecondsOf(time.Since(e.Time)), From: *e.From, To: *e.To, Why: e.Why}
+	}
 }
 
 // CandidatePath identifies and ranks an LSP within its SR Policy.
@@ -89,12 +127,13 @@ func NewRoute(state *pcep.State) Route {
 // String gives the path, by its nodes if they are known, and its bandwidth.
 func (r Route) String() string {
 	if r.Bandwidth > 0 {
-		return fmt.Sprintf("%s, holding %v", r.path(), r.Bandwidth)
+		return fmt.Sprintf("%s, holding %v", r.Path(), r.Bandwidth)
 	}
-	return r.path()
+	return r.Path()
 }
 
-func (r Route) path() string { return cmp.Or(r.nodePath(), table.List(r.Segments), "no path") }
+// Path gives the path alone.
+func (r Route) Path() string { return cmp.Or(r.nodePath(), table.List(r.Segments), "no path") }
 
 func (r Route) nodePath() string {
 	return strings.Join(r.Nodes, " > ")
@@ -147,9 +186,10 @@ func (all LSPs) Text() string {
 	}
 
 	atPCE := all[0].PCC != ""
-	headings := []string{"NAME", "ID", "ENDPOINT", "COLOR", "STATE", "ORIGIN", "DELEGATED", "BANDWIDTH", "SEGMENTS"}
+	headings := []string{"NAME", "ID", "ENDPOINT", "COLOR", "STATE", "ORIGIN", "DELEGATED", "BANDWIDTH"}
+	headings = append(headings, "AGE", "MOVED", "SEGMENTS")
 	if atPCE {
-		headings = slices.Concat([]string{"PCC"}, headings, []string{"PATH"})
+		headings = slices.Concat([]string{"PCC"}, headings, []string{"COST", "PATH"})
 	} else {
 		headings = append(headings, "STEER")
 	}
@@ -173,12 +213,29 @@ func (l LSP) cells(atPCE bool) []string {
 		l.Origin,
 		l.DelegatedTo,
 		table.Cell(l.Bandwidth),
+		table.Optional(l.Age),
+		l.movedCell(),
 		table.List(l.Segments),
 	}
 	if atPCE {
-		return slices.Concat([]string{l.PCC}, cells, []string{l.nodePath()})
+		return slices.Concat([]string{l.PCC}, cells, []string{l.costCell(), l.nodePath()})
 	}
 	return append(cells, table.List(l.Steer))
+}
+
+func (l LSP) costCell() string {
+	if l.Cost == nil {
+		return ""
+	}
+	return l.Cost.amount()
+}
+
+// movedCell gives the time since the last move.
+func (l LSP) movedCell() string {
+	if l.LastMove == nil {
+		return ""
+	}
+	return l.LastMove.Ago.String()
 }
 
 func (l LSP) stateCell() string {

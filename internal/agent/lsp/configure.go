@@ -118,6 +118,7 @@ func (m *Manager) unwanted(wanted map[string]bool) []*lsp {
 
 // drop deletes an LSP that the config no longer has, and returns the prefixes to install.
 func (m *Manager) drop(l *lsp) []netip.Prefix {
+	l.cause = "the config has changed"
 	m.leaveRoutes(l)
 	m.unregister(l)
 	m.report(l)
@@ -145,6 +146,12 @@ func (m *Manager) applyDefinition(d *Definition, source netip.Addr) []netip.Pref
 
 	case reflect.DeepEqual(l.definition, d):
 		return nil
+	}
+
+	if isNew {
+		l.cause = "it is in the config"
+	} else if m.configured {
+		l.cause = "the config has changed"
 	}
 
 	hadPath := len(l.segments) > 0

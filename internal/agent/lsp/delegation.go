@@ -121,6 +121,7 @@ func (m *Manager) expireOrphan(l *lsp) {
 	}
 
 	m.log.WithField("lsp", l.name).Warn("no PCE took the LSP over within sr.state_timeout; dropping its path")
+	l.cause = "no PCE took it over within sr.state_timeout"
 
 	if l.configured() {
 		l.revert()

@@ -33,6 +33,7 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 	}
 
 	if replaced != nil {
+		replaced.cause = p.causeOf(request, "replaced")
 		m.unregister(replaced)
 		m.report(replaced)
 		defer m.steer(replaced, nil) // Its route forwards until the new LSP has one.
@@ -47,6 +48,7 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 	l.fromPCE = true
 	l.intent = p.intentOf(request)
 	l.awaitsPath = true
+	l.cause = p.causeOf(request, "initiated")
 	m.initiatedCount++
 
 	m.delegate(l, p.Name)
@@ -185,6 +187,7 @@ func (p *Peer) remove(request *pcep.State) *pcep.Error {
 
 func (p *Peer) removeOne(l *lsp, request pcep.SRP) {
 	m := p.manager
+	l.cause = "removed by the PCE " + p.Name
 	m.unregister(l)
 	m.acknowledge(l, p, request)
 	m.steer(l, nil)

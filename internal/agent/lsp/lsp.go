@@ -53,6 +53,7 @@ type lsp struct {
 	removed bool
 
 	delegation
+	timeline
 }
 
 func compareIDs(a, b *lsp) int { return cmp.Compare(a.id, b.id) }

@@ -12,6 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -33,6 +34,8 @@ type Manager struct {
 	// Relabel, if set before Start, is told of each link for which Label must be called again.
 	// It runs without the manager's lock.
 	Relabel func(link int)
+	// Events, if set before Start, records what happens to the LSPs.
+	Events *events.History
 
 	log       *logrus.Entry
 	once      logging.Once

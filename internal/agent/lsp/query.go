@@ -219,6 +219,7 @@ func (m *Manager) takePath(l *lsp, segments []pcep.Segment) string {
 	}
 
 	next := *l
+	next.cause = m.whyAsked(l)
 	next.keepAsRequested()
 	next.setup = l.definition.Setup
 	next.segments = segments

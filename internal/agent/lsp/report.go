@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -60,6 +61,9 @@ func (p *Peer) sendReport(l *lsp, s pcep.State) {
 	if p.PathMTU != 0 && l.pathMTU != 0 {
 		s.LSP.TLVs = append(s.LSP.TLVs, pcep.Uint32TLV(p.PathMTU, l.pathMTU))
 	}
+	if reason := l.reason(); p.Reason != 0 && reason != "" {
+		s.LSP.TLVs = append(s.LSP.TLVs, events.ReasonTLV(p.Reason, reason))
+	}
 	p.enqueue(l, s)
 
 	if l.removed {
@@ -94,6 +98,7 @@ func (m *Manager) report(l *lsp) { m.acknowledge(l, nil, pcep.SRP{}) }
 func (m *Manager) acknowledge(l *lsp, requester *Peer, request pcep.SRP) {
 	delete(m.pendingReports, l)
 	m.markUnsaved(l)
+	m.recordChanges(l)
 
 	for _, p := range m.peers {
 		s := l.state()
@@ -132,8 +137,8 @@ func (m *Manager) setStatus(l *lsp, code pcep.LSPError, why string) {
 		return
 	}
 
-	// The PCEs see only the state and the code, so a new reason alone needs no report.
-	if up != l.up || code != l.code {
+	// Most PCEs see only the state and the code, and need no report of a new reason alone.
+	if up != l.up || code != l.code || code != 0 && m.anyPeerTakesReasons() {
 		m.pendingReports[l] = true
 	}
 

@@ -174,6 +174,7 @@ func (m *Manager) restoreLSP(r record) ([]netip.Prefix, error) {
 	}
 
 	l := m.registerAs(s.LSP.ID, s.LSP.Name, s.LSP.Source, s.LSP.Endpoint)
+	l.cause = "taken over from an earlier run"
 	l.policy = s.Policy
 	l.attributes = s.Attributes
 	l.setup = s.SRP.Setup

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/internal/test/fibtest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
@@ -63,6 +64,7 @@ func (r *rig) must(err error) {
 
 func (r *rig) open() {
 	r.Manager = New(func(fib.Owner) (fib.Table, error) { return r.kernel, nil }, testenv.Quiet().WithField("", ""))
+	r.Events = new(events.History)
 	r.relabel.Store(new(func(int) {}))
 	r.Relabel = func(link int) { (*r.relabel.Load())(link) }
 	r.must(r.Start(r.t.Context(), r.config))

@@ -98,6 +98,8 @@ type Session struct {
 	Intent pcep.TLVType
 	// PathMTU is the type of the path MTU TLV, or 0 unless both sides advertised it.
 	PathMTU pcep.TLVType
+	// Reason is the type of the reason TLV, or 0 unless both sides advertised it.
+	Reason pcep.TLVType
 	// Echoed says that the PCE returned our own Open, as pola does, and ONOS that it has that profile.
 	Echoed bool
 	ONOS   bool

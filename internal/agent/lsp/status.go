@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -23,6 +24,10 @@ type Status struct {
 	MTU uint32
 	// Why tells the operator why the LSP is down, or is about to lose its path.
 	Why string
+	// AddedAt is when this run first had the LSP. Moves counts those since, of which LastMove is the last.
+	AddedAt  time.Time
+	Moves    int
+	LastMove *view.Event
 }
 
 // Len returns the number of LSPs.
@@ -45,6 +50,9 @@ func (m *Manager) LSPs() []Status {
 			Steer:       l.steer,
 			MTU:         l.mtu(),
 			Why:         m.explain(l),
+			AddedAt:     l.addedAt,
+			Moves:       l.moves,
+			LastMove:    l.lastMove,
 		})
 	}
 	return all
@@ -80,6 +88,9 @@ func (m *Manager) explainNoPath(l *lsp) string {
 	noLabels := ""
 	if m.unlabeled != nil && len(m.labels) == 0 {
 		noLabels = ", and no link has a label: " + m.unlabeled.Error()
+	}
+	if l.owner != "" && l.whyNoPath != "" {
+		return "no path from " + l.owner + " yet" + noLabels + "; " + l.whyNoPath
 	}
 	if l.owner != "" {
 		return "no path from " + l.owner + " yet" + noLabels

@@ -84,6 +84,7 @@ func (p *Peer) updated(l *lsp, request *pcep.State, segments []pcep.Segment) lsp
 	next.segments = segments
 	next.disabled = !request.LSP.Admin && segments != nil
 	next.fromPCE = true
+	next.cause = p.causeOf(request, "updated")
 	next.endRequestedPath()
 	if segments == nil || next.disabled {
 		next.awaitsPath = false // The PCE has spoken, so no leftover route may stay.

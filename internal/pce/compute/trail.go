@@ -33,6 +33,8 @@ type Trail struct {
 	Lapsed bool
 	// Memory is for the next Follow of the same ERO.
 	Memory Memory
+	// brokenLeg is the first hop that is known to be gone, if it was ever seen.
+	brokenLeg *leg
 }
 
 // Memory holds what the network has shown of a path so far. It is never changed, only replaced.
@@ -117,6 +119,9 @@ func (f *follower) takeHop(h hop, backup bool) {
 
 // skip notes a gap, and keeps what is remembered of the rest of the subobject. It returns where that ended.
 func (f *follower) skip(verdict Verdict) (end *ted.Node) {
+	if verdict == Broken && f.brokenLeg == nil {
+		f.brokenLeg = f.before()
+	}
 	f.Verdict = max(f.Verdict, verdict)
 	for _, r := range f.earlier {
 		if r.hop == f.place.hop && r.part >= f.place.part {

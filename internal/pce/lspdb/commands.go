@@ -223,6 +223,7 @@ func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
 		}
 
 		l := h.lsp(r.Name)
+		l.noteCause(hops, "an operator ran lsp add")
 		return sent{lsp: l, done: db.sendInitiate(l, hops, &in)}, nil
 	})
 }
@@ -251,6 +252,7 @@ func (db *DB) Update(ctx context.Context, r UpdateRequest) (*Status, error) {
 		if !l.isControlled() {
 			return sent{}, errors.New("the PCC took the delegation back")
 		}
+		l.noteCause(hops, "an operator ran lsp update")
 		return sent{lsp: l, done: db.sendUpdate(l, hops, setup, &in)}, nil
 	})
 }

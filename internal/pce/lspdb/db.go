@@ -30,6 +30,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -58,6 +59,7 @@ type Settings struct {
 type DB struct {
 	log      *logrus.Logger
 	once     logging.Once
+	events   *events.History
 	settings func() *Settings
 	network  *compute.Network
 	wake     chan struct{}
@@ -173,6 +175,7 @@ func (db *DB) changed(l *lsp) {
 	if !l.isHeardOf() {
 		l.forgetReports()
 	}
+	db.recordRemoval(l)
 	if l.ref != 0 && !l.delegated && !l.awaitsAnswer() {
 		db.withdraw(l, 0)
 	}

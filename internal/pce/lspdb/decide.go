@@ -30,6 +30,10 @@ type assessment struct {
 	// unsettled says, of each link that the LSP has vacated, whether another LSP has just moved there.
 	unsettled map[compute.LinkName]bool
 
+	// lastFault is that of the timeline, and downReason what the PCC says if the LSP is down.
+	lastFault  string
+	downReason string
+
 	isDown bool
 	// heldDown says that nothing may be sent yet, after an attempt that failed.
 	heldDown bool
@@ -71,6 +75,8 @@ type decision struct {
 	// verified says that the present path meets the constraints.
 	verified bool
 	why      string
+	// fault is what is wrong with the present path, if the LSP is left with none. why then says why.
+	fault string
 }
 
 // decide holds the rule that losing knowledge is no failure of the network: an LSP that is up moves only
@@ -96,7 +102,7 @@ func (a *assessment) decidePath(ctx context.Context) decision {
 	case a.report.SRP.Setup != a.setup:
 		return a.moveIfPossible(ctx, "it is to change its data plane")
 	case a.trail.Verdict == compute.Broken:
-		return a.repair(ctx, "its path has failed")
+		return a.repair(ctx, a.DescribeFailure(&a.trail))
 	case a.trail.Verdict == compute.Whole:
 		return a.reviewWholePath(ctx)
 	case a.isDown:
@@ -131,6 +137,8 @@ func (a *assessment) place(ctx context.Context) decision {
 
 	hops, whyNot := a.findPath(ctx)
 	switch {
+	case hops != nil && a.lastFault != "":
+		return decision{action: update, hops: hops, why: "it has had no path since " + a.lastFault}
 	case hops != nil:
 		return decision{action: update, hops: hops, why: "it has no path"}
 	case a.isOnlyInMemory(), a.mayForwardOnBadPath():
@@ -197,7 +205,6 @@ func (a *assessment) reviewWholePath(ctx context.Context) decision {
 
 // judgeViolation deals with a path that does not meet the constraints, as far as we can see.
 func (a *assessment) judgeViolation(ctx context.Context) decision {
-	const why = "its path no longer meets the constraints"
 	request := &a.job.List[0]
 	path := a.trail.Links
 
@@ -206,7 +213,7 @@ func (a *assessment) judgeViolation(ctx context.Context) decision {
 	a.waits.knowledge = true
 	switch {
 	case !unknown && !unproven:
-		return a.repair(ctx, why)
+		return a.repair(ctx, a.describeViolation())
 	case a.isDown:
 		return a.recover(ctx)
 	case unknown || a.isNewSession || a.trail.Lapsed:
@@ -216,11 +223,21 @@ func (a *assessment) judgeViolation(ctx context.Context) decision {
 	}
 }
 
+func (a *assessment) describeViolation() string {
+	const why = "its path no longer meets the constraints"
+	job := a.job
+	job.Booked = a.bookedAhead
+	if detail := a.DescribeViolation(job, &a.trail.Route); detail != "" {
+		return why + ": " + detail
+	}
+	return why
+}
+
 // repair takes an LSP off a path that is known to be bad, even if there is no other.
 func (a *assessment) repair(ctx context.Context, why string) decision {
 	hops, whyNot := a.findPath(ctx)
 	if hops == nil {
-		return decision{action: update, why: whyNot}
+		return decision{action: update, why: whyNot, fault: why}
 	}
 	return decision{action: update, hops: hops, why: why}
 }
@@ -248,5 +265,10 @@ func (a *assessment) recover(ctx context.Context) decision {
 	if hops == nil || sameHops(hops, present) {
 		return again
 	}
-	return decision{action: abandonPath, hops: hops, why: "it stays down on its path"}
+
+	why := "it stays down on its path"
+	if a.downReason != "" {
+		why += "; " + a.downReason
+	}
+	return decision{action: abandonPath, hops: hops, why: why}
 }

@@ -118,6 +118,7 @@ func (db *DB) followAgain(l *lsp) bool {
 		r.isTracked = false
 	}
 	db.track(l)
+	db.refreshPath(l, before.Links)
 
 	if l.report == nil || l.former != nil {
 		return true

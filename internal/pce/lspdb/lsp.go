@@ -56,6 +56,7 @@ type lsp struct {
 	intent
 	history
 	mtuState
+	timeline
 }
 
 // contact is what one side tells us of an LSP.

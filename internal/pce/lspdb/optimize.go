@@ -65,9 +65,12 @@ func (a *assessment) alternative(ctx context.Context, own float64) ([]pcep.Hop, 
 }
 
 func (a *assessment) leaveBusyLinks(ctx context.Context, busy []compute.LinkName) decision {
-	own := a.PlaneOf(&a.job.List[0]).Carried(&a.trail.Route)
+	request := &a.job.List[0]
+	plane := a.PlaneOf(request)
+	own := plane.Carried(&a.trail.Route)
 	if hops, _ := a.alternative(ctx, own); hops != nil {
-		return decision{action: update, hops: hops, vacated: busy, why: "a link is over the utilization bound"}
+		why := plane.DescribeOverload(a.trail.Links, request.Utilizations)
+		return decision{action: update, hops: hops, vacated: busy, why: why}
 	}
 	return decision{why: "staying on a link that is over the utilization bound, as no other path would be within it"}
 }
@@ -87,8 +90,18 @@ func (a *assessment) seekCheaperPath(ctx context.Context) decision {
 		return decision{}
 	default:
 		a.best = hops
-		return decision{action: update, hops: hops, why: "a cheaper path is free"}
+		return decision{action: update, hops: hops, why: a.describeSaving(route)}
 	}
+}
+
+func (a *assessment) describeSaving(cheaper *compute.Route) string {
+	const why = "a cheaper path is free"
+	before := costOf(a.Network, &a.job.List[0], &a.trail.Route)
+	after := costOf(a.Network, &a.job.List[0], cheaper)
+	if before == nil || after == nil {
+		return why
+	}
+	return why + ": " + after.String() + " in place of " + before.String()
 }
 
 // minimizesCost is false for the objectives that look at load, which would follow every change in it.

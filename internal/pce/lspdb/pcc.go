@@ -26,6 +26,8 @@ type Negotiated struct {
 	KeepsIntent bool
 	// TakesMTU says that the other side takes the path MTU TLV.
 	TakesMTU bool
+	// TakesReason says that the other side takes and gives the reason TLV.
+	TakesReason bool
 	// IsAgent says that the PCC is ours. It takes every constraint, reports all that it was initiated with, and
 	// means the L flag as a demand.
 	IsAgent bool
@@ -146,6 +148,7 @@ func (p *PCC) endSync() {
 			continue
 		}
 
+		l.goneWhy = "missing from its head end's synchronization"
 		l.keepFormerPath()
 		l.fromPCC = contact{}
 		l.delegated = false
@@ -187,6 +190,7 @@ func (db *DB) Forget(name string) {
 
 func (db *DB) ageOut(l *lsp, c *contact) {
 	*c = contact{}
+	l.goneWhy = "it was stale, and has not been reported again"
 	if l.fromPCC.state == unheard {
 		l.delegated = false
 	}

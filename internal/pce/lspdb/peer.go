@@ -196,6 +196,7 @@ func (p *Peer) hold(l *lsp, s pcep.State) {
 	if l.report != nil {
 		asked.source = cmp.Or(asked.source, l.report.source)
 	}
+	l.noteCause(s.Hops(), "updated by the peer PCE "+p.Name)
 	l.pending = &pending{route: asked, from: p.Name, until: time.Now().Add(p.db.settings().StickyTime)}
 }
 
@@ -206,6 +207,7 @@ func (p *Peer) record(l *lsp, s pcep.State) {
 	if s.LSP.Remove {
 		if l.peer == p.Name {
 			l.fromPeer = contact{}
+			l.goneWhy = "the peer PCE " + p.Name + " no longer reports it"
 		}
 		return
 	}
@@ -241,4 +243,6 @@ func (p *Peer) record(l *lsp, s pcep.State) {
 	l.instances = []*route{reported}
 	l.chooseReport()
 	l.former = nil
+	l.pccReason = ""
+	p.db.recordReport(l, !p.synced)
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -96,6 +97,9 @@ func (db *DB) send(l *lsp, typ pcep.MessageType, s pcep.State, next *intent) cha
 	}
 	if value := l.pendingIntent().encode(); value != nil && pcc.KeepsIntent && s.ERO != nil && s.LSP.Delegate {
 		s.LSP.TLVs = append(s.LSP.TLVs, pcep.TLV{Type: pcc.Dialect.Intent, Value: value})
+	}
+	if pcc.TakesReason && l.askedWhy != "" && s.ERO != nil && sameHops(l.askedHops, s.Hops()) {
+		s.LSP.TLVs = append(s.LSP.TLVs, events.ReasonTLV(pcc.Dialect.Reason, l.askedWhy))
 	}
 	if s.LSP.Name != "" {
 		s.LSP.Name = cmp.Or(pcc.paddedNames[s.LSP.ID], s.LSP.Name)

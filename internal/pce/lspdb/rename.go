@@ -52,6 +52,7 @@ func (db *DB) moveLSP(l *lsp, pcc string) {
 		l.peer = duplicate.peer
 		duplicate.pending = nil
 		duplicate.former = nil
+		duplicate.timeline = timeline{}
 		db.ageOut(duplicate, &duplicate.fromPeer)
 	}
 

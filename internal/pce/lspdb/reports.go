@@ -204,6 +204,7 @@ func (p *PCC) record(l *lsp, s pcep.State, delegated bool) {
 	l.complete(&s)
 	l.learnIntent(&s, p, delegated)
 	l.learnMTU(&s, p)
+	l.learnReason(&s, p)
 	l.noteDelegation(delegated, p.synced)
 
 	before := l.report
@@ -228,6 +229,7 @@ func (p *PCC) record(l *lsp, s pcep.State, delegated bool) {
 	}
 
 	p.db.noteReport(l, before)
+	p.db.recordReport(l, !p.synced)
 	p.db.settlePending(l, reported)
 	if delegated {
 		p.db.relayReport(l, s)
@@ -322,7 +324,9 @@ func (p *PCC) remove(s *pcep.State) {
 	l.fromPCC = contact{}
 	l.fromPeer = contact{}
 
+	l.goneWhy = "removed by its head end"
 	if l.pending != nil && l.pending.SRP.Remove {
+		l.goneWhy = "removed at the request of " + cmp.Or(l.pending.from, "this PCE")
 		p.db.finish(l, nil)
 	} else {
 		p.db.finish(l, errors.New("the PCC removed the LSP"))
@@ -351,6 +355,7 @@ func (p *PCC) removeInstance(l *lsp, at int, s *pcep.State) {
 	}
 
 	p.db.noteReport(l, before)
+	p.db.recordReport(l, !p.synced)
 	if l.delegated {
 		p.db.relayReport(l, l.report.State)
 	}

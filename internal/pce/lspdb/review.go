@@ -89,19 +89,21 @@ func (db *DB) assess(l *lsp) *assessment {
 func (db *DB) newAssessment(l *lsp) *assessment {
 	hold := db.settings().Hold
 	a := &assessment{
-		Network:  db.network,
-		session:  l.headEnd.session,
-		report:   l.report,
-		creation: l.creation,
-		pin:      l.pin,
-		unsent:   l.unsent,
-		history:  l.history,
-		setup:    l.setup(),
+		Network:   db.network,
+		session:   l.headEnd.session,
+		report:    l.report,
+		creation:  l.creation,
+		pin:       l.pin,
+		unsent:    l.unsent,
+		history:   l.history,
+		setup:     l.setup(),
+		lastFault: l.lastFault,
 	}
 
 	if l.report.hasPath() {
 		a.trail = *db.follow(l, l.report)
 		a.isDown = l.report.hasFailed() && !db.isOutranked(l)
+		a.downReason = l.downReason()
 		// Soon after our start, a cheaper path may only look free, as some PCC has yet to report its LSPs.
 		mayLackBookings := l.report.Rate() > 0 && !db.hasPassed(l, db.started.Add(hold))
 		a.inHold = mayLackBookings || !db.hasPassed(l, l.movedAt.Add(hold))
@@ -180,6 +182,7 @@ func (db *DB) finishesForPeer(l *lsp) bool {
 	s.SRP = &pcep.SRP{Setup: asked.SRP.Setup}
 	s.LSP = &pcep.LSP{ID: l.report.LSP.ID, Name: l.name, Delegate: true, Admin: true}
 	s.Policy = l.report.Policy
+	l.noteCause(s.Hops(), "its last PCE left this update unanswered")
 	db.send(l, pcep.MsgUpdate, s, nil)
 	return true
 }
@@ -269,11 +272,18 @@ func (db *DB) act(l *lsp, a *assessment, d decision) {
 	}
 
 	if l.report == nil {
+		l.noteCause(d.hops, "initiated, as the PCE keeps it in place")
 		db.logLSP(l, d.why).Info("initiating LSP")
 		db.sendInitiate(l, d.hops, nil)
 		return
 	}
-	db.logLSP(l, d.why).Info("updating LSP")
+	cause := d.why
+	if d.fault != "" {
+		l.lastFault = d.fault
+		cause = d.fault + ", and there is " + d.why
+	}
+	l.noteCause(d.hops, cause)
+	db.logLSP(l, cause).Info("updating LSP")
 	db.sendUpdate(l, d.hops, a.setup, nil)
 }
 

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/present"
@@ -34,6 +35,7 @@ type rig struct {
 	*testing.T
 	ted      *ted.DB
 	db       *lspdb.DB
+	events   events.History
 	settings atomic.Pointer[lspdb.Settings]
 }
 
@@ -46,6 +48,9 @@ func newRig(t *testing.T, declared ...lspdb.AddRequest) *rig {
 	r := &rig{T: t, ted: ted.New()}
 
 	r.db = lspdb.New(testenv.Quiet(), r.settings.Load, compute.NewNetwork(r.ted))
+	r.db.SetHistory(&r.events)
+	r.ted.SetHistory(&r.events)
+	go r.ted.RecordLinks(t.Context())
 
 	r.declare(declared...)
 	go r.db.Run(t.Context(), r.ted.Changed())
@@ -166,6 +171,7 @@ func (r *rig) open(name string, can ability) *pcc {
 		},
 		KeepsIntent: can == agent,
 		TakesMTU:    can == agent,
+		TakesReason: can == agent,
 		IsAgent:     can == agent,
 		Send: func(m pcep.Message) {
 			p.mu.Lock()

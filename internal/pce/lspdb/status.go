@@ -1,8 +1,11 @@
 package lspdb
 
 import (
+	"time"
+
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -34,6 +37,14 @@ type Status struct {
 	Stale *ted.Staleness
 	// Why says what keeps this PCE from giving the LSP the path that it should have.
 	Why string
+	// DownReason is what the PCC says of an LSP that is down.
+	DownReason string
+	// Cost is nil unless the path can be followed, and all its links have the metric.
+	Cost *view.Cost
+	// AddedAt is when this PCE first heard of the LSP. Moves counts those since, of which LastMove is the last.
+	AddedAt  time.Time
+	Moves    int
+	LastMove *view.Event
 }
 
 // Reported says whether there is a report of the LSP. If not, Pending or Wanted describes it.
@@ -133,10 +144,15 @@ func (db *DB) status(l *lsp) Status {
 		Pinned:      l.pin != nil,
 		Declared:    l.isDeclared(),
 		Why:         l.why,
+		AddedAt:     l.addedAt,
+		Moves:       l.moves,
+		LastMove:    l.lastMove,
 	}
 
 	if l.report != nil {
 		s.Path = db.pathStatus(l, l.report)
+		s.DownReason = l.downReason()
+		s.Cost = db.presentCost(l, s.Constraints)
 	}
 	if l.pending != nil {
 		s.Pending = new(db.pathStatus(l, l.pending.route))
@@ -168,6 +184,29 @@ func (db *DB) status(l *lsp) Status {
 		s.Why = ""
 	}
 	return s
+}
+
+func (db *DB) presentCost(l *lsp, constraints pcep.Attributes) *view.Cost {
+	trail := db.follow(l, l.report)
+	if trail.Verdict != compute.Whole {
+		return nil
+	}
+
+	request := pcep.Request{
+		RP:         pcep.RP{TLVs: pcep.TLVs{l.report.SRP.Setup.TLV()}},
+		Endpoints:  pcep.Endpoints{Destination: l.report.LSP.Endpoint},
+		Attributes: constraints,
+	}
+	return costOf(db.network, &request, &trail.Route)
+}
+
+// costOf returns a route's total of the metric that a request minimises, or nil if that is not known.
+func costOf(n *compute.Network, request *pcep.Request, route *compute.Route) *view.Cost {
+	total, metric, known := n.KnownCost(request, route)
+	if !known {
+		return nil
+	}
+	return &view.Cost{Metric: metric.String(), Value: total}
 }
 
 func (db *DB) pathStatus(l *lsp, r *route) Path {

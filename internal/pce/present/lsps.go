@@ -42,12 +42,18 @@ func LSP(s *lspdb.Status) view.LSP {
 		row.Pending = new(route(s.Pending))
 	}
 
-	// The PCE's own reason comes before the error code in the PCC's report, which says less.
+	row.Cost = s.Cost
+	row.SetHistory(s.AddedAt, s.Moves, s.LastMove)
+
 	switch {
+	case s.DownReason != "" && s.Why != "":
+		row.Why = s.DownReason + "; " + s.Why
+	case s.DownReason != "":
+		row.Why = s.DownReason
 	case s.Why != "":
 		row.Why = s.Why
 	case row.Why != "":
-		row.Why = "the PCC says " + strconv.Quote(row.Why) + "; an agent's own show lsps says more"
+		row.Why = "its head end says " + strconv.Quote(row.Why)
 	case len(row.Segments) == 0 && s.Pending == nil:
 		row.Why = "no path yet"
 	}

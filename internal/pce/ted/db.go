@@ -37,6 +37,8 @@ import (
 type DB struct {
 	version atomic.Uint64
 	changed chan struct{}
+	// linksChanged wakes RecordLinks.
+	linksChanged chan struct{}
 
 	// mu guards the store, the sources and their sessions.
 	mu      sync.Mutex
@@ -44,10 +46,13 @@ type DB struct {
 	sources map[string]*source
 	// limit bounds what the store holds, less overlap, which sums that of the sources.
 	limit, overlap amount
+	// hasNotedLinks says that some link may have been recorded as down.
+	hasNotedLinks bool
 
 	// reading guards the join and the watcher. It comes before mu.
-	reading sync.RWMutex
-	join    *Join
+	reading  sync.RWMutex
+	join     *Join
+	recorder linkRecorder
 	// joined is the version that the join has reached.
 	joined atomic.Uint64
 	watch  func(update func() *Changes)
@@ -63,6 +68,8 @@ func New() *DB {
 		sources: map[string]*source{},
 		join:    newJoin(),
 		watch:   func(update func() *Changes) { update() },
+
+		linksChanged: make(chan struct{}, 1),
 	}
 }
 
@@ -115,7 +122,7 @@ func (db *DB) catchUp(wanted uint64) {
 		taken := db.store.take()
 		db.mu.Unlock()
 
-		changes := db.join.apply(taken)
+		changes := db.recorder.apply(db.join, taken)
 		for _, x := range db.openExports() {
 			x.follow(taken, changes)
 		}

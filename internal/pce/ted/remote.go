@@ -55,7 +55,7 @@ func (s *Session) enterRemoteState(state RemoteState) {
 	}
 
 	if state == RemoteComplete && s.stats.Synced {
-		s.source.stale.dropIf(everything)
+		s.dropReplaced(everything)
 	}
 }
 
@@ -63,9 +63,15 @@ func (s *Session) enterRemoteState(state RemoteState) {
 func (s *Session) publishStanding() {
 	settled := s.stats.Synced || s.sentChange
 	now := standing{local: settled, remote: settled && s.remote.state != RemoteLoading, carriesLinks: s.carriesLinks}
-	if now != s.published {
-		s.published = now
-		s.source.db.store.standings[s.standing] = now
+	if now == s.published {
+		return
+	}
+
+	db := s.source.db
+	s.published = now
+	db.store.standings[s.standing] = now
+	if settled && db.hasNotedLinks { // The sync may have brought back a link that was down.
+		db.wakeRecorder()
 	}
 }
 

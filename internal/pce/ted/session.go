@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -219,7 +220,7 @@ func (s *Session) endSync() {
 		return
 	}
 
-	stale.dropIf((*Report).isOwn)
+	s.dropReplaced((*Report).isOwn)
 	for _, objects := range s.objects {
 		for _, r := range objects {
 			if !s.source.db.store.isLoop(r) {
@@ -284,6 +285,8 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 	if added.isLearned() {
 		s.noteRemoteAddition()
 	}
+	s.noteAddition(added)
+
 	// Until the sync ends the stale copy is needed, in case it never does.
 	if s.stats.Synced && !s.source.db.store.isLoop(added) {
 		s.source.stale.drop(r.Key)
@@ -323,6 +326,10 @@ func (s *Session) store(old, r *Report) *pcep.Error {
 }
 
 func (s *Session) remove(r *Report) {
+	if !s.remote.announced || !s.isFeedLoading(r) {
+		s.source.db.noteLink(r, view.Down, "withdrawn by")
+	}
+
 	if s.keepsRemoved(r) {
 		s.keepRemoved(r)
 	} else if !s.source.db.store.isLoop(r) {

@@ -102,6 +102,7 @@ type store struct {
 
 	dirty     []*entry
 	standings map[*standing]standing
+	notices   []linkNotice
 }
 
 func newStore() store {
@@ -173,6 +174,7 @@ func (s *store) markDirty(e *entry) {
 type batch struct {
 	updates   []update
 	standings map[*standing]standing
+	notices   []linkNotice
 }
 
 type update struct {
@@ -183,7 +185,8 @@ type update struct {
 }
 
 func (s *store) take() batch {
-	taken := batch{updates: make([]update, len(s.dirty))}
+	taken := batch{updates: make([]update, len(s.dirty)), notices: s.notices}
+	s.notices = nil
 	for i, e := range s.dirty {
 		taken.updates[i] = update{entry: e, reports: e.latest, isNew: !e.inJoin}
 		e.dirtyAt = 0
