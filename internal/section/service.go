@@ -3,6 +3,7 @@ package section
 import (
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"os/user"
 	"path/filepath"
@@ -94,22 +95,20 @@ func (a account) obstacleTo(file string) string {
 		return "" // Whatever reads the file reports that.
 	}
 
-	var obstacles []string
-	for folder, setting := range hiddenFolders {
+	var remedies []string
+	if !a.may(mayRead, target) {
+		remedies = append(remedies, a.remedy(target, "g+r"))
+	}
+
+	// A move comes last, since the commands before it name the file's present place.
+	for _, folder := range slices.Sorted(maps.Keys(hiddenFolders)) {
 		if strings.HasPrefix(file, folder+"/") || strings.HasPrefix(target, folder+"/") {
-			obstacles = append(obstacles,
-				fmt.Sprintf("the unit's %s hides %s, so move it to /etc/%s", setting, folder, a.name))
+			move := fmt.Sprintf("move it to /etc/%s and name it there, as the unit's %s hides %s",
+				a.name, hiddenFolders[folder], folder)
+			return strings.Join(append(remedies, move), "; then ")
 		}
 	}
-	slices.Sort(obstacles)
-
-	if len(obstacles) == 0 {
-		obstacles = a.closedFolders(file, target)
-	}
-	if !a.may(mayRead, target) {
-		obstacles = append(obstacles, a.remedy(target, "g+r"))
-	}
-	return strings.Join(obstacles, "; ")
+	return strings.Join(append(remedies, a.closedFolders(file, target)...), "; then ")
 }
 
 // closedFolders returns a remedy for each folder above the files that the account cannot enter.

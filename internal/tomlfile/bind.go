@@ -109,6 +109,10 @@ func (b binder) bindTable(path string, v reflect.Value, raw any) *Error {
 		return fault
 	}
 	if fault := table.Check(); fault != nil {
+		// A rule's error quotes the value, in which a dash or a quote looks much like the plain one.
+		if artifact, found := plaintext.FindArtifact(fault.Problem); found {
+			fault.Problem += "; it has " + artifact.String()
+		}
 		fault.Key = joinPath(path, fault.Key)
 		return fault
 	}

@@ -2,6 +2,7 @@ package config
 
 import (
 	"net/netip"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -63,6 +64,7 @@ func TestTheRealCauseIsNamed(t *testing.T) {
 		"[node]\nname = 'Z\xfcrich'":       "legacy encoding",
 		anLSP + "setup = 'sr–mpls'":        "typographic dash (U+2013)",
 		anLSP + "bandwidth = '2,5G'":       "has no comma",
+		anLSP + "pce = 'east–1'":           "want the name of a [[pce]]; it has a typographic dash",
 		anLSP + "color = '5%'":             "want a whole number",
 		"{\\rtf1\\ansi [node]}":            "a.toml: this is a Rich Text",
 		"PK\x03\x04\x14\x00#\r":            "Word or OpenDocument",
@@ -90,6 +92,18 @@ func TestTheRealCauseIsNamed(t *testing.T) {
 		if _, err := read(t, aPCE+"md5_key = "+value); err == nil || strings.Contains(err.Error(), "hunter") {
 			t.Errorf("%s: got %v", value, err)
 		}
+	}
+}
+
+func TestCertificatesMayHaveAByteOrderMark(t *testing.T) {
+	cert := testenv.NewCert(t, nil, "r1", time.Hour)
+	for _, file := range []string{cert.CertFile, cert.KeyFile} {
+		if err := os.WriteFile(file, []byte("\ufeff"+testenv.Read(t, file)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if _, err := read(t, aPCE+cert.TLS("ca_file = %q", cert.CertFile)); err != nil {
+		t.Error(err)
 	}
 }
 
