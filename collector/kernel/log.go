@@ -31,11 +31,13 @@ type summary struct {
 func (c *Collector) logChange(i *iface, d description, now time.Time) {
 	before := i.logged
 	i.logged = summary{name: i.name(), state: d.state, links: len(d.farEnds), up: i.Up}
+	farBefore := i.farNames
+	i.farNames = namesOf(d.farEnds)
 	if !c.published || i.logged == before {
 		return
 	}
 
-	c.recordChange(i, before, d)
+	c.recordChange(i, before, farBefore, d)
 	before.up = i.logged.up
 	if i.logged == before {
 		return
@@ -65,17 +67,18 @@ func (c *Collector) logChange(i *iface, d description, now time.Time) {
 
 // recordChange adds an event for an interface that has gained or lost a link. One without links counts by its
 // carrier, unless it is excluded or may be a container's.
-func (c *Collector) recordChange(i *iface, before summary, d description) {
+func (c *Collector) recordChange(i *iface, before summary, farBefore []string, d description) {
 	now := i.logged
 	linkless := before.links == 0 && now.links == 0
 	if linkless && (d.state == stateExcluded || i.Type == netif.Veth || c.isGuestBridge(i)) {
 		return
 	}
 
-	event := view.Event{Kind: view.LinkEvent, Name: now.name, Why: d.why}
+	event := view.Event{Kind: view.LinkEvent, Name: now.name, Nodes: farBefore, Why: d.why}
 	switch {
 	case now.links > before.links, linkless && now.up && !before.up:
 		event.Change = view.Up
+		event.Nodes = i.farNames
 	case !now.up && before.up:
 		event.Change = view.Down
 		event.Why = cmp.Or(d.why, "the interface is down")
@@ -90,9 +93,22 @@ func (c *Collector) recordChange(i *iface, before summary, d description) {
 
 // recordRemoval adds an event for an interface that is deleted while it has a link.
 func (c *Collector) recordRemoval(index int) {
-	if i := c.ifaces[index]; i != nil && i.logged.links > 0 {
-		c.history.Add(view.Event{Kind: view.LinkEvent, Name: i.name(), Change: view.Down, Why: "the interface is gone"})
+	i := c.ifaces[index]
+	if i == nil || i.logged.links == 0 {
+		return
 	}
+
+	const why = "the interface is gone"
+	c.history.Add(view.Event{Kind: view.LinkEvent, Name: i.name(), Change: view.Down, Nodes: i.farNames, Why: why})
+}
+
+func namesOf(farEnds []farEnd) []string {
+	var names []string
+	for _, far := range farEnds {
+		id := far.routerID.String()
+		names = append(names, id, cmp.Or(far.name, id))
+	}
+	return names
 }
 
 // logBudget counts the lines of one period.

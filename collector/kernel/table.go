@@ -54,6 +54,8 @@ type iface struct {
 	timer *time.Timer
 	// logged is what the log last knew of it.
 	logged summary
+	// farNames holds the router IDs and names of the neighbours when logged was set, for events.
+	farNames []string
 	// appeared is when it was first seen, or zero if that was before the first snapshot.
 	appeared time.Time
 }

@@ -37,7 +37,7 @@ func (p *Program) showLSPsCommand() *cobra.Command {
 	set.StringVar(&flags.headEnd, "pcc", "", "only those with this `NODE` as their head end, at a PCE")
 	set.StringVar(&flags.endpoint, "endpoint", "", "only those that end at this `NODE` or address")
 	set.StringVar(&flags.node, "node", "", "only those that start at, end at or, at a PCE, cross this `NODE`")
-	set.StringVar(&flags.filter.DelegatedTo, "delegated-to", "", "only those that this `PCE` controls; a PCE is \"self\"")
+	set.StringVar(&flags.filter.DelegatedTo, "delegated-to", "", "only those that this `PCE` controls, or self")
 	set.Uint32Var(&flags.filter.Color, "color", 0, "only those of this `COLOR`")
 	set.DurationVar(&flags.movedWithin, "moved", 0, "only those that have moved within this `TIME`, such as 10m")
 	set.BoolVar(&flags.detail, "detail", false, "show all that is known of each, as for a NAME")
@@ -91,7 +91,9 @@ func (p *Program) showSessionsCommand() *cobra.Command {
 		Short:             "PCEP sessions and their counters",
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: p.completeSessionName,
-		RunE:              func(cmd *cobra.Command, args []string) error { return p.showSessions(cmd, args, name, filter) },
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return p.showSessions(cmd, args, name, filter)
+		},
 	}
 
 	cmd.Flags().StringVar(&name, "name", "", "only the session with this `NAME`, address or router")

@@ -34,7 +34,8 @@ func dropClashingExtensions(c *pcep.Codepoints) {
 	if slices.Contains([]pcep.TLVType{c.RemoteState, c.Intent, c.PathMTU}, c.ExtendedLS) || isTaken(c.ExtendedLS) {
 		c.ExtendedLS = 0
 	}
-	if slices.Contains([]pcep.TLVType{c.RemoteState, c.Intent, c.PathMTU, c.ExtendedLS}, c.Reason) || isTaken(c.Reason) {
+	earlier := []pcep.TLVType{c.RemoteState, c.Intent, c.PathMTU, c.ExtendedLS}
+	if slices.Contains(earlier, c.Reason) || isTaken(c.Reason) {
 		c.Reason = 0
 	}
 }

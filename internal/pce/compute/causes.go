@@ -60,13 +60,14 @@ func (p *Plane) DescribeOverload(links []int32, bounds []pcep.Utilization) strin
 				kind = "reserved utilization"
 			}
 			load := p.utilization(bound.Type, i, 0)
-			return fmt.Sprintf("%s is at %.1f%%, over the %s bound of %v%%", p.describeLink(i), load, kind, bound.Percent)
+			link := p.describeLink(i)
+			return fmt.Sprintf("%s is at %.1f%%, over the %s bound of %v%%", link, load, kind, bound.Percent)
 		}
 	}
 	return "a link is over the utilization bound"
 }
 
-// DescribeViolation names a constraint of a job that a route does not meet, or returns "" if no single one is at fault.
+// DescribeViolation names a constraint of a job that a route does not meet, or returns "" if it finds none.
 func (n *Network) DescribeViolation(job Job, route *Route) string {
 	request := job.List[0]
 	meets := func(only pcep.Attributes) bool {

@@ -96,7 +96,8 @@ func (db *DB) recordReport(l *lsp, inSync bool) {
 	case wentDown && present != nil:
 		db.addEvent(l, view.Down, nil, present, cmp.Or(l.downReason(), "its head end gives no reason"))
 	case wentDown:
-		db.addEvent(l, view.Down, before, nil, cmp.Or(l.askedCause(), l.downReason(), "its head end has no path for it"))
+		why := cmp.Or(l.askedCause(), l.downReason(), "its head end has no path for it")
+		db.addEvent(l, view.Down, before, nil, why)
 	}
 
 	l.wasUp = report.isUp()
@@ -129,11 +130,16 @@ func (l *lsp) askedCause() string {
 
 // downReason returns what the PCC says of an LSP that is down, or "".
 func (l *lsp) downReason() string {
-	switch code := l.report.LSP.Error; {
+	code := l.report.LSP.Error
+	hasReason := l.pccReason != "" && l.report.hasPath()
+
+	switch {
 	case l.report.isUp():
 		return ""
-	case l.pccReason != "" && l.report.hasPath():
+	case hasReason && (code == 0 || code == pcep.LSPInternal): // The code would add nothing.
 		return "its head end says: " + l.pccReason
+	case hasReason:
+		return "its head end says: " + l.pccReason + " (" + code.String() + ")"
 	case code != 0:
 		return "its head end says " + strconv.Quote(code.String())
 	default:

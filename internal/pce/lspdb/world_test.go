@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -67,6 +68,7 @@ func newWorld(t testing.TB, seed uint64, hold time.Duration) *world {
 	settings := &lspdb.Settings{MaxPerPCC: 30_000, Hold: hold, Policy: w.policy}
 	w.network = compute.NewNetwork(w.ted)
 	w.db = lspdb.New(testenv.Quiet(), func() *lspdb.Settings { return settings }, w.network)
+	w.db.SetHistory(new(events.History))
 	return w
 }
 
