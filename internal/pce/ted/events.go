@@ -47,6 +47,8 @@ type nodeName struct{ id, name string }
 type recordedWire struct {
 	wire
 	last view.Change
+	// failure is the last time that it went down.
+	failure Failure
 }
 
 // linkRecorder turns notices into events. DB.reading guards it.
@@ -55,6 +57,8 @@ type linkRecorder struct {
 	// wires is by the IDs of the two nodes, the lower first.
 	wires map[[2]string][]*recordedWire
 	count int
+	// leadsTo gives the far node of each end of those that are numbered.
+	leadsTo map[linkEnd]string
 }
 
 // SetHistory has links that go down and come up recorded. Call it before the first session, and run RecordLinks.
@@ -154,7 +158,7 @@ func (r *linkRecorder) apply(j *Join, b batch) *Changes {
 		wentDown := notice.change == view.Down && (live == nil || cameBack)
 		cameUp := notice.change == view.Up && live != nil && (r.isDown(wires[i]) || isNew(live, lastAdded))
 		if wentDown || cameUp {
-			r.record(wires[i], notice)
+			r.record(j, wires[i], notice)
 		}
 	}
 	r.recordReturns(changes)
@@ -177,7 +181,7 @@ func (r *linkRecorder) recordReturns(changes *Changes) {
 
 	for _, l := range changes.Links {
 		if w := wireOf(l); isLive(l) && l.Stale() == nil && r.isDown(w) {
-			r.record(w, linkNotice{report: l.Reports[0], change: view.Up, how: "reported by"})
+			r.record(changes.Join, w, linkNotice{report: l.Reports[0], change: view.Up, how: "reported by"})
 		}
 	}
 }
@@ -197,15 +201,23 @@ func (r *linkRecorder) isDown(w wire) bool {
 }
 
 // record adds an event, unless the link's last one says the same.
-func (r *linkRecorder) record(w wire, notice linkNotice) {
+func (r *linkRecorder) record(j *Join, w wire, notice linkNotice) {
+	if r.isRemainder(j, w) {
+		return
+	}
+
 	known := r.find(w)
 	if known == nil {
 		known = r.remember(w)
+		r.noteEnds(j, w)
 	}
 	if known.last == notice.change {
 		return
 	}
 	known.last = notice.change
+	if notice.change == view.Down {
+		known.failure = newFailure(w, notice.at)
+	}
 
 	if w.to.name < w.from.name {
 		w = w.reversed()
@@ -223,6 +235,7 @@ func (r *linkRecorder) record(w wire, notice linkNotice) {
 func (r *linkRecorder) remember(w wire) *recordedWire {
 	if r.wires == nil || r.count >= maxWires {
 		r.wires = map[[2]string][]*recordedWire{}
+		r.leadsTo = map[linkEnd]string{}
 		r.count = 0
 	}
 

@@ -19,6 +19,18 @@ func (p *Picture) Topology() *ted.Topology { return p.topology }
 
 func (p *Picture) Links() int { return len(p.links) }
 
+// Down returns the text of each link that is drawn as down, and counts their wires.
+func (p *Picture) Down() (details []string, wires int) {
+	seen := map[string]bool{}
+	for _, l := range p.links {
+		if l.State == linkDown {
+			details = append(details, l.Detail)
+			seen[l.Wire] = true
+		}
+	}
+	return details, len(seen)
+}
+
 // Viewer asks for the drawing, as a browser does.
 type Viewer struct{ server server }
 

@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	// downLinkTime is how long a link that has left the topology stays on the map.
-	downLinkTime = 10 * time.Minute
+	// downLinkTime is how long a link that has left the topology stays on the map. What failed in the night
+	// is still there in the morning, and what was taken out of service goes in the end.
+	downLinkTime = 24 * time.Hour
 	// maxHistoryLinks bounds the links that are present and down together.
 	maxHistoryLinks = 2 * maxLinks
 )
@@ -24,13 +25,49 @@ type history struct {
 	firstDown time.Time
 }
 
+// recall takes in the failures that the TED has recorded, which it does whether or not anybody looks at the map.
+// They give the links that no drawing had, and the true time for those that one had.
+func (h *history) recall(failures []ted.Failure) {
+	if h.links == nil {
+		h.links = map[string]*link{}
+	}
+
+	for _, f := range failures {
+		there := newBareLink(f.Link)
+		back := newBareLink(f.Link.Reverse)
+		directions := []link{there, back}
+
+		// A link that was drawn keeps its wire. If it was two-way, both of its directions are known already.
+		last := cmp.Or(h.links[there.ID], h.links[back.ID])
+		for _, direction := range directions {
+			known := h.links[direction.ID]
+			if known == nil && last != nil && last.wasUp {
+				continue
+			}
+			if known != nil && known.downSince.Equal(f.Since) {
+				continue
+			}
+
+			direction.Wire = cmp.Or(last, &direction).Wire
+			h.links[direction.ID] = new(asDown(direction, f.Since))
+		}
+	}
+}
+
 // updateLinks returns the topology's links and those that lately went down, with each wire's two together.
 func (h *history) updateLinks(t *ted.Topology, now time.Time) []link {
 	links := make(map[string]*link, len(t.Links))
+	// repaired holds the wires that were down. They may have returned with another node at one end.
+	repaired := map[string]bool{}
 	for _, l := range t.Links {
 		drawn := newLink(l, h.links)
+		last, known := h.links[drawn.ID]
+		if known && last.State == linkDown && l.Reverse != nil {
+			repaired[last.Wire] = true
+		}
+
 		// A direction whose reverse has gone stays on the wire that they shared.
-		if last, known := h.links[drawn.ID]; known && l.Reverse == nil {
+		if known && l.Reverse == nil {
 			drawn.Wire = last.Wire
 			drawn.wasUp = last.wasUp
 		}
@@ -39,7 +76,7 @@ func (h *history) updateLinks(t *ted.Topology, now time.Time) []link {
 
 	var missing []link
 	for id, last := range h.links {
-		if _, inTopology := links[id]; !inTopology && last.wasUp {
+		if _, inTopology := links[id]; !inTopology && last.wasUp && !repaired[last.Wire] {
 			missing = append(missing, *last)
 		}
 	}

@@ -56,7 +56,7 @@ func TestOnlyAFailedLinkIsDrawnDown(t *testing.T) {
 		"left out of the next sync":    {up + ",a~ b~ ab~ ba~,a b", "ab:down ba:down"},
 		"a died":                       {up + ",a~ b ab~", "ab:one-way~ ba:down"},
 		"a died and aged out":          {up + ",a~ b ab~,a~ b ab~,b", "ab:down ba:down"},
-		"down for long":                {up + strings.Repeat(",a b", 11), ""},
+		"down for long":                {up + strings.Repeat(",a b", int(downLinkTime/time.Minute)+1), ""},
 	} {
 		var h history
 		var links []link
@@ -103,6 +103,24 @@ func TestALinksTextFollowsEachChange(t *testing.T) {
 		after := h.updateLinks(twoRouters("a b ab", now), now)[0].Detail
 		if during == before || after != before {
 			t.Errorf("%s: the link says %q, %q and then %q", name, before, during, after)
+		}
+	}
+}
+
+func TestALinkThatReturnsToAnotherNodeIsNotLeftDown(t *testing.T) {
+	now := time.Now()
+	topology := twoRouters("a b ab ba", now)
+
+	// It failed while b was known only by its address.
+	there := *topology.Links[0]
+	there.To = &ted.Node{ID: "10.0.0.98"}
+	there.Reverse = &ted.Link{From: there.To, To: there.From, Reverse: &there}
+
+	var h history
+	for range 2 {
+		h.recall([]ted.Failure{{Link: &there, Since: now}})
+		if links := h.updateLinks(topology, now); len(links) != 2 {
+			t.Errorf("the links are %+v", links)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"net/netip"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/present"
@@ -38,6 +39,8 @@ type link struct {
 	// fromName and toName label the ends, whose nodes may leave the topology with the link.
 	fromName string
 	toName   string
+	// address is that of the near end, which tells a failed link from those parallel to it.
+	address netip.Addr
 	// described is what Detail and Load were made from. It is nil if they tell of the time as well.
 	described *ted.Link
 	// wasUp says that both directions have been reported, at this drawing or an earlier one.
@@ -58,8 +61,8 @@ func linkID(l *ted.Link) string {
 	return l.From.ID + " " + local.String() + " " + remote.String()
 }
 
-// newLink draws a link of a Topology, given the links of the last drawing.
-func newLink(l *ted.Link, earlier map[string]*link) link {
+// newBareLink draws a link without its details.
+func newBareLink(l *ted.Link) link {
 	id := linkID(l)
 	drawn := link{
 		ID:       id,
@@ -69,15 +72,22 @@ func newLink(l *ted.Link, earlier map[string]*link) link {
 		State:    linkOneWay,
 		fromName: l.From.DisplayName(),
 		toName:   l.To.DisplayName(),
+		address:  cmp.Or(l.Local[0], l.Local[1]),
 	}
 	if l.Reverse != nil {
 		drawn.State = linkUp
 		drawn.wasUp = true
 		drawn.Wire = min(id, linkID(l.Reverse))
 	}
+	return drawn
+}
+
+// newLink draws a link of a Topology, given the links of the last drawing.
+func newLink(l *ted.Link, earlier map[string]*link) link {
+	drawn := newBareLink(l)
 
 	// Text is most of a drawing's cost, and most links say what they said before.
-	if last := earlier[id]; last != nil && last.describes(l) {
+	if last := earlier[drawn.ID]; last != nil && last.describes(l) {
 		drawn.Detail = last.Detail
 		drawn.Load = last.Load
 		drawn.described = l
@@ -127,11 +137,18 @@ func withDetail(drawn link, l *ted.Link) link {
 
 func (l *link) title() string { return l.fromName + " → " + l.toName }
 
+func (l *link) addressText() string {
+	if !l.address.IsValid() {
+		return ""
+	}
+	return l.address.String()
+}
+
 // hasAgedOut says whether the link was stale when it was last drawn, and its time has passed.
 func (l *link) hasAgedOut(now time.Time) bool { return l.Stale && !now.Before(l.staleUntil) }
 
-// asDown returns how to draw a link that has failed.
-func asDown(l link, now time.Time) link {
+// asDown returns how to draw a link that failed at a given time, unless it is drawn as down already.
+func asDown(l link, since time.Time) link {
 	if l.State == linkDown {
 		return l
 	}
@@ -140,7 +157,7 @@ func asDown(l link, now time.Time) link {
 	l.Stale = false
 	l.Load = nil
 	l.described = nil
-	l.downSince = now
-	l.Detail = detail(l.title(), "down since "+now.Format("15:04:05 MST"))
+	l.downSince = since
+	l.Detail = detail(l.title(), l.addressText(), "down since "+since.Format("Jan 2 15:04:05 MST"))
 	return l
 }

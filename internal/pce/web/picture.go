@@ -41,6 +41,7 @@ func (p *picture) refresh(db *ted.DB, now time.Time) (redrawn bool) {
 	if changed {
 		p.topology = db.NodesAndLinks()
 		p.version = version
+		p.history.recall(db.Failures())
 	}
 
 	isDue := p.ages || p.history.downLinkIsDue(now) || p.places.layoutIsReady()

@@ -2,8 +2,10 @@
 //
 // Start reading at Handler, then at picture.refresh, which draws the topology if it has changed. The
 // history remembers links that have failed, places remembers where each node was put, and layout.go
-// chooses those places. A request draws the map under server.mu, which guards all of the state. The
-// layout of a large network is made by a goroutine, which shares nothing and ends with its result.
+// chooses those places. The journal follows the events. The page's own code starts at page/map.js.
+//
+// A request draws the map under server.mu, which guards all of the state. The layout of
+// a large network is made by a goroutine, which shares nothing and ends with its result.
 package web
 
 import (

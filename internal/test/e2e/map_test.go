@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -125,7 +126,14 @@ func TestTheMapShowsACut(t *testing.T) {
 		agents = append(agents, startAgent(h, tables))
 	}
 	waitFor(pce, links, strings.Join(lines, " "))
+
+	// A link fails before the page is opened.
+	r[1].SetUp("to-r3", false)
+	waitFor(pce, links, strings.Join(slices.Delete(lines, 2, 3), " "))
 	page := browse(t, l)
+	page.expect(summary, "8 nodes · 10 links, 1 down · 0 LSPs · 8 sessions")
+	page.expect("all('#events li').some(row => row.textContent.includes('r2 - r3 down'))", "true")
+	r[1].SetUp("to-r3", true)
 	page.expect(summary, "8 nodes · 11 links · 0 LSPs · 8 sessions")
 
 	r[1].Traffic(r[3], "10.0.24.1", 1.9e6)

@@ -82,7 +82,7 @@ export function listEvents(events) {
     make("b", text, "", event.name);
     text.append(" ");
     make("span", text, event.change, event.change);
-    text.append(" ", event.detail);
+    text.append(event.detail && " · ", event.detail);
   });
 }
 
