@@ -41,6 +41,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/trace"
 	"github.com/pcc-agent/pcc-agent/reporter"
 )
 
@@ -78,6 +79,7 @@ func (o Options) load() (*config.Agent, error) {
 // agent is the state of one Run.
 type agent struct {
 	events  events.History
+	tracer  trace.Tracer
 	options Options
 	log     *logrus.Logger
 	// db holds what the collectors have found.

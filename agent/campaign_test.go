@@ -197,7 +197,7 @@ func (c *campaign) provision() {
 
 // addLSP runs "lsp add" at the PCE that the head end prefers.
 func (c *campaign) addLSP(plan lspPlan) {
-	flags := command.NewLSP{Endpoint: routerID(plan.to)}
+	flags := command.NewLSP{Endpoint: section.Node{Addr: routerID(plan.to)}}
 	flags.PCC = routerID(plan.from).String()
 	flags.Name = plan.name()
 	flags.Bandwidth = linkstate.Bandwidth(plan.rate) * megabit

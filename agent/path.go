@@ -16,21 +16,19 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/pathquery"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// path answers the "path" command. It asks the PCEs in turn until one answers.
-func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Paths, error) {
-	var answer command.Paths
+var errNoSession = errors.New("no session")
 
-	requests, err := query.Requests()
-	if err != nil {
+// path answers the "path" command. It asks the PCEs in turn until one answers.
+func (a *agent) path(ctx context.Context, query command.PathQuery) (pathquery.Paths, error) {
+	var answer pathquery.Paths
+
+	if err := query.Check(); err != nil {
 		return answer, admin.UsageError{Err: err}
-	}
-	for i := range requests.List {
-		r := &requests.List[i]
-		r.Source = cmp.Or(r.Source, a.kernel.Address(r.Destination.Is4()))
 	}
 
 	peers := a.peersToAsk(query.PCE)
@@ -40,19 +38,65 @@ func (a *agent) path(ctx context.Context, query command.PathQuery) (command.Path
 
 	timeout := cmp.Or(query.Timeout, a.requestSettings.Load().Timeout)
 	for _, p := range peers {
-		replies, err := p.ask(ctx, requests, timeout)
+		requests, err := p.requestsFor(ctx, query.Query, timeout)
+		if admin.IsUserError(err) {
+			return answer, err
+		}
+
+		var replies pcep.Replies
+		if err == nil {
+			replies, err = p.ask(ctx, requests, timeout)
+		}
 		if err != nil {
 			answer.Skipped = append(answer.Skipped, fmt.Sprintf("%s: %v", p.config.Name, err))
 			continue
 		}
 
 		answer.PCE = p.config.Name
-		answer.Paths = command.NewPaths(requests, replies, p.dialect.HopNames, a.namesByAddress)
+		answer.Paths = pathquery.NewPaths(requests, replies, p.dialect.HopNames, a.namesByAddress)
 		return answer, nil
 	}
 
 	reasons := cmp.Or(strings.Join(answer.Skipped, "; "), "none is configured")
 	return answer, fmt.Errorf("no PCE answered: %s", reasons)
+}
+
+// requestsFor builds a query's PCReq. This PCE resolves its names, or if it cannot, our own link state does.
+func (p *peer) requestsFor(ctx context.Context, query pathquery.Query, timeout time.Duration) (pcep.Requests, error) {
+	s := p.session()
+	if s == nil {
+		return pcep.Requests{}, errNoSession
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no reply in %v", timeout))
+	defer cancel()
+
+	resolve := s.requester.Resolver(ctx, p.dialect.HopNames)
+	if resolve == nil || !s.takesRequests {
+		resolve = p.agent.resolveNode
+	}
+	requests, err := requester.Build(query, resolve)
+	for i := range requests.List {
+		r := &requests.List[i]
+		r.Source = cmp.Or(r.Source, p.agent.kernel.Address(r.Destination.Is4()))
+	}
+	return requests, err
+}
+
+// resolveNode is a section.Resolver on the nodes that we report.
+func (a *agent) resolveNode(name string, like netip.Addr) (netip.Addr, error) {
+	var found []netip.Addr
+	for _, record := range a.db.Records(func(key linkstate.Key) bool { return key.Kind() == linkstate.Node }) {
+		node := nodeRow(record.Object)
+		hasFamily := node.RouterID.IsValid() && node.RouterID.Is4() == cmp.Or(like, node.RouterID).Is4()
+		if node.Name == name && hasFamily && !slices.Contains(found, node.RouterID) {
+			found = append(found, node.RouterID)
+		}
+	}
+
+	if len(found) != 1 {
+		return requester.NoResolver(name, like)
+	}
+	return found[0], nil
 }
 
 // peersToAsk returns the PCE of that name or address, or without one all in order of precedence.
@@ -90,7 +134,7 @@ func (p *peer) ask(ctx context.Context, requests pcep.Requests, timeout time.Dur
 	setup := requests.List[0].TLVs.SetupType()
 	switch {
 	case s == nil:
-		return pcep.Replies{}, errors.New("no session")
+		return pcep.Replies{}, errNoSession
 	case !s.takesRequests:
 		return pcep.Replies{}, requester.ErrTakesNoRequests
 	case setup != pcep.SetupRSVP && !p.offersSegmentRouting():

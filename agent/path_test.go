@@ -9,6 +9,8 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
+	"github.com/pcc-agent/pcc-agent/internal/pathquery"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -37,7 +39,7 @@ func newPathRig(t *testing.T) pathRig {
 func (r pathRig) ask(timeout time.Duration) func(parts ...string) {
 	outcome := make(chan string, 1)
 	go func() {
-		paths, err := r.path(r.t.Context(), command.PathQuery{To: []netip.Addr{netip.MustParseAddr("192.0.2.4")}, Timeout: timeout})
+		paths, err := r.path(r.t.Context(), command.PathQuery{Query: queryTo(netip.MustParseAddr("192.0.2.4")), Timeout: timeout})
 		if err != nil {
 			outcome <- err.Error()
 		} else {
@@ -99,7 +101,7 @@ func TestOverloadIsRespected(t *testing.T) {
 	outcome("no PCE answered", "east: PCE overloaded", "west: PCE overloaded")
 
 	lab.Wait(t, "west's second to pass", func() error {
-		_, err := r.path(t.Context(), command.PathQuery{To: []netip.Addr{netip.IPv6Loopback()}, Timeout: time.Millisecond})
+		_, err := r.path(t.Context(), command.PathQuery{Query: queryTo(netip.IPv6Loopback()), Timeout: time.Millisecond})
 		testenv.Contains(t, err.Error(), "east: overloaded for another")
 		return lab.Expect(strings.Contains(err.Error(), "west: no reply"), "%v", err)
 	})
@@ -203,4 +205,8 @@ func TestConfiguredAttributesAndBothRouterIDsAreOnALink(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+func queryTo(addr netip.Addr) pathquery.Query {
+	return pathquery.Query{To: []section.Node{{Addr: addr}}}
 }

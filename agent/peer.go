@@ -18,6 +18,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
+	"github.com/pcc-agent/pcc-agent/internal/trace"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
@@ -88,6 +89,8 @@ func (p *peer) run(ctx context.Context) {
 	host, _, _ := net.SplitHostPort(p.config.Address) // The config has checked it.
 	p.client.Session = p.config.SessionConfig(p.speakerID, p.capabilities()...)
 	p.client.Session.Counters = &p.counters
+	traced := trace.Session{Name: p.config.Name, Address: p.config.Address, Dialect: p.dialect}
+	p.client.Session.Tap = p.agent.tracer.Tap(func() trace.Session { return traced })
 	p.client.Session.Accept = p.checkOpen
 	p.client.Session.TLS = p.credentials.Client(host)
 

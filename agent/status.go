@@ -29,6 +29,12 @@ func (a *agent) commands() *http.ServeMux {
 		return topology(a.db, filter)
 	})
 	a.events.Serve(mux)
+	a.tracer.Serve(mux, func(name string) (string, bool) {
+		if named := a.peersToAsk(name); len(named) > 0 {
+			return named[0].config.Name, true
+		}
+		return "", false
+	})
 	return mux
 }
 

@@ -17,7 +17,7 @@ func addLSPCommands(p *cli.Program) {
 func lspAddCommand(p *cli.Program) *cobra.Command {
 	var request command.NewLSP
 	cmd := cli.Ask(p, command.AddLSP, "add", "Have a PCC set up an LSP", &request)
-	cmd.Example = "  pce lsp add --pcc r1 --name gold --endpoint 192.0.2.4 --max-utilization 70\n" +
+	cmd.Example = "  pce lsp add --pcc r1 --name gold --endpoint r4 --max-utilization 70\n" +
 		"  pce lsp add --pcc r1 --name v6 --endpoint 2001:db8::4 --segments 2001:db8:3::1,2001:db8:4::1"
 	addRequestFlags(cmd, &request, "pcc", "name", "endpoint")
 	return cmd

@@ -18,9 +18,11 @@ import (
 func main() {
 	p := cli.New("pce", "Take topology from PCCs and compute paths on it")
 	addDaemonCommands(p)
+	addAPIFlags(p)
 	p.ShowTopology("a PCC's name in show sessions")
 	p.Show.AddCommand(cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors, and what they are sent", &admin.None{}))
 	addLSPCommands(p)
+	p.AddCommand(pathCommand(p))
 
 	p.Main()
 }

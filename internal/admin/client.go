@@ -9,7 +9,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 )
@@ -27,6 +26,8 @@ type Client struct {
 	Program string
 	// Socket is "" for the default.
 	Socket string
+	// Remote is used if it has a URL, and there is no Socket.
+	Remote Remote
 }
 
 // Call runs the command in the program. If the program blames the request or its
@@ -58,24 +59,29 @@ func (c Command[Request, Answer]) Call(ctx context.Context, to Client, request R
 
 // post sends one request over a connection of its own.
 func (c Client) post(ctx context.Context, command string, body []byte) (*http.Response, error) {
-	// HTTP wants a host, but the transport always dials the Unix socket.
+	// HTTP wants a host, even on a Unix socket.
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://localhost/"+command, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
-	client := http.Client{Transport: &http.Transport{
+	request.Header.Set(programHeader, c.Program)
+	transport := &http.Transport{
 		DisableKeepAlives: true,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return dial(ctx, c.Program, c.Socket)
 		},
-	}}
+	}
+	if c.Remote.URL != "" && c.Socket == "" {
+		transport, err = c.Remote.direct(request, command)
+	}
+	if err != nil {
+		return nil, UsageError{Err: err}
+	}
 
-	response, err := client.Do(request)
+	// A transport follows no redirect, which could take the token elsewhere.
+	response, err := transport.RoundTrip(request)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("%s did not answer in time", c.Program)
-	}
-	if urlErr, ok := errors.AsType[*url.Error](err); ok {
-		return nil, urlErr.Err // The URL would mean nothing to the user.
 	}
 	return response, err
 }
@@ -86,7 +92,7 @@ func responseError(command string, response *http.Response) error {
 	err := errors.New(strings.TrimSpace(string(text)))
 
 	switch response.StatusCode {
-	case http.StatusBadRequest:
+	case http.StatusBadRequest, http.StatusMisdirectedRequest:
 		return UsageError{Err: err}
 	case http.StatusNotFound:
 		return fmt.Errorf("the program on this socket has no %q command", command)

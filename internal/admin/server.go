@@ -1,11 +1,15 @@
 package admin
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
+	"log"
 	"net"
 	"net/http"
+	"os"
 	"time"
 
 	"golang.org/x/net/netutil"
@@ -83,9 +87,45 @@ func Show[Answer any](mux *http.ServeMux, c Command[None, Answer], answer func()
 	})
 }
 
+// programHeader names the program that a command is meant for.
+const programHeader = "Program"
+
+// Only refuses the commands that are meant for another program. Both have some of the same name.
+func Only(program string, commands http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if meant := r.Header.Get(programHeader); meant != "" && meant != program {
+			refusal := fmt.Sprintf("this socket belongs to %s, not to %s; nothing was done", program, meant)
+			http.Error(w, refusal, http.StatusMisdirectedRequest)
+			return
+		}
+		commands.ServeHTTP(w, r)
+	})
+}
+
 // Serve answers HTTP on l, with bounds on connections and waits, until ctx ends.
 func Serve(ctx context.Context, l net.Listener, handler http.Handler) {
+	ServeSecured(ctx, l, handler, func(conn net.Conn) net.Conn { return conn })
+}
+
+// securedListener wraps each connection, as with TLS.
+type securedListener struct {
+	net.Listener
+	secure func(net.Conn) net.Conn
+}
+
+func (l securedListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return l.secure(conn), nil
+}
+
+// ServeSecured is Serve with each connection wrapped by secure.
+func ServeSecured(ctx context.Context, l net.Listener, handler http.Handler, secure func(net.Conn) net.Conn) {
 	server := &http.Server{
+		// A stranger could fill the log with failed handshakes.
+		ErrorLog:          log.New(handshakeFilter{}, "", 0),
 		Handler:           handler,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		MaxHeaderBytes:    maxHeaderBytes,
@@ -98,5 +138,15 @@ func Serve(ctx context.Context, l net.Listener, handler http.Handler) {
 	defer stopWatching()
 
 	// Serve retries temporary failures itself, so its error means that l is finished.
-	_ = server.Serve(netutil.LimitListener(l, maxConnections))
+	_ = server.Serve(securedListener{Listener: netutil.LimitListener(l, maxConnections), secure: secure})
+}
+
+// handshakeFilter passes the HTTP server's own messages to standard error, but for those of failed TLS handshakes.
+type handshakeFilter struct{}
+
+func (handshakeFilter) Write(line []byte) (int, error) {
+	if bytes.Contains(line, []byte("TLS handshake error")) {
+		return len(line), nil
+	}
+	return os.Stderr.Write(line)
 }

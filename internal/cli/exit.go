@@ -6,6 +6,7 @@ import (
 	"os"
 	"runtime/debug"
 
+	"github.com/coreos/go-systemd/v22/journal"
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
@@ -51,3 +52,11 @@ func exitStatus(err error, service bool) int {
 
 // isService says whether systemd started the program and waits to hear from it.
 func isService() bool { return os.Getenv("NOTIFY_SOCKET") != "" }
+
+// errorMark returns what makes journald file a line of standard error as an error, and not as information.
+func errorMark() string {
+	if isJournal, _ := journal.StderrIsJournalStream(); isJournal {
+		return "<3>"
+	}
+	return ""
+}

@@ -68,7 +68,7 @@ func New(name, short string) *Program {
 		p.showEventsCommand(),
 	)
 
-	p.AddCommand(versionCommand(name), decodeCommand(), p.reloadCommand(), p.healthCommand())
+	p.AddCommand(versionCommand(name), decodeCommand(), p.reloadCommand(), p.healthCommand(), p.traceCommand())
 	p.Group("clear", "Reset something in the running "+name).AddCommand(p.clearSessionCommand())
 	return p
 }
@@ -108,6 +108,7 @@ func (p *Program) Group(name, short string) *cobra.Command {
 // or with 2 for wrong usage or a wrong config. A crash ends it by SIGABRT.
 func (p *Program) Main() {
 	abortOnCrash()
+	respectMemoryCap()
 
 	// The first signal asks for a clean stop. A second ends the program at once.
 	ctx, restoreSignals := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -118,13 +119,13 @@ func (p *Program) Main() {
 		return
 	}
 	if !p.commandLineValid {
-		fmt.Fprintf(os.Stderr, "%s: %v\nSee '%s --help'.\n", p.Name(), err, cmd.CommandPath())
+		fmt.Fprintf(os.Stderr, "%s%s: %v\nSee '%s --help'.\n", errorMark(), p.Name(), err, cmd.CommandPath())
 		os.Exit(exitBadRequest)
 	}
 
 	if !errors.Is(err, ErrReported) {
 		// The error may quote text from the network.
-		fmt.Fprintf(os.Stderr, "%s: %s\n", p.Name(), escape.Text(err.Error()))
+		fmt.Fprintf(os.Stderr, "%s%s: %s\n", errorMark(), p.Name(), escape.Text(err.Error()))
 	}
 	os.Exit(exitStatus(err, isService()))
 }

@@ -62,8 +62,6 @@ type Daemon struct {
 // The program calls started, with fields for the log, once nothing more can stop
 // its start. Only then are commands served and systemd told that it is ready.
 func (d *Daemon) Run(ctx context.Context, run func(ctx context.Context, started func(logrus.Fields)) error) error {
-	respectMemoryCap()
-
 	// The socket comes first: it is what stops a second copy of the program.
 	listener, err := admin.Listen(ctx, d.Name, d.Socket)
 	if err != nil {
@@ -82,7 +80,7 @@ func (d *Daemon) Run(ctx context.Context, run func(ctx context.Context, started 
 	started := func(fields logrus.Fields) {
 		d.Log.WithFields(fields).WithField("socket", listener.Addr().String()).Info(d.Name + " started")
 		d.logWarnings()
-		tasks.Go(func() { admin.Serve(ctx, listener, d.Commands) })
+		tasks.Go(func() { admin.Serve(ctx, listener, admin.Only(d.Name, d.Commands)) })
 		tasks.Go(func() { d.supervise(ctx) })
 	}
 	return run(ctx, started)

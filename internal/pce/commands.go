@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/netip"
+	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
@@ -26,7 +27,9 @@ func (s *Server) commands() *http.ServeMux {
 	command.AddLSP.Handle(mux, s.AddLSP)
 	command.UpdateLSP.Handle(mux, s.UpdateLSP)
 	command.DeleteLSP.Handle(mux, s.DeleteLSP)
+	command.AskPath.Handle(mux, s.Path)
 	s.Events.Serve(mux)
+	s.tracer.Serve(mux, s.sessionName)
 	return mux
 }
 
@@ -60,6 +63,14 @@ func (s *Server) clearSession(_ context.Context, name string) (admin.None, error
 		}
 	}
 	return admin.None{}, admin.Usagef("no single session goes by %q; see show sessions", name)
+}
+
+// sessionName returns the name of the session that the operator means, and whether there is one.
+func (s *Server) sessionName(given string) (string, bool) {
+	if n := s.findNeighbor(given); n != nil {
+		return n.name(), true
+	}
+	return given, slices.ContainsFunc(s.Upstreams(), func(u view.Session) bool { return u.Name == given })
 }
 
 // findNeighbor finds a session by its name, or else by its address or its router's name if only one has that.

@@ -1,6 +1,8 @@
 package pce
 
 import (
+	"net/http"
+
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
@@ -21,3 +23,6 @@ func (s *Server) PauseWorkers() (resume func()) {
 
 // Log returns the PCE's log.
 func (s *Server) Log() *logrus.Logger { return s.log }
+
+// Commands returns the handler of the admin socket.
+func (s *Server) Commands() http.Handler { return s.commands() }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"net/netip"
 	"reflect"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
@@ -24,17 +25,25 @@ func (s *Server) ShowLSPs() view.LSPs { return present.LSPs(s.LSPs) }
 
 // AddLSP answers "lsp add".
 func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, error) {
-	if err := flags.Validate(); err != nil {
-		return nil, admin.UsageError{Err: err}
+	if err := s.prepare(&flags.LSPUpdate); err != nil {
+		return nil, err
 	}
-	if !config.IsLSPName(flags.Name) || !flags.Endpoint.IsGlobalUnicast() {
+
+	var family netip.Addr
+	if flags.SetupType(pcep.SetupSRMPLS) == pcep.SetupSRv6 {
+		family = netip.IPv6Unspecified()
+	}
+	if err := flags.Endpoint.Resolve(s.resolveNode, family); err != nil {
+		return nil, err
+	}
+	if !config.IsLSPName(flags.Name) || !flags.Endpoint.Addr.IsGlobalUnicast() {
 		return nil, admin.UsageError{Err: errors.New("want a --name in printable ASCII, and a unicast --endpoint")}
 	}
 
 	request := lspdb.AddRequest{
 		Key:         lspKey(flags.LSPName),
 		PathRequest: pathRequest(&flags.Route, pcep.SetupSRMPLS),
-		Endpoint:    flags.Endpoint,
+		Endpoint:    flags.Endpoint.Addr,
 		Color:       cmp.Or(flags.Color, defaultColor),
 		Preference:  pcep.DefaultPreference,
 	}
@@ -48,8 +57,8 @@ func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, e
 
 // UpdateLSP answers "lsp update".
 func (s *Server) UpdateLSP(ctx context.Context, flags command.LSPUpdate) (view.LSPs, error) {
-	if err := flags.Validate(); err != nil {
-		return nil, admin.UsageError{Err: err}
+	if err := s.prepare(&flags); err != nil {
+		return nil, err
 	}
 
 	const keepSetup pcep.SetupType = 0
@@ -58,6 +67,14 @@ func (s *Server) UpdateLSP(ctx context.Context, flags command.LSPUpdate) (view.L
 		PathRequest: pathRequest(&flags.Route, keepSetup),
 	})
 	return lspRows(status), err
+}
+
+// prepare resolves the names in a command's constraints, and checks its flags.
+func (s *Server) prepare(flags *command.LSPUpdate) error {
+	if err := cmp.Or(flags.ResolveNames(s.resolveNode), flags.Validate()); err != nil {
+		return admin.UsageError{Err: err}
+	}
+	return nil
 }
 
 // DeleteLSP answers "lsp delete".

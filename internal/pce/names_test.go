@@ -92,7 +92,7 @@ func TestAddressAndSpeakerIDAreDifferentNames(t *testing.T) {
 			})
 
 			for name, pcc := range map[string]*testenv.Peer{id: agent, "@" + id: pathd} {
-				add := command.NewLSP{Endpoint: netip.MustParseAddr("10.255.0.4")}
+				add := command.NewLSP{Endpoint: section.Node{Addr: netip.MustParseAddr("10.255.0.4")}}
 				add.PCC = name
 				add.Name = "for " + name
 				add.Segments = make([]section.Segment, 1)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
+	"github.com/pcc-agent/pcc-agent/internal/trace"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -31,7 +32,16 @@ func (n *neighbor) sessionConfig() session.Config {
 	c.Open.SessionID = uint8(n.server.lastSessionID.Add(1))
 	c.Accept = n.acceptOpen
 	c.Counters = &n.counters
+	c.Tap = n.server.tracer.Tap(n.traced)
 	return c
+}
+
+func (n *neighbor) traced() trace.Session {
+	traced := trace.Session{Address: n.remote, Dialect: n.dialect}
+	if name := n.currentName.Load(); name != nil {
+		traced.Name = *name
+	}
+	return traced
 }
 
 // localCapabilities returns the TLVs of our Open. The best known come first,
@@ -66,6 +76,9 @@ func (n *neighbor) localCapabilities() pcep.TLVs {
 	}
 	if takesLinkState && slices.Contains(c.Reports, formName(pcep.LS)) && n.dialect.ExtendedLS != 0 {
 		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.ExtendedLS})
+	}
+	if n.direction == inbound && n.dialect.HopNames != 0 {
+		tlvs = append(tlvs, pcep.TLV{Type: n.dialect.HopNames})
 	}
 	return tlvs
 }

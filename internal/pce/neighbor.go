@@ -33,10 +33,12 @@ const (
 // neighbor is the other end of one session: a PCC or a peer PCE.
 type neighbor struct {
 	// These are set when the connection is made. The settings are those in force at that time.
-	server    *Server
-	settings  *settings
-	dialect   *pcep.Dialect
-	addr      netip.Addr
+	server   *Server
+	settings *settings
+	dialect  *pcep.Dialect
+	addr     netip.Addr
+	// remote is addr with the port.
+	remote    string
 	direction direction
 	log       *logrus.Entry
 
@@ -86,6 +88,7 @@ func (s *Server) newNeighbor(conn net.Conn, direction direction) *neighbor {
 		settings:  current,
 		dialect:   current.Listener.Dialect(),
 		addr:      sock.Addr(conn.RemoteAddr()),
+		remote:    conn.RemoteAddr().String(),
 		direction: direction,
 		log:       s.log.WithField("address", conn.RemoteAddr().String()),
 		role:      rolePCC, // Until its Open shows it to be a PCE.

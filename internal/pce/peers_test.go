@@ -157,7 +157,7 @@ func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 	pcc.Barrier()
 	name, done := command.LSPName{PCC: "r1", Name: "a"}, make(chan error)
 	go func() {
-		c := command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: name}, Endpoint: pcetest.RouterID(4)}
+		c := command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: name}, Endpoint: section.Node{Addr: pcetest.RouterID(4)}}
 		c.Segments = make([]section.Segment, 1)
 		_ = c.Segments[0].UnmarshalText([]byte("112"))
 		_, err := p.AddLSP(t.Context(), c)

@@ -56,6 +56,10 @@ func (n *neighbor) receiveRequests(m pcep.Message) error {
 		return err
 	}
 
+	if len(received.List) == 1 && n.answerName(&received.List[0]) {
+		return nil
+	}
+
 	n.requests.mu.Lock()
 	defer n.requests.mu.Unlock()
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"sync"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/metrics"
+	"github.com/pcc-agent/pcc-agent/internal/pce/api"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/web"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
@@ -58,14 +60,15 @@ func Run(ctx context.Context, options Options) error {
 	return d.Run(ctx, func(ctx context.Context, started func(logrus.Fields)) error {
 		ctx, cancel := context.WithCancel(ctx)
 		l := s.newListeners(ctx, d.Monitor(metrics.Collector{Prefix: "pce", Read: s.metrics}))
+		l.serveAPI(admin.Only(d.Name, d.Commands))
 		defer l.close()
 		defer cancel() // This runs first: close waits for the sessions, which end with ctx.
 
+		d.Reload = func() error { return l.reload(options) }
 		if err := l.apply(s.settings.Load()); err != nil {
 			return err
 		}
 		s.startWorkers(ctx)
-		d.Reload = func() error { return l.reload(options) }
 		started(logrus.Fields{"listen": l.pcep.Addr()})
 
 		<-ctx.Done()
@@ -83,7 +86,10 @@ type listeners struct {
 	mu      sync.Mutex
 	monitor *sock.Endpoint
 	web     sock.Endpoint
-	pcep    sock.Endpoint
+	api     sock.Endpoint
+	// access holds the API's rules.
+	access *api.API
+	pcep   sock.Endpoint
 }
 
 // newListeners says what each endpoint serves. None listens before apply.
@@ -102,6 +108,25 @@ func (s *Server) newListeners(ctx context.Context, monitor *sock.Endpoint) *list
 	l.web.Serve = func(accepting context.Context, socket net.Listener) { admin.Serve(accepting, socket, page) }
 	l.pcep.Serve = func(accepting context.Context, socket net.Listener) { s.acceptFrom(accepting, ctx, socket) }
 	return l
+}
+
+func (l *listeners) serveAPI(commands http.Handler) {
+	l.access = api.New(commands, l.server.log)
+	l.api.Log = l.server.log
+	l.api.Serve = l.access.Serve
+}
+
+// applyAPI lets no listener run for a moment under rules that were meant for another. Those for loopback
+// may lack TLS.
+func (l *listeners) applyAPI(next *settings) error {
+	if next.api.TLS != nil || l.api.Addr() == "" {
+		l.access.Configure(next.api)
+	}
+	if err := l.api.Set(l.ctx, next.API.Listen, nil); err != nil {
+		return fmt.Errorf("api.listen: %w", err)
+	}
+	l.access.Configure(next.api)
+	return nil
 }
 
 // reload puts the config file into force. If that fails, the PCE keeps the settings that it had.
@@ -138,6 +163,9 @@ func (l *listeners) apply(next *settings) error {
 	if err := l.web.Set(l.ctx, next.Web.Listen, nil); err != nil {
 		return fmt.Errorf("web.listen: %w", err)
 	}
+	if err := l.applyAPI(next); err != nil {
+		return err
+	}
 	if err := l.pcep.SetOn(l.ctx, next.Listener.Listen, next.Listener.Device, next.keys); err != nil {
 		return fmt.Errorf("server.listen: %w", err)
 	}
@@ -157,6 +185,7 @@ func (l *listeners) close() {
 
 	l.monitor.Close()
 	l.web.Close()
+	l.api.Close()
 	l.pcep.Close()
 	l.server.stopExports()
 	l.server.stopDialers()

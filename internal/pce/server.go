@@ -21,6 +21,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/trace"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -62,6 +63,9 @@ type Server struct {
 	queue        queue
 	cuts         cutSessions
 	learnedPeers learnedPeers
+	tracer       trace.Tracer
+	// whatIfTurn is full while "pce path" is being computed.
+	whatIfTurn chan struct{}
 
 	refusals     refusalStats
 	requestStats requestStats
@@ -78,6 +82,7 @@ type Server struct {
 // New returns a PCE with no sessions.
 func New(c *config.Server, log *logrus.Logger) (*Server, error) {
 	s := &Server{TED: ted.New(), Dial: sock.Dialer.Dial, log: log, defaultSpeakerID: randomSpeakerID()}
+	s.whatIfTurn = make(chan struct{}, 1)
 	s.started = time.Now()
 	s.TED.SetHistory(&s.Events)
 	s.network = compute.NewNetwork(s.TED)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/api"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
@@ -29,6 +30,7 @@ type settings struct {
 	// upstreamCredentials are those of each [[pce]].
 	upstreamCredentials []*pceps.Credentials
 
+	api      api.Settings
 	policy   *compute.Policy
 	overload overloadLimits
 	lsps     *lspdb.Settings
@@ -37,6 +39,10 @@ type settings struct {
 // newSettings translates a config. It fails if a security setting cannot be applied.
 func (s *Server) newSettings(c *config.Server) (*settings, error) {
 	credentials, err := c.Listener.TLS.Credentials(logrus.NewEntry(s.log))
+	if err != nil {
+		return nil, err
+	}
+	apiCredentials, err := c.API.TLS.Credentials(logrus.NewEntry(s.log))
 	if err != nil {
 		return nil, err
 	}
@@ -61,6 +67,7 @@ func (s *Server) newSettings(c *config.Server) (*settings, error) {
 		keys:        c.Keys(resolved),
 		resolved:    resolved,
 		credentials: credentials,
+		api:         api.Settings{Token: c.API.Secret(), TLS: apiCredentials, AllowChanges: c.API.AllowChanges},
 		policy:      policy,
 		overload: overloadLimits{
 			high:     c.Paths.OverloadHigh,

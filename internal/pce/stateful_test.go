@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
@@ -199,7 +200,7 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	outcome := make(chan error, 1)
 	add := func() pcep.State {
 		go func() {
-			_, err := p.AddLSP(t.Context(), command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}}, Endpoint: pcetest.RouterID(4)})
+			_, err := p.AddLSP(t.Context(), command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}}, Endpoint: section.Node{Addr: pcetest.RouterID(4)}})
 			outcome <- err
 		}()
 		return pcc.AwaitState(pcep.MsgInitiate)

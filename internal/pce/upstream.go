@@ -16,6 +16,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
+	"github.com/pcc-agent/pcc-agent/internal/trace"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
@@ -54,6 +55,8 @@ func (s *Server) startUpstream(
 	u.events = s.Events.Session(c.Name, c.Name, host)
 	u.client.Session = c.SessionConfig(c.SpeakerID, u.capabilities()...)
 	u.client.Session.Counters = &u.counters
+	traced := trace.Session{Name: c.Name, Address: c.Address, Dialect: c.Dialect()}
+	u.client.Session.Tap = s.tracer.Tap(func() trace.Session { return traced })
 	u.client.Session.TLS = credentials.Client(host)
 	u.client.Dial = func(ctx context.Context) (net.Conn, error) { return s.Dial(c.Dialer(), ctx, c.Address) }
 	u.client.Serve = u.serve

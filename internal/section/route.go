@@ -91,5 +91,5 @@ func (r *Route) CheckRoute() *tomlfile.Error {
 	if len(r.Segments)+len(r.Include)+excludes > maxRouteHops {
 		return tomlfile.Fault("segments", "got more than %d segments, includes and excludes together", maxRouteHops)
 	}
-	return nil
+	return r.checkNoNames()
 }

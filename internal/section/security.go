@@ -78,10 +78,17 @@ func (t *TLS) Check() *tomlfile.Error {
 		return tomlfile.Fault("cert_file",
 			"want both cert_file and key_file: each side of a session needs a certificate")
 	}
-	if t.CAFile == "" && len(t.Fingerprints) == 0 {
+	if !t.KnowsPeers() {
 		return tomlfile.Fault("ca_file", "want ca_file or fingerprints, to know the peer by")
 	}
+	return t.CheckFiles()
+}
 
+// KnowsPeers says whether any certificate is trusted.
+func (t *TLS) KnowsPeers() bool { return t.CAFile != "" || len(t.Fingerprints) > 0 }
+
+// CheckFiles reads the files, and names the key of one that is at fault.
+func (t *TLS) CheckFiles() *tomlfile.Error {
 	// These credentials serve no session, so they never log.
 	_, err := t.Credentials(nil)
 	if err == nil {

@@ -64,3 +64,9 @@ func isIPv6(fd int) bool {
 	family, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
 	return family == unix.AF_INET6
 }
+
+// IsLoopbackHost says whether a host, as a user writes it, is reached without leaving this machine.
+func IsLoopbackHost(host string) bool {
+	addr, _ := netip.ParseAddr(host)
+	return addr.IsLoopback() || host == "localhost"
+}

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// AddFlags adds a flag for each key of a struct, so that the command line takes
+// AddFlags adds a flag for each key of the struct that into points to, so that the command line takes
 // the same values as a file does. The key max_delay becomes --max-delay, and its
 // help tag is the flag's help.
-func AddFlags[T any](flags *pflag.FlagSet, into *T) {
+func AddFlags(flags *pflag.FlagSet, into any) {
 	table := reflect.ValueOf(into).Elem()
 	for _, field := range keyedFields(table.Type()) {
 		name := strings.ReplaceAll(keyOf(field), "_", "-")

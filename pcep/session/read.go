@@ -15,7 +15,7 @@ func (s *Session) read(deadline time.Time) (pcep.Message, error) {
 		return pcep.Message{}, err
 	}
 
-	m, err := readMessage(s.reader)
+	m, err := readMessage(s.reader, s.config.Tap)
 	s.config.Counters.countReceived(m.Type)
 	s.requests.observe(m, s.config.Counters)
 	return m, err
@@ -23,13 +23,14 @@ func (s *Session) read(deadline time.Time) (pcep.Message, error) {
 
 // readMessage takes exactly one message from r, however TCP has split it. The
 // common header gives the length (RFC 5440, section 6.1).
-func readMessage(r io.Reader) (pcep.Message, error) {
+func readMessage(r io.Reader, tap func(sent bool, message []byte)) (pcep.Message, error) {
 	var header [pcep.HeaderLen]byte
 	if _, err := io.ReadFull(r, header[:]); err != nil {
 		return pcep.Message{}, err
 	}
 	length, err := pcep.MessageLen(header[:])
 	if err != nil {
+		tap(false, header[:])
 		return pcep.Message{}, err
 	}
 
@@ -38,6 +39,7 @@ func readMessage(r io.Reader) (pcep.Message, error) {
 	if _, err := io.ReadFull(r, message[pcep.HeaderLen:]); err != nil {
 		return pcep.Message{}, err
 	}
+	tap(false, message)
 	return pcep.Parse(message)
 }
 

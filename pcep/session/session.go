@@ -32,6 +32,9 @@ type Config struct {
 	TLS func(net.Conn) *tls.Conn
 	// Counters, if set, counts messages. Sessions may share one.
 	Counters *Counters
+	// Tap, if set, sees each message in the clear as it is written or read, also one that cannot be parsed.
+	// Two goroutines may call it at once. It must not wait, nor keep the bytes.
+	Tap func(sent bool, message []byte)
 }
 
 // Session is a PCEP session over one connection.
@@ -71,6 +74,9 @@ type Session struct {
 func Open(ctx context.Context, conn net.Conn, config Config) (_ *Session, err error) {
 	if config.Counters == nil {
 		config.Counters = new(Counters)
+	}
+	if config.Tap == nil {
+		config.Tap = func(bool, []byte) {}
 	}
 	if config.TLS != nil {
 		conn, err = startTLS(ctx, conn, config)

@@ -18,10 +18,10 @@ func startTLS(ctx context.Context, conn net.Conn, config Config) (net.Conn, erro
 	defer disarm()
 	_ = conn.SetDeadline(time.Now().Add(handshakeWait))
 
-	err := exchangeStartTLS(conn, config.Counters)
+	err := exchangeStartTLS(conn, config.Counters, config.Tap)
 	if refusal, ok := errors.AsType[*pcep.Error](err); ok {
 		// A plain-text session exists just long enough to deliver the PCErr.
-		plain := start(ctx, conn, Config{Counters: config.Counters})
+		plain := start(ctx, conn, Config{Counters: config.Counters, Tap: config.Tap})
 		return nil, plain.finish(refusal)
 	}
 
@@ -45,15 +45,16 @@ func negotiateTLS(ctx context.Context, conn *tls.Conn) error {
 
 // exchangeStartTLS sends our StartTLS and waits for the peer's (RFC 8253, section
 // 3.3). A *pcep.Error that it returns is to be sent to the peer.
-func exchangeStartTLS(conn net.Conn, counters *Counters) error {
+func exchangeStartTLS(conn net.Conn, counters *Counters, tap func(sent bool, message []byte)) error {
 	ours, _ := pcep.Message{Type: pcep.MsgStartTLS}.MarshalBinary()
+	tap(true, ours)
 	if _, err := conn.Write(ours); err != nil {
 		return err
 	}
 	counters.countSent(pcep.MsgStartTLS)
 
 	// Read without a buffer, which would swallow the first bytes of TLS.
-	m, err := readMessage(conn)
+	m, err := readMessage(conn, tap)
 	counters.countReceived(m.Type)
 	if isTimeout(err) {
 		return &pcep.Error{Code: pcep.ErrStartTLSWait}

@@ -95,6 +95,7 @@ func (s *Session) writeMessage(message []byte) error {
 	now := time.Now()
 	// A session that is ending still writes, under the deadline of its closing.
 	_ = s.setDeadline(s.conn.SetWriteDeadline, now.Add(s.config.WriteTimeout))
+	s.config.Tap(true, message) // Before the write, so that it comes before the answer.
 	_, err := s.conn.Write(message)
 
 	s.out.mu.Lock()

@@ -4,17 +4,17 @@
 // names are a promise to users.
 //
 // It holds no state: the running agent builds an answer, and the command line
-// prints it. Start at the commands below. For "path", query.go turns the flags
-// into a PCReq and paths.go describes the reply.
+// prints it. Start at the commands below.
 package command
 
 import (
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/pathquery"
 )
 
 // The commands that only the agent has.
 const (
-	ShowInterfaces admin.Command[admin.None, Interfaces] = "interfaces"
-	ShowBGP        admin.Command[admin.None, BGP]        = "bgp"
-	AskPath        admin.Command[PathQuery, Paths]       = "path"
+	ShowInterfaces admin.Command[admin.None, Interfaces]     = "interfaces"
+	ShowBGP        admin.Command[admin.None, BGP]            = "bgp"
+	AskPath        admin.Command[PathQuery, pathquery.Paths] = "path"
 )

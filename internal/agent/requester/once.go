@@ -14,6 +14,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
+	"github.com/pcc-agent/pcc-agent/internal/pathquery"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -36,19 +37,18 @@ type Once struct {
 	Log     *logrus.Entry
 }
 
-// Ask opens the session, sends the requests, and closes it. It fills in their sources.
-func (o *Once) Ask(ctx context.Context, requests *pcep.Requests) (pcep.Replies, error) {
+// Ask opens the session, asks the query, and closes it.
+func (o *Once) Ask(ctx context.Context, query pathquery.Query) ([]pathquery.Path, error) {
 	if o.PCE.Dialect().IsONOS() {
-		return pcep.Replies{}, ErrTakesNoRequests
+		return nil, ErrTakesNoRequests
 	}
 
 	ctx, cancel := context.WithTimeoutCause(ctx, o.Timeout, fmt.Errorf("no reply in %v", o.Timeout))
 	defer cancel()
 
-	setup := requests.List[0].TLVs.SetupType()
-	s, err := o.open(ctx, setup)
+	s, err := o.open(ctx, query.SetupType())
 	if err != nil {
-		return pcep.Replies{}, cmp.Or(context.Cause(ctx), sock.Explain(err, o.PCE.Key() != ""))
+		return nil, cmp.Or(context.Cause(ctx), sock.Explain(err, o.PCE.Key() != ""))
 	}
 
 	r := New(s)
@@ -56,14 +56,36 @@ func (o *Once) Ask(ctx context.Context, requests *pcep.Requests) (pcep.Replies, 
 	defer reading.Stop()
 	defer cancel() // This sends the Close.
 
-	if err := cmp.Or(checkPeer(s, setup), o.setSources(requests, s)); err != nil {
-		return pcep.Replies{}, err
-	}
-	replies, err := r.Ask(ctx, *requests)
+	paths, err := o.askOn(ctx, r, query)
 	if err != nil {
-		return replies, cmp.Or(context.Cause(ctx), err)
+		return nil, cmp.Or(context.Cause(ctx), err)
 	}
-	return replies, nil
+	return paths, nil
+}
+
+func (o *Once) askOn(ctx context.Context, r *Requester, query pathquery.Query) ([]pathquery.Path, error) {
+	if err := checkPeer(r.session, query.SetupType()); err != nil {
+		return nil, err
+	}
+
+	namesTLV := o.PCE.Dialect().HopNames
+	resolve := r.Resolver(ctx, namesTLV)
+	if resolve == nil {
+		resolve = NoResolver
+	}
+	requests, err := Build(query, resolve)
+	if err != nil {
+		return nil, err
+	}
+	if err := o.setSources(&requests, r.session); err != nil {
+		return nil, err
+	}
+
+	replies, err := r.Ask(ctx, requests)
+	if err != nil {
+		return nil, err
+	}
+	return pathquery.NewPaths(requests, replies, namesTLV, nil), nil
 }
 
 func (o *Once) open(ctx context.Context, setup pcep.SetupType) (*session.Session, error) {

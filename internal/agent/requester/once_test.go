@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
+	"github.com/pcc-agent/pcc-agent/internal/pathquery"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -23,16 +25,13 @@ func askOnce(t *testing.T, setup pcep.SetupType) (*testenv.Peer, <-chan string) 
 	outcome := make(chan string, 1)
 	go func() {
 		once := Once{PCE: pce, MSD: 16, Timeout: time.Minute}
-		requests := pcep.Requests{List: []pcep.Request{{
-			RP:        pcep.RP{TLVs: pcep.TLVs{setup.TLV()}},
-			Endpoints: pcep.Endpoints{Destination: netip.MustParseAddr("192.0.2.4")},
-		}}}
-		replies, err := once.Ask(t.Context(), &requests)
+		query := pathquery.Query{To: []section.Node{{Addr: netip.MustParseAddr("192.0.2.4")}}, Setup: setup.String()}
+		paths, err := once.Ask(t.Context(), query)
 		if err != nil {
 			outcome <- err.Error()
 			return
 		}
-		outcome <- fmt.Sprint(len(replies.List[0].Paths), " path from ", requests.List[0].Source)
+		outcome <- fmt.Sprint(len(paths[0].Hops), " path from ", paths[0].From)
 	}()
 
 	conn, err := listener.Accept()

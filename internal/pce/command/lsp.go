@@ -2,7 +2,6 @@ package command
 
 import (
 	"fmt"
-	"net/netip"
 
 	"github.com/pcc-agent/pcc-agent/internal/section"
 )
@@ -30,7 +29,7 @@ func (u *LSPUpdate) Validate() error {
 // NewLSP holds the flags of "pce lsp add".
 type NewLSP struct {
 	LSPUpdate
-	Endpoint   netip.Addr `toml:"endpoint" help:"the ADDR where the LSP ends, and whose traffic it takes"`
-	Color      uint32     `toml:"color" range:"1 4294967295" help:"the SR Policy's COLOR (default 1)"`
-	Preference *uint32    `toml:"preference" help:"the candidate path's PREFERENCE (default 100)"`
+	Endpoint   section.Node `toml:"endpoint" help:"the NODE where the LSP ends, and whose traffic it takes"`
+	Color      uint32       `toml:"color" range:"1 4294967295" help:"the SR Policy's COLOR (default 1)"`
+	Preference *uint32      `toml:"preference" help:"the candidate path's PREFERENCE (default 100)"`
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/pathquery"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
@@ -37,7 +38,7 @@ func outline(n *compute.Network, j *compute.Job) string {
 	a := n.Answer(context.Background(), j)
 	var parts []string
 	for _, reply := range a.List {
-		p := command.NewPath(pcep.Endpoints{}, reply, a.Sets)
+		p := pathquery.NewPath(pcep.Endpoints{}, reply, a.Sets)
 		words := p.Failed
 		for _, h := range p.Hops {
 			words = append(words, h.Address)
@@ -172,7 +173,7 @@ func FuzzRequest(f *testing.F) {
 				return
 			}
 		}
-		if err != nil || len(all.List) > command.MaxSet {
+		if err != nil || len(all.List) > pathquery.MaxSet {
 			return
 		}
 		a := n.Answer(t.Context(), &compute.Job{Requests: all, Policy: limits})

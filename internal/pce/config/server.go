@@ -42,6 +42,7 @@ type Server struct {
 	BGP       BGP           `toml:"bgp"`
 	Metrics   ServerMetrics `toml:"metrics"`
 	Web       Web           `toml:"web"`
+	API       API           `toml:"api"`
 	Log       section.Log   `toml:"log"`
 
 	tomlfile.Source

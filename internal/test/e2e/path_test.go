@@ -19,5 +19,10 @@ func TestPathCommand(t *testing.T) {
 	mustSay(agent, "path --to 192.0.2.3 --exclude-node 192.0.2.2 --exclude-srlg 7 --bandwidth 1g", 1, "failed: exclude-node 192.0.2.2; exclude-srlg 7")
 	mustSay(agent, "path --to 192.0.2.3 --bandwidth 40G --best-effort", 0, "ignored: bandwidth 40G")
 	mustSay(agent, "path --to 192.0.2.3 --max-utilization 170", 2, "want a number from 0 to 100")
+	mustSay(agent, "path --to r3 --exclude-node r2", 0, "to 192.0.2.3", "cost 50")
+	mustSay(agent, "path --to r9", 2, `no single node named "r9"`)
+	mustSay(agent, "path --to 192.0.2", 2, "want an IP address")
+	mustSay(pce, "path --from r3 --to r1 --include r2", 0, "from 192.0.2.3 to 192.0.2.1", "1 r2")
+	mustSay(pce, "path --from r3 --to r1 --bandwidth 40G", 1, "failed: bandwidth 40G")
 	mustSay(agent, "path --bandwidth 1G", 2, "--to is missing")
 }

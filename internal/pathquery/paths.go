@@ -1,4 +1,4 @@
-package command
+package pathquery
 
 import (
 	"cmp"
@@ -59,10 +59,14 @@ type Hop struct {
 }
 
 // NewPaths describes the replies to a PCReq. The nodes of each first path have the names in the PCE's
-// TLV, if it has one for each hop. Others are looked up by address; knownNames is called once at most.
+// TLV, if it has one for each hop. Others are looked up by address; knownNames may be nil, and is
+// called once at most.
 func NewPaths(
 	requests pcep.Requests, replies pcep.Replies, namesTLV pcep.TLVType, knownNames func() map[netip.Addr]string,
 ) []Path {
+	if knownNames == nil {
+		knownNames = func() map[netip.Addr]string { return nil }
+	}
 	knownNames = sync.OnceValue(knownNames)
 
 	var paths []Path

@@ -1,23 +1,20 @@
-package command
+package pathquery
 
 import (
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
-	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// PathQuery holds the flags of "pcc-agent path".
-type PathQuery struct {
-	To   []netip.Addr `toml:"to" help:"the destination ADDR; several are computed together"`
-	From netip.Addr   `toml:"from" help:"the source ADDR (default: this router)"`
+// Query holds the flags that "path" has in both programs.
+type Query struct {
+	To   []section.Node `toml:"to" help:"the destination NODE, by name or address; several are computed together"`
+	From section.Node   `toml:"from" help:"the source NODE (default: this router)"`
 	section.Constraints
 	ClassType         uint8               `toml:"class_type" range:"1 7" help:"the Diffserv class TYPE, from 1 to 7"`
 	Priority          uint8               `toml:"priority" range:"1 7" help:"the request's own PRIORITY, from 1 to 7 (highest)"`
@@ -31,38 +28,24 @@ type PathQuery struct {
 	SplitMin          linkstate.Bandwidth `toml:"split_min" help:"the least RATE for each path of a split"`
 	Setup             string              `toml:"setup" oneof:"rsvp-te sr-mpls srv6" help:"the KIND of path: rsvp-te (addresses; default), or segments for sr-mpls or srv6"`
 	BestEffort        bool                `toml:"best_effort" help:"let the PCE ignore constraints that it cannot meet"`
-	PCE               string              `toml:"pce" help:"ask only this PCE: a NAME from the config, or HOST[:PORT], which needs no running agent"`
-	Timeout           time.Duration       `toml:"timeout" range:"10ms 1m" help:"wait this DURATION for each PCE (default: requests.timeout, 10s)"`
 }
-
-// noSuchPCE begins the error for a --pce that the running agent does not have.
-const noSuchPCE = "--pce: no PCE is named "
-
-// NoSuchPCE returns that error.
-func NoSuchPCE(name string) error { return admin.Usagef("%s%q; see show sessions", noSuchPCE, name) }
-
-// IsNoSuchPCE recognises it at the other end of the admin socket, where only its text arrives.
-func IsNoSuchPCE(err error) bool { return err != nil && strings.HasPrefix(err.Error(), noSuchPCE) }
 
 // MaxSet is the most requests that are computed together.
 const MaxSet = 16
 
-// Requests builds the PCReq. Its request IDs count from 1. Without --from, the
-// source address is left for the caller to fill in.
-func (q *PathQuery) Requests() (pcep.Requests, error) {
+// Requests builds the PCReq of a query that has no names. Its request IDs count from 1.
+// Without --from, the source address is left for the caller to fill in.
+func (q *Query) Requests() (pcep.Requests, error) {
 	var all pcep.Requests
-	if err := q.check(); err != nil {
+	if err := q.Check(); err != nil {
 		return all, err
 	}
 
 	// The P flag obliges the PCE to honour an object (RFC 5440, section 7.2).
 	flags := pcep.Flags{Process: !q.BestEffort}
 	for _, destination := range q.To {
-		if q.From.IsValid() && q.From.Is4() != destination.Is4() {
-			return all, fmt.Errorf("--from %v and --to %v must be of one family", q.From, destination)
-		}
 		for range q.pathsPerDestination() {
-			request := q.request(destination, flags)
+			request := q.request(destination.Addr, flags)
 			request.ID = uint32(len(all.List) + 1)
 			all.List = append(all.List, request)
 		}
@@ -74,12 +57,19 @@ func (q *PathQuery) Requests() (pcep.Requests, error) {
 	return all, nil
 }
 
-// check rejects flags that are missing or do not go together.
-func (q *PathQuery) check() error {
+// Check rejects flags that are missing or do not go together.
+func (q *Query) Check() error {
+	for _, to := range q.To {
+		from := q.From.Addr
+		if from.IsValid() && to.Addr.IsValid() && from.Is4() != to.Addr.Is4() {
+			return fmt.Errorf("--from %v and --to %v must be of one family", from, to.Addr)
+		}
+	}
+
 	paths := len(q.To) * q.pathsPerDestination()
 	switch {
-	case len(q.To) == 0:
-		return errors.New("--to is missing: want the destination's address")
+	case len(q.To) == 0 || slices.Contains(q.To, section.Node{}):
+		return errors.New("--to is missing: want the name or address of the destination")
 	case paths > MaxSet:
 		return fmt.Errorf("%d paths at once; want at most %d", paths, MaxSet)
 	case q.ExistingBandwidth > 0 && len(q.Reoptimize) == 0:
@@ -95,7 +85,17 @@ func (q *PathQuery) check() error {
 	}
 }
 
-func (q *PathQuery) pathsPerDestination() int {
+// SetupType returns the kind of path that is asked for.
+func (q *Query) SetupType() pcep.SetupType {
+	for _, setup := range []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6} {
+		if q.Setup == setup.String() {
+			return setup
+		}
+	}
+	return pcep.SetupRSVP
+}
+
+func (q *Query) pathsPerDestination() int {
 	switch {
 	case q.Count != 0:
 		return q.Count
@@ -107,7 +107,7 @@ func (q *PathQuery) pathsPerDestination() int {
 }
 
 // request builds one request, except for its ID.
-func (q *PathQuery) request(destination netip.Addr, flags pcep.Flags) pcep.Request {
+func (q *Query) request(destination netip.Addr, flags pcep.Flags) pcep.Request {
 	request := pcep.Request{
 		RP: pcep.RP{
 			Priority:      q.Priority,
@@ -115,7 +115,7 @@ func (q *PathQuery) request(destination netip.Addr, flags pcep.Flags) pcep.Reque
 			Loose:         q.Loose,
 			Reoptimize:    len(q.Reoptimize) > 0,
 		},
-		Endpoints:  pcep.Endpoints{Source: q.From, Destination: destination},
+		Endpoints:  pcep.Endpoints{Source: q.From.Addr, Destination: destination},
 		Attributes: q.Attributes(flags),
 	}
 
@@ -131,10 +131,8 @@ func (q *PathQuery) request(destination netip.Addr, flags pcep.Flags) pcep.Reque
 		request.ClassType = &pcep.ClassType{Flags: pcep.Flags{Process: true}, Class: q.ClassType}
 	}
 
-	for _, setup := range []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6} {
-		if q.Setup == setup.String() {
-			request.TLVs = pcep.TLVs{setup.TLV()}
-		}
+	if setup := q.SetupType(); setup != pcep.SetupRSVP {
+		request.TLVs = pcep.TLVs{setup.TLV()}
 	}
 	if q.Split > 0 {
 		request.LoadBalancing = &pcep.LoadBalancing{Flags: flags, MaxPaths: uint8(q.Split), MinBandwidth: q.SplitMin}
@@ -151,7 +149,7 @@ func (q *PathQuery) request(destination netip.Addr, flags pcep.Flags) pcep.Reque
 }
 
 // svec ties requests together, so that the PCE computes them at once (RFC 5440, section 7.13).
-func (q *PathQuery) svec(requests []pcep.Request, flags pcep.Flags) pcep.SVEC {
+func (q *Query) svec(requests []pcep.Request, flags pcep.Flags) pcep.SVEC {
 	set := pcep.SVEC{
 		Flags: flags,
 		Link:  len(q.Diverse) > 0, // Paths that are diverse in any way share no link.
