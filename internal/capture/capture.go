@@ -67,8 +67,19 @@ func Read(r io.Reader) (Input, error) {
 	return fromBlocks(blocks)
 }
 
+// readBounded takes room for the largest input in one step, once an input is not small. A buffer that grew would
+// need twice that at its peak.
 func readBounded(r io.Reader) ([]byte, error) {
-	data, err := io.ReadAll(io.LimitReader(r, maxInput+1))
+	const small = 1 << 20
+	start, err := io.ReadAll(io.LimitReader(r, small))
+	if err != nil || len(start) < small {
+		return start, err
+	}
+
+	buffer := bytes.NewBuffer(make([]byte, 0, maxInput+1+bytes.MinRead))
+	buffer.Write(start)
+	_, err = buffer.ReadFrom(io.LimitReader(r, maxInput+1-small))
+	data := buffer.Bytes()
 	if len(data) > maxInput {
 		return nil, fmt.Errorf("the input is larger than %d MiB; filter or split it first", maxInputMiB)
 	}

@@ -125,7 +125,7 @@ func TestTheAPIAnswersAsDescribed(t *testing.T) {
 
 func TestTheAPIIsReadOnlyAndWantsItsToken(t *testing.T) {
 	c := serveAPI(t, api.Settings{Token: apiToken})
-	c.expect("POST /v1/commands/sessions", "", 200, "feed")
+	c.expect("POST /v1/commands/sessions", "", 200, `"links":8`)
 	for _, change := range []string{
 		"POST /v1/lsps", "PATCH /v1/lsps", "DELETE /v1/lsps?pcc=r1&name=a", "POST /v1/commands/lsp-add",
 		"POST /v1/commands/clear-session", "POST /v1/commands/reload", "POST /v1/commands/lsps%2F..%2Freload",
@@ -176,7 +176,7 @@ func TestTheAPITakesOnlyTheCertificatesThatItTrusts(t *testing.T) {
 		return c
 	}
 	noc := testenv.NewCert(t, ca, "noc", time.Hour)
-	showing(noc).expect("GET /v1/sessions", "", 200, "feed")
+	showing(noc).expect("GET /v1/sessions", "", 200, `"links":8`)
 	showing(testenv.NewCert(t, ca, "other", time.Hour)).expect("GET /v1/sessions", "", 401, "certificate")
 	showing(testenv.NewCert(t, nil, "noc", time.Hour)).expect("GET /v1/sessions", "", 401, "certificate")
 	showing(&testenv.Cert{}).expect("GET /v1/sessions", "", 401, "certificate")
@@ -184,5 +184,5 @@ func TestTheAPITakesOnlyTheCertificatesThatItTrusts(t *testing.T) {
 	c.api.Configure(api.Settings{Token: apiToken, TLS: secure("")})
 	showing(noc).expect("GET /v1/sessions", "", 401, "certificate")
 	c.token = apiToken
-	showing(&testenv.Cert{}).expect("GET /v1/sessions", "", 200, "feed")
+	showing(&testenv.Cert{}).expect("GET /v1/sessions", "", 200, `"links":8`)
 }
