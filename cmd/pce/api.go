@@ -16,7 +16,8 @@ func addAPIFlags(p *cli.Program) {
 	flags := p.PersistentFlags()
 	flags.StringVar(&remote.URL, "api", os.Getenv(apiVariable),
 		"use the API at this `URL` in place of the socket; also $"+apiVariable)
-	flags.StringVar(&remote.TokenFile, "token-file", "", "the API's token is in `FILE`, and not in $"+admin.TokenVariable)
+	flags.StringVar(&remote.TokenFile, "token-file", "",
+		"the API's token is in `FILE`, and not in $"+admin.TokenVariable)
 	flags.StringVar(&remote.TLS.CAFile, "ca-file", "", "trust the CAs in `FILE` for the API, and not the system's")
 	flags.StringVar(&remote.TLS.CertFile, "cert-file", "", "show the API the certificate in `FILE`")
 	flags.StringVar(&remote.TLS.KeyFile, "key-file", "", "the `FILE` with that certificate's key")

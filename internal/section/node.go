@@ -67,7 +67,8 @@ func (n *Node) Resolve(resolve Resolver, like netip.Addr) error {
 // ResolveNames replaces the names of nodes by their addresses, in lists of its own.
 func (c *Constraints) ResolveNames(resolve Resolver) error {
 	if name := firstName(c.ExcludeLink); name != "" {
-		return tomlfile.Fault("--exclude-link", "got %q, want an interface's address; --exclude-node takes a name", name)
+		return tomlfile.Fault("--exclude-link",
+			"got %q, want an interface's address; --exclude-node takes a name", name)
 	}
 
 	var err error

@@ -45,7 +45,8 @@ func (r *Requester) Resolver(ctx context.Context, namesTLV pcep.TLVType) section
 
 // NoResolver is for a PCE that cannot be asked.
 func NoResolver(name string, _ netip.Addr) (netip.Addr, error) {
-	return netip.Addr{}, admin.Usagef("no single node is known as %q, and this PCE takes no names; give an address", name)
+	return netip.Addr{}, admin.Usagef(
+		"no single node is known as %q, and this PCE takes no names; give an address", name)
 }
 
 // Build returns a query's PCReq. An error that is not the user's is one of the PCE that resolves names.
