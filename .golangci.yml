@@ -37,6 +37,7 @@ linters:
             - github.com/pcc-agent/pcc-agent/internal/bgpls
             - github.com/pcc-agent/pcc-agent/internal/describe
             - github.com/pcc-agent/pcc-agent/internal/escape
+            - github.com/pcc-agent/pcc-agent/internal/events
             - github.com/pcc-agent/pcc-agent/internal/logging
             - github.com/pcc-agent/pcc-agent/internal/netif
             - github.com/pcc-agent/pcc-agent/internal/sock

@@ -6,8 +6,8 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 const (
@@ -74,16 +74,16 @@ func (c *Collector) recordChange(i *iface, before summary, farBefore []string, d
 		return
 	}
 
-	event := view.Event{Kind: view.LinkEvent, Name: now.name, Nodes: farBefore, Why: d.why}
+	event := events.Event{Kind: events.LinkEvent, Name: now.name, Nodes: farBefore, Why: d.why}
 	switch {
 	case now.links > before.links, linkless && now.up && !before.up:
-		event.Change = view.Up
+		event.Change = events.Up
 		event.Nodes = i.farNames
 	case !now.up && before.up:
-		event.Change = view.Down
+		event.Change = events.Down
 		event.Why = cmp.Or(d.why, "the interface is down")
 	case now.links < before.links:
-		event.Change = view.Down
+		event.Change = events.Down
 		event.Why = cmp.Or(d.why, "a neighbor is gone")
 	default:
 		return
@@ -99,7 +99,7 @@ func (c *Collector) recordRemoval(index int) {
 	}
 
 	const why = "the interface is gone"
-	c.history.Add(view.Event{Kind: view.LinkEvent, Name: i.name(), Change: view.Down, Nodes: i.farNames, Why: why})
+	c.history.Add(events.Event{Kind: events.LinkEvent, Name: i.name(), Change: events.Down, Nodes: i.farNames, Why: why})
 }
 
 func namesOf(farEnds []farEnd) []string {

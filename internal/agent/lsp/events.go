@@ -9,7 +9,6 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/events"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -27,8 +26,8 @@ type timeline struct {
 	hadFailed bool
 	// lastPath is the last that the LSP had, also while it has none. lastRoute describes it.
 	lastPath  []pcep.Segment
-	lastRoute *view.Route
-	lastMove  *view.Event
+	lastRoute *events.Route
+	lastMove  *events.Event
 	moves     int
 	// whyNoPath is the cause for which the LSP lost its path, while it has none.
 	whyNoPath string
@@ -44,7 +43,7 @@ func (m *Manager) recordChanges(l *lsp) {
 	}
 
 	// While a leftover route forwards in its place, the LSP's own segments are not its path.
-	var present *view.Route
+	var present *events.Route
 	before := l.lastRoute
 	if len(l.segments) > 0 && (l.up || !l.awaitsPath) {
 		if !sameSIDs(l.segments, l.lastPath) {
@@ -59,7 +58,7 @@ func (m *Manager) recordChanges(l *lsp) {
 
 	if l.addedAt.IsZero() {
 		l.addedAt = time.Now()
-		m.addEvent(l, view.Added, nil, present, cause)
+		m.addEvent(l, events.Added, nil, present, cause)
 	}
 	if before != nil && before != l.lastRoute {
 		m.recordMove(l, before, cause)
@@ -69,11 +68,11 @@ func (m *Manager) recordChanges(l *lsp) {
 	wentDown := l.wasUp && !l.up || hasFailed && !l.hadFailed
 	switch {
 	case l.up && !l.wasUp:
-		m.addEvent(l, view.Up, nil, present, "")
+		m.addEvent(l, events.Up, nil, present, "")
 	case wentDown && len(l.segments) > 0:
-		m.addEvent(l, view.Down, nil, present, l.why)
+		m.addEvent(l, events.Down, nil, present, l.why)
 	case wentDown:
-		m.addEvent(l, view.Down, before, nil, cmp.Or(cause, l.why))
+		m.addEvent(l, events.Down, before, nil, cmp.Or(cause, l.why))
 	}
 	l.wasUp = l.up
 	l.hadFailed = hasFailed
@@ -81,13 +80,13 @@ func (m *Manager) recordChanges(l *lsp) {
 
 func (m *Manager) recordRemoval(l *lsp, cause string) {
 	if !l.addedAt.IsZero() {
-		m.addEvent(l, view.Removed, l.lastRoute, nil, cause)
+		m.addEvent(l, events.Removed, l.lastRoute, nil, cause)
 		l.addedAt = time.Time{}
 	}
 }
 
-func (m *Manager) recordMove(l *lsp, before *view.Route, cause string) {
-	move := m.addEvent(l, view.Moved, before, l.lastRoute, cause)
+func (m *Manager) recordMove(l *lsp, before *events.Route, cause string) {
+	move := m.addEvent(l, events.Moved, before, l.lastRoute, cause)
 	l.lastMove = &move
 	l.moves++
 
@@ -99,15 +98,15 @@ func (m *Manager) recordMove(l *lsp, before *view.Route, cause string) {
 	}).Info("LSP moved")
 }
 
-func (m *Manager) addEvent(l *lsp, change view.Change, from, to *view.Route, why string) view.Event {
-	e := view.Event{Time: time.Now(), Kind: view.LSPEvent, Name: l.name, Change: change, From: from, To: to, Why: why}
+func (m *Manager) addEvent(l *lsp, change events.Change, from, to *events.Route, why string) events.Event {
+	e := events.Event{Time: time.Now(), Kind: events.LSPEvent, Name: l.name, Change: change, From: from, To: to, Why: why}
 	e.Nodes = []string{l.endpoint.String()}
 	m.Events.Add(e)
 	return e
 }
 
-func describeRoute(l *lsp) *view.Route {
-	route := &view.Route{Segments: make([]string, len(l.segments)), Bandwidth: rateOf(l.attributes.Bandwidth)}
+func describeRoute(l *lsp) *events.Route {
+	route := &events.Route{Segments: make([]string, len(l.segments)), Bandwidth: rateOf(l.attributes.Bandwidth)}
 	for i, segment := range l.segments {
 		route.Segments[i] = segment.String()
 	}

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -27,7 +27,7 @@ type Status struct {
 	// AddedAt is when this run first had the LSP. Moves counts those since, of which LastMove is the last.
 	AddedAt  time.Time
 	Moves    int
-	LastMove *view.Event
+	LastMove *events.Event
 }
 
 // Len returns the number of LSPs.

@@ -10,7 +10,6 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -25,7 +24,7 @@ type timeline struct {
 	hadFailed bool
 	// lastPath is the last that the LSP had, also while it has none.
 	lastPath *recordedPath
-	lastMove *view.Event
+	lastMove *events.Event
 	moves    int
 
 	// askedHops is the path of the last update, ours or a peer's, and askedWhy its cause. Under RSVP-TE they
@@ -43,7 +42,7 @@ type timeline struct {
 // recordedPath is a path as it was when it could last be followed. It is never changed, only replaced.
 type recordedPath struct {
 	hops  []pcep.Hop
-	route view.Route
+	route events.Route
 	// nodeIDs go with route.Nodes.
 	nodeIDs []string
 }
@@ -71,7 +70,7 @@ func (db *DB) recordReport(l *lsp, inSync bool) {
 	before := l.lastPath
 	hasNewPath := report.hasPath() && (before == nil || !sameHops(before.hops, report.Hops()))
 	if hasNewPath {
-		l.lastPath = db.describePath(l, view.NewRoute(&report.State))
+		l.lastPath = db.describePath(l, events.NewRoute(&report.State))
 	}
 	var present *recordedPath
 	if report.hasPath() {
@@ -81,7 +80,7 @@ func (db *DB) recordReport(l *lsp, inSync bool) {
 	if l.addedAt.IsZero() {
 		l.addedAt = time.Now()
 		l.wasUp = inSync && report.isUp() // It did not come up just now.
-		db.addEvent(l, view.Added, nil, present, l.whyAdded(inSync))
+		db.addEvent(l, events.Added, nil, present, l.whyAdded(inSync))
 	}
 	if hasNewPath && before != nil {
 		db.recordMove(l, before, inSync)
@@ -92,12 +91,12 @@ func (db *DB) recordReport(l *lsp, inSync bool) {
 	switch {
 	case report.isUp() && !l.wasUp:
 		l.lastFault = ""
-		db.addEvent(l, view.Up, nil, present, "")
+		db.addEvent(l, events.Up, nil, present, "")
 	case wentDown && present != nil:
-		db.addEvent(l, view.Down, nil, present, cmp.Or(l.downReason(), "its head end gives no reason"))
+		db.addEvent(l, events.Down, nil, present, cmp.Or(l.downReason(), "its head end gives no reason"))
 	case wentDown:
 		why := cmp.Or(l.askedCause(), l.downReason(), "its head end has no path for it")
-		db.addEvent(l, view.Down, before, nil, why)
+		db.addEvent(l, events.Down, before, nil, why)
 	}
 
 	l.wasUp = report.isUp()
@@ -167,7 +166,7 @@ func (l *lsp) whyMoved(inSync bool) string {
 }
 
 func (db *DB) recordMove(l *lsp, before *recordedPath, inSync bool) {
-	move := db.addEvent(l, view.Moved, before, l.lastPath, l.whyMoved(inSync))
+	move := db.addEvent(l, events.Moved, before, l.lastPath, l.whyMoved(inSync))
 	l.lastMove = &move
 	l.moves++
 
@@ -185,14 +184,14 @@ func (db *DB) recordMove(l *lsp, before *recordedPath, inSync bool) {
 // recordRemoval adds an event if an LSP has lost its last report.
 func (db *DB) recordRemoval(l *lsp) {
 	if l.report == nil && !l.addedAt.IsZero() {
-		db.addEvent(l, view.Removed, l.lastPath, nil, cmp.Or(l.goneWhy, "the session that reported it has ended"))
+		db.addEvent(l, events.Removed, l.lastPath, nil, cmp.Or(l.goneWhy, "the session that reported it has ended"))
 		l.timeline = timeline{}
 	}
 	l.goneWhy = ""
 }
 
-func (db *DB) addEvent(l *lsp, change view.Change, from, to *recordedPath, why string) view.Event {
-	e := view.Event{Time: time.Now(), Kind: view.LSPEvent, PCC: l.headEnd.name, Name: l.name, Change: change, Why: why}
+func (db *DB) addEvent(l *lsp, change events.Change, from, to *recordedPath, why string) events.Event {
+	e := events.Event{Time: time.Now(), Kind: events.LSPEvent, PCC: l.headEnd.name, Name: l.name, Change: change, Why: why}
 	if home := l.headEnd.home; home != nil {
 		e.Nodes = []string{home.ID, home.DisplayName()}
 	}
@@ -210,7 +209,7 @@ func (db *DB) addEvent(l *lsp, change view.Change, from, to *recordedPath, why s
 }
 
 // describePath adds the nodes to the description of the path that an LSP reports, if it can be followed.
-func (db *DB) describePath(l *lsp, route view.Route) *recordedPath {
+func (db *DB) describePath(l *lsp, route events.Route) *recordedPath {
 	path := &recordedPath{hops: l.report.Hops(), route: route}
 	trail := db.follow(l, l.report)
 	if trail.Verdict != compute.Whole {

@@ -3,9 +3,9 @@ package lspdb
 import (
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -40,11 +40,11 @@ type Status struct {
 	// DownReason is what the PCC says of an LSP that is down.
 	DownReason string
 	// Cost is nil unless the path can be followed, and all its links have the metric.
-	Cost *view.Cost
+	Cost *events.Cost
 	// AddedAt is when this PCE first heard of the LSP. Moves counts those since, of which LastMove is the last.
 	AddedAt  time.Time
 	Moves    int
-	LastMove *view.Event
+	LastMove *events.Event
 }
 
 // Reported says whether there is a report of the LSP. If not, Pending or Wanted describes it.
@@ -186,7 +186,7 @@ func (db *DB) status(l *lsp) Status {
 	return s
 }
 
-func (db *DB) presentCost(l *lsp, constraints pcep.Attributes) *view.Cost {
+func (db *DB) presentCost(l *lsp, constraints pcep.Attributes) *events.Cost {
 	trail := db.follow(l, l.report)
 	if trail.Verdict != compute.Whole {
 		return nil
@@ -201,12 +201,12 @@ func (db *DB) presentCost(l *lsp, constraints pcep.Attributes) *view.Cost {
 }
 
 // costOf returns a route's total of the metric that a request minimises, or nil if that is not known.
-func costOf(n *compute.Network, request *pcep.Request, route *compute.Route) *view.Cost {
+func costOf(n *compute.Network, request *pcep.Request, route *compute.Route) *events.Cost {
 	total, metric, known := n.KnownCost(request, route)
 	if !known {
 		return nil
 	}
-	return &view.Cost{Metric: metric.String(), Value: total}
+	return &events.Cost{Metric: metric.String(), Value: total}
 }
 
 func (db *DB) pathStatus(l *lsp, r *route) Path {

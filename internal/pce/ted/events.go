@@ -10,7 +10,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/task"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -28,7 +27,7 @@ const (
 // linkNotice says that a PCC has added or withdrawn a link.
 type linkNotice struct {
 	report *Report
-	change view.Change
+	change events.Change
 	at     time.Time
 	// how says what the PCC did, as in "withdrawn by".
 	how string
@@ -46,7 +45,7 @@ type nodeName struct{ id, name string }
 // recordedWire is a link and its last event.
 type recordedWire struct {
 	wire
-	last view.Change
+	last events.Change
 	// failure is the last time that it went down.
 	failure Failure
 }
@@ -79,7 +78,7 @@ func (db *DB) RecordLinks(ctx context.Context) {
 }
 
 // noteLink leaves a notice, if the report is of a link. The caller holds the store's lock.
-func (db *DB) noteLink(r *Report, change view.Change, how string) {
+func (db *DB) noteLink(r *Report, change events.Change, how string) {
 	isLink := r.Key.Kind() == linkstate.Link && !db.store.isLoop(r)
 	if !isLink || db.recorder.history == nil || len(db.store.notices) >= maxNotices {
 		return
@@ -109,7 +108,7 @@ func (s *Session) noteAddition(r *Report) {
 
 	db := s.source.db
 	if e := db.store.entries[r.Key]; e == nil || len(current(e.latest)) == 0 {
-		db.noteLink(r, view.Up, "reported by")
+		db.noteLink(r, events.Up, "reported by")
 	}
 }
 
@@ -123,7 +122,7 @@ func (s *Session) dropReplaced(isReplaced func(*Report) bool) {
 
 		isFresh := func(other *Report) bool { return other.standing != nil }
 		if e := db.store.entries[r.Key]; s.carriesLinks && e != nil && !slices.ContainsFunc(e.latest, isFresh) {
-			db.noteLink(r, view.Down, "missing from the synchronization of")
+			db.noteLink(r, events.Down, "missing from the synchronization of")
 		}
 		return true
 	})
@@ -135,7 +134,7 @@ func (r *linkRecorder) apply(j *Join, b batch) *Changes {
 	wires := make([]wire, len(b.notices))
 	wasJoined := make([]bool, len(b.notices))
 	for i, notice := range b.notices {
-		if l := j.linkOf(notice.report); l != nil && notice.change == view.Down {
+		if l := j.linkOf(notice.report); l != nil && notice.change == events.Down {
 			wires[i] = wireOf(l)
 			wasJoined[i] = true
 		}
@@ -144,7 +143,7 @@ func (r *linkRecorder) apply(j *Join, b batch) *Changes {
 
 	lastAdded := map[linkstate.Key]int{}
 	for i, notice := range b.notices {
-		if notice.change == view.Up {
+		if notice.change == events.Up {
 			lastAdded[notice.report.Key] = i
 		}
 		if !wasJoined[i] {
@@ -155,8 +154,8 @@ func (r *linkRecorder) apply(j *Join, b batch) *Changes {
 	for i, notice := range b.notices {
 		live := j.liveLink(wires[i])
 		cameBack := lastAdded[notice.report.Key] > i
-		wentDown := notice.change == view.Down && (live == nil || cameBack)
-		cameUp := notice.change == view.Up && live != nil && (r.isDown(wires[i]) || isNew(live, lastAdded))
+		wentDown := notice.change == events.Down && (live == nil || cameBack)
+		cameUp := notice.change == events.Up && live != nil && (r.isDown(wires[i]) || isNew(live, lastAdded))
 		if wentDown || cameUp {
 			r.record(j, wires[i], notice)
 		}
@@ -181,7 +180,7 @@ func (r *linkRecorder) recordReturns(changes *Changes) {
 
 	for _, l := range changes.Links {
 		if w := wireOf(l); isLive(l) && l.Stale() == nil && r.isDown(w) {
-			r.record(changes.Join, w, linkNotice{report: l.Reports[0], change: view.Up, how: "reported by"})
+			r.record(changes.Join, w, linkNotice{report: l.Reports[0], change: events.Up, how: "reported by"})
 		}
 	}
 }
@@ -197,7 +196,7 @@ func (r *linkRecorder) find(w wire) *recordedWire {
 
 func (r *linkRecorder) isDown(w wire) bool {
 	known := r.find(w)
-	return known != nil && known.last == view.Down
+	return known != nil && known.last == events.Down
 }
 
 // record adds an event, unless the link's last one says the same.
@@ -215,16 +214,16 @@ func (r *linkRecorder) record(j *Join, w wire, notice linkNotice) {
 		return
 	}
 	known.last = notice.change
-	if notice.change == view.Down {
+	if notice.change == events.Down {
 		known.failure = newFailure(w, notice.at)
 	}
 
 	if w.to.name < w.from.name {
 		w = w.reversed()
 	}
-	r.history.Add(view.Event{
+	r.history.Add(events.Event{
 		Time:   notice.at,
-		Kind:   view.LinkEvent,
+		Kind:   events.LinkEvent,
 		Name:   w.from.name + " - " + w.to.name,
 		Change: notice.change,
 		Nodes:  []string{w.from.id, w.from.name, w.to.id, w.to.name},

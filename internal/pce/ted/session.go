@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -327,7 +327,7 @@ func (s *Session) store(old, r *Report) *pcep.Error {
 
 func (s *Session) remove(r *Report) {
 	if !s.remote.announced || !s.isFeedLoading(r) {
-		s.source.db.noteLink(r, view.Down, "withdrawn by")
+		s.source.db.noteLink(r, events.Down, "withdrawn by")
 	}
 
 	if s.keepsRemoved(r) {
