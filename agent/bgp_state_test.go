@@ -8,11 +8,11 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	b "github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -122,7 +122,7 @@ func TestLSPRidesOutABGPFlap(t *testing.T) {
 			headEnd.Barrier()
 			router.Send(endOfRIB)
 			repair := headEnd.AwaitState(pcep.MsgUpdate)
-			if got := fmt.Sprint(view.NewRoute(&first).Segments, view.NewRoute(&repair).Segments); got != "[1024] [1023 1034]" {
+			if got := fmt.Sprint(events.NewRoute(&first).Segments, events.NewRoute(&repair).Segments); got != "[1024] [1023 1034]" {
 				t.Errorf("the paths were %s", got)
 			}
 		})

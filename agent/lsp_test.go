@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -64,7 +64,7 @@ func initiation(name string, to netip.Addr, labels ...uint32) pcep.State {
 
 // outline puts a report in a few words.
 func outline(s pcep.State) string {
-	words := []string{s.LSP.Name, s.LSP.Operation.String(), fmt.Sprint(view.NewRoute(&s).Segments)}
+	words := []string{s.LSP.Name, s.LSP.Operation.String(), fmt.Sprint(events.NewRoute(&s).Segments)}
 	for i, on := range []bool{s.SRP.ID != 0, s.LSP.Delegate, s.LSP.Create, s.LSP.Remove, s.LSP.Error != 0} {
 		if on {
 			words = append(words, []string{fmt.Sprint("srp", s.SRP.ID), "D", "C", "R", s.LSP.Error.String()}[i])

@@ -28,7 +28,7 @@ func (a *agent) commands() *http.ServeMux {
 	admin.Topology.Handle(mux, func(_ context.Context, filter view.Filter) (view.Topology, error) {
 		return topology(a.db, filter)
 	})
-	a.events.Serve(mux)
+	admin.ServeEvents(mux, &a.events)
 	a.tracer.Serve(mux, func(name string) (string, bool) {
 		if named := a.peersToAsk(name); len(named) > 0 {
 			return named[0].config.Name, true

@@ -9,12 +9,12 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/escape"
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 )
 
 // eventFlags are the flags of "show events".
 type eventFlags struct {
-	filter view.EventFilter
+	filter events.EventFilter
 	kinds  []string
 	since  time.Duration
 	follow bool
@@ -43,14 +43,14 @@ func (p *Program) showEventsCommand() *cobra.Command {
 func (p *Program) showEvents(cmd *cobra.Command, flags *eventFlags) error {
 	filter := flags.filter
 	for _, kind := range flags.kinds {
-		filter.Kinds = append(filter.Kinds, view.EventKind(kind))
+		filter.Kinds = append(filter.Kinds, events.EventKind(kind))
 	}
 	if flags.since != 0 {
 		filter.Since = time.Now().Add(-flags.since.Abs())
 	}
 
 	if flags.follow {
-		return admin.FollowEvents.Follow(cmd.Context(), p.Client, filter, func(e view.Event) error {
+		return admin.FollowEvents.Follow(cmd.Context(), p.Client, filter, func(e events.Event) error {
 			return PrintItem(cmd, e)
 		})
 	}

@@ -7,7 +7,6 @@ import (
 	"sync"
 
 	"github.com/pcc-agent/pcc-agent/internal/logging"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 // maxCauses bounds the failed attempts that are recorded between two sessions.
@@ -43,7 +42,7 @@ func (s *Session) Up(detail string) {
 
 	s.isUp = true
 	s.causes = nil
-	s.add(view.Up, detail)
+	s.add(Up, detail)
 }
 
 // Down records the end of the session, if one is up.
@@ -57,7 +56,7 @@ func (s *Session) Down(cause error) {
 	if s.isUp {
 		s.isUp = false
 		s.causes = []string{logging.Topic(cause)}
-		s.add(view.Down, cause.Error())
+		s.add(Down, cause.Error())
 	}
 }
 
@@ -74,11 +73,11 @@ func (s *Session) Failed(cause error) {
 		return
 	}
 	s.causes = append(s.causes, topic)
-	s.add(view.Down, "cannot connect: "+cause.Error())
+	s.add(Down, "cannot connect: "+cause.Error())
 }
 
-func (s *Session) add(change view.Change, why string) {
-	s.history.Add(view.Event{Kind: view.SessionEvent, Name: s.name, Change: change, Nodes: s.nodes, Why: why})
+func (s *Session) add(change Change, why string) {
+	s.history.Add(Event{Kind: SessionEvent, Name: s.name, Change: change, Nodes: s.nodes, Why: why})
 }
 
 type contextKey struct{}

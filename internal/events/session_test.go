@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/events"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 func TestFailedAttemptsDoNotFlood(t *testing.T) {
@@ -25,7 +24,7 @@ func TestFailedAttemptsDoNotFlood(t *testing.T) {
 	}
 
 	var got []string
-	for _, e := range h.List(view.EventFilter{Name: "east"}) {
+	for _, e := range h.List(events.EventFilter{Name: "east"}) {
 		got = append(got, string(e.Change)+" "+e.Why)
 	}
 	if want := []string{"up ", "down lost", "down cannot connect: refused from port 0"}; !slices.Equal(got, want) {

@@ -12,11 +12,11 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/api"
 	"github.com/pcc-agent/pcc-agent/internal/pceps"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -146,8 +146,8 @@ func TestAStreamOfEventsEndsWithItsToken(t *testing.T) {
 	lines := bufio.NewScanner(response.Body)
 
 	c.api.Configure(api.Settings{Token: apiToken})
-	c.pce.Events.Add(view.Event{Kind: view.LinkEvent, Name: "marker"})
-	var e view.Event
+	c.pce.Events.Add(events.Event{Kind: events.LinkEvent, Name: "marker"})
+	var e events.Event
 	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &e) != nil || e.Name != "marker" {
 		t.Fatalf("got %q", lines.Text())
 	}

@@ -28,7 +28,7 @@ func (s *Server) commands() *http.ServeMux {
 	command.UpdateLSP.Handle(mux, s.UpdateLSP)
 	command.DeleteLSP.Handle(mux, s.DeleteLSP)
 	command.AskPath.Handle(mux, s.Path)
-	s.Events.Serve(mux)
+	admin.ServeEvents(mux, &s.Events)
 	s.tracer.Serve(mux, s.sessionName)
 	return mux
 }

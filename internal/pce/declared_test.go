@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -36,7 +36,7 @@ func TestAReloadAddsAndDropsADeclaredLSP(t *testing.T) {
 
 	reconfigure(t, p, "[[lsp]]\npcc = 'r1'\nname = 'kept'\nendpoint = '10.255.0.4'")
 	asked := pcc.AwaitState(pcep.MsgInitiate)
-	if got := fmt.Sprint(asked.LSP.Name, view.NewRoute(&asked).Segments); got != "kept[112 124]" {
+	if got := fmt.Sprint(asked.LSP.Name, events.NewRoute(&asked).Segments); got != "kept[112 124]" {
 		t.Fatalf("the PCE initiates %s", got)
 	}
 	made := applied(report(9, "kept", true, 0), asked)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -20,10 +21,10 @@ const stableSession = 3 * time.Second
 var errReloaded = errors.New("a reload changed the session's settings")
 
 // recordSession adds an event of the neighbor's session.
-func (n *neighbor) recordSession(change view.Change, why string) {
+func (n *neighbor) recordSession(change events.Change, why string) {
 	name := cmp.Or(n.name(), n.addr.String())
 	nodes := []string{name, n.addr.String()}
-	n.server.Events.Add(view.Event{Kind: view.SessionEvent, Name: name, Change: change, Nodes: nodes, Why: why})
+	n.server.Events.Add(events.Event{Kind: events.SessionEvent, Name: name, Change: change, Nodes: nodes, Why: why})
 }
 
 func (n *neighbor) recordUp() {
@@ -31,11 +32,11 @@ func (n *neighbor) recordUp() {
 	if names := n.capabilityNames(); len(names) > 0 {
 		detail += " (" + strings.Join(names, ", ") + ")"
 	}
-	n.recordSession(view.Up, detail)
+	n.recordSession(events.Up, detail)
 }
 
 func (n *neighbor) recordDown(cause error) {
-	n.recordSession(view.Down, view.ErrorText(limit.Explain(cause, n.dialect)))
+	n.recordSession(events.Down, view.ErrorText(limit.Explain(cause, n.dialect)))
 }
 
 // lossLevel returns the level at which to log the end of an inbound session. It is a warning unless the operator

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -33,7 +33,7 @@ func labelsFor(pcc *testenv.Peer, objects ...string) string {
 	if err != nil || all.List[0].Paths == nil {
 		return "none"
 	}
-	return fmt.Sprint(view.NewRoute(&pcep.State{ERO: &pcep.Route{Hops: all.List[0].Paths[0].Hops}}).Segments)
+	return fmt.Sprint(events.NewRoute(&pcep.State{ERO: &pcep.Route{Hops: all.List[0].Paths[0].Hops}}).Segments)
 }
 
 // RFC 5440, section 7.2: an object without the P flag may be ignored, and one with it may not.

@@ -22,7 +22,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/trace"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
 
@@ -171,7 +170,7 @@ func (s *Server) serveConn(ctx context.Context, conn net.Conn) {
 			level := s.once.Level(n.addr.String() + logging.Topic(err))
 			n.log.WithError(err).Log(level, "session did not come up")
 			if level == logrus.WarnLevel {
-				n.recordSession(view.Down, "did not come up: "+err.Error())
+				n.recordSession(events.Down, "did not come up: "+err.Error())
 			}
 		}
 		return

@@ -5,12 +5,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -56,7 +56,7 @@ func report(id uint32, name string, delegate bool, rate linkstate.Bandwidth, lab
 func expectUpdate(peer *testenv.Peer, want string) pcep.State {
 	peer.T.Helper()
 	s := peer.AwaitState(pcep.MsgUpdate)
-	if got := fmt.Sprint(view.NewRoute(&s).Segments); got != want {
+	if got := fmt.Sprint(events.NewRoute(&s).Segments); got != want {
 		peer.T.Fatalf("%q gets %s, want %s", s.LSP.Name, got, want)
 	}
 	return s
@@ -96,7 +96,7 @@ func via(pcc *testenv.Peer, rate linkstate.Bandwidth) string {
 	if err != nil || all.List[0].Paths == nil || all.List[0].TLVs.SetupType() != pcep.SetupSRMPLS {
 		return "none"
 	}
-	return fmt.Sprint(view.NewRoute(&pcep.State{ERO: &pcep.Route{Hops: all.List[0].Paths[0].Hops}}).Segments)
+	return fmt.Sprint(events.NewRoute(&pcep.State{ERO: &pcep.Route{Hops: all.List[0].Paths[0].Hops}}).Segments)
 }
 
 func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/escape"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/table"
 )
 
@@ -49,7 +50,7 @@ func (l *LSP) detail() string {
 	line("Bandwidth", table.Cell(l.Bandwidth))
 	line("Steer", table.List(l.Steer))
 
-	line("Path", l.nodePath())
+	line("Path", l.NodePath())
 	line("Segments", table.List(l.Segments))
 	line("Cost", table.Optional(l.Cost))
 	line("MTU", table.Cell(l.MTU))
@@ -58,7 +59,7 @@ func (l *LSP) detail() string {
 	line("Age", table.Optional(l.Age))
 	line("Moves", fmt.Sprint(l.Moves))
 	if move := l.LastMove; move != nil {
-		line("Last move", fmt.Sprintf("%s, %v ago", move.Time.Local().Format(eventTime), move.Ago))
+		line("Last move", fmt.Sprintf("%s, %v ago", move.Time.Local().Format(events.TimeFormat), move.Ago))
 		line("  from", move.From.Path())
 		line("  to", move.To.Path())
 		line("  cause", move.Why)

@@ -1,16 +1,14 @@
 package view
 
 import (
-	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/table"
-	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -57,15 +55,8 @@ type LSP struct {
 	LastMove *Move    `json:"last_move,omitempty"`
 }
 
-// Cost is a path's total of the metric that its LSP minimises.
-type Cost struct {
-	Metric string  `json:"metric"`
-	Value  float64 `json:"value"`
-}
-
-func (c Cost) String() string { return c.Metric + " " + c.amount() }
-
-func (c Cost) amount() string { return describe.MetricValue(c.Metric, c.Value) }
+// Cost is a path's total of a metric.
+type Cost = events.Cost
 
 // Move is a change of an LSP's path.
 type Move struct {
@@ -77,7 +68,7 @@ type Move struct {
 }
 
 // SetHistory fills in the LSP's age and its moves. addedAt is zero, and lastMove nil, if there is none.
-func (l *LSP) SetHistory(addedAt time.Time, moves int, lastMove *Event) {
+func (l *LSP) SetHistory(addedAt time.Time, moves int, lastMove *events.Event) {
 	l.Moves = moves
 	if !addedAt.IsZero() {
 		l.Age = new(SecondsOf(time.Since(addedAt)))
@@ -96,48 +87,8 @@ type CandidatePath struct {
 	Discriminator uint32     `json:"discriminator"`
 }
 
-// Route is an LSP's path and the bandwidth that it holds.
-type Route struct {
-	Segments []string `json:"segments"`
-	// Nodes are those on the path, if a PCE can follow it.
-	Nodes     []string            `json:"nodes,omitempty"`
-	Bandwidth linkstate.Bandwidth `json:"bandwidth_bps,omitempty"`
-}
-
-// NewRoute describes the path of a report or an update.
-func NewRoute(state *pcep.State) Route {
-	route := Route{Segments: []string{}, Bandwidth: state.Rate()}
-	hops := state.Hops()
-
-	// An RSVP path has no segments, nor has a malformed SR path. Both are shown hop by hop.
-	segments, _ := pcep.Segments(hops, pcep.ClassERO)
-	if segments == nil {
-		for _, hop := range hops {
-			route.Segments = append(route.Segments, hop.String())
-		}
-		return route
-	}
-
-	for _, segment := range segments {
-		route.Segments = append(route.Segments, segment.String())
-	}
-	return route
-}
-
-// String gives the path, by its nodes if they are known, and its bandwidth.
-func (r Route) String() string {
-	if r.Bandwidth > 0 {
-		return fmt.Sprintf("%s, holding %v", r.Path(), r.Bandwidth)
-	}
-	return r.Path()
-}
-
-// Path gives the path alone.
-func (r Route) Path() string { return cmp.Or(r.nodePath(), table.List(r.Segments), "no path") }
-
-func (r Route) nodePath() string {
-	return strings.Join(r.Nodes, " > ")
-}
+// Route is an LSP's path, as events have it too.
+type Route = events.Route
 
 // NewLSP describes an LSP from its state report. What a report does not tell,
 // such as the PCE that the LSP is delegated to, is left to the caller.
@@ -150,7 +101,7 @@ func NewLSP(state *pcep.State) LSP {
 		Endpoint:    state.LSP.Endpoint,
 		Color:       state.Color,
 		State:       state.LSP.Operation.String(),
-		Route:       NewRoute(state),
+		Route:       events.NewRoute(state),
 		Constraints: ConstraintTexts(state.Attributes),
 		Why:         table.Cell(state.LSP.Error),
 	}
@@ -218,7 +169,7 @@ func (l LSP) cells(atPCE bool) []string {
 		table.List(l.Segments),
 	}
 	if atPCE {
-		return slices.Concat([]string{l.PCC}, cells, []string{l.costCell(), l.nodePath()})
+		return slices.Concat([]string{l.PCC}, cells, []string{l.costCell(), l.NodePath()})
 	}
 	return append(cells, table.List(l.Steer))
 }
@@ -227,7 +178,7 @@ func (l LSP) costCell() string {
 	if l.Cost == nil {
 		return ""
 	}
-	return l.Cost.amount()
+	return l.Cost.Amount()
 }
 
 // movedCell gives the time since the last move.

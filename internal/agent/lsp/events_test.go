@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/events"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -17,7 +16,7 @@ func withReasons(_ *fakePCE, s *Session) { s.Reason = reasonTLV }
 func (r *rig) expectEvents(want ...string) {
 	r.t.Helper()
 	var got []string
-	for _, e := range r.Events.List(view.EventFilter{}) {
+	for _, e := range r.Events.List(events.EventFilter{}) {
 		_, line, _ := strings.Cut(e.Text(), "lsp")
 		got = append(got, strings.TrimSpace(line))
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -18,8 +17,8 @@ import (
 const agentMesh = pcetest.Mesh(linkstate.Direct)
 
 // eventChecker returns a function that compares the events of a kind since its last call.
-func (r *rig) eventChecker(kind view.EventKind) func(want ...string) {
-	filter := view.EventFilter{Kinds: []view.EventKind{kind}}
+func (r *rig) eventChecker(kind events.EventKind) func(want ...string) {
+	filter := events.EventFilter{Kinds: []events.EventKind{kind}}
 	return func(want ...string) {
 		r.Helper()
 		synctest.Wait()
@@ -38,7 +37,7 @@ func (r *rig) eventChecker(kind view.EventKind) func(want ...string) {
 
 func TestLinkEventsNeedNoReader(t *testing.T) {
 	run(t, func(r *rig) {
-		expect := r.eventChecker(view.LinkEvent)
+		expect := r.eventChecker(events.LinkEvent)
 		ends := " (" + pcetest.Interface(24, 2).String() + " - " + pcetest.Interface(24, 4).String() + ")"
 		agents := r.agents(square(agentMesh))
 		expect()
@@ -47,7 +46,7 @@ func TestLinkEventsNeedNoReader(t *testing.T) {
 		agents[4].Remove(agentMesh.Half(4, 2, 10))
 		expect("r2 - r4: down: withdrawn by r2" + ends)
 		want := []string{pcetest.RouterID(2).String(), "r2", pcetest.RouterID(4).String(), "r4"}
-		if got := r.events.List(view.EventFilter{})[0].Nodes; !slices.Equal(got, want) {
+		if got := r.events.List(events.EventFilter{})[0].Nodes; !slices.Equal(got, want) {
 			r.Errorf("the nodes are %q, want %q", got, want)
 		}
 
@@ -79,13 +78,13 @@ func TestLinkThatAnotherPCCReportsIsNotDown(t *testing.T) {
 		first.Remove(igp.Link(2, 4, 10)...)
 		synctest.Wait()
 		first.Report(igp.Link(2, 4, 10)...)
-		r.eventChecker(view.LinkEvent)()
+		r.eventChecker(events.LinkEvent)()
 	})
 }
 
 func TestMovesGiveTheirCause(t *testing.T) {
 	run(t, func(r *rig) {
-		expect := r.eventChecker(view.LSPEvent)
+		expect := r.eventChecker(events.LSPEvent)
 		agents := r.agents(square(agentMesh))
 		s := lsp("a", 0, 112, 124)
 		s.Utilizations = []pcep.Utilization{{Type: pcep.LBU, Percent: 70}}

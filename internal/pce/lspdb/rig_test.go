@@ -212,7 +212,7 @@ func (p *pcc) expect(want ...string) []pcep.State {
 		case s.Endpoints != nil || s.ERO == nil:
 			verb = "initiate"
 		}
-		got = append(got, fmt.Sprint(verb, " ", cmp.Or(s.LSP.Name, "-"), " ", view.NewRoute(&s).Segments))
+		got = append(got, fmt.Sprint(verb, " ", cmp.Or(s.LSP.Name, "-"), " ", events.NewRoute(&s).Segments))
 	}
 
 	if !slices.Equal(got, want) {

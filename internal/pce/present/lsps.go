@@ -3,6 +3,7 @@ package present
 import (
 	"strconv"
 
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
@@ -72,7 +73,7 @@ func LSP(s *lspdb.Status) view.LSP {
 }
 
 func route(p *lspdb.Path) view.Route {
-	r := view.NewRoute(&p.State)
+	r := events.NewRoute(&p.State)
 	r.Nodes = p.Nodes
 	return r
 }

@@ -3,7 +3,7 @@ package ted
 import (
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/view"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 )
 
 // Failure is a link whose last event is that it went down.
@@ -22,7 +22,7 @@ func (db *DB) Failures() []Failure {
 	var failures []Failure
 	for _, parallel := range db.recorder.wires {
 		for _, known := range parallel {
-			if known.last == view.Down {
+			if known.last == events.Down {
 				failures = append(failures, known.failure)
 			}
 		}

@@ -7,7 +7,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
-	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -33,7 +32,7 @@ func TestALinkToAnAddressFailsOnce(t *testing.T) {
 		for _, side := range []int{first, 1 - first} {
 			feeder.Remove(half(side))
 			if failures := db.Failures(); len(failures) != 1 {
-				t.Fatalf("there are %d failures after:\n%s", len(failures), history.List(view.EventFilter{}).Text())
+				t.Fatalf("there are %d failures after:\n%s", len(failures), history.List(events.EventFilter{}).Text())
 			}
 		}
 		for _, side := range []int{first, 1 - first} {
@@ -43,7 +42,7 @@ func TestALinkToAnAddressFailsOnce(t *testing.T) {
 	}
 
 	var changes []string
-	for _, e := range history.List(view.EventFilter{}) {
+	for _, e := range history.List(events.EventFilter{}) {
 		changes = append(changes, string(e.Change))
 	}
 	if got := strings.Join(changes, " "); got != "down up down up down up" || len(db.Failures()) > 0 {

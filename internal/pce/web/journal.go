@@ -16,12 +16,12 @@ import (
 const maxEventRows = 200
 
 type eventRow struct {
-	Seq    uint64         `json:"seq"`
-	Time   time.Time      `json:"time"`
-	Kind   view.EventKind `json:"kind"`
-	Name   string         `json:"name"`
-	Change view.Change    `json:"change"`
-	Detail string         `json:"detail"`
+	Seq    uint64           `json:"seq"`
+	Time   time.Time        `json:"time"`
+	Kind   events.EventKind `json:"kind"`
+	Name   string           `json:"name"`
+	Change events.Change    `json:"change"`
+	Detail string           `json:"detail"`
 	// Nodes holds the IDs or names of the routers that it concerns, and LSP the ID of its LSP's row.
 	Nodes []string `json:"nodes"`
 	LSP   string   `json:"lsp,omitempty"`
@@ -36,14 +36,14 @@ type journal struct {
 
 // catchUp takes in the events that have come since it last did, and says whether there were any.
 func (j *journal) catchUp(history *events.History) bool {
-	fresh := history.List(view.EventFilter{After: j.lastSeq})
+	fresh := history.List(events.EventFilter{After: j.lastSeq})
 	if len(fresh) == 0 {
 		return false
 	}
 	j.lastSeq = fresh[len(fresh)-1].Seq
 
 	var rows []eventRow
-	listed := map[view.EventKind]int{}
+	listed := map[events.EventKind]int{}
 	for _, e := range slices.Backward(fresh) {
 		if listed[e.Kind] < maxEventRows {
 			listed[e.Kind]++
@@ -61,7 +61,7 @@ func (j *journal) catchUp(history *events.History) bool {
 	return true
 }
 
-func newEventRow(e *view.Event) eventRow {
+func newEventRow(e *events.Event) eventRow {
 	row := eventRow{Seq: e.Seq, Time: e.Time, Kind: e.Kind, Name: escape.Text(e.Name), Change: e.Change}
 	nodes := append([]string{}, e.Nodes...)
 
@@ -81,7 +81,7 @@ func newEventRow(e *view.Event) eventRow {
 	}
 	row.Detail = detail(strings.Join(paths, " "), e.Why)
 
-	if e.Kind == view.LSPEvent {
+	if e.Kind == events.LSPEvent {
 		row.LSP = lspID(e.PCC, e.Name)
 		row.Name = lspName(e.PCC, e.Name, cmp.Or(e.To, e.From, new(view.Route)))
 	}

@@ -11,15 +11,15 @@ import (
 func TestMovesDoNotPushAFailureOffThePage(t *testing.T) {
 	var history events.History
 	var j journal
-	history.Add(view.Event{Kind: view.LinkEvent, Name: "a - b\n", Change: view.Down})
+	history.Add(events.Event{Kind: events.LinkEvent, Name: "a - b\n", Change: events.Down})
 	j.catchUp(&history)
 
 	for range 2 * maxEventRows {
-		history.Add(view.Event{
-			Kind:   view.LSPEvent,
+		history.Add(events.Event{
+			Kind:   events.LSPEvent,
 			Name:   "gold",
 			PCC:    "192.0.2.1",
-			Change: view.Moved,
+			Change: events.Moved,
 			From:   &view.Route{Nodes: []string{"a", "b"}},
 			To:     &view.Route{Nodes: []string{"a", "c", "b"}},
 			Why:    "a link failed",

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/view"
@@ -379,7 +380,7 @@ func (r *ring) changesIn(from netip.Addr, m pcep.Message) (changes []pathChange)
 
 	for _, state := range states {
 		r.updates++
-		segments := view.NewRoute(&state).Segments
+		segments := events.NewRoute(&state).Segments
 		keepsPath := slices.Equal(segments, r.paths[state.LSP.ID])
 		if m.Type == pcep.MsgInitiate { // It may take an orphan over, or make again what the head end has forgotten.
 			isKnownPath := slices.ContainsFunc(slices.Collect(maps.Values(r.paths)), func(path []string) bool {

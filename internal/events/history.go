@@ -10,8 +10,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/pcc-agent/pcc-agent/internal/view"
 )
 
 // Capacity is how many events of each kind are kept. The kinds do not compete, so that the thousands of moves
@@ -22,18 +20,18 @@ const Capacity = 5000
 type History struct {
 	mu      sync.Mutex
 	lastSeq uint64
-	byKind  map[view.EventKind]*ring
+	byKind  map[EventKind]*ring
 	// added is closed at the next event. It is nil while nobody waits for one.
 	added chan struct{}
 }
 
 // ring holds events in order from the oldest, which is at start.
 type ring struct {
-	events []view.Event
+	events []Event
 	start  int
 }
 
-func (r *ring) add(e view.Event) {
+func (r *ring) add(e Event) {
 	if len(r.events) < Capacity {
 		r.events = append(r.events, e)
 		return
@@ -43,7 +41,7 @@ func (r *ring) add(e view.Event) {
 }
 
 // appendMatches goes from the newest event back, so that its cost follows what is new to a follower.
-func (r *ring) appendMatches(list view.Events, filter *view.EventFilter) view.Events {
+func (r *ring) appendMatches(list Events, filter *EventFilter) Events {
 	for i := len(r.events) - 1; i >= 0; i-- {
 		e := &r.events[(r.start+i)%len(r.events)]
 		if e.Seq <= filter.After {
@@ -58,7 +56,7 @@ func (r *ring) appendMatches(list view.Events, filter *view.EventFilter) view.Ev
 
 // Add numbers an event and keeps it. Without a time of its own it gets the present one. What it points to must not
 // change afterwards.
-func (h *History) Add(e view.Event) {
+func (h *History) Add(e Event) {
 	if h == nil {
 		return
 	}
@@ -72,7 +70,7 @@ func (h *History) Add(e view.Event) {
 	}
 
 	if h.byKind == nil {
-		h.byKind = map[view.EventKind]*ring{}
+		h.byKind = map[EventKind]*ring{}
 	}
 	if h.byKind[e.Kind] == nil {
 		h.byKind[e.Kind] = new(ring)
@@ -86,14 +84,14 @@ func (h *History) Add(e view.Event) {
 }
 
 // List returns the events that a filter takes, oldest first.
-func (h *History) List(filter view.EventFilter) view.Events {
+func (h *History) List(filter EventFilter) Events {
 	list, _, _ := h.read(&filter)
 	return list
 }
 
 // read also returns the last Seq so far, and what tells of the next event.
-func (h *History) read(filter *view.EventFilter) (list view.Events, lastSeq uint64, added <-chan struct{}) {
-	list = view.Events{}
+func (h *History) read(filter *EventFilter) (list Events, lastSeq uint64, added <-chan struct{}) {
+	list = Events{}
 	if h == nil {
 		return list, 0, nil
 	}
@@ -109,7 +107,7 @@ func (h *History) read(filter *view.EventFilter) (list view.Events, lastSeq uint
 	added = h.added
 	h.mu.Unlock()
 
-	slices.SortFunc(list, func(a, b view.Event) int { return cmp.Compare(a.Seq, b.Seq) })
+	slices.SortFunc(list, func(a, b Event) int { return cmp.Compare(a.Seq, b.Seq) })
 	if filter.Last > 0 {
 		list = list[max(0, len(list)-filter.Last):]
 	}
@@ -118,7 +116,7 @@ func (h *History) read(filter *view.EventFilter) (list view.Events, lastSeq uint
 
 // Follow gives deliver what List would return, and then each batch of new events, until ctx ends or deliver fails.
 // One that falls behind by more than the history holds misses events, and holds nobody up.
-func (h *History) Follow(ctx context.Context, filter view.EventFilter, deliver func(view.Events) error) error {
+func (h *History) Follow(ctx context.Context, filter EventFilter, deliver func(Events) error) error {
 	for {
 		list, lastSeq, added := h.read(&filter)
 		if len(list) > 0 {

@@ -1,4 +1,4 @@
-package view
+package events
 
 import (
 	"fmt"
@@ -34,8 +34,8 @@ const (
 	Removed Change = "removed"
 )
 
-// eventTime is precise enough to tell a cause from its effect.
-const eventTime = "2006-01-02 15:04:05.000"
+// TimeFormat is precise enough to tell a cause from its effect.
+const TimeFormat = "2006-01-02 15:04:05.000"
 
 // Event is one entry of "show events".
 type Event struct {
@@ -59,7 +59,7 @@ type Event struct {
 // Text renders the event as one line.
 func (e Event) Text() string {
 	subject := strings.TrimSpace(e.PCC + " " + e.Name)
-	line := fmt.Sprintf("%s  %-7s  %s: %s", e.Time.Local().Format(eventTime), e.Kind, subject, e.Change)
+	line := fmt.Sprintf("%s  %-7s  %s: %s", e.Time.Local().Format(TimeFormat), e.Kind, subject, e.Change)
 	if e.From != nil {
 		line += " from " + e.From.Path()
 	}
