@@ -51,6 +51,8 @@ type peer struct {
 	requests struct{ found, noPath, failed atomic.Uint64 }
 	// refusedSetup says that the PCE has refused a path setup type, which ends a session (RFC 8408, section 5).
 	refusedSetup atomic.Bool
+	// uplink is nil before the first connection, and for one from a loopback or link-local address.
+	uplink atomic.Pointer[uplink]
 
 	mu sync.Mutex
 	// current is set while a session is up.
@@ -96,7 +98,11 @@ func (p *peer) run(ctx context.Context) {
 
 	dialer := p.config.Dialer()
 	p.client.Dial = func(ctx context.Context) (net.Conn, error) {
-		return p.agent.dial(dialer, ctx, p.config.Address)
+		conn, err := p.agent.dial(dialer, ctx, p.config.Address)
+		if err == nil {
+			p.noteUplink(conn)
+		}
+		return conn, err
 	}
 	p.client.Serve = p.serve
 	p.client.OnFailure = p.logFailure

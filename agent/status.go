@@ -69,6 +69,9 @@ func (a *agent) health() view.Health {
 	if !a.kernel.RouterID().IsValid() {
 		return view.Health{Status: "waiting for a router ID"}
 	}
+	if why := a.whyCutOff(); why != "" {
+		return view.Health{CutOff: true, Status: why}
+	}
 
 	up := 0
 	for _, s := range sessions {

@@ -34,7 +34,8 @@ func (p *Program) healthCommand() *cobra.Command {
 				return err
 			}
 
-			if mustBeReady && !health.Ready {
+			notReady := mustBeReady && !health.Ready
+			if notReady || health.CutOff {
 				return ErrReported
 			}
 			return nil

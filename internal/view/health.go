@@ -8,6 +8,8 @@ import (
 type Health struct {
 	Ready  bool   `json:"ready"`
 	Status string `json:"status"`
+	// CutOff says that an agent has lost the interfaces that led to its PCEs. It makes "health" fail.
+	CutOff bool `json:"cut_off,omitempty"`
 }
 
 // Text renders the health as one line.
