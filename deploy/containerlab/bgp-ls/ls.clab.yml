@@ -19,7 +19,7 @@ topology:
       image: pce:latest
       image-pull-policy: Never
       mgmt-ipv4: 172.31.19.101
-      binds: [pce.toml:/etc/pce/config.toml:ro]
+      binds: [pce:/etc/pce:ro]
       ports: ["127.0.0.1:8189:8189"]
     r1:
       group: router
@@ -36,7 +36,7 @@ topology:
     r1-agent:
       group: agent
       network-mode: container:r1
-      binds: [r1.toml:/etc/pcc-agent/config.toml:ro]
+      binds: [r1-agent:/etc/pcc-agent:ro]
       stages: {create: {wait-for: [{node: r1, stage: create-links}]}}
   links:
     - endpoints: ["r1:eth1", "r2:eth1"]

@@ -27,12 +27,12 @@ topology:
     pce1:
       group: pce
       mgmt-ipv4: 172.31.18.101
-      binds: [pce1.toml:/etc/pce/config.toml:ro]
+      binds: [pce1:/etc/pce:ro]
       ports: ["127.0.0.1:8189:8189"]
     pce2:
       group: pce
       mgmt-ipv4: 172.31.18.102
-      binds: [pce2.toml:/etc/pce/config.toml:ro]
+      binds: [pce2:/etc/pce:ro]
       ports: ["127.0.0.1:8190:8189"]
     r1:
       group: router
@@ -44,7 +44,7 @@ topology:
     r1-agent:
       group: agent
       network-mode: container:r1
-      binds: [r1.toml:/etc/pcc-agent/config.toml:ro]
+      binds: [r1-agent:/etc/pcc-agent:ro]
       stages: {create: {wait-for: [{node: r1, stage: create-links}]}}
     r2:
       group: router
@@ -56,7 +56,7 @@ topology:
     r2-agent:
       group: agent
       network-mode: container:r2
-      binds: [r2.toml:/etc/pcc-agent/config.toml:ro]
+      binds: [r2-agent:/etc/pcc-agent:ro]
       stages: {create: {wait-for: [{node: r2, stage: create-links}]}}
     r3:
       group: router
@@ -68,7 +68,7 @@ topology:
     r3-agent:
       group: agent
       network-mode: container:r3
-      binds: [r3.toml:/etc/pcc-agent/config.toml:ro]
+      binds: [r3-agent:/etc/pcc-agent:ro]
       stages: {create: {wait-for: [{node: r3, stage: create-links}]}}
     r4:
       group: router
@@ -80,7 +80,7 @@ topology:
     r4-agent:
       group: agent
       network-mode: container:r4
-      binds: [r4.toml:/etc/pcc-agent/config.toml:ro]
+      binds: [r4-agent:/etc/pcc-agent:ro]
       stages: {create: {wait-for: [{node: r4, stage: create-links}]}}
   links:
     - endpoints: ["r1:eth1", "r2:eth1"]

@@ -9,6 +9,7 @@ package config
 import (
 	"cmp"
 	"net/netip"
+	"os"
 	"strconv"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 	maxPeers = 64
 	// defaultListen is on loopback, so that an empty config is closed to the network.
 	defaultListen = "127.0.0.1:4189"
+	// listenVariable replaces defaultListen. The image sets it, since nobody can reach a container's loopback.
+	listenVariable = "PCE_DEFAULT_LISTEN"
 
 	// defaultSettleTime outlasts the 10 s that an agent may wait before it connects again.
 	defaultSettleTime = 12 * time.Second
@@ -49,22 +52,42 @@ type Server struct {
 }
 
 // LoadServer reads a file, or takes the defaults if file is "". The --listen flag,
-// if not "", overrides server.listen.
+// if not "", overrides server.listen, which in turn overrides PCE_DEFAULT_LISTEN.
 func LoadServer(file, listen string) (*Server, error) {
 	c := new(Server)
 	if err := tomlfile.Load(file, c); err != nil {
 		return nil, err
 	}
 
+	address, err := chooseListen(listen, c.Listener.Listen)
+	if err != nil {
+		return nil, err
+	}
+	c.Listener.Listen = address
 	if listen != "" {
-		address, err := tomlfile.ParseHostPort(listen, strconv.Itoa(pcep.Port))
-		if err != nil {
-			return nil, tomlfile.Fault("--listen", "got %q, %v", listen, err)
-		}
-		c.Listener.Listen = address
 		c.DoubtHostPort("--listen", listen)
 	}
 	return c, nil
+}
+
+// chooseListen returns the first address that is given: by the flag, the file, or the environment.
+func chooseListen(flag, inFile string) (string, error) {
+	switch {
+	case flag != "":
+		return parseListen("--listen", flag)
+	case inFile != "":
+		return inFile, nil
+	default:
+		return parseListen(listenVariable, cmp.Or(os.Getenv(listenVariable), defaultListen))
+	}
+}
+
+func parseListen(source, text string) (string, error) {
+	address, err := tomlfile.ParseHostPort(text, strconv.Itoa(pcep.Port))
+	if err != nil {
+		return "", tomlfile.Fault(source, "got %q, %v", text, err)
+	}
+	return address, nil
 }
 
 // String returns the config as TOML, with its secrets hidden.
@@ -127,9 +150,8 @@ func (l *Listener) Defaults() {
 	}
 }
 
-// Check implements tomlfile.Table. An empty listen address means the default.
+// Check implements tomlfile.Table. It leaves an empty listen address for LoadServer to fill in.
 func (l *Listener) Check() *tomlfile.Error {
-	l.Listen = cmp.Or(l.Listen, defaultListen)
 	if l.MaxTotalObjects == nil {
 		l.MaxTotalObjects = new(max(defaultTotalObjects, fullFeeders*l.MaxObjects))
 	}

@@ -61,11 +61,13 @@ func deploy(t *testing.T, l *lab.Lab, file string) map[string]*lab.Process {
 			wire(h, "eth0", n.Mgmt+"/24", l.Core, name, "")
 			l.Core.Enslave(name, "mgmt")
 		}
-		switch source, target, _ := strings.Cut(strings.Join(n.Binds, ""), ":"); {
-		case strings.HasPrefix(target, "/etc/pce/"):
-			programs[name] = h.PCE(testenv.Read(t, filepath.Join(filepath.Dir(file), source)), "--listen", ":4189") // The image's CMD.
-		case strings.HasPrefix(target, "/etc/pcc-agent/"):
-			programs[name] = h.Agent(testenv.Read(t, filepath.Join(filepath.Dir(file), source)))
+		folder, target, _ := strings.Cut(strings.Join(n.Binds, ""), ":")
+		config := filepath.Join(filepath.Dir(file), folder, "config.toml")
+		switch target {
+		case "/etc/pce:ro":
+			programs[name] = h.PCE(testenv.Read(t, config), "--listen", ":4189") // The image's default.
+		case "/etc/pcc-agent:ro":
+			programs[name] = h.Agent(testenv.Read(t, config))
 		}
 	}
 	for _, link := range clab.Topology.Links {
