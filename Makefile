@@ -8,6 +8,9 @@ LDFLAGS  := -s -w -X github.com/pcc-agent/pcc-agent/internal/cli.version=$(VERSI
 BUILD    := CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 LINT     := .cache/golangci-lint-v2.15.0/golangci-lint
 NFPM     := .cache/nfpm-v2.48.0/nfpm
+CLAB     := .cache/containerlab-v0.81.0/containerlab
+# The guest is built anew when its script changes.
+GUEST    := .cache/guest-$(firstword $(shell cksum .ci/guest 2>/dev/null))
 PROGRAMS := pcc-agent pce
 
 example.pcc-agent     := config.toml.example
@@ -15,10 +18,9 @@ example.pce           := pce.toml.example
 description.pcc-agent := PCEP client that reports link state and installs LSPs
 description.pce       := Path computation element that takes topology over PCEP
 
-# A package's version must start with a digit and have no hyphen.
-PACKAGE_VERSION := $(subst -,.,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0+$(VERSION)))
+PACKAGE_VERSION = $(shell sh deploy/package/version '$(VERSION)')
 
-.PHONY: build demo lab test test-long lint fuzz bench soak soak-lab completions install uninstall package tools clean
+.PHONY: build demo lab test test-long deploy-test deploy-tools lint fuzz bench soak soak-lab completions install uninstall package tools clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -37,8 +39,15 @@ test:
 test-long:
 	$(MAKE) test PACKAGES=./internal/test/e2e TESTFLAGS='-tags long -run ^TestRouter'
 
+# The packages under systemd and the images under Docker and containerlab, in a QEMU guest. It needs root.
+deploy-test: deploy-tools
+	CGO_ENABLED=0 $(GO) test -v -count=1 -timeout 60m -tags deploy ./internal/test/deploy $(TESTFLAGS) \
+		-guest $(abspath $(GUEST)) -containerlab $(abspath $(CLAB)) -nfpm $(abspath $(NFPM))
+
+deploy-tools: $(GUEST) $(CLAB) $(NFPM)
+
 lint: $(LINT)
-	$(GO) vet -tags long ./...
+	$(GO) vet -tags long,deploy ./...
 	$(LINT) run
 
 FUZZTIME ?= 1m
@@ -91,13 +100,14 @@ uninstall:
 	fi; done
 	rm -rf $(foreach p,$(PROGRAMS),$(addprefix $(DESTDIR)$(PREFIX)/,bin/$p lib/systemd/system/$p.service lib/sysusers.d/$p.conf share/$p \
 		share/bash-completion/completions/$p share/zsh/site-functions/_$p share/fish/vendor_completions.d/$p.fish))
+	if [ -z "$(DESTDIR)" ] && [ -w /etc ]; then for p in $(PROGRAMS); do sed "s/@NAME@/$$p/g" deploy/package/postremove | sh -s remove; done; fi
 
 package: $(ARCHES:%=package-%)
 package-%: completions $(NFPM)
 	GOOS=linux GOARCH=$* $(BUILD) -o bin/$*/ ./cmd/...
 	mkdir -p $(DIST)
 	set -e; $(foreach p,$(PROGRAMS), \
-		for file in nfpm.yaml postinstall preremove; do \
+		for file in nfpm.yaml postinstall preremove postremove; do \
 			sed 's|@NAME@|$p|g; s|@ARCH@|$*|; s|@VERSION@|$(PACKAGE_VERSION)|; s|@BIN@|bin/$*|; s|@EXAMPLE@|$(example.$p)|; s|@DESCRIPTION@|$(description.$p)|' \
 				deploy/package/$$file >bin/$*/$p.$$file; \
 		done; \
@@ -110,6 +120,13 @@ $(LINT):
 
 $(NFPM):
 	GOBIN=$(CURDIR)/$(@D) $(GO) install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(patsubst .cache/nfpm-%,%,$(@D))
+
+# It runs in the guest, so it is static.
+$(CLAB):
+	CGO_ENABLED=0 GOBIN=$(CURDIR)/$(@D) $(GO) install -ldflags '-s -w' github.com/srl-labs/containerlab@$(patsubst .cache/containerlab-%,%,$(@D))
+
+$(GUEST):
+	.ci/guest $@
 
 clean:
 	rm -rf bin dist .cache

@@ -20,3 +20,4 @@ contents:
 scripts:
   postinstall: "@BIN@/@NAME@.postinstall"
   preremove: "@BIN@/@NAME@.preremove"
+  postremove: "@BIN@/@NAME@.postremove"

@@ -137,6 +137,7 @@ func TestMaintainerScripts(t *testing.T) {
 		restarted = "daemon-reload; try-restart pcc-agent.service"
 		killed    = "daemon-reload; kill --signal=SIGKILL pcc-agent.service; restart pcc-agent.service"
 		stopped   = "disable --now pcc-agent.service; pcc-agent cleanup; "
+		forgotten = "daemon-reload; reset-failed pcc-agent.service"
 		removed   = stopped + "clean --what=runtime pcc-agent.service"
 	)
 	type scriptCase struct{ env, run, want string }
@@ -150,6 +151,8 @@ func TestMaintainerScripts(t *testing.T) {
 		"deb removal":           {run: debRemoval, want: removed},
 		"rpm removal":           {run: script("preremove", "pcc-agent", "0"), want: removed},
 		"removal from an image": {env: "DPKG_ROOT=/image", run: debRemoval},
+		"after a removal":       {run: script("postremove", "pcc-agent", "remove"), want: forgotten},
+		"after an rpm upgrade":  {run: script("postremove", "pcc-agent", "1")},
 		"removal of pce":        {run: script("preremove", "pce", "0"), want: "disable --now pce.service"},
 		"upgrade of pce": {
 			env:  older,
@@ -166,7 +169,7 @@ func TestMaintainerScripts(t *testing.T) {
 			env: "MAKEFLAGS=",
 			run: fmt.Sprintf("cp -r %s/bin /run; mount -t tmpfs none /etc; %s -s -C %s uninstall PREFIX=/run",
 				fakes, testenv.Program(t, "make"), testenv.Root()),
-			want: removed,
+			want: removed + "; " + forgotten + "; daemon-reload; reset-failed pce.service",
 		},
 	}
 	for name, c := range cases {

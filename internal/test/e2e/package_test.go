@@ -100,3 +100,28 @@ func TestImage(t *testing.T) {
 	testenv.Contains(t, shell(t, "%s version", strings.Join(run, " ")), "pcc-agent v9")
 	mustReport(l, run...)
 }
+
+func TestPackageVersionsIncrease(t *testing.T) {
+	dpkg := testenv.Program(t, "dpkg")
+	script := testenv.Root() + "/deploy/package/version"
+
+	// Packages of the released commit have its hash alone. Here each later hash sorts before the last.
+	versions := strings.Fields(shell(t, `cd %s; %s init -q; echo 0+bc4aa3e
+		for hash in fffffff 9999999 1111111; do
+			git -c user.name=test -c user.email=test@example.net commit -q --allow-empty -m $hash
+			sh %s $hash; sh %[3]s $hash-dirty
+		done
+		for v in v0.1.0-rc1 v0.1.0-rc1-2-gfffffff v0.1.0 v0.1.0-dirty v0.1.0-9-gfffffff v0.1.0-9-gfffffff-dirty \
+			v0.1.0-10-g1111111 0.1.1; do sh %[3]s $v; done`, t.TempDir(), testenv.Program(t, "git"), script))
+	if len(versions) != 15 {
+		t.Fatal(versions)
+	}
+
+	rpm := testenv.Program(t, "rpm")
+	for i, later := range versions[1:] {
+		shell(t, "%s --compare-versions %s lt %s", dpkg, versions[i], later)
+		if order := shell(t, `%s --eval '%%{lua:print(rpm.vercmp("%s", "%s"))}'`, rpm, versions[i], later); order != "-1" {
+			t.Errorf("rpm compares %s and %s as %s", versions[i], later, order)
+		}
+	}
+}
