@@ -59,35 +59,15 @@ func LoadServer(file, listen string) (*Server, error) {
 		return nil, err
 	}
 
-	address, err := chooseListen(listen, c.Listener.Listen)
-	if err != nil {
-		return nil, err
-	}
-	c.Listener.Listen = address
 	if listen != "" {
+		address, err := tomlfile.ParseHostPort(listen, strconv.Itoa(pcep.Port))
+		if err != nil {
+			return nil, tomlfile.Fault("--listen", "got %q, %v", listen, err)
+		}
+		c.Listener.Listen = address
 		c.DoubtHostPort("--listen", listen)
 	}
 	return c, nil
-}
-
-// chooseListen returns the first address that is given: by the flag, the file, or the environment.
-func chooseListen(flag, inFile string) (string, error) {
-	switch {
-	case flag != "":
-		return parseListen("--listen", flag)
-	case inFile != "":
-		return inFile, nil
-	default:
-		return parseListen(listenVariable, cmp.Or(os.Getenv(listenVariable), defaultListen))
-	}
-}
-
-func parseListen(source, text string) (string, error) {
-	address, err := tomlfile.ParseHostPort(text, strconv.Itoa(pcep.Port))
-	if err != nil {
-		return "", tomlfile.Fault(source, "got %q, %v", text, err)
-	}
-	return address, nil
 }
 
 // String returns the config as TOML, with its secrets hidden.
@@ -150,8 +130,17 @@ func (l *Listener) Defaults() {
 	}
 }
 
-// Check implements tomlfile.Table. It leaves an empty listen address for LoadServer to fill in.
+// Check implements tomlfile.Table. An empty listen address means the default.
 func (l *Listener) Check() *tomlfile.Error {
+	if l.Listen == "" {
+		fallback := cmp.Or(os.Getenv(listenVariable), defaultListen)
+		address, err := tomlfile.ParseHostPort(fallback, strconv.Itoa(pcep.Port))
+		if err != nil {
+			return tomlfile.Fault("listen", "got %q from the variable %s, %v", fallback, listenVariable, err)
+		}
+		l.Listen = address
+	}
+
 	if l.MaxTotalObjects == nil {
 		l.MaxTotalObjects = new(max(defaultTotalObjects, fullFeeders*l.MaxObjects))
 	}

@@ -75,7 +75,8 @@ func (g guest) keepingRoutes(action func()) {
 	g.markRouteLog("198.51.100.1")
 
 	action()
-	g.await("systemctl is-active pcc-agent; [ $(systemctl show --value --property=MainPID pcc-agent) != " + before + " ]")
+	g.await(`systemctl is-active pcc-agent
+		[ $(systemctl show --value --property=MainPID pcc-agent) != ` + before + " ]")
 	g.awaitService()
 
 	g.markRouteLog("198.51.100.2")
@@ -93,7 +94,8 @@ func (g guest) expectRemoved() {
 	g.Helper()
 	g.expectNothing(ourRoutes + `
 		pgrep -ax 'pcc-agent|pce' || true
-		find /etc/systemd/system /run -maxdepth 2 -name pcc-agent -o -name pce -o -name pcc-agent.service -o -name pce.service
+		find /run -maxdepth 2 -name pcc-agent -o -name pce
+		find /etc/systemd/system -name pcc-agent.service -o -name pce.service
 		systemctl list-units --all --no-legend pcc-agent.service pce.service`)
 }
 
