@@ -13,7 +13,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"strings"
 	"testing"
 	"time"
 
@@ -47,8 +46,8 @@ func TestGuest(t *testing.T) {
 	)
 }
 
-// onHost runs a script at the top of the checkout, and returns its output.
-func onHost(t *testing.T, format string, args ...any) string {
+// onHost runs a script at the top of the checkout.
+func onHost(t *testing.T, format string, args ...any) {
 	t.Helper()
 	script := fmt.Sprintf(format, args...)
 	cmd := exec.CommandContext(t.Context(), "/bin/sh", "-ec", script)
@@ -59,7 +58,6 @@ func onHost(t *testing.T, format string, args ...any) string {
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", script, err, out)
 	}
-	return strings.TrimSpace(string(out))
 }
 
 // poll calls check until it returns nil, and fails with its last error.
