@@ -89,9 +89,11 @@ func TestAWatcherThatDoesNotReadMissesMessagesAndIsTold(t *testing.T) {
 		}
 
 		shown := 0
+		<-out // The keepalive.
 		e := <-out
-		for e = <-out; e.Missed == 0; e = <-out {
+		for e.Missed == 0 {
 			shown++
+			e = <-out
 		}
 		if shown == 0 || shown+e.Missed != sent {
 			t.Errorf("%d shown and %d missed, of %d", shown, e.Missed, sent)
