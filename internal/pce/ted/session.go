@@ -137,9 +137,9 @@ func (s *Session) Stats() Stats {
 func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 	dialect := s.negotiated.Dialect
 
-	defer s.source.db.announceChange()
 	s.source.db.mu.Lock()
 	defer s.source.db.mu.Unlock()
+	defer s.source.db.announceChange() // Under the lock, so that whoever sees a report also finds it in the join.
 	if s.source.session != s {
 		return nil
 	}
