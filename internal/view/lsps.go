@@ -31,7 +31,7 @@ type LSP struct {
 	State         string         `json:"state"`
 	// DelegatedTo names a PCE. A PCE calls itself "self".
 	DelegatedTo string `json:"delegated_to,omitempty"`
-	Route
+	events.Route
 	Constraints []string       `json:"constraints,omitempty"`
 	Steer       []netip.Prefix `json:"steer,omitempty"`
 	// MTU is the smallest on the path, segments included, if the PCE or the config has given it.
