@@ -51,7 +51,10 @@ func loadImages(g guest) {
 	g.run(`docker load -i /share/pcc-agent.tar
 		docker load -i /share/pce.tar
 		mkdir -p router/bin; cp /bin/busybox router/bin/; chroot router /bin/busybox --install -s /bin
-		tar -c -C router . | docker import --change 'CMD ["/bin/sh"]' --change 'STOPSIGNAL SIGKILL' - alpine:3`)
+		tar -c -C router . | docker import - busybox
+		docker create --name router --stop-signal SIGKILL busybox /bin/sh
+		docker commit router alpine:3
+		docker rm router`)
 }
 
 // healthOf is a script that prints Docker's verdict on a container, and the output of its latest checks.
