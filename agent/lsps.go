@@ -25,6 +25,7 @@ func (a *agent) startLSPs(c *config.Agent) error {
 		AdjacencyLabels:     c.SR.AdjacencyLabels,
 		FirstLabel:          c.SR.FirstLabel,
 		LabelCount:          c.SR.LabelCount,
+		Locator:             c.SR.SRv6Locator(),
 		ASN:                 c.Node.ASN,
 		MSD:                 c.SR.MSD,
 		MaxInitiated:        c.SR.MaxInitiated,

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
@@ -30,6 +31,7 @@ type SR struct {
 	AdjacencyLabels     bool          `toml:"adjacency_labels"`
 	FirstLabel          uint32        `toml:"first_label" range:"16 1048575"`
 	LabelCount          uint32        `toml:"label_count" range:"1 1000000"`
+	Locator             netip.Prefix  `toml:"locator"`
 	MSD                 int           `toml:"msd" range:"1 30"`
 	RouteProtocol       uint8         `toml:"route_protocol" range:"19 255"`
 	RouteTable          uint32        `toml:"route_table" range:"1 4294967295"`
@@ -59,6 +61,10 @@ func (s *SR) Defaults() {
 
 // Check validates the table by itself.
 func (s *SR) Check() *tomlfile.Error {
+	if err := s.SRv6Locator().Check(); err != nil && s.Locator.IsValid() {
+		return tomlfile.Fault("locator", "got %q, %v", s.Locator, err)
+	}
+
 	switch {
 	case s.FirstLabel+s.LabelCount > linkstate.MaxLabel:
 		return tomlfile.Fault("label_count", "got %d, want the last label below %d", s.LabelCount, linkstate.MaxLabel)
@@ -75,6 +81,9 @@ func (s *SR) Check() *tomlfile.Error {
 	}
 	return nil
 }
+
+// SRv6Locator returns the prefix of the router's own SIDs, which is zero if it has none.
+func (s *SR) SRv6Locator() srv6.Locator { return srv6.Locator{Prefix: s.Locator} }
 
 // RouteOwner returns what marks and places the agent's routes.
 func (s *SR) RouteOwner() fib.Owner {
@@ -171,5 +180,5 @@ func (c *Agent) checkPreferredPCE(key string, l *LSP) *tomlfile.Error {
 // UsesRoutes says whether anything in the config can write a route.
 func (c *Agent) UsesRoutes() bool {
 	acceptsInitiated := slices.ContainsFunc(c.PCEs, func(p PCE) bool { return p.AcceptInitiated })
-	return len(c.LSPs) > 0 || c.SR.AdjacencyLabels || acceptsInitiated
+	return len(c.LSPs) > 0 || c.SR.AdjacencyLabels || c.SR.Locator.IsValid() || acceptsInitiated
 }

@@ -150,6 +150,10 @@ func (k *kernel) Put(key Key, r Route, replace bool) error {
 		return explainPut(key, r, err)
 	}
 	k.setState(key, installed)
+
+	if r.IsSID() { // Nobody asks Winner about a SID, so its rules are added here.
+		_ = k.syncRules() // Changes tries again.
+	}
 	return nil
 }
 
@@ -179,8 +183,8 @@ func explainPut(key Key, r Route, err error) error {
 		return fmt.Errorf("%w for %v has the same metric; change sr.route_metric", ErrForeign, key)
 	case errors.Is(err, unix.EPERM):
 		err = errors.New("writing routes needs CAP_NET_ADMIN")
-	case errors.Is(err, unix.EOPNOTSUPP) && len(r.SIDs) > 0:
-		err = errors.New("the kernel has no SRv6 (CONFIG_IPV6_SEG6_LWTUNNEL)")
+	case errors.Is(err, unix.EOPNOTSUPP) && (len(r.SIDs) > 0 || r.IsSID()):
+		err = errNoSRv6
 	case errors.Is(err, unix.EOPNOTSUPP):
 		err = errNoMPLS
 	}
@@ -191,6 +195,7 @@ func (k *kernel) Delete(key Key) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 
+	k.withdrawSource(key)
 	err := k.deleteRoute(key)
 	if isGone(err) {
 		err = k.announceDeletion(key)

@@ -1,6 +1,7 @@
 package fib
 
 import (
+	"cmp"
 	"net"
 	"net/netip"
 	"slices"
@@ -66,8 +67,9 @@ type entry struct {
 // member is one next hop of an entry.
 type member struct {
 	Hop
-	sids []netip.Addr
-	dead bool
+	sids     []netip.Addr
+	behavior Behavior
+	dead     bool
 }
 
 // parseKey reads no more of a route than its destination.
@@ -122,6 +124,10 @@ func parseEntry(data []byte) (entry, bool) {
 	multipath := attrs.get(unix.RTA_MULTIPATH)
 	link := int(attrs.number(unix.RTA_OIF))
 	switch {
+	case e.isLocalSID():
+		m := parseMember(link, header.Flags, attrs)
+		m.behavior.Action = cmp.Or(m.behavior.Action, Receive)
+		e.members = []member{m}
 	case e.kind != unix.RTN_UNICAST:
 	case multipath != nil:
 		e.members = parseMultipath(multipath)
@@ -171,6 +177,9 @@ func (m *member) parseEncap(typ uint32, encap attributes) {
 	case nl.LWTUNNEL_ENCAP_MPLS:
 		m.Labels = parseLabels(encap.get(nl.MPLS_IPTUNNEL_DST))
 
+	case nl.LWTUNNEL_ENCAP_SEG6_LOCAL:
+		m.parseBehavior(encap)
+
 	case nl.LWTUNNEL_ENCAP_SEG6:
 		const modeAndHeaderLen = 12
 		srh := encap.get(nl.SEG6_IPTUNNEL_SRH)
@@ -201,6 +210,7 @@ func routeOver(members []member) Route {
 	r := Through(hops)
 	if len(members) > 0 {
 		r.SIDs = members[0].sids
+		r.Behavior = members[0].behavior
 	}
 	return r
 }

@@ -67,7 +67,14 @@ func (o Owner) encodeRoute(key Key, r Route) (unix.RtMsg, []*nl.RtAttr) {
 	header.Flags = uint32(hopFlags(header.Family, r.Via))
 	attrs = append(attrs, numberAttr(unix.RTA_OIF, uint32(r.Link)))
 	attrs = append(attrs, encodeVia(header.Family, r.Via)...)
-	return header, append(attrs, encodeEncap(r.Labels, r.SIDs)...)
+	if !r.IsSID() {
+		return header, append(attrs, encodeEncap(r.Labels, r.SIDs)...)
+	}
+
+	if r.Link == Loopback {
+		header.Type = unix.RTN_LOCAL
+	}
+	return header, append(attrs, encodeBehavior(r)...)
 }
 
 func encodeMultipath(routeFamily uint8, hops []Hop) *nl.RtAttr {

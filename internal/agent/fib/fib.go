@@ -10,7 +10,7 @@
 // the timers, and the other methods expect it held.
 //
 // Start reading at Table. hidden.go finds the routes that ours hide, and rules.go leads packets
-// to a table of our own.
+// to a table of our own. sids.go has the routes of our own SRv6 SIDs.
 package fib
 
 import (
@@ -98,6 +98,13 @@ type Table interface {
 
 	// AcceptLabels lets labels below limit in on an interface.
 	AcceptLabels(name string, limit uint32) error
+	// AcceptSIDs lets packets for our SIDs in on an interface. It fails if the router does not forward IPv6.
+	AcceptSIDs(name string) error
+	// HasNextCSID says whether the kernel has the NEXT-CSID flavour for an action.
+	HasNextCSID(Action) bool
+	// OfferSource makes a SID on Loopback the source of encapsulated packets, until its route is deleted,
+	// if the kernel would otherwise take a link-local address. No router forwards from one of those.
+	OfferSource(sid netip.Addr) error
 
 	// Watch calls changed when Changes may have something to return, until ctx ends.
 	Watch(ctx context.Context, changed func()) error

@@ -63,7 +63,7 @@ const (
 	EventsLost LinkEventKind = iota
 	// LinkChanged says that an interface has changed or gone.
 	LinkChanged
-	// InputChanged says that an interface's MPLS settings have changed, or have come with the module.
+	// InputChanged says that an interface's MPLS or IPv6 settings have changed, or have come with a module.
 	InputChanged
 	// LabelChanged says that another program, or the kernel, has written or deleted a label's route.
 	LabelChanged
@@ -210,8 +210,8 @@ func parseNeighbor(data []byte) (LinkEvent, bool) {
 func (k *kernel) WatchLinks(ctx context.Context, changed func(LinkEvent)) error {
 	for ctx.Err() == nil {
 		// The groups of MPLS can be joined before its module is loaded.
-		events, err := netif.Subscribe(ctx, k.parseLinkEvent,
-			unix.RTNLGRP_LINK, unix.RTNLGRP_NEIGH, unix.RTNLGRP_MPLS_NETCONF, unix.RTNLGRP_MPLS_ROUTE)
+		events, err := netif.Subscribe(ctx, k.parseLinkEvent, unix.RTNLGRP_LINK, unix.RTNLGRP_NEIGH,
+			unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_MPLS_NETCONF, unix.RTNLGRP_MPLS_ROUTE)
 		if err != nil {
 			return err
 		}

@@ -35,6 +35,8 @@ type Route struct {
 	// Multipath has all the next hops of a route that has several. Link, Via and Labels then
 	// repeat the first. Read it with Hops, and set it with Through.
 	Multipath []Hop `json:",omitempty"`
+	// Behavior is set in the route of one of the router's own SIDs.
+	Behavior Behavior `json:",omitzero"`
 }
 
 // Hop is one next hop of a route, and the labels that are pushed towards it.
@@ -96,7 +98,7 @@ func (r Route) Equal(other Route) bool {
 	sameFirstHop := r.Link == other.Link && r.Via == other.Via
 	sameNextHops := sameFirstHop && slices.EqualFunc(r.Multipath, other.Multipath, sameHop)
 	sameSegments := slices.Equal(r.Labels, other.Labels) && slices.Equal(r.SIDs, other.SIDs)
-	return sameNextHops && sameSegments && r.MTU == other.MTU
+	return sameNextHops && sameSegments && r.MTU == other.MTU && r.Behavior == other.Behavior
 }
 
 // IsDead says that the route forwards nothing, as is so while its link is down.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -24,6 +25,8 @@ type Settings struct {
 	// AdjacencyLabels gives each adjacency one of the LabelCount labels from FirstLabel on.
 	AdjacencyLabels        bool
 	FirstLabel, LabelCount uint32
+	// Locator, if valid, gives the router and each adjacency their SRv6 SIDs.
+	Locator srv6.Locator
 
 	// ASN is the originator's AS in the candidate paths of configured LSPs.
 	ASN uint32

@@ -30,6 +30,7 @@ type Table struct {
 	reads    int                   // Lookups, and routes listed.
 	changed  func()                // The watcher, called with mu held.
 	links
+	srv6
 }
 
 // New returns an empty table.
