@@ -166,6 +166,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.lsps = lsp.New(routes, log)
 	a.lsps.Events = &a.events
 	a.kernel.Label = a.lsps.Label
+	a.kernel.SIDs = a.lsps
 	a.kernel.OnLoad = a.lsps.NoteLoad
 	a.lsps.Relabel = a.kernel.Relabel
 	a.kernel.StateFile = admin.StateFile(options.Socket, linksStateName)

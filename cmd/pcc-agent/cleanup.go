@@ -22,7 +22,7 @@ import (
 func cleanupCommand(p *cli.Program) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cleanup",
-		Short: "Remove the routes, rules, labels and state files that a stopped agent has left",
+		Short: "Remove the routes, rules, labels, SIDs and state files that a stopped agent has left",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if sock.IsAnnounced(p.Name()) || admin.IsRunning(cmd.Context(), p.Name(), p.Client.Socket) {

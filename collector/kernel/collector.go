@@ -44,6 +44,8 @@ type Collector struct {
 	// Label, if set before Run, is told each interface's neighbours and returns
 	// their adjacency labels, 0 for none.
 	Label func(index int, name string, neighbors []netip.Addr) []uint32
+	// SIDs, if set before Run, gives the SRv6 SIDs of the node and of its links.
+	SIDs sidSource
 	// OnNode, if set before Run, is told this router's identity each time that the
 	// sink has been given the node.
 	OnNode func(collector.Node)
@@ -134,6 +136,9 @@ func (c *Collector) Relabel(index int) {
 	defer c.mu.Unlock()
 
 	c.dirty[index] = true
+	if i := c.ifaces[index]; i != nil && i.isLoopback() { // It stands for the node's SIDs.
+		c.nodeDirty = true
+	}
 	task.Wake(c.wake)
 }
 

@@ -66,7 +66,9 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 	var snapshots []collector.Snapshot
 	if c.nodeDirty {
 		c.updateOtherFamilyID()
-		snapshots = append(snapshots, c.nodeSnapshot())
+		node := c.nodeSnapshot()
+		c.addNodeSIDs(&node)
+		snapshots = append(snapshots, node)
 	}
 
 	described := map[*iface]description{}
@@ -78,11 +80,13 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 			labels := c.assignLabels(index, d)
 			snapshot.Interface = d.names
 			snapshot.Objects = c.objects(i, d, labels)
+			c.addEndXSIDs(index, d, snapshot.Objects)
 			snapshot.Down = c.downAddrs(i, d)
 			described[i] = d
 		} else {
 			// The interface is gone: free its labels. A snapshot without objects withdraws its own.
 			c.assignLabels(index, description{})
+			c.addEndXSIDs(index, description{}, nil)
 			c.noteLoad(index, description{})
 			c.memory.forget(index)
 		}

@@ -29,7 +29,7 @@ func (k *kernel) OfferSource(sid netip.Addr) error {
 		return nil
 	}
 	source, err := tunnelSource()
-	if err == nil && source.IsUnspecified() {
+	if err == nil && source != sid && (source.IsUnspecified() || k.isOurLocalSID(source)) {
 		err = setTunnelSource(sid)
 	}
 	if err != nil {
@@ -40,16 +40,19 @@ func (k *kernel) OfferSource(sid netip.Addr) error {
 
 // withdrawSource unsets the tunnel source if it is the SID of a route that is about to go.
 func (k *kernel) withdrawSource(key Key) {
-	if !key.Prefix.Addr().Is6() || !key.Prefix.IsSingleIP() {
-		return
-	}
-	if e, err := k.get(key); err != nil || e.Key != key || !k.owns(e) || !e.isLocalSID() {
+	addr := key.Prefix.Addr()
+	if !addr.Is6() || !key.Prefix.IsSingleIP() || !k.isOurLocalSID(addr) {
 		return
 	}
 
-	if source, err := tunnelSource(); err == nil && source == key.Prefix.Addr() {
+	if source, err := tunnelSource(); err == nil && source == addr {
 		_ = setTunnelSource(netip.IPv6Unspecified()) // Packets are forwarded whatever their source.
 	}
+}
+
+func (k *kernel) isOurLocalSID(addr netip.Addr) bool {
+	e, err := k.get(hostKey(addr))
+	return err == nil && e.Key == hostKey(addr) && k.owns(e) && e.isLocalSID()
 }
 
 func (k *kernel) hasGlobalIPv6() bool {

@@ -5,110 +5,156 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
 )
 
-// maxProbes bounds the search for a free label.
+// This file gives each adjacency a segment, which is a label (labels.go) or an End.X SID (sids.go).
+// A segment is known by the key of its route.
+
+// maxProbes bounds the search for a free segment.
 const maxProbes = 1000
 
-// adjacencyKey is what an adjacency's label derives from, so that it comes back
-// the same after a flap or a restart, and stacks that others hold stay right.
+// dataPlane is what differs between the adjacency segments of SR-MPLS and SRv6.
+type dataPlane interface {
+	// noun is what the log calls such a segment.
+	noun() string
+
+	// count is the number of segments to choose from, nth is one of them, and inRange says whether a key is one.
+	count() uint32
+	nth(n uint32) fib.Key
+	inRange(fib.Key) bool
+	// exhausted is the error for when none is free.
+	exhausted() error
+
+	// check returns an error if packets of this kind cannot reach a neighbour.
+	check(fib.Neighbor) error
+	// accept makes the settings that let such packets in on an interface.
+	accept(name string) error
+
+	// route is how a segment forwards to a neighbour.
+	route(fib.Key, fib.Neighbor) fib.Route
+	// install and uninstall write all that a segment needs in the kernel.
+	install(fib.Key, fib.Neighbor) error
+	uninstall(fib.Key)
+	// verify says whether a segment is known to be in the kernel. If not, install puts back what is missing.
+	verify(fib.Key) bool
+}
+
+// adjacencies holds the segments of one data plane.
+type adjacencies struct {
+	dataPlane
+	// enabled mirrors the settings, so that the kernel collector needs no lock while these segments are off.
+	enabled atomic.Bool
+
+	links    map[int]*adjacentLink
+	segments map[int]map[adjacencyKey]fib.Key
+	// failure is why a link last got no segment.
+	failure error
+}
+
+func newAdjacencies(plane dataPlane) *adjacencies {
+	return &adjacencies{dataPlane: plane, links: map[int]*adjacentLink{}, segments: map[int]map[adjacencyKey]fib.Key{}}
+}
+
+// adjacencyKey is what an adjacency's segment derives from, so that it comes back
+// the same after a flap or a restart, and lists that others hold stay right.
 type adjacencyKey struct {
 	name string
 	via  netip.Addr
 }
 
-// labeledLink is a link whose neighbours should have labels.
-type labeledLink struct {
+func (k adjacencyKey) on(link int) fib.Neighbor { return fib.Neighbor{Link: link, Addr: k.via} }
+
+// adjacentLink is a link whose neighbours should have segments.
+type adjacentLink struct {
 	neighbors []netip.Addr
-	// doubted says that somebody may have taken its labels, or what they need, out of the kernel.
+	// doubted says that somebody may have taken its segments, or what they need, out of the kernel.
 	doubted bool
-	// refused says that the kernel would not take one of its labels.
+	// refused says that the kernel would not take one of its segments.
 	refused bool
 }
 
-// Label gives each neighbour of an interface a label, and takes back those of
-// neighbours that have gone. A label is 0 unless the kernel forwards it.
-func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 {
-	labels := make([]uint32, len(neighbors))
-	if !m.labeling.Load() {
-		return labels
-	}
+func (m *Manager) dataPlanes() []*adjacencies { return []*adjacencies{m.labels, m.endXs} }
 
-	m.mu.Lock()
-	defer m.mu.Unlock()
-
-	doubted := m.labeledLinks[link] != nil && m.labeledLinks[link].doubted
-	delete(m.labeledLinks, link)
+// setNeighbors gives each neighbour of an interface a segment, and takes back those of
+// neighbours that have gone. A key is zero unless the kernel forwards it.
+func (m *Manager) setNeighbors(a *adjacencies, link int, name string, neighbors []netip.Addr) []fib.Key {
+	doubted := a.links[link] != nil && a.links[link].doubted
+	delete(a.links, link)
 	if len(neighbors) > 0 {
-		m.labeledLinks[link] = &labeledLink{neighbors: slices.Clone(neighbors)}
+		a.links[link] = &adjacentLink{neighbors: slices.Clone(neighbors)}
 	}
 
-	current := map[adjacencyKey]uint32{}
+	segments := make([]fib.Key, len(neighbors))
+	current := map[adjacencyKey]fib.Key{}
 	for i, via := range neighbors {
 		key := adjacencyKey{name: name, via: via}
-		if current[key] == 0 {
-			label, err := m.labelFor(link, key, doubted)
+		if _, done := current[key]; !done {
+			segment, err := m.segmentFor(a, link, key, doubted)
 			if err != nil {
-				m.unlabeled = err
+				a.failure = err
 				m.log.WithError(err).WithField("interface", name).
-					Log(m.once.Level("label "+err.Error()), "the link gets no adjacency label")
+					Log(m.once.Level(a.noun()+" "+err.Error()), "the link gets no "+a.noun())
 				continue
 			}
-			current[key] = label
+			current[key] = segment
 		}
-		labels[i] = current[key]
+		segments[i] = current[key]
 	}
-	m.setAdjacencies(link, current)
-	return labels
+	a.setSegments(link, current)
+	return segments
 }
 
-// isAdjacent says that a neighbour should have a label.
+// isAdjacent says that a neighbour should have a segment.
 func (m *Manager) isAdjacent(n fib.Neighbor) bool {
-	link := m.labeledLinks[n.Link]
-	return link != nil && slices.Contains(link.neighbors, n.Addr)
+	return slices.ContainsFunc(m.dataPlanes(), func(a *adjacencies) bool {
+		link := a.links[n.Link]
+		return link != nil && slices.Contains(link.neighbors, n.Addr)
+	})
 }
 
-// labelFor returns the label of an adjacency that can forward, and installs it if need be.
-func (m *Manager) labelFor(link int, key adjacencyKey, doubted bool) (uint32, error) {
-	if err := m.checkAdjacency(link, key); err != nil {
-		return 0, err
+// segmentFor returns the segment of an adjacency that can forward, and installs it if need be.
+func (m *Manager) segmentFor(a *adjacencies, link int, key adjacencyKey, doubted bool) (fib.Key, error) {
+	if err := m.checkAdjacency(a, link, key); err != nil {
+		return fib.Key{}, err
 	}
 
 	var err error
-	label := m.adjacencies[link][key]
+	segment, has := a.segments[link][key]
 	switch {
-	case !m.settings.isAdjacencyLabel(label):
-		m.retire(link, key)
-		label, err = m.allocate(link, key)
+	case !has:
+		segment, err = m.allocate(a, link, key)
+	case !a.inRange(segment):
+		delete(a.segments[link], key)
+		m.retire(segment)
+		segment, err = m.allocate(a, link, key)
 	case doubted:
-		label, err = m.repair(link, key, label)
+		segment, err = m.repair(a, link, key, segment)
 	}
 
 	if err != nil {
-		m.labeledLinks[link].refused = true
+		a.links[link].refused = true
 		m.retrySoon()
 	}
-	return label, err
+	return segment, err
 }
 
-// checkAdjacency returns an error if a label for an adjacency would drop its packets.
-func (m *Manager) checkAdjacency(link int, key adjacencyKey) error {
-	if !key.via.IsValid() {
-		return errors.New("the neighbor has no address to forward to")
-	}
-	if err := m.checkLink(link); err != nil {
+// checkAdjacency returns an error if a segment for an adjacency would drop its packets.
+func (m *Manager) checkAdjacency(a *adjacencies, link int, key adjacencyKey) error {
+	n := key.on(link)
+	if err := a.check(n); err != nil {
 		return err
 	}
 
-	n := fib.Neighbor{Link: link, Addr: key.via}
-	inUse := m.adjacencies[link][key] != 0
+	_, inUse := a.segments[link][key]
 	if !inUse && m.nextHops[n] == nil {
-		_, inUse = m.leftoverLabel(fib.Route{Link: link, Via: key.via}, m.probe(key, 0))
+		_, inUse = m.leftoverSegment(a, link, key)
 	}
 	if err := m.checkNeighbor(n, inUse); err != nil {
 		return fmt.Errorf("the neighbor %w", err)
@@ -116,143 +162,192 @@ func (m *Manager) checkAdjacency(link int, key adjacencyKey) error {
 	return nil
 }
 
-// doubtLabels has a link's labels compared with the kernel.
-func (m *Manager) doubtLabels(link int) {
-	if labeled := m.labeledLinks[link]; labeled != nil {
-		labeled.doubted = true
-		m.relabel(link)
+// doubtSegments has a link's segments compared with the kernel. Those of the loopback are the node's SIDs.
+func (m *Manager) doubtSegments(link int) {
+	for _, a := range m.dataPlanes() {
+		if adjacent := a.links[link]; adjacent != nil {
+			adjacent.doubted = true
+		}
 	}
+	m.relabel(link)
 }
 
-// retryLabels asks again for the labels that the kernel has refused.
-func (m *Manager) retryLabels() {
-	for link, labeled := range m.labeledLinks {
-		if labeled.refused {
-			m.relabel(link)
+// doubtAllSegments is doubtSegments for every link.
+func (m *Manager) doubtAllSegments() {
+	m.doubtSegments(fib.Loopback)
+	for _, a := range m.dataPlanes() {
+		for link := range a.links {
+			m.doubtSegments(link)
 		}
 	}
 }
 
-// repair puts back the settings that a label needs, and the label. If another
+// wantsSegments says that a link has neighbours that should have segments, or stands for the node's SIDs.
+func (m *Manager) wantsSegments(link int) bool {
+	isNode := link == fib.Loopback && m.settings.Locator.IsValid()
+	return isNode || m.labels.links[link] != nil || m.endXs.links[link] != nil
+}
+
+// retrySegments asks again for the segments that the kernel has refused.
+func (m *Manager) retrySegments() {
+	if m.node.failure != nil || m.node.noSource != nil {
+		m.relabel(fib.Loopback)
+	}
+	for _, a := range m.dataPlanes() {
+		for link, adjacent := range a.links {
+			if adjacent.refused {
+				m.relabel(link)
+			}
+		}
+	}
+}
+
+// repair puts back the settings that a segment needs, and the segment. If another
 // program has taken it meanwhile, the adjacency gets a new one.
-func (m *Manager) repair(link int, key adjacencyKey, label uint32) (uint32, error) {
-	if err := m.acceptLabels(key); err != nil {
-		return 0, err
+func (m *Manager) repair(a *adjacencies, link int, key adjacencyKey, segment fib.Key) (fib.Key, error) {
+	if err := a.accept(key.name); err != nil {
+		return fib.Key{}, err
 	}
-	if m.table.HasLabel(label) {
-		return label, nil
+	if a.verify(segment) {
+		return segment, nil
 	}
 
-	delete(m.held, fib.Key{Label: label})
-	err := m.assign(label, fib.Route{Link: link, Via: key.via})
+	err := a.install(segment, key.on(link))
 	if errors.Is(err, fib.ErrForeign) {
-		return m.allocate(link, key)
+		return m.allocate(a, link, key)
 	}
-	return label, err
+	return segment, err
 }
 
-func (m *Manager) acceptLabels(key adjacencyKey) error {
-	return m.table.AcceptLabels(key.name, m.settings.FirstLabel+m.settings.LabelCount)
-}
-
-// probe returns the nth label to try for an adjacency.
-func (m *Manager) probe(key adjacencyKey, n uint64) uint32 {
+// probe returns the nth segment to try for an adjacency.
+func (a *adjacencies) probe(key adjacencyKey, n uint64) fib.Key {
 	hash := xxhash.Sum64String(key.name + " " + key.via.String())
-	return m.settings.FirstLabel + uint32((hash+n)%uint64(m.settings.LabelCount))
+	return a.nth(uint32((hash + n) % uint64(a.count())))
 }
 
-// retire parts an adjacency from a label that a reload has put out of range, if it has
-// one. The label goes on forwarding while the PCEs move their LSPs to the new one.
-func (m *Manager) retire(link int, key adjacencyKey) {
-	label, has := m.adjacencies[link][key]
-	if !has {
-		return
+// retire makes a leftover of a segment that a reload has put out of range.
+// It goes on forwarding while the PCEs move their LSPs to the new one.
+func (m *Manager) retire(segment fib.Key) {
+	keys := []fib.Key{segment}
+	if m.assigned[segment].Behavior.Action == fib.EndX {
+		keys = append(keys, srv6.Gateway(segment))
 	}
 
-	delete(m.adjacencies[link], key)
-	delete(m.labels, label)
-	m.leftovers[fib.Key{Label: label}] = &leftover{since: time.Now()}
+	for _, key := range keys {
+		delete(m.assigned, key)
+		m.leftovers[key] = &leftover{since: time.Now()}
+	}
 	m.timer.Reset(0)
 }
 
-// allocate gives an adjacency the label that already forwards to it, or else a free one.
-func (m *Manager) allocate(link int, key adjacencyKey) (uint32, error) {
-	c := m.settings
-	if err := m.acceptLabels(key); err != nil {
-		return 0, err
+// allocate gives an adjacency the segment that already forwards to it, or else a free one.
+func (m *Manager) allocate(a *adjacencies, link int, key adjacencyKey) (fib.Key, error) {
+	if err := a.accept(key.name); err != nil {
+		return fib.Key{}, err
+	}
+	if segment, found := m.leftoverSegment(a, link, key); found {
+		return segment, a.install(segment, key.on(link))
 	}
 
-	route := fib.Route{Link: link, Via: key.via}
-	if label, found := m.leftoverLabel(route, m.probe(key, 0)); found {
-		return label, m.assign(label, route)
-	}
-
-	for n := range uint64(min(c.LabelCount, maxProbes)) {
-		label := m.probe(key, n)
-		if m.isLabelInUse(label) {
+	for n := range uint64(min(a.count(), maxProbes)) {
+		segment := a.probe(key, n)
+		if m.isSegmentInUse(segment) {
 			continue
 		}
-		if err := m.assign(label, route); !errors.Is(err, fib.ErrForeign) {
-			return label, err
+		if err := a.install(segment, key.on(link)); !errors.Is(err, fib.ErrForeign) {
+			return segment, err
 		}
 	}
-	return 0, fmt.Errorf("no label is free from %d on; raise sr.label_count", c.FirstLabel)
+	return fib.Key{}, a.exhausted()
 }
 
-// leftoverLabel finds a label in our range that an earlier run gave to a next hop. That
+// leftoverSegment finds a segment in our range that an earlier run gave to a neighbour. That
 // is most often the likely one, but not if it was taken then, or the interface was renamed.
-func (m *Manager) leftoverLabel(route fib.Route, likely uint32) (label uint32, found bool) {
-	fits := func(key fib.Key) bool {
-		return m.leftovers[key] != nil && m.settings.isAdjacencyLabel(key.Label) && m.held[key].Equal(route)
+func (m *Manager) leftoverSegment(a *adjacencies, link int, key adjacencyKey) (fib.Key, bool) {
+	fits := func(segment fib.Key) bool {
+		return m.leftovers[segment] != nil && a.inRange(segment) && m.held[segment].Equal(a.route(segment, key.on(link)))
 	}
-	if fits(fib.Key{Label: likely}) {
+	if likely := a.probe(key, 0); fits(likely) {
 		return likely, true
 	}
 
-	for key := range m.leftovers {
-		if key.IsLabel() && fits(key) {
-			return key.Label, true
+	for segment := range m.leftovers {
+		if fits(segment) {
+			return segment, true
 		}
 	}
-	return 0, false
+	return fib.Key{}, false
 }
 
-// isLabelInUse says that an adjacency has the label, or that it is a leftover that still forwards.
-func (m *Manager) isLabelInUse(label uint32) bool {
-	_, assigned := m.labels[label]
-	return assigned || !m.held[fib.Key{Label: label}].IsDead()
+// isSegmentInUse says that a segment is assigned, or that it is a leftover that still forwards.
+func (m *Manager) isSegmentInUse(segment fib.Key) bool {
+	_, assigned := m.assigned[segment]
+	return assigned || !m.held[segment].IsDead()
 }
 
-func (m *Manager) assign(label uint32, route fib.Route) error {
-	if err := m.put(fib.Key{Label: label}, route); err != nil {
+// isSegment says that a route is there for the LSPs of any router, and does not steer a prefix into one of ours.
+func (m *Manager) isSegment(key fib.Key) bool { return key.IsLabel() || m.isOwnSID(key) }
+
+// assign writes a route, and has it put back whenever it goes.
+func (m *Manager) assign(key fib.Key, route fib.Route) error {
+	if err := m.put(key, route); err != nil {
 		return err
 	}
-	m.labels[label] = route
+	m.assigned[key] = route
 	return nil
 }
 
-// removeLabels takes all our labels out of the kernel, leftovers included.
-func (m *Manager) removeLabels() {
-	clear(m.adjacencies)
-	clear(m.labels)
-	clear(m.labeledLinks)
+func (m *Manager) unassign(key fib.Key) {
+	delete(m.assigned, key)
+	m.remove(key)
+}
+
+// restoreSegment puts a route back, if it is assigned.
+func (m *Manager) restoreSegment(key fib.Key) {
+	route, assigned := m.assigned[key]
+	if !assigned {
+		return
+	}
+
+	// This fails if the link has just gone, or if another program has taken the place.
+	// For a label, an event of its own tells of that.
+	if err := m.put(key, route); err != nil && !key.IsLabel() {
+		m.doubtSegments(route.Link)
+	}
+}
+
+// removeSegments takes all of a data plane's routes out of the kernel, leftovers included.
+func (m *Manager) removeSegments(a *adjacencies, isOfPlane func(fib.Key) bool) {
+	for link := range a.segments {
+		a.setSegments(link, nil)
+	}
+	clear(a.links)
+	a.failure = nil
+
 	for key := range m.held {
-		if key.IsLabel() {
-			m.remove(key)
+		if isOfPlane(key) {
+			m.unassign(key)
 		}
 	}
 }
 
-// setAdjacencies records a link's labels, and removes those that it no longer has.
-func (m *Manager) setAdjacencies(link int, current map[adjacencyKey]uint32) {
-	for key, label := range m.adjacencies[link] {
-		if current[key] != label {
-			delete(m.labels, label)
-			m.remove(fib.Key{Label: label})
+// setSegments records a link's segments, and removes those that it no longer has.
+func (a *adjacencies) setSegments(link int, current map[adjacencyKey]fib.Key) {
+	for key, segment := range a.segments[link] {
+		if current[key] != segment {
+			a.uninstall(segment)
 		}
 	}
-	m.adjacencies[link] = current
+	a.segments[link] = current
 	if len(current) == 0 {
-		delete(m.adjacencies, link)
+		delete(a.segments, link)
 	}
+}
+
+// explainNone says why no link has a segment, as the end of a sentence, or returns "".
+func (a *adjacencies) explainNone(what string) string {
+	if a.failure == nil || len(a.segments) > 0 {
+		return ""
+	}
+	return ", and no link has " + what + ": " + a.failure.Error()
 }

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 )
 
@@ -37,7 +38,8 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 		}
 	}
 
-	m.labeling.Store(settings.AdjacencyLabels)
+	m.labels.enabled.Store(settings.AdjacencyLabels)
+	m.applyLocator()
 	return nil
 }
 
@@ -72,7 +74,10 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 	defer m.mu.Unlock()
 
 	if !m.settings.AdjacencyLabels {
-		m.removeLabels()
+		m.removeSegments(m.labels, fib.Key.IsLabel)
+	}
+	if !m.settings.Locator.IsValid() {
+		m.removeSIDs()
 	}
 	first := !m.configured
 	var touched []netip.Prefix

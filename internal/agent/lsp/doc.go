@@ -40,5 +40,6 @@
 // can ask for starts in receive.go, and outbox.go paces the reports to each PCE.
 // resolve.go finds an LSP's next hops, routes.go programs the kernel, and follow.go
 // finds the LSPs that a change in the kernel touches. forwarding.go and neighbors.go
-// follow whether a next hop can take packets, with a goroutine of their own.
+// follow whether a next hop can take packets, with a goroutine of their own. adjacency.go
+// gives each neighbour a label (labels.go) and an SRv6 SID (sids.go).
 package lsp

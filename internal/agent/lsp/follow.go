@@ -105,9 +105,9 @@ func (m *Manager) followKernel() {
 
 	prefixes := changes.Contested
 	for _, key := range touched {
-		if key.IsLabel() {
+		if m.isSegment(key) {
 			m.changedHops[key] = true
-			m.restoreLabel(key.Label)
+			m.restoreSegment(key)
 		} else {
 			m.routeChanged(key)
 			prefixes = append(prefixes, key.Prefix)
@@ -116,8 +116,8 @@ func (m *Manager) followKernel() {
 
 	switch {
 	case all:
-		for label := range m.labels {
-			m.restoreLabel(label)
+		for key := range m.assigned {
+			m.restoreSegment(key)
 		}
 		prefixes = slices.AppendSeq(prefixes, maps.Keys(m.steering))
 	case len(changes.Links) > 0:
@@ -180,13 +180,6 @@ func (m *Manager) relist() []fib.Key {
 	}
 	m.held = listed
 	return changed
-}
-
-// restoreLabel puts an adjacency's label back, if it is one.
-func (m *Manager) restoreLabel(label uint32) {
-	if route, assigned := m.labels[label]; assigned {
-		_ = m.put(fib.Key{Label: label}, route) // It fails if the link has just gone, and then so will the label.
-	}
 }
 
 // refusedPrefixes returns those of the LSPs whose route the kernel would not take.

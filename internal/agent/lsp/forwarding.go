@@ -94,18 +94,16 @@ func (m *Manager) noteLinkEvent(event fib.LinkEvent) {
 	case fib.LinkChanged:
 		m.rereadLink(event.Link)
 	case fib.InputChanged:
-		m.doubtLabels(event.Link)
+		m.doubtSegments(event.Link)
 	case fib.LabelChanged:
-		if route, ours := m.labels[event.Label]; ours {
-			m.doubtLabels(route.Link)
+		if route, ours := m.assigned[fib.Key{Label: event.Label}]; ours {
+			m.doubtSegments(route.Link)
 		}
 	case fib.EventsLost:
 		for link := range m.linkInfo {
 			m.rereadLink(link)
 		}
-		for link := range m.labeledLinks {
-			m.doubtLabels(link)
-		}
+		m.doubtAllSegments()
 		for n := range m.nextHops {
 			m.noteResolution(n, m.table.Resolution(n))
 		}
@@ -145,9 +143,9 @@ func (m *Manager) linkChanged(link int) {
 	m.sweepWithin(time.Now(), 0)
 }
 
-// relabel has Label called again for a link, if it has neighbours.
+// relabel has the kernel collector ask for a link's segments again, if it should have any.
 func (m *Manager) relabel(link int) {
-	if m.labeledLinks[link] != nil {
+	if m.wantsSegments(link) {
 		m.toRelabel[link] = true
 		m.checkBy(time.Now())
 	}
@@ -187,7 +185,7 @@ func (m *Manager) check() []int {
 	m.checkNeighbors(now)
 	if isDue(m.retryAt) {
 		m.retryAt = time.Time{}
-		m.retryLabels()
+		m.retrySegments()
 		m.retryRoutes()
 	}
 	if isDue(m.sweepAt) {

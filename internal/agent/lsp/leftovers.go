@@ -9,7 +9,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// minLabelHold is the least time for which a leftover label stays. Other routers' LSPs
+// minLabelHold is the least time for which a leftover label or SID stays. Other routers' LSPs
 // use it, so it must outlast the wait for a neighbour's next LLDP frame.
 const minLabelHold = time.Minute
 
@@ -66,7 +66,7 @@ func (m *Manager) leaveRoutes(l *lsp) {
 func (m *Manager) removeUnwantedLeftovers() {
 	for key := range m.leftovers {
 		mayBeInitiated := m.settings.AcceptInitiated && key.Prefix.IsSingleIP()
-		wanted := key.IsLabel() || mayBeInitiated || len(m.steering[key.Prefix]) > 0
+		wanted := m.isSegment(key) || mayBeInitiated || len(m.steering[key.Prefix]) > 0
 		if !wanted {
 			m.remove(key)
 		}
@@ -78,14 +78,14 @@ func (m *Manager) expireLeftovers(timers *deadlines) {
 	var prefixes []netip.Prefix
 	for key, left := range m.leftovers {
 		hold := m.settings.StateTimeout
-		if key.IsLabel() {
+		if m.isSegment(key) {
 			hold = max(hold, minLabelHold)
 		}
 		if !timers.expired(left.since.Add(hold)) {
 			continue
 		}
 
-		if key.IsLabel() {
+		if m.isSegment(key) {
 			m.remove(key)
 		} else {
 			delete(m.leftovers, key)
@@ -135,14 +135,14 @@ func (m *Manager) recoverPath(l *lsp) {
 // givesHeldRoute says whether an LSP's path comes to the route that the kernel has for a prefix.
 func (m *Manager) givesHeldRoute(l *lsp, prefix netip.Prefix) bool {
 	route, err := m.resolve(l)
-	return err == nil && forFamily(route, prefix).Equal(m.held[fib.Key{Prefix: prefix}])
+	return err == nil && m.steeringRoute(route, prefix).Equal(m.held[fib.Key{Prefix: prefix}])
 }
 
 // segmentsOf is the reverse of resolve. It returns no segments for an SR-MPLS route whose
 // next hop has no adjacency label.
 func (m *Manager) segmentsOf(prefix netip.Prefix, route fib.Route) (pcep.SetupType, []pcep.Segment) {
 	var segments []pcep.Segment
-	for _, sid := range route.SIDs {
+	for _, sid := range m.withoutOwnEnd(route.SIDs) {
 		segments = append(segments, pcep.Segment{Setup: pcep.SetupSRv6, SID: sid})
 	}
 	if segments != nil {
@@ -153,11 +153,11 @@ func (m *Manager) segmentsOf(prefix netip.Prefix, route fib.Route) (pcep.SetupTy
 	if prefix.Addr().Is6() && slices.Equal(pushed, []uint32{explicitNullV6}) {
 		pushed = nil
 	}
-	for adjacency, label := range m.adjacencies[route.Link] {
+	for adjacency, first := range m.labels.segments[route.Link] {
 		if adjacency.via != route.Via {
 			continue
 		}
-		for _, label := range slices.Concat([]uint32{label}, pushed) {
+		for _, label := range slices.Concat([]uint32{first.Label}, pushed) {
 			segments = append(segments, pcep.Segment{Setup: pcep.SetupSRMPLS, Label: label})
 		}
 	}

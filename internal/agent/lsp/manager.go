@@ -31,8 +31,8 @@ const (
 
 // Manager holds the LSPs of one router.
 type Manager struct {
-	// Relabel, if set before Start, is told of each link for which Label must be called again.
-	// It runs without the manager's lock.
+	// Relabel, if set before Start, is told of each link for which Label and EndXSIDs must be called
+	// again. The loopback stands for NodeSIDs. It runs without the manager's lock.
 	Relabel func(link int)
 	// Events, if set before Start, records what happens to the LSPs.
 	Events *events.History
@@ -46,8 +46,6 @@ type Manager struct {
 	refreshDue atomic.Bool
 	// timer fires at the next deadline of any delegation.
 	timer *time.Timer
-	// labeling mirrors Settings.AdjacencyLabels, so that Label needs no lock while they are off.
-	labeling atomic.Bool
 
 	mu       sync.Mutex
 	settings Settings
@@ -68,8 +66,9 @@ type Manager struct {
 	configured bool
 	// frozen says that the agent is stopping.
 	frozen bool
-	// labeledLinks holds the links whose neighbours Label was told of.
-	labeledLinks map[int]*labeledLink
+	// labels and endXs hold the segments of the adjacencies, and node the router's other SIDs.
+	labels, endXs *adjacencies
+	node          nodeSIDs
 	routes
 	followed
 	forwarding
@@ -79,7 +78,7 @@ type Manager struct {
 
 // New returns a manager that touches nothing until it is configured to.
 func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manager {
-	return &Manager{
+	m := &Manager{
 		log:            log,
 		openTable:      openTable,
 		kernelChanged:  make(chan struct{}, 1),
@@ -93,10 +92,12 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		followed:       newFollowed(),
 		forwarding:     newForwarding(),
 		requesting:     newRequesting(),
-		labeledLinks:   map[int]*labeledLink{},
 		Relabel:        func(int) {},
 		saver:          newSaver(),
 	}
+	m.labels = newAdjacencies(labelPlane{m})
+	m.endXs = newAdjacencies(endXPlane{m})
+	return m
 }
 
 // Run follows the kernel's routes and the delegation timers, asks for paths and keeps the state file, until ctx ends.
@@ -160,7 +161,7 @@ func (m *Manager) Freeze() {
 	m.frozen = true
 }
 
-// Close releases the kernel's table. Adjacency labels stay in it however the agent
+// Close releases the kernel's table. Adjacency labels and SIDs stay in it however the agent
 // stops, as they carry the LSPs of other routers. Nothing else may still be running.
 func (m *Manager) Close(how Stop) {
 	m.watcher.Stop()
@@ -178,7 +179,7 @@ func (m *Manager) Close(how Stop) {
 // removeRoutes takes the LSPs out of the kernel and the state file, and tells no PCE.
 func (m *Manager) removeRoutes() {
 	for key := range m.held {
-		if !key.IsLabel() {
+		if !m.isSegment(key) {
 			m.remove(key)
 		}
 	}

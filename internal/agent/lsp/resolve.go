@@ -8,12 +8,39 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // explicitNullV6 is the IPv6 Explicit NULL label (RFC 3032, section 2.1).
 const explicitNullV6 = 2
+
+// steeringRoute returns the route that takes a prefix's packets along a resolved path.
+func (m *Manager) steeringRoute(r fib.Route, prefix netip.Prefix) fib.Route {
+	r.SIDs = m.withOwnEnd(r.SIDs)
+	return forFamily(r, prefix)
+}
+
+// withOwnEnd puts our End SID before a list that starts with an End.X SID of ours. Linux runs End.X only for
+// packets that it receives, and would send its own out untouched. The End SID brings them back in by lo.
+func (m *Manager) withOwnEnd(sids []netip.Addr) []netip.Addr {
+	if len(sids) == 0 || len(m.node.installed) == 0 {
+		return sids
+	}
+	if _, isOwn := m.ownEndX(sids[0]); !isOwn {
+		return sids
+	}
+	return slices.Concat([]netip.Addr{m.node.installed[0].Advertised.Addr}, sids)
+}
+
+// withoutOwnEnd is the reverse of withOwnEnd.
+func (m *Manager) withoutOwnEnd(sids []netip.Addr) []netip.Addr {
+	if len(sids) > 0 && slices.Equal(m.withOwnEnd(sids[1:]), sids) {
+		return sids[1:]
+	}
+	return sids
+}
 
 // forFamily pushes IPv6's explicit null where that is the only way to an IPv4 next hop.
 func forFamily(r fib.Route, prefix netip.Prefix) fib.Route {
@@ -63,8 +90,39 @@ func (m *Manager) resolve(l *lsp) (fib.Route, error) {
 }
 
 // resolveSRv6 needs no next hop. The kernel routes the outer packet by its first SID, and so over
-// every member of an ECMP route. That must not lead it into an LSP again.
+// every member of an ECMP route.
 func (m *Manager) resolveSRv6(l *lsp) (fib.Route, error) {
+	way, err := m.firstSID(l)
+	if err != nil {
+		return fib.Route{}, err
+	}
+	if _, err := m.usableHops(way.Hops()); err != nil {
+		return fib.Route{}, err
+	}
+
+	r := fib.Route{Link: way.Link}
+	for _, s := range l.segments {
+		r.SIDs = append(r.SIDs, s.SID)
+	}
+	return m.withMTU(l, r), nil
+}
+
+// firstSID returns the route that an SRv6 path's packets leave by.
+func (m *Manager) firstSID(l *lsp) (fib.Route, error) {
+	first := l.segments[0].SID
+	if r, isOwn := m.ownEndX(first); isOwn {
+		return r, cmp.Or(m.node.failure, m.node.noSource)
+	}
+
+	// One of our own SIDs that is not installed stands for a link that is down.
+	if m.settings.Locator.Contains(first) {
+		return fib.Route{}, fmt.Errorf("the first SID, %v, lies in sr.locator, but is no live adjacency", first)
+	}
+	return m.towardFirstSID(l)
+}
+
+// towardFirstSID returns the route to another router's SID, which must not lead into an LSP again.
+func (m *Manager) towardFirstSID(l *lsp) (fib.Route, error) {
 	first := l.segments[0].SID
 	match, err := m.lookup(addressKey(first))
 
@@ -82,18 +140,8 @@ func (m *Manager) resolveSRv6(l *lsp) (fib.Route, error) {
 			first, remedy)
 	case match.Steered.IsValid():
 		return fib.Route{}, fmt.Errorf("the first SID, %v, lies in %v, which another LSP steers", first, match.Steered)
-	case err != nil:
-		return fib.Route{}, err
 	}
-	if _, err := m.usableHops(match.Hops()); err != nil {
-		return fib.Route{}, err
-	}
-
-	r := fib.Route{Link: match.Link}
-	for _, s := range l.segments {
-		r.SIDs = append(r.SIDs, s.SID)
-	}
-	return m.withMTU(l, r), nil
+	return match.Route, err
 }
 
 // firstLabel finds the next hops for an SR-MPLS path, and what its first label becomes at each.
@@ -181,7 +229,7 @@ func (l *lsp) firstHopKeys() []fib.Key {
 	case l.disabled || len(l.segments) == 0:
 		return nil
 	case l.setup != pcep.SetupSRMPLS:
-		return []fib.Key{addressKey(l.segments[0].SID)}
+		return append(srv6.EndXKeys(l.segments[0].SID), addressKey(l.segments[0].SID))
 	}
 
 	keys := []fib.Key{{Label: l.segments[0].Label}}

@@ -22,21 +22,18 @@ type routes struct {
 	held      map[fib.Key]fib.Route
 	leftovers map[fib.Key]*leftover
 	// steering lists the LSPs that want each prefix.
-	steering    map[netip.Prefix][]*lsp
-	adjacencies map[int]map[adjacencyKey]uint32
-	labels      map[uint32]fib.Route
-	// unlabeled is why a link last got no label.
-	unlabeled error
+	steering map[netip.Prefix][]*lsp
+	// assigned holds the routes of the labels and SIDs that the router advertises.
+	assigned map[fib.Key]fib.Route
 	// trying keeps a route whose replacement fails, so that an update can be undone.
 	trying bool
 }
 
 func newRoutes() routes {
 	return routes{
-		leftovers:   map[fib.Key]*leftover{},
-		steering:    map[netip.Prefix][]*lsp{},
-		adjacencies: map[int]map[adjacencyKey]uint32{},
-		labels:      map[uint32]fib.Route{},
+		leftovers: map[fib.Key]*leftover{},
+		steering:  map[netip.Prefix][]*lsp{},
+		assigned:  map[fib.Key]fib.Route{},
 	}
 }
 
@@ -160,7 +157,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	awaited := false
 	for _, l := range candidates {
 		o := outcomes[l]
-		route := forFamily(o.route, prefix)
+		route := m.steeringRoute(o.route, prefix)
 		lacksPCEPath := o.unusable != nil || !l.fromPCE
 		if l.awaitsPath && lacksPCEPath && m.isLiveLeftover(key) {
 			awaited = true
@@ -168,6 +165,8 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 
 		switch {
 		case o.unusable != nil || l.removed:
+		case m.isOwnSID(key):
+			o.failure = cmp.Or(o.failure, fmt.Errorf("%v is a SID of this router, and cannot be steered", prefix))
 		case winner != nil:
 			o.failure = cmp.Or(o.failure, fmt.Errorf("%w for %v: %q", errOutdone, prefix, winner.name))
 		case awaited && !route.Equal(m.held[key]):
@@ -185,7 +184,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	if len(candidates) == 0 {
 		delete(m.steering, prefix)
 	}
-	if winner == nil && !awaited && !m.trying {
+	if winner == nil && !awaited && !m.trying && !m.isOwnSID(key) {
 		m.remove(key)
 	}
 }

@@ -55,7 +55,7 @@ func (m *Manager) markFileOutdated() {
 
 // routeChanged has the LSPs saved whose records name the route, and those resolved again that start with it.
 func (m *Manager) routeChanged(key fib.Key) {
-	if key.IsLabel() {
+	if !key.Prefix.IsSingleIP() { // A label, or what may be an End.X SID.
 		m.firstHopChanged(key)
 	}
 	for _, l := range m.steering[key.Prefix] {

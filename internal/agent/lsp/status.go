@@ -85,9 +85,9 @@ func (m *Manager) explain(l *lsp) string {
 
 // explainNoPath says who should give an LSP its path, and why they have not.
 func (m *Manager) explainNoPath(l *lsp) string {
-	noLabels := ""
-	if m.unlabeled != nil && len(m.labels) == 0 {
-		noLabels = ", and no link has a label: " + m.unlabeled.Error()
+	noLabels := m.labels.explainNone("a label")
+	if l.setup == pcep.SetupSRv6 {
+		noLabels = m.endXs.explainNone("an End.X SID")
 	}
 	if l.owner != "" && l.whyNoPath != "" {
 		return "no path from " + l.owner + " yet" + noLabels + "; " + l.whyNoPath
