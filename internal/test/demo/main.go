@@ -31,7 +31,7 @@ func main() {
 	case *stay:
 		keepUp(lab.New(r, *bin))
 	case lab.Entered():
-		tour(newSquare(lab.New(r, *bin), "", reportingConfig))
+		tour(lab.New(r, *bin))
 	default:
 		reportThisHost(lab.OnLoopback(r, *bin))
 	}

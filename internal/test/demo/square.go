@@ -59,7 +59,8 @@ func interfaceTo(n int) string {
 // square is the demo's network.
 type square struct {
 	*lab.Lab
-	pce *lab.Process
+	plane dataPlane
+	pce   *lab.Process
 	// routers and agents are indexed by router number, and so leave 0 unused.
 	routers [routerCount + 1]*lab.Host
 	agents  [routerCount + 1]*lab.Process
@@ -74,12 +75,16 @@ utilization.interval = "1s"
 interface = [{name = "to-*", bandwidth = "10M", te_metric = 10}, {name = "to-r3", te_metric = 20}]
 `
 
+// shortHold is in the PCE's config, so that LSPs move while one watches.
+const shortHold = "lsps.hold = '3s'"
+
 // newSquare builds the network, and waits until the PCE knows all of it.
 // agentConfig returns the rest of a router's config, which must name the PCE.
-func newSquare(l *lab.Lab, pceConfig string, agentConfig func(router int) string) *square {
-	s := &square{Lab: l, pce: l.Core.PCE(pceConfig, "--listen", lab.CoreAddr)}
+func newSquare(l *lab.Lab, plane dataPlane, pceConfig string, agentConfig func(router int) string) *square {
+	s := &square{Lab: l, plane: plane, pce: l.Core.PCE(pceConfig, "--listen", lab.CoreAddr)}
 	for n := 1; n <= routerCount; n++ {
 		s.routers[n] = l.Router(routerName(n), fmt.Sprintf("192.0.2.%d/32", n))
+		plane.prepare(s.routers[n], n)
 	}
 	for _, w := range wires {
 		lab.Wire(s.wireEnd(w.low, w.high), s.wireEnd(w.high, w.low))

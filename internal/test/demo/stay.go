@@ -19,6 +19,7 @@ Type here, and watch the map:
   load r2 r4 8M      send that much over a link of 10M; 0 stops it
   cut r1 r2          take a link down
   mend r1 r2         bring it back
+  send               send packets from r1 to r4, and see where they arrive
   pce show topology  run a command at the PCE
   r1 path --to 192.0.2.4 --max-utilization 50
   r1 show lsps       run a command at an agent
@@ -26,51 +27,20 @@ Type here, and watch the map:
 quit or Ctrl-C removes everything.
 `
 
-const noMPLSHint = `
-This kernel has no MPLS, so there are no LSPs. Try: sudo modprobe -a mpls_router mpls_iptunnel
-`
-
-// stayPCEConfig turns on the map, and shortens the LSPs' hold so that they move while one watches.
-const stayPCEConfig = "web.listen = '" + mapAddressInLab + "'\nlsps.hold = '3s'"
-
-const statefulConfig = `sr.adjacency_labels = %t
-[[pce]]
-name = 'pce'
-address = %q
-stateful = true
-accept_initiated = true
-`
-
-// headEndConfig gives r1 an LSP that avoids loaded links.
-const headEndConfig = `[[lsp]]
-name = 'to-r4'
-endpoint = '192.0.2.4'
-max_utilization = 70
-`
+// stayPCEConfig turns on the map.
+const stayPCEConfig = "web.listen = '" + mapAddressInLab + "'\n" + shortHold
 
 // maxLoad bounds the traffic that one "load" command sends.
 const maxLoad = 100e6
 
 // keepUp runs the square with its map, and takes commands until the user quits.
 func keepUp(l *lab.Lab) {
-	_, err := os.Stat("/proc/sys/net/mpls")
-	hasMPLS := err == nil
-
-	s := newSquare(l, stayPCEConfig, func(router int) string {
-		config := fmt.Sprintf(statefulConfig, hasMPLS, lab.CoreAddr)
-		if router == 1 && hasMPLS {
-			config += headEndConfig
-		}
-		return config
-	})
+	plane := findDataPlane(l)
+	s := newSquare(l, plane, stayPCEConfig, plane.agentConfig)
 	c := console{square: s, mapAddress: relayMap(l), stopLoad: map[direction]func(){}}
 
-	hint := ""
-	if !hasMPLS {
-		hint = noMPLSHint
-	}
 	fmt.Print(drawing)
-	c.suggest(hint)
+	c.suggest(plane.describe())
 
 	quit := c.readCommands()
 	if !quit {
@@ -114,6 +84,8 @@ func (c *console) readCommands() (quit bool) {
 			return true
 		case "help":
 			c.suggest("")
+		case "send":
+			fmt.Print(c.sendPackets())
 		default:
 			fmt.Print(c.run(words[0], words[1:]))
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
@@ -15,14 +16,22 @@ func reportingConfig(int) string {
 	return fmt.Sprintf("[[pce]]\naddress = %q\n", lab.CoreAddr)
 }
 
-// tour shows how the PCE's paths follow the load on the links, and how it sees a link fail.
-func tour(s *square) {
-	fmt.Print(drawing)
+// tour shows how the PCE's paths and an LSP's packets follow the load on the links, and how it sees a link fail.
+func tour(l *lab.Lab) {
+	plane := findDataPlane(l)
+	agentConfig := plane.agentConfig
+	if plane == noDataPlane {
+		agentConfig = reportingConfig
+	}
+	s := newSquare(l, plane, shortHold, agentConfig)
+
+	fmt.Print(drawing, plane.describe())
 	show(s.agents[1], "show sessions")
 	show(s.pce, "show topology")
 
 	say("The best path from r1 to r4 is through r2.")
 	s.showPath("", "r2")
+	s.showPackets("The LSP takes that path, and so do real packets.", 2)
 
 	say("Loading the link from r2 to r4 with 8 of its 10 Mbit/s.")
 	stopLoad := s.load(2, 4, 8e6)
@@ -30,6 +39,7 @@ func tour(s *square) {
 	show(s.pce, "show topology --kind link --node r2")
 	s.showPath("--max-utilization 50", "r3")
 	s.showPath("--objective mup", "r3")
+	s.showPackets("The LSP must avoid links that are over 70% busy, so its packets move.", 3)
 	stopLoad()
 
 	say("Cutting the link between r1 and r2.")
@@ -37,6 +47,27 @@ func tour(s *square) {
 	s.waitForWires(len(wires) - 1)
 	show(s.pce, "show topology --kind link")
 	show(s.agents[2], "show interfaces")
+}
+
+// showPackets waits until the LSP and its packets pass a router, and shows both. It does nothing if there is no LSP.
+func (s *square) showPackets(comment string, via int) {
+	if s.plane == noDataPlane {
+		return
+	}
+	say(comment)
+
+	var got arrivals
+	lab.Wait(s, "packets by "+routerName(via), func() error {
+		lsps := lab.Ask(s.pce, admin.LSPs, admin.None{})
+		isThere := len(lsps) == 1 && lsps[0].State == "up" && slices.Contains(lsps[0].Nodes, routerName(via))
+		if !isThere {
+			return fmt.Errorf("the LSPs are\n%s", lsps.Text())
+		}
+		got = s.sendPackets()
+		return lab.Expect(got[interfaceTo(via)] == packetCount, "%v", got)
+	})
+	show(s.pce, "show lsps")
+	fmt.Print("\n", got)
 }
 
 // waitForLoad waits until the PCE knows every link's utilisation, and sees one link as busy.

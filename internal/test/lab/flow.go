@@ -27,7 +27,8 @@ const (
 // slow the machine is, that socket thus cannot overflow, and a missing number was lost in the network.
 type Flow struct {
 	lab              *Lab
-	to               unix.SockaddrInet4
+	address          netip.Addr
+	to               unix.Sockaddr
 	sender, receiver int
 
 	mu sync.Mutex
@@ -40,17 +41,26 @@ type Flow struct {
 	err     error
 }
 
-// Flow sends numbered packets to an IPv4 address of another host until the lab goes, or ten minutes pass.
+// Flow sends numbered packets to an address of another host until the lab goes, or ten minutes pass.
 func (h *Host) Flow(to *Host, address string) *Flow {
 	h.Helper()
+	addr := netip.MustParseAddr(address)
+	domain := unix.AF_INET6
+	var destination unix.Sockaddr = &unix.SockaddrInet6{Addr: addr.As16(), Port: flowPort}
+	if addr.Is4() {
+		domain = unix.AF_INET
+		destination = &unix.SockaddrInet4{Addr: addr.As4(), Port: flowPort}
+	}
+
 	f := &Flow{
 		lab:      h.Lab,
-		to:       unix.SockaddrInet4{Addr: netip.MustParseAddr(address).As4(), Port: flowPort},
-		sender:   h.socket(unix.AF_INET, unix.SOCK_DGRAM, 0),
-		receiver: to.socket(unix.AF_INET, unix.SOCK_DGRAM, 0),
+		address:  addr,
+		to:       destination,
+		sender:   h.socket(domain, unix.SOCK_DGRAM, 0),
+		receiver: to.socket(domain, unix.SOCK_DGRAM, 0),
 		highest:  -1,
 	}
-	h.Must(unix.Bind(f.receiver, &f.to))
+	h.Must(unix.Bind(f.receiver, f.to))
 
 	done := make(chan struct{})
 	var running sync.WaitGroup
@@ -83,7 +93,7 @@ func (f *Flow) exchange() {
 
 	packet := binary.BigEndian.AppendUint32(nil, uint32(len(f.arrived)))
 	f.arrived = append(f.arrived, false)
-	_ = unix.Sendto(f.sender, packet, 0, &f.to) // A packet that finds no route is lost like any other.
+	_ = unix.Sendto(f.sender, packet, 0, f.to) // A packet that finds no route is lost like any other.
 
 	err := drain(f.receiver, packet, func(received []byte) {
 		number := int(binary.BigEndian.Uint32(packet))
@@ -103,7 +113,7 @@ func (f *Flow) Settle() (sent int, lost []int) {
 	end := len(f.arrived)
 	f.mu.Unlock()
 
-	Wait(f.lab, "packets to "+netip.AddrFrom4(f.to.Addr).String(), func() error {
+	Wait(f.lab, "packets to "+f.address.String(), func() error {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		return Expect(f.highest >= end+reorderWindow, "none of %d to %d arrived", f.highest+1, len(f.arrived)-1)
