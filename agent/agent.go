@@ -34,7 +34,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/linkprobe"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
 	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
@@ -85,9 +87,12 @@ type agent struct {
 	// db holds what the collectors have found.
 	db     *reporter.Reporter
 	kernel *kernel.Collector
+	prober *linkprobe.Prober
 	bgp    *bgpls.Collector
 	lsps   *lsp.Manager
 	daemon daemon.Daemon
+	// reflector answers STAMP probes.
+	reflector *stamp.Reflector
 	// monitor is the listener for metrics.
 	monitor *sock.Endpoint
 	// realInterfaces is false on a fake kernel, whose interfaces cannot carry LLDP.
@@ -162,12 +167,17 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 
 	log := logrus.NewEntry(a.log)
 	a.kernel = kernel.New(system, log, a.kernelSettings(c))
+	a.reflector = stamp.NewReflector(stamp.Port)
+	a.prober = linkprobe.New(log, admin.StateFile(options.Socket, probesStateName))
+	a.prober.Changed = a.kernel.Relabel
+	a.kernel.Probe = a.prober.Follow
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.lsps.Events = &a.events
 	a.kernel.Label = a.lsps.Label
 	a.kernel.SIDs = a.lsps
 	a.kernel.OnLoad = a.lsps.NoteLoad
+	a.kernel.OnFailed = a.lsps.NoteFailed
 	a.lsps.Relabel = a.kernel.Relabel
 	a.kernel.StateFile = admin.StateFile(options.Socket, linksStateName)
 
@@ -238,6 +248,10 @@ func (a *agent) runParts(ctx context.Context, tasks *errgroup.Group) {
 		err := a.becomeReady()
 		tasks.Go(func() error {
 			a.lsps.Run(ctx)
+			return nil
+		})
+		tasks.Go(func() error {
+			a.prober.Run(ctx)
 			return nil
 		})
 		if err != nil {

@@ -22,6 +22,7 @@ func (a *agent) metrics(out metrics.Sink) {
 		interfaces[i.State]++
 	}
 	metrics.PutEach(out, "interfaces", "Interfaces.", "state", interfaces)
+	a.putProbeMetrics(out)
 
 	lsps := map[string]int{"up": 0, "down": 0}
 	for _, row := range a.lspRows() {

@@ -57,6 +57,9 @@ func (a *agent) apply(c *config.Agent) error {
 	if err := a.monitor.Set(a.ctx, c.Metrics.Listen, nil); err != nil {
 		return fmt.Errorf("metrics.listen: %w", err)
 	}
+	if err := a.answerLinkProbes(c.Probes.Enabled); err != nil {
+		return err
+	}
 	if err := a.listenBGP(c); err != nil {
 		return err
 	}
@@ -71,6 +74,7 @@ func (a *agent) apply(c *config.Agent) error {
 
 	a.configureLog(c)
 	a.requestSettings.Store(&c.Requests)
+	a.prober.Configure(a.probeSettings(&c.Probes))
 	// The kernel collector has the config in force, and would describe every interface anew.
 	if c != a.config {
 		a.kernel.Configure(a.kernelSettings(c))

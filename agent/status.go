@@ -21,6 +21,7 @@ func (a *agent) commands() *http.ServeMux {
 	mux := http.NewServeMux()
 	admin.Show(mux, admin.Sessions, a.sessions)
 	admin.Show(mux, command.ShowInterfaces, a.interfaces)
+	admin.Show(mux, command.ShowProbes, a.probeRows)
 	admin.Show(mux, command.ShowBGP, a.bgpNeighbors)
 	admin.Show(mux, admin.LSPs, a.lspRows)
 	admin.ClearSession.Handle(mux, a.clear)

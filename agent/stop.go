@@ -45,6 +45,7 @@ func (a *agent) release(how lsp.Stop) {
 	a.applying.Lock()
 	defer a.applying.Unlock()
 
+	_ = a.answerLinkProbes(false) // Only opening the port can fail.
 	a.monitor.Close()
 	a.bgp.Close()
 	a.lsps.Close(how)

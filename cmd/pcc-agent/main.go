@@ -28,6 +28,7 @@ func main() {
 	p.Show.AddCommand(
 		cli.Ask(p, command.ShowInterfaces, "interfaces",
 			"Interfaces, their neighbors, and why one has no link", &admin.None{}),
+		cli.Ask(p, command.ShowProbes, "probes", "The measured delay and loss to each neighbor", &admin.None{}),
 		cli.Ask(p, command.ShowBGP, "bgp", "BGP-LS neighbors", &admin.None{}),
 	)
 	p.AddCommand(pathCommand(p), cleanupCommand(p))

@@ -6,7 +6,8 @@
 // the interfaces that it touches as dirty. Each dirty interface is then described
 // (describe.go), turned into links and prefixes (objects.go) and handed to the sink
 // as a scope of its own (publish.go), so the cost follows the change. restart.go makes
-// the first snapshot of a run equal the last of the run before.
+// the first snapshot of a run equal the last of the run before. probes.go adds what
+// probes have measured, and takes out the links that fail them.
 //
 // One lock, Collector.mu, guards all state. Only the goroutine of Run writes to the
 // sink. The LLDP receiver, the timers and Configure mark what is dirty and wake it.
@@ -52,6 +53,12 @@ type Collector struct {
 	// OnLoad, if set before Run, is told an interface's utilization in percent after each
 	// report of it, and 0 if that is unknown. It must not call the collector.
 	OnLoad func(index int, percent float64)
+	// Probe, if set before Run, is told each interface's neighbours. It returns a measurement
+	// for each, or nil. Call Relabel when it would answer differently.
+	Probe func(ProbedInterface) []Measurement
+	// OnFailed, if set before Run, is told each change in the next hops on an interface whose
+	// links are withdrawn for failing their probes.
+	OnFailed func(index int, nextHops []netip.Prefix)
 	// StateFile, if set before Run, is where the LLDP neighbours, the utilisation and
 	// a chosen router ID are kept for the next run.
 	StateFile string
@@ -130,7 +137,7 @@ func (c *Collector) Configure(settings Settings) {
 	task.Wake(c.wake)
 }
 
-// Relabel has Label called again for an interface, whose labels may have changed.
+// Relabel has Label and Probe called again for an interface, as their answers may have changed.
 func (c *Collector) Relabel(index int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -36,6 +37,8 @@ type description struct {
 	heldUntil time.Time
 	// farEnds has one entry for each link to report.
 	farEnds []farEnd
+	// failed has the next hops whose links are left out for failing their probes.
+	failed []netip.Prefix
 	// why tells the operator why there is no link.
 	why string
 }
@@ -52,6 +55,11 @@ func (c *Collector) filterNames(i *iface) []string {
 
 // describe decides an interface's state and links.
 func (c *Collector) describe(i *iface, now time.Time) description {
+	return c.withoutFailedLinks(i, c.describeByCarrier(i, now), now)
+}
+
+// describeByCarrier is describe without the verdicts of probes.
+func (c *Collector) describeByCarrier(i *iface, now time.Time) description {
 	d := description{
 		names:    c.filterNames(i),
 		settings: c.settings.forInterface(i),

@@ -99,7 +99,8 @@ func (c *Collector) recordRemoval(index int) {
 	}
 
 	const why = "the interface is gone"
-	c.history.Add(events.Event{Kind: events.LinkEvent, Name: i.name(), Change: events.Down, Nodes: i.farNames, Why: why})
+	event := events.Event{Kind: events.LinkEvent, Name: i.name(), Change: events.Down, Nodes: i.farNames, Why: why}
+	c.history.Add(event)
 }
 
 func namesOf(farEnds []farEnd) []string {

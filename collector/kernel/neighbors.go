@@ -174,7 +174,7 @@ func (i *iface) outlastsTTL(n neighbor) bool {
 // belongs to the interface. It returns when the next will time out, or zero.
 func (c *Collector) expireNeighbors(i *iface, now time.Time) time.Time {
 	i.neighbors = slices.DeleteFunc(i.neighbors, func(n neighbor) bool {
-		timedOut := !now.Before(n.expires) && !i.outlastsTTL(n)
+		timedOut := !now.Before(n.expires) && !i.outlastsTTL(n) && !c.isFailedFarEnd(i, n)
 		return timedOut || c.reportedInterface(c.ifaces[n.Port]) != i
 	})
 

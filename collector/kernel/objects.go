@@ -96,6 +96,7 @@ func (c *Collector) link(i *iface, d description, end farEnd) linkstate.Object {
 
 	attrs := withRouterID(d.attributes(), c.routerID).With(linkstate.LinkName, i.name()).WithMTU(i.MTU)
 	attrs = withRouterID(attrs, c.otherFamilyID) // PCEP-LS, section 9.2.2: a link has all of its node's router IDs.
+	attrs = withMeasurement(attrs, d.settings, i.probed[end.gateway()].Measurement)
 	// RFC 9552, section 5.2.2: link IDs describe a link only if it has no addresses.
 	if id.Descriptors == "" {
 		id.Descriptors = id.Descriptors.WithUints(linkstate.LinkIDs, end.LocalID, end.RemoteID)

@@ -76,7 +76,10 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 		snapshot := collector.Snapshot{Scope: "interface " + strconv.Itoa(index)}
 		if i := c.ifaces[index]; i != nil {
 			c.expireNeighbors(i, now)
-			d := c.describe(i, now)
+			d := c.describeByCarrier(i, now)
+			c.probe(i, d, now)
+			d = c.withoutFailedLinks(i, d, now)
+			c.noteFailed(index, d)
 			labels := c.assignLabels(index, d)
 			snapshot.Interface = d.names
 			snapshot.Objects = c.objects(i, d, labels)
@@ -88,6 +91,7 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 			c.assignLabels(index, description{})
 			c.addEndXSIDs(index, description{}, nil)
 			c.noteLoad(index, description{})
+			c.stopProbing(index)
 			c.memory.forget(index)
 		}
 		snapshots = append(snapshots, snapshot)

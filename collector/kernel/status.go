@@ -58,7 +58,7 @@ func (c *Collector) status(i *iface, now time.Time) InterfaceStatus {
 		State:     string(d.state),
 		Bandwidth: d.bandwidth,
 		Utilized:  d.load,
-		Penalty:   i.damper.penaltyAt(c.settings.Damping, now),
+		Penalty:   max(i.damper.penaltyAt(c.settings.Damping, now), i.probePenalty(c.settings.Damping, now)),
 		Why:       d.why,
 	}
 

@@ -27,6 +27,8 @@ type table struct {
 	otherFamilyID netip.Addr
 	// lastRound numbers the latest snapshot that had a new address.
 	lastRound uint64
+	// failed is what OnFailed was last told of each interface, unless that was nothing.
+	failed map[int][]netip.Prefix
 	// memory holds the addresses that went with their interface.
 	memory addressMemory
 }
@@ -49,6 +51,8 @@ type iface struct {
 	announcer announcer
 	meter     meter
 	damper    damper
+	// probed has the links that are probed, by the neighbour's address.
+	probed map[netip.Addr]probedLink
 	// timer makes the interface dirty when a neighbour expires, a frame is due or a
 	// hold-down ends.
 	timer *time.Timer
@@ -103,6 +107,7 @@ func newTable() table {
 		attached: indexSets[int]{},
 		owners:   indexSets[netip.Addr]{},
 		dirty:    map[int]bool{},
+		failed:   map[int][]netip.Prefix{},
 		memory:   addressMemory{linked: map[int][]linkAddress{}, holders: indexSets[netip.Addr]{}},
 	}
 }

@@ -16,5 +16,6 @@ import (
 const (
 	ShowInterfaces admin.Command[admin.None, Interfaces]     = "interfaces"
 	ShowBGP        admin.Command[admin.None, BGP]            = "bgp"
+	ShowProbes     admin.Command[admin.None, Probes]         = "probes"
 	AskPath        admin.Command[PathQuery, pathquery.Paths] = "path"
 )

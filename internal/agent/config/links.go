@@ -18,6 +18,7 @@ type Links struct {
 	Interfaces  Interfaces  `toml:"interfaces"`
 	Overrides   []Interface `toml:"interface"`
 	Utilization Utilization `toml:"utilization"`
+	Probes      Probes      `toml:"probes"`
 	Damping     Damping     `toml:"damping"`
 }
 

@@ -30,6 +30,8 @@ type forwarding struct {
 	// linkInfo holds the interfaces that routes lead over, and nextHops their neighbours.
 	linkInfo map[int]fib.Link
 	nextHops map[fib.Neighbor]*nextHop
+	// unreachable holds, by interface, the next hops whose links have failed their probes.
+	unreachable map[int][]netip.Prefix
 
 	// toRelabel holds the links whose labels the kernel collector must ask for again.
 	toRelabel map[int]bool
@@ -50,6 +52,7 @@ func newForwarding() forwarding {
 	return forwarding{
 		linkInfo:    map[int]fib.Link{},
 		nextHops:    map[fib.Neighbor]*nextHop{},
+		unreachable: map[int][]netip.Prefix{},
 		toRelabel:   map[int]bool{},
 		refusedLSPs: map[*lsp]bool{},
 		checkTimer:  time.NewTimer(idleInterval),
@@ -282,6 +285,9 @@ func (m *Manager) checkNextHop(n fib.Neighbor, labeled bool) error {
 	}
 	if err := m.checkLink(n.Link); err != nil && labeled {
 		return fmt.Errorf("the way to the next hop, %v: %w", n.Addr, err)
+	}
+	if m.hasFailedProbes(n) {
+		return fmt.Errorf("the next hop, %v, %w", n.Addr, errProbesFailed)
 	}
 
 	const inUse = true

@@ -26,8 +26,8 @@ type Request struct {
 }
 
 // Rule decides whether a probe is answered, and by which route. If it admits the probe, it sets
-// the flags of the TLVs that it acted on, and changes nothing else. It runs on the reflector's
-// goroutine, must not wait, and must not keep the request.
+// the flags and values of the TLVs that it acted on, and changes no length. It runs on the
+// reflector's goroutine, must not wait, and must not keep the request.
 type Rule func(*Request) (route Route, admitted bool)
 
 type namedRule struct {

@@ -20,14 +20,16 @@ const (
 // TLVType is a number from IANA's registry of STAMP TLV types.
 type TLVType uint8
 
-// The types of RFC 8972, section 4.1, and of RFC 9503, sections 3 and 4.
+// The types of RFC 8972, sections 4.1 and 4.5, and of RFC 9503, sections 3 and 4.
 const (
 	ExtraPadding    TLVType = 1
+	DirectMeasurement TLVType = 5
 	DestinationNode TLVType = 9
 	ReturnPath      TLVType = 10
 )
 
-const tlvHeaderLen = 4
+// TLVHeaderLen is the length of the flags, the type and the length.
+const TLVHeaderLen = 4
 
 // TLV is an extension of a packet, or a sub-TLV of one.
 type TLV struct {
@@ -43,15 +45,15 @@ type TLV struct {
 func ParseTLVs(b []byte) []TLV {
 	var tlvs []TLV
 	for len(b) > 0 {
-		end := tlvHeaderLen
-		if len(b) >= tlvHeaderLen {
+		end := TLVHeaderLen
+		if len(b) >= TLVHeaderLen {
 			end += int(binary.BigEndian.Uint16(b[2:]))
 		}
 		if end > len(b) {
 			return append(tlvs, TLV{Flags: TLVFlags(b[0]), Truncated: b})
 		}
 
-		tlvs = append(tlvs, TLV{Flags: TLVFlags(b[0]), Type: TLVType(b[1]), Value: b[tlvHeaderLen:end]})
+		tlvs = append(tlvs, TLV{Flags: TLVFlags(b[0]), Type: TLVType(b[1]), Value: b[TLVHeaderLen:end]})
 		b = b[end:]
 	}
 	return tlvs

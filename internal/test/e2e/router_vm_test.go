@@ -23,7 +23,7 @@ import (
 
 var (
 	routerPrograms = []string{"ip", "zebra", "ospfd", "gobgpd"}
-	routerModules  = []string{"wireguard", "ipip", "ip_gre"}
+	routerModules  = []string{"wireguard", "ipip", "ip_gre", "sch_netem"}
 )
 
 // routerMachine is the next one to boot. Only tests that are not yet parallel use the variable.
