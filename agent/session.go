@@ -10,6 +10,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
@@ -128,6 +129,9 @@ func (p *peer) synchronize(s *activeSession, level logrus.Level) {
 func (p *peer) receive(s *activeSession, m pcep.Message) error {
 	switch m.Type {
 	case pcep.MsgReply:
+		if err := binding.Forbid(m); err != nil {
+			return err
+		}
 		return s.requester.ReceiveReplies(m)
 	case pcep.MsgUpdate, pcep.MsgInitiate:
 		return s.receiveLSPs(m)

@@ -47,6 +47,8 @@ type Codepoints struct {
 	// Reason is this project's own, and 0 turns it off. Empty in an Open, it says that the speaker takes the
 	// same TLV in an LSP object. There it holds text for an operator: why the LSP moves, or is down.
 	Reason TLVType `toml:"reason"`
+	// LegacyBinding carries a binding label as FRR's pathd and Cisco did before RFC 9604, and 0 turns it off.
+	LegacyBinding TLVType `toml:"legacy_binding"`
 
 	ErrCannotProcess       ErrorCode `toml:"error_cannot_process"`
 	ErrInternal            ErrorCode `toml:"error_internal"`
@@ -95,6 +97,7 @@ func DefaultDialect() *Dialect {
 		LinkMTU:           linkstate.LinkMTU,
 		ExtendedLS:        65534,
 		Reason:            65518,
+		LegacyBinding:     65505,
 
 		ErrCannotProcess:       252<<8 | 1,
 		ErrInternal:            252<<8 | 5,
@@ -114,7 +117,7 @@ func DefaultDialect() *Dialect {
 }
 
 // Check refuses numbers that clash with each other or with registered ones. It leaves out
-// RemoteState, Intent, PathMTU, ExtendedLS and Reason, which are optional.
+// RemoteState, Intent, PathMTU, ExtendedLS, Reason and LegacyBinding, which are optional.
 func (c Codepoints) Check() error {
 	if err := distinct("message type", messageNames, c.LSMessage, c.TEMessage); err != nil {
 		return err

@@ -91,3 +91,13 @@ const (
 	ErrPolicyMismatch       ErrorCode = 26<<8 | 20
 	ErrCandidatePathInvalid ErrorCode = 26<<8 | 21
 )
+
+// The errors of binding SIDs (RFC 9604).
+const (
+	ErrPCECCNotNegotiated ErrorCode = 19<<8 | 16
+	ErrBindingInvalid     ErrorCode = 32<<8 | 1
+	ErrBindingTaken       ErrorCode = 32<<8 | 2
+	ErrBindingExhausted   ErrorCode = 32<<8 | 3
+	ErrBindingNotRemoved  ErrorCode = 32<<8 | 4
+	ErrBindingTypes       ErrorCode = 32<<8 | 5
+)

@@ -136,6 +136,7 @@ var errorNames = map[uint8]map[uint8]string{
 		8:   "non-zero PLSP-ID in an initiation",
 		9:   "LSP is not PCE-initiated",
 		10:  "initiations too frequent",
+		16:  "PCECC operation without its capability",
 		19:  "SRv6 without its capability",
 		252: "link-state report or remote data not negotiated",
 	},
@@ -181,6 +182,14 @@ var errorNames = map[uint8]map[uint8]string{
 		8:  "ID not in range",
 		20: "SR Policy identifier mismatch",
 		21: "SR Policy candidate path identifier mismatch",
+	},
+	32: {
+		0: "binding label/SID failure",
+		1: "invalid SID",
+		2: "unable to allocate the specified binding value",
+		3: "unable to allocate a new binding label/SID",
+		4: "unable to remove the binding value",
+		5: "inconsistent binding types",
 	},
 	252: {
 		0: "link-state synchronization error",

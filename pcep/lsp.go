@@ -58,6 +58,8 @@ type LSP struct {
 	Source, Endpoint netip.Addr
 	Instance, Tunnel uint16
 	Error            LSPError
+	// PCEAllocation is the P flag: the PCE allocates the binding SID (RFC 9604, section 8).
+	PCEAllocation bool
 	// TLVs holds all the others.
 	TLVs TLVs
 }
@@ -76,6 +78,8 @@ const (
 	lspRemove   = 0x04
 	lspAdmin    = 0x08
 	lspCreate   = 0x80 // RFC 8281, section 5.3.1
+
+	lspPCEAllocation = 0x800
 
 	lspOperationShift = 4
 	lspOperationMask  = 0x07
@@ -105,6 +109,8 @@ func ParseLSP(o Object) (*LSP, error) {
 		Admin:     flags&lspAdmin != 0,
 		Create:    flags&lspCreate != 0,
 		Operation: Operation(flags >> lspOperationShift & lspOperationMask),
+
+		PCEAllocation: wire.Uint32(fixed)&lspPCEAllocation != 0,
 	}
 
 	// A known TLV of the wrong length is kept like an unknown one.
@@ -161,6 +167,7 @@ func (l *LSP) Object() Object {
 		bit[uint32](l.Remove, lspRemove) |
 		bit[uint32](l.Admin, lspAdmin) |
 		bit[uint32](l.Create, lspCreate) |
+		bit[uint32](l.PCEAllocation, lspPCEAllocation) |
 		uint32(l.Operation&lspOperationMask)<<lspOperationShift
 	return newObject(ClassLSP, words(l.ID<<plspIDShift|flags), tlvs)
 }

@@ -120,6 +120,7 @@ const (
 	TLVObjectiveList TLVType = 4
 	TLVStateful      TLVType = 16
 	TLVSpeakerID     TLVType = 24
+	TLVBinding       TLVType = 55
 )
 
 var tlvNames = map[TLVType]string{
@@ -143,6 +144,7 @@ var tlvNames = map[TLVType]string{
 	31: "EXTENDED-ASSOCIATION-ID",
 	34: "PATH-SETUP-TYPE-CAPABILITY",
 	35: "ASSOC-TYPE-LIST",
+	55: "TE-PATH-BINDING",
 	56: "SRPOLICY-POL-NAME",
 	57: "SRPOLICY-CPATH-ID",
 	58: "SRPOLICY-CPATH-NAME",

@@ -32,6 +32,7 @@ func (o *Object) explainLSP(raw pcep.Object, d *pcep.Dialect) error {
 		textIf(lsp.Remove, "remove"),
 		textIf(lsp.Admin, "admin-up"),
 		textIf(lsp.Create, "create"),
+		textIf(lsp.PCEAllocation, "pce-allocation"),
 	)
 
 	// The rest comes from TLVs, which may be absent.

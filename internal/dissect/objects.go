@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -95,6 +96,17 @@ func tlvField(tlv pcep.TLV, d *pcep.Dialect) Field {
 	switch tlv.Type {
 	case pcep.TLVSpeakerID:
 		field.Value = string(tlv.Value)
+	case pcep.TLVBinding:
+		if t, refusal := binding.Parse(tlv.Value); refusal != nil {
+			field.Value += " (" + refusal.Error() + ")"
+		} else if t.Type.IsKnown() {
+			field.Value = t.String()
+		}
+	case d.LegacyBinding:
+		if t, ok := binding.ParseLegacy(tlv.Value); ok && d.LegacyBinding != 0 {
+			field.Name = "LEGACY-BINDING"
+			field.Value = t.SID.String()
+		}
 	case d.RealtimeSync:
 		field.Name = "REALTIME-SYNC"
 	case d.Reason:

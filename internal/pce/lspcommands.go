@@ -8,6 +8,7 @@ import (
 	"reflect"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/pce/command"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
@@ -39,10 +40,13 @@ func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, e
 	if !config.IsLSPName(flags.Name) || !flags.Endpoint.Addr.IsGlobalUnicast() {
 		return nil, admin.UsageError{Err: errors.New("want a --name in printable ASCII, and a unicast --endpoint")}
 	}
+	if fault := flags.BindingSID.Check(flags.SetupType(pcep.SetupSRMPLS)); fault != nil {
+		return nil, admin.UsageError{Err: errors.New("--binding-sid: " + fault.Problem)}
+	}
 
 	request := lspdb.AddRequest{
 		Key:         lspKey(flags.LSPName),
-		PathRequest: pathRequest(&flags.Route, pcep.SetupSRMPLS),
+		PathRequest: pathRequest(&flags.Route, flags.BindingSID, pcep.SetupSRMPLS),
 		Endpoint:    flags.Endpoint.Addr,
 		Color:       cmp.Or(flags.Color, defaultColor),
 		Preference:  pcep.DefaultPreference,
@@ -64,7 +68,7 @@ func (s *Server) UpdateLSP(ctx context.Context, flags command.LSPUpdate) (view.L
 	const keepSetup pcep.SetupType = 0
 	status, err := s.LSPs.Update(ctx, lspdb.UpdateRequest{
 		Key:         lspKey(flags.LSPName),
-		PathRequest: pathRequest(&flags.Route, keepSetup),
+		PathRequest: pathRequest(&flags.Route, flags.BindingSID, keepSetup),
 	})
 	return lspRows(status), err
 }
@@ -85,8 +89,9 @@ func (s *Server) DeleteLSP(ctx context.Context, flags command.LSPName) (admin.No
 func lspKey(flags command.LSPName) lspdb.Key { return lspdb.Key{PCC: flags.PCC, Name: flags.Name} }
 
 // pathRequest translates the flags that describe a path. Every constraint is mandatory.
-func pathRequest(flags *section.Route, defaultSetup pcep.SetupType) lspdb.PathRequest {
+func pathRequest(flags *section.Route, sid binding.Request, defaultSetup pcep.SetupType) lspdb.PathRequest {
 	request := lspdb.PathRequest{Segments: flags.SegmentList(), Setup: flags.SetupType(defaultSetup)}
+	request.Binding = sid
 
 	constraintsGiven := !reflect.ValueOf(flags.Constraints).IsZero()
 	if constraintsGiven {

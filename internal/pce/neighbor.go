@@ -12,6 +12,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
@@ -215,6 +216,9 @@ func (n *neighbor) dispatch(m pcep.Message) error {
 
 	switch m.Type {
 	case pcep.MsgRequest:
+		if err := binding.Forbid(m); err != nil {
+			return err
+		}
 		return n.receiveRequests(m)
 	case pcep.MsgReport, pcep.MsgUpdate:
 		return n.receiveLSPs(m)

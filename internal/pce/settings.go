@@ -131,7 +131,7 @@ func lspSettings(c *config.Server, policy *compute.Policy) *lspdb.Settings {
 	for _, declared := range c.Declared {
 		settings.Declared = append(settings.Declared, lspdb.AddRequest{
 			Key:         lspdb.Key{PCC: declared.PCC, Name: declared.Name},
-			PathRequest: pathRequest(&declared.Route, pcep.SetupSRMPLS),
+			PathRequest: pathRequest(&declared.Route, declared.BindingSID, pcep.SetupSRMPLS),
 			Endpoint:    declared.Endpoint,
 			Color:       declared.Color,
 			Preference:  declared.Preference,

@@ -49,6 +49,8 @@ func (l *LSP) detail() string {
 	line("Constraints", strings.Join(l.Constraints, "; "))
 	line("Bandwidth", table.Cell(l.Bandwidth))
 	line("Steer", table.List(l.Steer))
+	line("Binding SID", strings.Join(l.BindingSIDs, ", "))
+	line("Binding fault", l.BindingFault)
 
 	line("Path", l.NodePath())
 	line("Segments", table.List(l.Segments))

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/table"
@@ -36,6 +37,9 @@ type LSP struct {
 	Steer       []netip.Prefix `json:"steer,omitempty"`
 	// MTU is the smallest on the path, segments included, if the PCE or the config has given it.
 	MTU uint32 `json:"mtu,omitempty"`
+	// BindingSIDs steer into the LSP at its head end. BindingFault says why one that is wanted does not.
+	BindingSIDs  []string `json:"binding_sids,omitempty"`
+	BindingFault string   `json:"binding_fault,omitempty"`
 	// Pending is an update that the head end has not yet answered.
 	Pending *Route `json:"pending,omitempty"`
 	// HeardFrom lists who told a PCE of the LSP: its PCC, and peer PCEs.
@@ -75,6 +79,16 @@ func (l *LSP) SetHistory(addedAt time.Time, moves int, lastMove *events.Event) {
 	}
 	if e := lastMove; e != nil {
 		l.LastMove = &Move{Time: e.Time, Ago: SecondsOf(time.Since(e.Time)), From: *e.From, To: *e.To, Why: e.Why}
+	}
+}
+
+// SetBindings fills in the binding SIDs, of which it leaves out a zero one, and what is wrong with them.
+func (l *LSP) SetBindings(fault string, sids ...binding.SID) {
+	l.BindingFault = fault
+	for _, sid := range sids {
+		if !sid.IsZero() {
+			l.BindingSIDs = append(l.BindingSIDs, sid.String())
+		}
 	}
 }
 
@@ -213,6 +227,8 @@ func (l LSP) notes() string {
 	return table.Note(subject, "", l.Why) +
 		table.Note(subject, "", table.Optional(l.Stale)) +
 		table.Note(subject, "", l.intent()) +
+		table.Note(subject, "binding SID: ", strings.Join(l.BindingSIDs, ", ")) +
+		table.Note(subject, "binding SID: ", l.BindingFault) +
 		table.Note(subject, "pending: ", table.Optional(l.Pending)) +
 		table.Note(subject, "constraints: ", strings.Join(l.Constraints, "; "))
 }

@@ -3,6 +3,7 @@ package command
 import (
 	"fmt"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 )
 
@@ -16,6 +17,7 @@ type LSPName struct {
 type LSPUpdate struct {
 	LSPName
 	section.Route
+	BindingSID binding.Request `toml:"binding_sid" help:"the binding SID: a label, an SRv6 SID, auto or none"`
 }
 
 // Validate checks the route's flags together, and names the one at fault.

@@ -1,10 +1,12 @@
 package config
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -46,11 +48,12 @@ const maxDeclared = 100_000
 
 // LSP is one [[lsp]] table: an LSP that the PCE keeps in place at a PCC.
 type LSP struct {
-	PCC        string     `toml:"pcc"`
-	Name       string     `toml:"name"`
-	Endpoint   netip.Addr `toml:"endpoint"`
-	Color      uint32     `toml:"color" range:"1 4294967295"`
-	Preference uint32     `toml:"preference" range:"0 4294967295"`
+	PCC        string          `toml:"pcc"`
+	Name       string          `toml:"name"`
+	Endpoint   netip.Addr      `toml:"endpoint"`
+	Color      uint32          `toml:"color" range:"1 4294967295"`
+	Preference uint32          `toml:"preference" range:"0 4294967295"`
+	BindingSID binding.Request `toml:"binding_sid"`
 	section.Route
 }
 
@@ -68,7 +71,7 @@ func (l *LSP) Check() *tomlfile.Error {
 	case !l.Endpoint.IsGlobalUnicast():
 		return tomlfile.Fault("endpoint", "missing or not unicast; want the address of the router where the LSP ends")
 	default:
-		return l.CheckRoute()
+		return cmp.Or(l.CheckRoute(), l.BindingSID.Check(l.SetupType(pcep.SetupSRMPLS)))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -27,6 +28,8 @@ type PathRequest struct {
 	Setup pcep.SetupType
 	// Constraints is nil if none were given. In an update, that keeps the LSP's own.
 	Constraints *Constraints
+	// Binding is the binding SID. In an update, an unspecified one keeps the LSP's own.
+	Binding binding.Request
 }
 
 // AddRequest asks a PCC for a new LSP.
@@ -243,6 +246,9 @@ func (db *DB) Update(ctx context.Context, r UpdateRequest) (*Status, error) {
 		if err := l.headEnd.session.canCarry(setup, len(r.Segments)); err != nil {
 			return sent{}, err
 		}
+		if fault := r.Binding.Check(setup); fault != nil {
+			return sent{}, errors.New("--binding-sid: " + fault.Problem)
+		}
 
 		in := l.updatedBy(&r.PathRequest, setup)
 		hops, err := db.pathFor(ctx, l, &in, setup)
@@ -265,6 +271,11 @@ func (in *intent) updatedBy(r *PathRequest, setup pcep.SetupType) intent {
 	next.pin = nil
 	if r.Segments != nil {
 		next.pin = pcep.SegmentHops(r.Segments)
+	}
+
+	if r.Binding.Choice != binding.Unspecified {
+		next.wantedBinding = r.Binding
+		next.bindingUnsent = true
 	}
 
 	if in.creation != nil {

@@ -83,11 +83,13 @@ func (db *DB) bind(l *lsp, r *AddRequest) {
 		return
 	}
 
+	earlier := l.creation
 	l.intent = newIntent(r)
 	l.isBound = true
 	l.creation.declared = r
 	l.creation.orphaned = l.fromPCC.state == live && !l.delegated
 	l.unsent = l.report != nil && !l.isAsDeclared(&l.report.State)
+	l.redeclareBinding(earlier)
 	l.recovery = recovery{}
 	if l.former != nil && l.former.LSP.Endpoint != r.Endpoint {
 		l.former = nil
@@ -212,6 +214,7 @@ func (db *DB) sendInitiate(l *lsp, hops []pcep.Hop, next *intent) chan error {
 	}
 
 	s.LSP.TLVs = db.mtuTLVs(l, hops)
+	s.LSP.TLVs = append(s.LSP.TLVs, l.headEnd.session.askForBinding(in.wantedBinding, in.creation.setup)...)
 	l.unsent = false
 	return db.send(l, pcep.MsgInitiate, s, next)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -23,6 +24,9 @@ type intent struct {
 	recorded bool
 	// unsent says that the PCC has yet to be told of the intent as it stands.
 	unsent bool
+	// wantedBinding is the binding SID to ask for, and bindingUnsent says that the next update does so.
+	wantedBinding binding.Request
+	bindingUnsent bool
 	// creation is set if it is up to this PCE that the LSP exists.
 	creation *creation
 }
@@ -47,6 +51,7 @@ func newIntent(r *AddRequest) intent {
 		recorded: true,
 		creation: &creation{endpoint: r.Endpoint, color: r.Color, preference: r.Preference, setup: r.Setup},
 	}
+	in.wantedBinding = r.Binding
 	if r.Constraints != nil {
 		in.base = r.Constraints.Attributes
 	}

@@ -50,6 +50,8 @@ type lsp struct {
 	isBound bool
 	// isInTotal says that DB.total counts the LSP.
 	isInTotal bool
+	// bindings are the binding SIDs that have been reported.
+	bindings bindings
 
 	appointment
 	relay

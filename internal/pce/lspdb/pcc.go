@@ -59,6 +59,8 @@ type PCC struct {
 	paddedNames map[uint32]string
 	// takes is the optional objects that the PCC may be sent.
 	takes optionalObjects
+	// knowsBindingTLV says that the PCC has reported a binding SID in the form of RFC 9604.
+	knowsBindingTLV bool
 	// lastHeard is when the sync last made progress.
 	lastHeard time.Time
 	synced    bool

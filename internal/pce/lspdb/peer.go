@@ -244,5 +244,6 @@ func (p *Peer) record(l *lsp, s pcep.State) {
 	l.chooseReport()
 	l.former = nil
 	l.pccReason = ""
+	l.learnRelayedBindings(&s)
 	p.db.recordReport(l, !p.synced)
 }

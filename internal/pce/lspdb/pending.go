@@ -62,6 +62,7 @@ func (db *DB) sendUpdate(l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *in
 	}
 
 	s.LSP.TLVs = db.mtuTLVs(l, hops)
+	s.LSP.TLVs = append(s.LSP.TLVs, l.bindingUpdate(in, setup)...)
 	l.unsent = false
 	return db.send(l, pcep.MsgUpdate, s, next)
 }
@@ -209,7 +210,9 @@ func (db *DB) takeAnswer(l *lsp, reported *route, hasThatPath bool) {
 func (db *DB) abandon(l *lsp, why error) {
 	asked := l.pending
 	db.finish(l, why)
-	db.noteFailure(l, asked.route)
+	if l.report == nil || !isBindingRefusal(why) {
+		db.noteFailure(l, asked.route)
+	}
 	l.why = why.Error()
 
 	if askedForOrphan := asked.ERO == nil && !asked.SRP.Remove; askedForOrphan {

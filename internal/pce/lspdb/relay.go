@@ -128,7 +128,7 @@ func (p *Peer) queueSync() {
 	all := p.db.sorted()
 	for _, l := range all {
 		if l.isControlled() {
-			s := p.asRelayed(l, l.report.State, &l.intent)
+			s := l.bindings.addTo(p.asRelayed(l, l.report.State, &l.intent))
 			s.LSP.Sync = true
 			p.outbox.put(pcep.MsgReport, s)
 		}
@@ -182,7 +182,11 @@ func (db *DB) relay(l *lsp, typ pcep.MessageType, s pcep.State, in *intent) {
 	l.pccID = s.LSP.ID
 
 	for p := range db.peers {
-		p.outbox.put(typ, p.asRelayed(l, s, in))
+		relayed := p.asRelayed(l, s, in)
+		if typ == pcep.MsgReport {
+			relayed = l.bindings.addTo(relayed)
+		}
+		p.outbox.put(typ, relayed)
 	}
 }
 

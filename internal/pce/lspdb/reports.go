@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -94,6 +95,9 @@ func validate(s *pcep.State) *pcep.Error {
 // check holds a report to the RFCs. The LSP is nil if it is new to us.
 func (p *PCC) check(s *pcep.State, l *lsp) *pcep.Error {
 	if err := validate(s); err != nil {
+		return err
+	}
+	if _, err := binding.In(s.LSP, p.Dialect.LegacyBinding); err != nil {
 		return err
 	}
 
@@ -204,6 +208,7 @@ func (p *PCC) record(l *lsp, s pcep.State, delegated bool) {
 	l.complete(&s)
 	l.learnIntent(&s, p, delegated)
 	l.learnMTU(&s, p)
+	l.learnBindings(&s, p)
 	l.learnReason(&s, p)
 	l.noteDelegation(delegated, p.synced)
 

@@ -3,6 +3,7 @@ package lspdb
 import (
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
@@ -28,6 +29,9 @@ type Status struct {
 	Constraints pcep.Attributes
 	// MTU is that which the PCC has for the path from a PCE, or 0.
 	MTU uint32
+	// Bindings are the reported binding SIDs. BindingFault says how they differ from those that are wanted.
+	Bindings     []binding.SID
+	BindingFault string
 	// Pinned says that an operator chose the path, and Declared that the LSP is in this PCE's config.
 	Pinned   bool
 	Declared bool
@@ -152,6 +156,8 @@ func (db *DB) status(l *lsp) Status {
 	if l.report != nil {
 		s.Path = db.pathStatus(l, l.report)
 		s.DownReason = l.downReason()
+		s.Bindings = l.bindings.sids()
+		s.BindingFault = l.bindingFault()
 		s.Cost = db.presentCost(l, s.Constraints)
 	}
 	if l.pending != nil {

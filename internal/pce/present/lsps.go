@@ -33,6 +33,7 @@ func LSP(s *lspdb.Status) view.LSP {
 
 	row.Constraints = view.ConstraintTexts(s.Constraints)
 	row.MTU = s.MTU
+	row.SetBindings(s.BindingFault, s.Bindings...)
 	row.Pinned = s.Pinned
 	row.Declared = s.Declared
 	row.Stale = Stale(s.Stale)

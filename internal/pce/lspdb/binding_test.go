@@ -1,0 +1,125 @@
+package lspdb_test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+
+	"github.com/pcc-agent/pcc-agent/internal/binding"
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
+	"github.com/pcc-agent/pcc-agent/pcep"
+)
+
+func bindLabel(label uint32) pcep.TLV { return binding.TLV{SID: binding.SID{Label: label}}.Encode() }
+
+func unbindLabel(label uint32) pcep.TLV {
+	return binding.TLV{SID: binding.SID{Label: label}, Remove: true}.Encode()
+}
+
+func withTLVs(s pcep.State, tlvs ...pcep.TLV) pcep.State {
+	s.LSP = new(*s.LSP)
+	s.LSP.TLVs = tlvs
+	return s
+}
+
+func (r *rig) expectBindings(want string) {
+	r.Helper()
+	if got := strings.Join(r.row("a").BindingSIDs, " "); got != want {
+		r.Fatalf("got the binding SIDs %q, want %q", got, want)
+	}
+}
+
+func (r *rig) expectAsked(s pcep.State, want string) {
+	r.Helper()
+	tlvs, _ := binding.In(s.LSP, 0)
+	var got []string
+	for _, t := range tlvs {
+		got = append(got, t.String())
+	}
+	if strings.Join(got, "; ") != want {
+		r.Fatalf("the PCE asked for %q, want %q", got, want)
+	}
+}
+
+func TestReportedBindingSIDsStayUntilTheyAreWithdrawn(t *testing.T) {
+	run(t, func(r *rig) {
+		r.agents(square(agents))
+		s := lsp("a", 0, 112, 124)
+		p := r.connect("r1", plain, withTLVs(s, bindLabel(1000)))
+		p.report(s, withTLVs(s, bindLabel(2000)))
+		r.expectBindings("1000 2000")
+		p.report(withTLVs(s, unbindLabel(1000)))
+		r.expectBindings("2000")
+
+		err := p.Receive(withTLVs(s, unbindLabel(2000), bindLabel(3)).Message(pcep.MsgReport))
+		if refusal, ok := errors.AsType[*pcep.Error](err); !ok || refusal.Code != pcep.ErrBadLabel {
+			r.Fatalf("got %v for a reserved label", err)
+		}
+		r.expectBindings("2000")
+
+		// A new session starts afresh, and the legacy form is withdrawn by its absence.
+		p.Close(staleTime)
+		p = r.connect("r1", plain, withTLVs(s, binding.EncodeLegacy(65505, 1111)))
+		r.expectBindings("1111")
+		p.report(s)
+		r.expectBindings("")
+	})
+}
+
+func TestABindingSIDIsAskedForInOneUpdateOnly(t *testing.T) {
+	run(t, func(r *rig) {
+		r.agents(square(agents))
+		s := lsp("a", 0, 112, 124)
+		p := r.connect("r1", agent, withTLVs(s, bindLabel(1000)))
+
+		done := r.update("a", lspdb.PathRequest{Binding: binding.Specify(binding.SID{Label: 2000})})
+		asked := p.expect("update a [112 124]")[0]
+		r.expectAsked(asked, "2000, type 0; 1000, type 0, remove (R)")
+		s = p.answer(s, asked, pcep.Up)
+		r.must(done())
+		r.expectBindings("2000")
+
+		done = r.update("a", lspdb.PathRequest{Binding: binding.Request{Choice: binding.None}})
+		asked = p.expect("update a [112 124]")[0]
+		r.expectAsked(asked, "2000, type 0, remove (R)")
+		p.ReceiveError(asked.Refuse(&pcep.Error{Code: pcep.ErrBindingNotRemoved}))
+		if done() == nil {
+			r.Fatal("the refused command succeeded")
+		}
+		p.quiet(long) // The path is not to blame.
+
+		done = r.update("a", lspdb.PathRequest{})
+		asked = p.expect("update a [112 124]")[0]
+		r.expectAsked(asked, "")
+		p.answer(s, asked, pcep.Up)
+		r.must(done())
+		r.expectBindings("2000")
+	})
+}
+
+func TestADeclaredBindingSIDFollowsReloads(t *testing.T) {
+	run(t, func(r *rig) {
+		r.agents(square(agents))
+		declare := func(wanted binding.Request) {
+			r.declare(lspdb.AddRequest{
+				Key:         lspdb.Key{PCC: "r1", Name: "a"},
+				PathRequest: lspdb.PathRequest{Setup: pcep.SetupSRMPLS, Binding: wanted},
+				Endpoint:    createdA().LSP.Endpoint,
+				Color:       1,
+			})
+		}
+		declare(binding.Specify(binding.SID{Label: 1000}))
+		p := r.connect("r1", agent)
+		s := p.obey(createdA(), "initiate a [112 124]")
+		r.expectBindings("1000")
+
+		declare(binding.Specify(binding.SID{Label: 2000}))
+		s = p.obey(s, "update a [112 124]")
+		r.expectBindings("2000")
+
+		declare(binding.Request{})
+		p.obey(s, "update a [112 124]")
+		r.expectBindings("")
+		p.quiet(long)
+	})
+}
