@@ -26,6 +26,7 @@ func (a *agent) startLSPs(c *config.Agent) error {
 		FirstLabel:          c.SR.FirstLabel,
 		LabelCount:          c.SR.LabelCount,
 		Locator:             c.SR.SRv6Locator(),
+		Binding:             lsp.BindingSettings(c.Binding),
 		ASN:                 c.Node.ASN,
 		MSD:                 c.SR.MSD,
 		MaxInitiated:        c.SR.MaxInitiated,
@@ -58,6 +59,7 @@ func lspDefinition(c *config.LSP) lsp.Definition {
 		Color:        c.Color,
 		Preference:   c.Preference,
 		Steer:        c.Steer,
+		Binding:      c.BindingSID,
 		Setup:        c.SetupType(pcep.SetupSRMPLS),
 		Segments:     c.SegmentList(),
 		NextHop:      c.NextHop,
@@ -79,9 +81,12 @@ func (a *agent) attachLSPs(pce *config.PCE, s *activeSession) *lsp.Peer {
 		Reason:     s.reason,
 		Echoed:     s.Echoed(),
 		ONOS:       pce.Dialect().IsONOS(),
-		Source:     a.kernel.Address,
-		Send:       s.Send,
-		Flush:      func() error { return s.Write(nil) },
+
+		LegacyBinding: pce.Dialect().LegacyBinding,
+
+		Source: a.kernel.Address,
+		Send:   s.Send,
+		Flush:  func() error { return s.Write(nil) },
 	})
 }
 
@@ -138,6 +143,7 @@ func (a *agent) lspRows() view.LSPs {
 		row.DelegatedTo = status.DelegatedTo
 		row.Steer = status.Steer
 		row.MTU = status.MTU
+		row.SetBindings(status.BindingFault, status.BindingSID)
 		row.Why = status.Why
 		row.SetHistory(status.AddedAt, status.Moves, status.LastMove)
 		rows = append(rows, row)

@@ -32,6 +32,9 @@ const (
 	Added   Change = "added"
 	Moved   Change = "moved"
 	Removed Change = "removed"
+	// Bound and Unbound say that an LSP has got or lost a binding SID.
+	Bound   Change = "bound"
+	Unbound Change = "unbound"
 )
 
 // TimeFormat is precise enough to tell a cause from its effect.

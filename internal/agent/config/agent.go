@@ -28,6 +28,7 @@ type Agent struct {
 	Requests Requests    `toml:"requests"`
 	BGP      BGP         `toml:"bgp"`
 	SR       SR          `toml:"sr"`
+	Binding  Binding     `toml:"binding"`
 	LSPs     []LSP       `toml:"lsp"`
 	Metrics  Metrics     `toml:"metrics"`
 	Log      section.Log `toml:"log"`

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
@@ -117,6 +118,8 @@ type LSP struct {
 	MTU        uint32         `toml:"mtu" range:"576 65535"`
 	Delegate   *bool          `toml:"delegate"`
 	PCE        string         `toml:"pce"`
+
+	BindingSID binding.Request `toml:"binding_sid"`
 	section.Route
 }
 
@@ -159,6 +162,9 @@ func (c *Agent) checkLSPs() *tomlfile.Error {
 		if fault := c.checkPreferredPCE(table+"pce", &l); fault != nil {
 			return fault
 		}
+	}
+	if fault := c.checkBindingSIDs(); fault != nil {
+		return fault
 	}
 	return tomlfile.Unique(c.LSPs, "lsp", "name", func(l LSP) string { return l.Name })
 }

@@ -2,7 +2,6 @@ package fib
 
 import (
 	"cmp"
-	"net"
 	"net/netip"
 	"slices"
 
@@ -181,12 +180,9 @@ func (m *member) parseEncap(typ uint32, encap attributes) {
 		m.parseBehavior(encap)
 
 	case nl.LWTUNNEL_ENCAP_SEG6:
-		const modeAndHeaderLen = 12
+		const modeLen = 4
 		srh := encap.get(nl.SEG6_IPTUNNEL_SRH)
-		for sids := srh[min(modeAndHeaderLen, len(srh)):]; len(sids) >= net.IPv6len; sids = sids[net.IPv6len:] {
-			m.sids = append(m.sids, netip.AddrFrom16([net.IPv6len]byte(sids)))
-		}
-		slices.Reverse(m.sids)
+		m.sids = parseSRH(srh[min(modeLen, len(srh)):])
 	}
 }
 

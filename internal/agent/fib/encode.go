@@ -68,7 +68,7 @@ func (o Owner) encodeRoute(key Key, r Route) (unix.RtMsg, []*nl.RtAttr) {
 	attrs = append(attrs, numberAttr(unix.RTA_OIF, uint32(r.Link)))
 	attrs = append(attrs, encodeVia(header.Family, r.Via)...)
 	if !r.IsSID() {
-		return header, append(attrs, encodeEncap(r.Labels, r.SIDs)...)
+		return header, append(attrs, encodeSegments(header.Family, r.Labels, r.SIDs)...)
 	}
 
 	if r.Link == Loopback {
@@ -81,7 +81,8 @@ func encodeMultipath(routeFamily uint8, hops []Hop) *nl.RtAttr {
 	var value []byte
 	for _, hop := range hops {
 		var attrs []byte
-		for _, attr := range slices.Concat(encodeVia(routeFamily, hop.Via), encodeEncap(hop.Labels, nil)) {
+		pushed := encodeSegments(routeFamily, hop.Labels, nil)
+		for _, attr := range slices.Concat(encodeVia(routeFamily, hop.Via), pushed) {
 			attrs = append(attrs, attr.Serialize()...)
 		}
 

@@ -96,7 +96,7 @@ type Table interface {
 	// SetDisplaced hands on what Displaced returned in an earlier run.
 	SetDisplaced(netip.Prefix, Route)
 
-	// AcceptLabels lets labels below limit in on an interface.
+	// AcceptLabels lets labels below limit in on an interface. For the name "" it only makes room for them.
 	AcceptLabels(name string, limit uint32) error
 	// AcceptSIDs lets packets for our SIDs in on an interface. It fails if the router does not forward IPv6.
 	AcceptSIDs(name string) error

@@ -65,6 +65,9 @@ func encodeBehavior(r Route) []*nl.RtAttr {
 	if b.NextHop.IsValid() {
 		encap.AddRtAttr(nl.SEG6_LOCAL_NH6, b.NextHop.AsSlice())
 	}
+	if r.IsBindingSID() {
+		encap.AddRtAttr(nl.SEG6_LOCAL_SRH, encodeSRH(r.SIDs))
+	}
 	if b.CSIDBits != 0 {
 		flavors := encap.AddRtAttr(seg6LocalFlavors|unix.NLA_F_NESTED, nil)
 		flavors.AddChild(numberAttr(flavorOperation, operationNextCSID))
@@ -79,6 +82,7 @@ func (m *member) parseBehavior(encap attributes) {
 	flavors := attributes(encap.get(seg6LocalFlavors))
 	nextHop, _ := netip.AddrFromSlice(encap.get(nl.SEG6_LOCAL_NH6))
 
+	m.sids = parseSRH(encap.get(nl.SEG6_LOCAL_SRH))
 	m.behavior = Behavior{
 		Action:    Action(encap.number(nl.SEG6_LOCAL_ACTION)),
 		NextHop:   nextHop,

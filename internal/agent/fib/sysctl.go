@@ -16,6 +16,9 @@ func (*kernel) AcceptLabels(name string, limit uint32) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return errNoMPLS
 	}
+	if name == "" {
+		return err
+	}
 	return errors.Join(err, raiseSysctl("/proc/sys/net/mpls/conf/"+name+"/input", 1))
 }
 

@@ -74,7 +74,8 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 	defer m.mu.Unlock()
 
 	if !m.settings.AdjacencyLabels {
-		m.removeSegments(m.labels, fib.Key.IsLabel)
+		bound := m.bindingLabels(definitions)
+		m.removeSegments(m.labels, func(key fib.Key) bool { return key.IsLabel() && !bound[key.Label] })
 	}
 	if !m.settings.Locator.IsValid() {
 		m.removeSIDs()
@@ -105,6 +106,7 @@ func (m *Manager) Configure(definitions []Definition, source SourceFunc) {
 	}
 
 	// The kernel comes last, so that each prefix goes from its old route to its new one in one step.
+	m.reviewBindings()
 	m.install(touched)
 	m.reconcile()
 }

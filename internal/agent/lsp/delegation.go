@@ -2,6 +2,8 @@ package lsp
 
 import (
 	"time"
+
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 )
 
 // returnHoldDown is how long an LSP is not offered again to a PCE that returned it.
@@ -125,6 +127,7 @@ func (m *Manager) expireOrphan(l *lsp) {
 
 	if l.configured() {
 		l.revert()
+		l.binding.Asked = binding.Request{}
 		m.steer(l, l.steer)
 		return
 	}

@@ -31,6 +31,8 @@
 // state file as far as those routes agree (restore.go), and starts them as
 // ownerDown. A route that no LSP stands behind is a leftover (leftovers.go).
 //
+// An LSP may have a binding SID, which the candidate paths of its policy share (binding.go).
+//
 // Manager.mu guards all state, that of the LSPs and the peers included. The
 // sessions, the kernel collector and Manager.Run all call in from their own
 // goroutines. Exported methods take the lock, and the others expect it held

@@ -108,6 +108,7 @@ func (m *Manager) followKernel() {
 		if m.isSegment(key) {
 			m.changedHops[key] = true
 			m.restoreSegment(key)
+			m.bindingTouched(key)
 		} else {
 			m.routeChanged(key)
 			prefixes = append(prefixes, key.Prefix)

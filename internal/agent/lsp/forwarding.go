@@ -91,6 +91,8 @@ func (m *Manager) followLinks(ctx context.Context, table fib.Table) {
 }
 
 func (m *Manager) noteLinkEvent(event fib.LinkEvent) {
+	m.doubtBindingInput(event.Kind)
+
 	switch event.Kind {
 	case fib.NeighborChanged:
 		m.noteResolution(fib.Neighbor{Link: event.Link, Addr: event.Addr}, event.Resolution)
@@ -190,6 +192,7 @@ func (m *Manager) check() []int {
 		m.retryAt = time.Time{}
 		m.retrySegments()
 		m.retryRoutes()
+		m.retryBindings()
 	}
 	if isDue(m.sweepAt) {
 		m.sweepAt = time.Time{}

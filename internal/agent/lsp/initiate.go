@@ -32,10 +32,18 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 		return refusal
 	}
 
+	planned := &lsp{name: request.LSP.Name, endpoint: endpoint, setup: request.SRP.Setup}
+	planned.policy = policyOf(request, planned)
+	bound, refusal := p.acceptBinding(planned, request)
+	if refusal != nil {
+		return refusal
+	}
+
 	if replaced != nil {
 		replaced.cause = p.causeOf(request, "replaced")
 		m.unregister(replaced)
 		m.report(replaced)
+		m.fileCandidate(replaced)
 		defer m.steer(replaced, nil) // Its route forwards until the new LSP has one.
 	}
 
@@ -47,6 +55,7 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 	l.policy = policyOf(request, l)
 	l.fromPCE = true
 	l.intent = p.intentOf(request)
+	l.binding = bound
 	l.awaitsPath = true
 	l.cause = p.causeOf(request, "initiated")
 	m.initiatedCount++

@@ -66,7 +66,7 @@ func (m *Manager) leaveRoutes(l *lsp) {
 func (m *Manager) removeUnwantedLeftovers() {
 	for key := range m.leftovers {
 		mayBeInitiated := m.settings.AcceptInitiated && key.Prefix.IsSingleIP()
-		wanted := m.isSegment(key) || mayBeInitiated || len(m.steering[key.Prefix]) > 0
+		wanted := m.isSegment(key) || m.held[key].IsBindingSID() || mayBeInitiated || len(m.steering[key.Prefix]) > 0
 		if !wanted {
 			m.remove(key)
 		}

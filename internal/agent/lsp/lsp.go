@@ -41,6 +41,8 @@ type lsp struct {
 	bandwidth *pcep.Bandwidth
 	// intent is the value of the owner's intent TLV, which we keep unread. It is nil if there is none.
 	intent []byte
+	// binding is the LSP's binding SID.
+	binding bindingState
 	// awaitsPath says that a leftover route may be this LSP's, so it stays until a PCE gives a path.
 	awaitsPath bool
 
@@ -189,6 +191,7 @@ func (l *lsp) inherit(replaced *lsp) {
 	l.disabled = replaced.disabled
 	l.bandwidth = replaced.bandwidth
 	l.intent = replaced.intent
+	l.binding = replaced.binding
 	l.delegation = replaced.delegation
 	l.confirmed = false
 }

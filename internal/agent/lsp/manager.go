@@ -71,6 +71,7 @@ type Manager struct {
 	node          nodeSIDs
 	routes
 	followed
+	bindings
 	forwarding
 	requesting
 	saver
@@ -90,6 +91,7 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		pendingReports: map[*lsp]bool{},
 		routes:         newRoutes(),
 		followed:       newFollowed(),
+		bindings:       newBindings(),
 		forwarding:     newForwarding(),
 		requesting:     newRequesting(),
 		Relabel:        func(int) {},
@@ -178,6 +180,7 @@ func (m *Manager) Close(how Stop) {
 
 // removeRoutes takes the LSPs out of the kernel and the state file, and tells no PCE.
 func (m *Manager) removeRoutes() {
+	m.removeBindings()
 	for key := range m.held {
 		if !m.isSegment(key) {
 			m.remove(key)

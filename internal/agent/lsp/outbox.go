@@ -100,6 +100,7 @@ func (p *Peer) replace(older *list.Element, s pcep.State) {
 
 // transmit hands a report to the session, and charges it to the window.
 func (p *Peer) transmit(s pcep.State) {
+	p.withdrawOldBinding(s.LSP)
 	message := p.adapt(s).Message(pcep.MsgReport)
 	for _, o := range message.Objects {
 		p.unwritten += objectHeaderLen + len(o.Body)

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -15,6 +16,7 @@ type Peer struct {
 	// known holds the LSPs that the PCE has been told of, or will be by the backlog.
 	known map[*lsp]reported
 	outbox
+	toldBindings
 	// draining lets one goroutine at a time wait for the PCE. It is taken before Manager.mu.
 	draining sync.Mutex
 }
@@ -27,6 +29,7 @@ func (m *Manager) Attach(session Session) *Peer {
 
 	// The PCE joins m.peers only after the end marker, so no other report gets in between.
 	p := &Peer{Session: session, manager: m, known: map[*lsp]reported{}, outbox: newOutbox(&m.mu)}
+	p.told = map[uint32]binding.TLV{}
 	m.reconcile()
 	for _, l := range m.sorted() {
 		p.synchronize(l)

@@ -64,6 +64,7 @@ func (p *Peer) sendReport(l *lsp, s pcep.State) {
 	if reason := l.reason(); p.Reason != 0 && reason != "" {
 		s.LSP.TLVs = append(s.LSP.TLVs, events.ReasonTLV(p.Reason, reason))
 	}
+	s.LSP.TLVs = append(s.LSP.TLVs, p.bindingTLVs(l)...)
 	p.enqueue(l, s)
 
 	if l.removed {
@@ -99,6 +100,7 @@ func (m *Manager) acknowledge(l *lsp, requester *Peer, request pcep.SRP) {
 	delete(m.pendingReports, l)
 	m.markUnsaved(l)
 	m.recordChanges(l)
+	m.recordBinding(l)
 
 	for _, p := range m.peers {
 		s := l.state()

@@ -124,6 +124,9 @@ func (m *Manager) firstSID(l *lsp) (fib.Route, error) {
 // towardFirstSID returns the route to another router's SID, which must not lead into an LSP again.
 func (m *Manager) towardFirstSID(l *lsp) (fib.Route, error) {
 	first := l.segments[0].SID
+	if m.isBound(addressKey(first)) {
+		return fib.Route{}, fmt.Errorf("the first SID, %v, is a binding SID of this router", first)
+	}
 	match, err := m.lookup(addressKey(first))
 
 	captures := func(prefix netip.Prefix) bool {
@@ -148,6 +151,14 @@ func (m *Manager) towardFirstSID(l *lsp) (fib.Route, error) {
 func (m *Manager) firstLabel(l *lsp) ([]fib.Hop, error) {
 	label := l.segments[0].Label
 	key := fib.Key{Label: label}
+
+	// A binding label of ours could lead back into this LSP, so it stands for the next hop's label of that number.
+	if m.isBound(key) && l.firstHopAddress().IsValid() {
+		return m.towardFirstHop(l)
+	}
+	if m.isBound(key) {
+		return nil, fmt.Errorf("the first label, %d, is a binding SID of this router", label)
+	}
 
 	// One of our own forwards whether an adjacency has it or it is a leftover.
 	if r := m.held[key]; r.Via.IsValid() {

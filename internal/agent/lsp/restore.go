@@ -187,6 +187,7 @@ func (m *Manager) restoreLSP(r record) ([]netip.Prefix, error) {
 	l.left = r.Left[:min(len(r.Left), maxLeftPaths)]
 	l.awaitsPath = r.AwaitsPath
 	l.intent = r.Intent
+	l.binding = r.Binding
 	if r.PCEBandwidth {
 		l.bandwidth = s.Bandwidth
 	}

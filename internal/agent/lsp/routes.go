@@ -78,6 +78,7 @@ func (m *Manager) setSteering(l *lsp, prefixes []netip.Prefix) []netip.Prefix {
 	for _, prefix := range prefixes {
 		m.steering[prefix] = append(m.steering[prefix], l)
 	}
+	m.fileCandidate(l)
 	if l.removed {
 		m.unfollow(l)
 	} else {
@@ -142,12 +143,16 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 			m.setStatus(l, pcep.LSPInternal, err.Error())
 		}
 	}
+	m.installBindings(outcomes)
 }
 
 // installBest gives one prefix its route, and records what became of each LSP that wants it.
 func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 	key := fib.Key{Prefix: prefix}
 	candidates := m.steering[prefix]
+	if m.bindingTouched(key) && len(candidates) == 0 {
+		return
+	}
 	slices.SortFunc(candidates, func(a, b *lsp) int {
 		return cmp.Or(cmp.Compare(b.preference(), a.preference()), cmp.Compare(a.id, b.id))
 	})

@@ -152,6 +152,7 @@ func (m *Manager) encode(l *lsp) []byte {
 
 	r := record{Report: report, Intent: l.intent, Owner: l.owner, FromPCE: l.fromPCE, AwaitsPath: l.awaitsPath}
 	r.PathMTU = l.pathMTU
+	r.Binding = l.binding
 	r.Requested = l.requested
 	r.Outdated = l.outdated
 	r.Left = l.left

@@ -6,6 +6,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -27,6 +28,8 @@ type Settings struct {
 	FirstLabel, LabelCount uint32
 	// Locator, if valid, gives the router and each adjacency their SRv6 SIDs.
 	Locator srv6.Locator
+	// Binding is for the binding SIDs of the LSPs.
+	Binding BindingSettings
 
 	// ASN is the originator's AS in the candidate paths of configured LSPs.
 	ASN uint32
@@ -69,6 +72,8 @@ type Definition struct {
 	Preference uint32
 	// Steer lists the prefixes whose traffic takes the LSP.
 	Steer []netip.Prefix
+	// Binding is the binding SID. An unspecified one is left to the PCE.
+	Binding binding.Request
 
 	Setup pcep.SetupType
 	// Segments is the path while no PCE has given one. If it is empty, the LSP may ask for one.
@@ -103,6 +108,8 @@ type Session struct {
 	PathMTU pcep.TLVType
 	// Reason is the type of the reason TLV, or 0 unless both sides advertised it.
 	Reason pcep.TLVType
+	// LegacyBinding is the type of the binding TLV from before RFC 9604, or 0.
+	LegacyBinding pcep.TLVType
 	// Echoed says that the PCE returned our own Open, as pola does, and ONOS that it has that profile.
 	Echoed bool
 	ONOS   bool

@@ -40,6 +40,8 @@ type record struct {
 	FromPCE    bool   `json:"from_pce,omitempty"`
 	AwaitsPath bool   `json:"awaits_path,omitempty"`
 
+	Binding bindingState `json:"binding,omitzero"`
+
 	// These are set for a path from a reply.
 	Requested bool      `json:"requested,omitempty"`
 	Outdated  bool      `json:"outdated,omitempty"`

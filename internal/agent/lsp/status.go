@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -22,6 +23,9 @@ type Status struct {
 	Steer       []netip.Prefix
 	// MTU is the smallest on the path, or 0 if nobody has given it.
 	MTU uint32
+	// BindingSID is zero if the LSP has none. BindingFault says why, if it should have one.
+	BindingSID   binding.SID
+	BindingFault string
 	// Why tells the operator why the LSP is down, or is about to lose its path.
 	Why string
 	// AddedAt is when this run first had the LSP. Moves counts those since, of which LastMove is the last.
@@ -45,14 +49,16 @@ func (m *Manager) LSPs() []Status {
 	all := make([]Status, 0, len(m.byID))
 	for _, l := range m.sorted() {
 		all = append(all, Status{
-			Report:      l.state(),
-			DelegatedTo: l.owner,
-			Steer:       l.steer,
-			MTU:         l.mtu(),
-			Why:         m.explain(l),
-			AddedAt:     l.addedAt,
-			Moves:       l.moves,
-			LastMove:    l.lastMove,
+			Report:       l.state(),
+			DelegatedTo:  l.owner,
+			Steer:        l.steer,
+			MTU:          l.mtu(),
+			BindingSID:   l.binding.inForce(),
+			BindingFault: l.binding.fault,
+			Why:          m.explain(l),
+			AddedAt:      l.addedAt,
+			Moves:        l.moves,
+			LastMove:     l.lastMove,
 		})
 	}
 	return all

@@ -35,8 +35,13 @@ func (p *Peer) update(request *pcep.State) *pcep.Error {
 	if refusal := l.checkPolicy(request.Policy); refusal != nil {
 		return refusal
 	}
+	next := p.updated(l, request, segments)
+	next.binding, refusal = p.acceptBinding(&next, request)
+	if refusal != nil {
+		return refusal
+	}
 
-	p.applyUpdate(l, request, segments)
+	p.applyUpdate(l, request, segments, &next)
 	return nil
 }
 
@@ -49,7 +54,7 @@ func (p *Peer) returnDelegation(l *lsp, request pcep.SRP) {
 }
 
 // applyUpdate carries out a valid update, and reports what became of it.
-func (p *Peer) applyUpdate(l *lsp, request *pcep.State, segments []pcep.Segment) {
+func (p *Peer) applyUpdate(l *lsp, request *pcep.State, segments []pcep.Segment, next *lsp) {
 	m := p.manager
 
 	// A first update that is empty only accepts the delegation (RFC 8231, section 5.7.1).
@@ -61,8 +66,13 @@ func (p *Peer) applyUpdate(l *lsp, request *pcep.State, segments []pcep.Segment)
 	if onlyConfirms && p.Intent != 0 {
 		l.intent = nil
 	}
+	if onlyConfirms && next.binding != l.binding {
+		l.binding = next.binding
+		m.steer(l, l.steer)
+	}
 	if !onlyConfirms {
-		if err := m.switchPath(l, p.updated(l, request, segments), segments != nil); err != nil {
+		next.delegation = l.delegation
+		if err := m.switchPath(l, *next, segments != nil); err != nil {
 			m.log.WithError(err).WithField("lsp", l.name).
 				Log(m.once.Level("update "+l.name), "keeping the old path, as the new one cannot be used")
 			p.answer(l, *request.SRP, pcep.LSPUnacceptable)

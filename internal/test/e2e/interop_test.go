@@ -69,6 +69,10 @@ func TestFRRBringsUpASession(t *testing.T) {
 	})
 }
 
+func hasBindingSID(sid string) func(view.LSP) bool {
+	return func(l view.LSP) bool { return slices.Equal(l.BindingSIDs, []string{sid}) }
+}
+
 // A made-up topology stands in for the IGP that FRR would run.
 func TestFRRAsAStatefulPCC(t *testing.T) {
 	l := newLab(t)
@@ -86,6 +90,7 @@ func TestFRRAsAStatefulPCC(t *testing.T) {
   exit
   policy color 1 endpoint 10.255.0.2
    name one
+   binding-sid 1111
    candidate-path preference 100 name explicit explicit segment-list fixed
   exit
   policy color 2 endpoint 10.255.0.2
@@ -103,6 +108,11 @@ func TestFRRAsAStatefulPCC(t *testing.T) {
 	mustSay(pce, "lsp add --name made --endpoint 10.255.0.9 --color 9 --segments 16099 --pcc "+frr.MgmtAddr.String(), 0, "made", "10.255.0.9 9", "16099")
 	mustSay(pce, "lsp update --name made --segments 16098 --pcc "+frr.MgmtAddr.String(), 0, "16098")
 	waitForLSP(pce, "made", has("16098"))
+
+	// pathd has binding SIDs only in the form from before RFC 9604.
+	waitForLSP(pce, "one-explicit", hasBindingSID("1111"))
+	mustSay(pce, "lsp add --name bound --endpoint 10.255.0.8 --segments 16099 --binding-sid 2222 --pcc "+frr.MgmtAddr.String(), 0)
+	waitForLSP(pce, "bound", hasBindingSID("2222"))
 
 	// pathd would answer neither of these if it were sent the BU or the XRO.
 	const constrained = "lsp update --name made --max-utilization 70 --exclude-node 10.255.0.7 --pcc "
