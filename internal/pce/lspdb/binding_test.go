@@ -123,3 +123,18 @@ func TestADeclaredBindingSIDFollowsReloads(t *testing.T) {
 		p.quiet(long)
 	})
 }
+
+func TestAPeerHearsOfBindingSIDs(t *testing.T) {
+	run(t, func(r *rig) {
+		other := newRig(r.T)
+		s := lsp("a", 0, 112, 124)
+		p := r.connect("r1", plain, withTLVs(s, bindLabel(1000)))
+		link := r.peerWith(other)
+		link.flow(r)
+		other.expectBindings("1000")
+
+		p.report(withTLVs(s, unbindLabel(1000), bindLabel(2000)), s)
+		link.flow(r)
+		other.expectBindings("2000")
+	})
+}
