@@ -47,9 +47,11 @@ func TestRouterMeasuresItsLinks(t *testing.T) {
 		impair(r[0], h.Name, delay, 0)
 		impair(h, "r1", delay, 0)
 	}
-	// The emulated processor adds a delay of its own, so only the lower bound is exact.
+	// On a busy machine netem itself is late with many packets, so it is the least delay that must be exact.
 	near := func(want int64) func(command.Figures) bool {
-		return func(f command.Figures) bool { return f.Delay >= want && f.Delay < 2*want }
+		return func(f command.Figures) bool {
+			return f.MinDelay >= want && f.MinDelay < want+max(1000, want/10) && f.Delay >= f.MinDelay
+		}
 	}
 	setDelay(r[1], 5*time.Millisecond)
 	setDelay(r[2], 20*time.Millisecond)
