@@ -39,6 +39,7 @@ linters:
             - github.com/pcc-agent/pcc-agent/internal/escape
             - github.com/pcc-agent/pcc-agent/internal/events
             - github.com/pcc-agent/pcc-agent/internal/logging
+            - github.com/pcc-agent/pcc-agent/internal/lsattr
             - github.com/pcc-agent/pcc-agent/internal/netif
             - github.com/pcc-agent/pcc-agent/internal/sock
             - github.com/pcc-agent/pcc-agent/internal/statefile

@@ -22,10 +22,10 @@ type TLVType uint8
 
 // The types of RFC 8972, sections 4.1 and 4.5, and of RFC 9503, sections 3 and 4.
 const (
-	ExtraPadding    TLVType = 1
+	ExtraPadding      TLVType = 1
 	DirectMeasurement TLVType = 5
-	DestinationNode TLVType = 9
-	ReturnPath      TLVType = 10
+	DestinationNode   TLVType = 9
+	ReturnPath        TLVType = 10
 )
 
 // TLVHeaderLen is the length of the flags, the type and the length.
