@@ -36,6 +36,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/linkprobe"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
+	"github.com/pcc-agent/pcc-agent/internal/agent/protect"
 	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
 	"github.com/pcc-agent/pcc-agent/internal/daemon"
 	"github.com/pcc-agent/pcc-agent/internal/events"
@@ -91,8 +92,9 @@ type agent struct {
 	bgp    *bgpls.Collector
 	lsps   *lsp.Manager
 	daemon daemon.Daemon
-	// reflector answers STAMP probes.
+	// reflector answers STAMP probes, and responder is its rule for those of LSPs.
 	reflector *stamp.Reflector
+	responder *protect.Responder
 	// monitor is the listener for metrics.
 	monitor *sock.Endpoint
 	// realInterfaces is false on a fake kernel, whose interfaces cannot carry LLDP.
@@ -174,6 +176,8 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.lsps.Events = &a.events
+	a.lsps.Prober = protect.NewProber(protect.OpenWire, log)
+	a.responder = protect.NewResponder(a.reflector, a.lsps.Prober)
 	a.kernel.Label = a.lsps.Label
 	a.kernel.SIDs = a.lsps
 	a.kernel.OnLoad = a.lsps.NoteLoad

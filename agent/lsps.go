@@ -22,6 +22,7 @@ func (a *agent) startLSPs(c *config.Agent) error {
 		StateFile:           admin.StateFile(a.options.Socket, lsp.StateName),
 		Namespace:           sock.NamespaceID(),
 		AcceptInitiated:     slices.ContainsFunc(c.PCEs, func(p config.PCE) bool { return p.AcceptInitiated }),
+		ProbeInitiated:      c.Protection.ProbeInitiated,
 		AdjacencyLabels:     c.SR.AdjacencyLabels,
 		FirstLabel:          c.SR.FirstLabel,
 		LabelCount:          c.SR.LabelCount,
@@ -64,6 +65,7 @@ func lspDefinition(c *config.LSP) lsp.Definition {
 		Segments:     c.SegmentList(),
 		NextHop:      c.NextHop,
 		MTU:          c.MTU,
+		Probe:        c.Probe,
 		Attributes:   c.Attributes(pcep.Flags{Process: true}),
 		Delegate:     *c.Delegate,
 		PreferredPCE: c.PCE,
@@ -145,6 +147,7 @@ func (a *agent) lspRows() view.LSPs {
 		row.MTU = status.MTU
 		row.SetBindings(status.BindingFault, status.BindingSID)
 		row.Why = status.Why
+		row.Probes = string(status.Probes)
 		row.SetHistory(status.AddedAt, status.Moves, status.LastMove)
 		rows = append(rows, row)
 	}

@@ -25,10 +25,12 @@ func (a *agent) metrics(out metrics.Sink) {
 	a.putProbeMetrics(out)
 
 	lsps := map[string]int{"up": 0, "down": 0}
-	for _, row := range a.lspRows() {
+	rows := a.lspRows()
+	for _, row := range rows {
 		lsps[row.State]++
 	}
 	metrics.PutEach(out, "lsps", "LSPs.", "state", lsps)
+	putProtectionMetrics(out, rows)
 }
 
 func (p *peer) putMetrics(out metrics.Sink) {

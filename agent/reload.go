@@ -63,6 +63,9 @@ func (a *agent) apply(c *config.Agent) error {
 	if err := a.listenBGP(c); err != nil {
 		return err
 	}
+	if err := a.configureProtection(c); err != nil {
+		return err
+	}
 	if err := a.startLSPs(c); err != nil {
 		return err
 	}

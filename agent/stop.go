@@ -48,5 +48,6 @@ func (a *agent) release(how lsp.Stop) {
 	_ = a.answerLinkProbes(false) // Only opening the port can fail.
 	a.monitor.Close()
 	a.bgp.Close()
+	_ = a.responder.Configure(nil) // Closing cannot fail.
 	a.lsps.Close(how)
 }

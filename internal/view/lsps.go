@@ -40,6 +40,8 @@ type LSP struct {
 	// BindingSIDs steer into the LSP at its head end. BindingFault says why one that is wanted does not.
 	BindingSIDs  []string `json:"binding_sids,omitempty"`
 	BindingFault string   `json:"binding_fault,omitempty"`
+	// Probes is the verdict of the head end's probes, if it sends any. Only an agent gives it.
+	Probes string `json:"probes,omitempty"`
 	// Pending is an update that the head end has not yet answered.
 	Pending *Route `json:"pending,omitempty"`
 	// HeardFrom lists who told a PCE of the LSP: its PCC, and peer PCEs.

@@ -24,14 +24,15 @@ const maxPCEs = 64
 type Agent struct {
 	Node Node `toml:"node"`
 	Links
-	PCEs     []PCE       `toml:"pce"`
-	Requests Requests    `toml:"requests"`
-	BGP      BGP         `toml:"bgp"`
-	SR       SR          `toml:"sr"`
-	Binding  Binding     `toml:"binding"`
-	LSPs     []LSP       `toml:"lsp"`
-	Metrics  Metrics     `toml:"metrics"`
-	Log      section.Log `toml:"log"`
+	PCEs       []PCE       `toml:"pce"`
+	Requests   Requests    `toml:"requests"`
+	BGP        BGP         `toml:"bgp"`
+	SR         SR          `toml:"sr"`
+	Binding    Binding     `toml:"binding"`
+	LSPs       []LSP       `toml:"lsp"`
+	Protection Protection  `toml:"protection"`
+	Metrics    Metrics     `toml:"metrics"`
+	Log        section.Log `toml:"log"`
 
 	tomlfile.Source
 }
@@ -103,6 +104,7 @@ func (c *Agent) Check() *tomlfile.Error {
 		tomlfile.Unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),
 		tomlfile.Unique(c.PCEs, "pce", "name", func(p PCE) string { return p.Name }),
 		c.checkLSPs(),
+		c.checkProbedLSPs(),
 	)
 }
 

@@ -26,6 +26,9 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 	if settings.Requests.Reoptimize != before.Requests.Reoptimize {
 		m.applyInterval()
 	}
+	if m.configured && settings.ProbeInitiated != before.ProbeInitiated {
+		m.signal()
+	}
 
 	if !m.started {
 		m.started = true

@@ -44,4 +44,5 @@
 // finds the LSPs that a change in the kernel touches. forwarding.go and neighbors.go
 // follow whether a next hop can take packets, with a goroutine of their own. adjacency.go
 // gives each neighbour a label (labels.go) and an SRv6 SID (sids.go).
+// protection.go ranks the LSPs of a prefix by what their probes show.
 package lsp

@@ -12,6 +12,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/protect"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/logging"
 	"github.com/pcc-agent/pcc-agent/internal/task"
@@ -36,6 +37,8 @@ type Manager struct {
 	Relabel func(link int)
 	// Events, if set before Start, records what happens to the LSPs.
 	Events *events.History
+	// Prober, if set before Start, probes the LSPs that ask for it. Run runs it.
+	Prober *protect.Prober
 
 	log       *logrus.Entry
 	once      logging.Once
@@ -69,6 +72,8 @@ type Manager struct {
 	// labels and endXs hold the segments of the adjacencies, and node the router's other SIDs.
 	labels, endXs *adjacencies
 	node          nodeSIDs
+	// probed holds the LSPs that are to be probed.
+	probed map[*lsp]*probedPath
 	routes
 	followed
 	bindings
@@ -94,6 +99,7 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		bindings:       newBindings(),
 		forwarding:     newForwarding(),
 		requesting:     newRequesting(),
+		probed:         map[*lsp]*probedPath{},
 		Relabel:        func(int) {},
 		saver:          newSaver(),
 	}
@@ -108,6 +114,8 @@ func (m *Manager) Run(ctx context.Context) {
 	defer saving.Stop()
 	asking := task.Go(ctx, m.sendRequests)
 	defer asking.Stop()
+	probing := task.Go(ctx, m.runProber)
+	defer probing.Stop()
 
 	holdDown := time.NewTimer(0)
 	changed := m.kernelChanged // It is nil during a hold-down.
@@ -238,6 +246,7 @@ func (m *Manager) unregister(l *lsp) {
 	l.removed = true
 	l.up = false
 	m.endRequests(l)
+	m.endProbes(l)
 }
 
 // sorted returns the LSPs by PLSP-ID.

@@ -188,6 +188,7 @@ func (m *Manager) restoreLSP(r record) ([]netip.Prefix, error) {
 	l.awaitsPath = r.AwaitsPath
 	l.intent = r.Intent
 	l.binding = r.Binding
+	m.restoreProbes(l, r.Probes)
 	if r.PCEBandwidth {
 		l.bandwidth = s.Bandwidth
 	}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/protect"
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/internal/test/fibtest"
@@ -41,6 +42,8 @@ type rig struct {
 	label uint32
 	// relabel stands for the kernel collector.
 	relabel atomic.Pointer[func(link int)]
+	// newProber, if set, gives each run its prober.
+	newProber func() *protect.Prober
 }
 
 func withRig(t *testing.T, test func(r *rig)) {
@@ -65,6 +68,9 @@ func (r *rig) must(err error) {
 func (r *rig) open() {
 	r.Manager = New(func(fib.Owner) (fib.Table, error) { return r.kernel, nil }, testenv.Quiet().WithField("", ""))
 	r.Events = new(events.History)
+	if r.newProber != nil {
+		r.Prober = r.newProber()
+	}
 	r.relabel.Store(new(func(int) {}))
 	r.Relabel = func(link int) { (*r.relabel.Load())(link) }
 	r.must(r.Start(r.t.Context(), r.config))

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/protect"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -92,6 +93,8 @@ type outcome struct {
 	route fib.Route
 	// unusable says why the LSP has no route, and failure why the kernel lacks it.
 	unusable, failure error
+	// verdict is the prober's, if the LSP is probed.
+	verdict protect.State
 }
 
 var (
@@ -117,6 +120,8 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 				m.follow(l)
 				outcomes[l] = new(outcome)
 				outcomes[l].route, outcomes[l].unusable = m.resolve(l)
+				m.steerProbes(l, outcomes[l])
+				outcomes[l].verdict = m.verdict(l)
 				prefixes = append(prefixes, l.steer...)
 			}
 		}
@@ -129,6 +134,8 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 		l.awaitsPath = l.awaitsPath && m.hasLeftover(l)
 
 		switch err := cmp.Or(o.unusable, o.failure); {
+		case o.verdict == protect.Failed:
+			m.setStatus(l, pcep.LSPUnacceptable, whyProbesFailed)
 		case err == nil:
 			m.setStatus(l, 0, "")
 		case errors.Is(err, errNoPath), errors.Is(err, errAwaited):
@@ -154,7 +161,11 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 		return
 	}
 	slices.SortFunc(candidates, func(a, b *lsp) int {
-		return cmp.Or(cmp.Compare(b.preference(), a.preference()), cmp.Compare(a.id, b.id))
+		return cmp.Or(
+			cmp.Compare(m.standingFor(a, prefix, outcomes[a]), m.standingFor(b, prefix, outcomes[b])),
+			cmp.Compare(b.preference(), a.preference()),
+			cmp.Compare(a.id, b.id),
+		)
 	})
 
 	// awaited says that the leftover route stays for an LSP that has yet to get its path.
@@ -173,7 +184,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 		case m.isOwnSID(key):
 			o.failure = cmp.Or(o.failure, fmt.Errorf("%v is a SID of this router, and cannot be steered", prefix))
 		case winner != nil:
-			o.failure = cmp.Or(o.failure, fmt.Errorf("%w for %v: %q", errOutdone, prefix, winner.name))
+			o.failure = cmp.Or(o.failure, whyOutdone(l, winner, prefix, o.verdict))
 		case awaited && !route.Equal(m.held[key]):
 			o.failure = cmp.Or(o.failure, errAwaited)
 		default:

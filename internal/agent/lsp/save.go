@@ -156,6 +156,7 @@ func (m *Manager) encode(l *lsp) []byte {
 	r.Requested = l.requested
 	r.Outdated = l.outdated
 	r.Left = l.left
+	r.Probes = m.failureOf(l)
 	if l.configured() {
 		r.PCEBandwidth = l.bandwidth != nil
 		r.DefinedSetup = l.definition.Setup

@@ -22,6 +22,8 @@ type Settings struct {
 	Namespace string
 	// AcceptInitiated says that some PCE may create LSPs.
 	AcceptInitiated bool
+	// ProbeInitiated has those LSPs probed.
+	ProbeInitiated bool
 
 	// AdjacencyLabels gives each adjacency one of the LabelCount labels from FirstLabel on.
 	AdjacencyLabels        bool
@@ -82,6 +84,8 @@ type Definition struct {
 	NextHop netip.Addr
 	// MTU is the smallest of the path's links, or 0 to leave that to the PCE.
 	MTU uint32
+	// Probe has the LSP probed along its segments.
+	Probe bool
 	// Attributes are the constraints that the PCEs are told of.
 	Attributes pcep.Attributes
 

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/agent/protect"
 	"github.com/pcc-agent/pcc-agent/internal/statefile"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -41,6 +42,8 @@ type record struct {
 	AwaitsPath bool   `json:"awaits_path,omitempty"`
 
 	Binding bindingState `json:"binding,omitzero"`
+	// Probes is set while the path has failed its probes, or is on hold.
+	Probes protect.State `json:"probes,omitempty"`
 
 	// These are set for a path from a reply.
 	Requested bool      `json:"requested,omitempty"`

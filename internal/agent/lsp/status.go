@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/agent/protect"
 	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/events"
@@ -28,6 +29,8 @@ type Status struct {
 	BindingFault string
 	// Why tells the operator why the LSP is down, or is about to lose its path.
 	Why string
+	// Probes is the verdict of the LSP's probes, or "" if none are sent.
+	Probes protect.State
 	// AddedAt is when this run first had the LSP. Moves counts those since, of which LastMove is the last.
 	AddedAt  time.Time
 	Moves    int
@@ -56,6 +59,7 @@ func (m *Manager) LSPs() []Status {
 			BindingSID:   l.binding.inForce(),
 			BindingFault: l.binding.fault,
 			Why:          m.explain(l),
+			Probes:       m.verdict(l),
 			AddedAt:      l.addedAt,
 			Moves:        l.moves,
 			LastMove:     l.lastMove,
@@ -76,6 +80,9 @@ func (m *Manager) explain(l *lsp) string {
 			return "no PCE controls it; it goes on by path requests in " + left
 		}
 		return "no PCE controls it; its path goes in " + left
+
+	case l.up && m.verdict(l) == protect.Silent:
+		return whyProbesSilent
 	}
 
 	r := m.requests[l]

@@ -39,6 +39,13 @@ type Route struct {
 	To        netip.AddrPort
 	Source    netip.Addr
 	Interface int
+	// Carrier, if set, sends the packet in place of the socket.
+	Carrier Carrier
+}
+
+// Carrier sends a UDP payload by a way that the routing table does not have.
+type Carrier interface {
+	Carry(packet []byte) error
 }
 
 // Conn is a UDP socket for both IP families that sends with MaxTTL. One goroutine may read it.
@@ -120,6 +127,10 @@ func (c *Conn) Read() ([]byte, Arrival, error) {
 
 // Write never waits: a packet that does not fit in the queue is an error.
 func (c *Conn) Write(packet []byte, route Route) error {
+	if route.Carrier != nil {
+		return route.Carrier.Carry(packet)
+	}
+
 	var to unix.Sockaddr
 	var control []byte
 	if addr := route.To.Addr(); addr.Is4() {

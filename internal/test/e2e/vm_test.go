@@ -137,7 +137,7 @@ func kernelImages() []string {
 
 const qemuProgram = "qemu-system-x86_64"
 
-func needVM(t *testing.T) {
+func needVM(t testing.TB) {
 	testenv.Program(t, qemuProgram)
 	if len(kernelImages()) == 0 {
 		testenv.Skip(t, "Debian's kernel is not in .cache/kernel: run .ci/kernel")

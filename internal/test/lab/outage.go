@@ -33,7 +33,14 @@ type Outage struct {
 // calls fault, and goes on until they arrive again.
 func (h *Host) Outage(to *Host, address netip.Addr, fault func()) Outage {
 	h.Helper()
+	return h.OutageAt(probeInterval, to, address, fault)
+}
+
+// OutageAt is Outage with another time between the packets.
+func (h *Host) OutageAt(interval time.Duration, to *Host, address netip.Addr, fault func()) Outage {
+	h.Helper()
 	p := &prober{
+		interval: interval,
 		to:       unix.SockaddrInet4{Addr: address.As4()},
 		sender:   h.socket(unix.AF_INET, unix.SOCK_DGRAM, 0),
 		receiver: to.socket(unix.AF_INET, unix.SOCK_DGRAM, 0),
@@ -91,6 +98,7 @@ type prober struct {
 	to               unix.SockaddrInet4
 	sender, receiver int
 	start            time.Time
+	interval         time.Duration
 	// probes is indexed by the packets' numbers.
 	probes []probe
 }
@@ -119,7 +127,7 @@ func (p *prober) sendUntil(done func() bool) error {
 			return fmt.Errorf("packets to %v do not arrive steadily", netip.AddrFrom4(p.to.Addr))
 		}
 
-		if early := time.Duration(len(p.probes))*probeInterval - elapsed; early > 0 {
+		if early := time.Duration(len(p.probes))*p.interval - elapsed; early > 0 {
 			// time.Sleep may take a millisecond however little it is asked for.
 			_ = unix.Nanosleep(new(unix.NsecToTimespec(early.Nanoseconds())), nil)
 		}
