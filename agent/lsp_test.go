@@ -98,7 +98,7 @@ func TestStatefulSessionOnTheWire(t *testing.T) {
 	r := newLSPRig(t, newFakeKernel(), lspA)
 	east := r.east.accept()
 	east.Handshake(testenv.Stateful(allFlags, pcep.Unlimited, true)...)
-	testenv.Contains(t, fmt.Sprintf("%x", east.Seen[0]), "0010000400000005", "002300020006", "0047000400000000",
+	testenv.Contains(t, fmt.Sprintf("%x", east.Seen[0]), "0010000400000005", "0023000400060002", "0047000400000000",
 		"0022001c"+"00000002"+"01030000"+"001b0006"+"000000002c100000"+"001a000400000010")
 	const (
 		identity    = "00110001 61000000 00120010 c0000201 00010001 c0000201 c0000204"

@@ -67,6 +67,7 @@ func lspDefinition(c *config.LSP) lsp.Definition {
 		MTU:          c.MTU,
 		Probe:        c.Probe,
 		Attributes:   c.Attributes(pcep.Flags{Process: true}),
+		Disjoint:     c.Association(),
 		Delegate:     *c.Delegate,
 		PreferredPCE: c.PCE,
 	}

@@ -71,12 +71,13 @@ func (p *peer) capabilities() pcep.TLVs {
 // statefulOffer returns the stateful capabilities that we advertise.
 func (p *peer) statefulOffer() pcep.Stateful {
 	offer := pcep.Stateful{
-		Enabled: true,
-		Flags:   pcep.CanUpdate,
-		Setups:  []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6},
-		MSD:     p.msd,
-		MSDv6:   p.msd,
-		Policy:  true,
+		Enabled:  true,
+		Flags:    pcep.CanUpdate,
+		Setups:   []pcep.SetupType{pcep.SetupSRMPLS, pcep.SetupSRv6},
+		MSD:      p.msd,
+		MSDv6:    p.msd,
+		Policy:   true,
+		Disjoint: true,
 	}
 	if p.config.AcceptInitiated {
 		offer.Flags |= pcep.CanInitiate
@@ -172,6 +173,7 @@ func (p *peer) negotiateStateful(s *session.Session) pcep.Stateful {
 	agreed.Flags &= p.statefulOffer().Flags
 	if s.Echoed() {
 		agreed.Policy = false
+		agreed.Disjoint = false
 	}
 	if !agreed.Enabled {
 		p.log.Log(p.once.Level("stateless"),

@@ -101,3 +101,11 @@ const (
 	ErrBindingNotRemoved  ErrorCode = 32<<8 | 4
 	ErrBindingTypes       ErrorCode = 32<<8 | 5
 )
+
+// The errors of disjoint groups (RFC 8697 and 8800).
+const (
+	ErrDisjointTLVMissing    ErrorCode = 6<<8 | 15
+	ErrIncompatibleObjective ErrorCode = 10<<8 | 32
+	ErrGroupFull             ErrorCode = 26<<8 | 2
+	ErrGroupMismatch         ErrorCode = 26<<8 | 6
+)

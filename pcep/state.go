@@ -16,6 +16,9 @@ type State struct {
 	Endpoints *Endpoints
 	ERO       *Route
 	Policy    *Policy
+	// Disjoint is the disjoint group that the LSP is in, and Leaves holds those with the R flag.
+	Disjoint *Disjoint
+	Leaves   []Disjoint
 	// Color is for peers without the association. It is read from there, from
 	// TLV 67 or from Cisco's vendor object, and written only if Policy is nil.
 	Color uint32
@@ -106,6 +109,9 @@ func (s *State) addObject(o Object) error {
 	case ClassERO:
 		return keepFirstRoute(&s.ERO, o)
 	case ClassAssociation:
+		if isDisjointAssociation(o) {
+			return s.addDisjoint(o)
+		}
 		return s.addPolicy(o)
 	case ClassVendor:
 		s.addCiscoColor(o)
@@ -175,6 +181,7 @@ func (s State) Message(typ MessageType) Message {
 			vendor = []Object{newObject(ClassVendor, words(enterpriseCisco), TLVs{Uint32TLV(tlvCiscoColor, s.Color)})}
 		}
 	}
+	association = append(association, s.disjointObjects()...)
 
 	var objects []Object
 	if s.SRP != nil {

@@ -26,6 +26,8 @@ type Stateful struct {
 	// ListsPolicy says that the SR Policy association is in the ASSOC-Type-List,
 	// and Policy that the SRPOLICY-CAPABILITY TLV is there as well.
 	ListsPolicy, Policy bool
+	// Disjoint says that the disjoint association is in the ASSOC-Type-List.
+	Disjoint bool
 	// Stateless offers PCReq and PCRep for SR Policies. It is written, not read.
 	Stateless bool
 }
@@ -67,6 +69,7 @@ func (o Open) Stateful() (s Stateful, _ error) {
 	s = Stateful{MSD: Unlimited, MSDv6: Unlimited}
 	s.Flags, s.Enabled = o.TLVs.Uint32(TLVStateful)
 	s.ListsPolicy = o.listsAssociation(associationPolicy)
+	s.Disjoint = o.listsAssociation(associationDisjoint)
 	_, hasPolicyCapability := o.TLVs.Get(tlvPolicyCapability)
 	s.Policy = s.ListsPolicy && hasPolicyCapability
 
@@ -165,12 +168,25 @@ func (d *Dialect) StatefulTLVs(s Stateful) (tlvs TLVs) {
 	}
 
 	tlvs = append(tlvs, s.setupCapability())
+	if types := s.associationTypes(); types != nil {
+		tlvs = append(tlvs, TLV{Type: tlvAssociationTypes, Value: types})
+	}
 	if s.Policy {
-		tlvs = append(tlvs,
-			TLV{Type: tlvAssociationTypes, Value: []byte{0, associationPolicy}},
-			Uint32TLV(tlvPolicyCapability, bit[uint32](s.Stateless, policyStateless)))
+		tlvs = append(tlvs, Uint32TLV(tlvPolicyCapability, bit[uint32](s.Stateless, policyStateless)))
 	}
 	return tlvs
+}
+
+// associationTypes returns the value of the ASSOC-Type-List TLV, or nil.
+func (s Stateful) associationTypes() []byte {
+	var types []byte
+	if s.Policy {
+		types = wire.AppendUint16(types, associationPolicy)
+	}
+	if s.Disjoint {
+		types = wire.AppendUint16(types, associationDisjoint)
+	}
+	return types
 }
 
 func (s Stateful) setupCapability() TLV {

@@ -3,6 +3,7 @@ package dissect
 import (
 	"fmt"
 
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -50,8 +51,14 @@ func (o *Object) explainLSP(raw pcep.Object, d *pcep.Dialect) error {
 	return nil
 }
 
-// explainAssociation explains an SR Policy association (RFC 9862). Any other is shown as hex.
+// explainAssociation explains an SR Policy association (RFC 9862) or a disjoint group (RFC 8800).
+// Any other is shown as hex.
 func (o *Object) explainAssociation(raw pcep.Object) error {
+	if disjoint, err := pcep.ParseDisjoint(raw); err == nil {
+		o.explainDisjoint(disjoint)
+		return nil
+	}
+
 	policy, err := pcep.ParsePolicy(raw)
 	if isRefusal(err) {
 		return nil
@@ -65,4 +72,14 @@ func (o *Object) explainAssociation(raw pcep.Object) error {
 	o.add("candidate-path", fmt.Sprintf("preference %d, origin %d, AS %d, %v, discriminator %d %s",
 		policy.Preference, policy.Origin, policy.ASN, policy.Originator, policy.Discriminator, policy.PathName))
 	return nil
+}
+
+func (o *Object) explainDisjoint(d *pcep.Disjoint) {
+	o.add("disjoint-group", view.NewDisjoint(d).String())
+	if d.HasStatus {
+		o.add("achieved", d.Achieved.String())
+	}
+	if d.Remove {
+		o.add("flags", "remove")
+	}
 }

@@ -92,6 +92,7 @@ func lspKey(flags command.LSPName) lspdb.Key { return lspdb.Key{PCC: flags.PCC, 
 func pathRequest(flags *section.Route, sid binding.Request, defaultSetup pcep.SetupType) lspdb.PathRequest {
 	request := lspdb.PathRequest{Segments: flags.SegmentList(), Setup: flags.SetupType(defaultSetup)}
 	request.Binding = sid
+	request.Group = lspdb.GroupChoice{Given: flags.DisjointGroup != nil, Association: flags.Association()}
 
 	constraintsGiven := !reflect.ValueOf(flags.Constraints).IsZero()
 	if constraintsGiven {

@@ -93,6 +93,7 @@ func (n *neighbor) localStateful() pcep.Stateful {
 		MSD:       pcep.Unlimited,
 		MSDv6:     pcep.Unlimited,
 		Policy:    c.Stateful,
+		Disjoint:  c.Stateful,
 		Stateless: true,
 	}
 	if c.RealtimeSync {

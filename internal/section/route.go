@@ -1,6 +1,7 @@
 package section
 
 import (
+	"cmp"
 	"errors"
 	"strconv"
 
@@ -48,6 +49,7 @@ type Route struct {
 	Segments []Segment `toml:"segments" help:"take these SEGMENTS, first hop first: MPLS labels or SRv6 SIDs (default: compute them)"`
 	Setup    string    `toml:"setup" oneof:"sr-mpls srv6" help:"the data PLANE: sr-mpls (default) or srv6"`
 	Constraints
+	Disjointness
 }
 
 // SetupType returns the data plane: that of the segments, or else the one that
@@ -91,5 +93,5 @@ func (r *Route) CheckRoute() *tomlfile.Error {
 	if len(r.Segments)+len(r.Include)+excludes > maxRouteHops {
 		return tomlfile.Fault("segments", "got more than %d segments, includes and excludes together", maxRouteHops)
 	}
-	return r.checkNoNames()
+	return cmp.Or(r.checkDisjointness(), r.checkNoNames())
 }

@@ -47,6 +47,7 @@ func (l *LSP) detail() string {
 	line("Heard from", strings.Join(l.HeardFrom, ", "))
 	line("Intent", l.intent())
 	line("Constraints", strings.Join(l.Constraints, "; "))
+	line("Disjoint group", table.Optional(l.Disjoint))
 	line("Bandwidth", table.Cell(l.Bandwidth))
 	line("Steer", table.List(l.Steer))
 	line("Binding SID", strings.Join(l.BindingSIDs, ", "))

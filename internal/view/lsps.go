@@ -35,6 +35,8 @@ type LSP struct {
 	events.Route
 	Constraints []string       `json:"constraints,omitempty"`
 	Steer       []netip.Prefix `json:"steer,omitempty"`
+	// Disjoint is the disjoint group that the LSP is in, if any.
+	Disjoint *Disjoint `json:"disjoint,omitempty"`
 	// MTU is the smallest on the path, segments included, if the PCE or the config has given it.
 	MTU uint32 `json:"mtu,omitempty"`
 	// BindingSIDs steer into the LSP at its head end. BindingFault says why one that is wanted does not.
@@ -119,6 +121,7 @@ func NewLSP(state *pcep.State) LSP {
 		State:       state.LSP.Operation.String(),
 		Route:       events.NewRoute(state),
 		Constraints: ConstraintTexts(state.Attributes),
+		Disjoint:    NewDisjoint(state.Disjoint),
 		Why:         table.Cell(state.LSP.Error),
 	}
 	if state.LSP.Create {
@@ -231,6 +234,7 @@ func (l LSP) notes() string {
 		table.Note(subject, "", l.intent()) +
 		table.Note(subject, "binding SID: ", strings.Join(l.BindingSIDs, ", ")) +
 		table.Note(subject, "binding SID: ", l.BindingFault) +
+		table.Note(subject, "disjoint group ", table.Optional(l.Disjoint)) +
 		table.Note(subject, "pending: ", table.Optional(l.Pending)) +
 		table.Note(subject, "constraints: ", strings.Join(l.Constraints, "; "))
 }

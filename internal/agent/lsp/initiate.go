@@ -53,6 +53,7 @@ func (p *Peer) create(request *pcep.State, sources sourceAddresses) *pcep.Error 
 	l.pathMTU = p.pathMTUOf(request)
 	l.attributes = request.Attributes
 	l.policy = policyOf(request, l)
+	l.givenGroup = request.DisjointAfter(nil)
 	l.fromPCE = true
 	l.intent = p.intentOf(request)
 	l.binding = bound

@@ -43,6 +43,8 @@ type lsp struct {
 	intent []byte
 	// binding is the LSP's binding SID.
 	binding bindingState
+	// givenGroup is the disjoint group that a PCE has put an initiated LSP in, or nil.
+	givenGroup *pcep.Disjoint
 	// awaitsPath says that a leftover route may be this LSP's, so it stays until a PCE gives a path.
 	awaitsPath bool
 

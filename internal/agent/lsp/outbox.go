@@ -31,6 +31,8 @@ type outbox struct {
 	replaceable map[*lsp]*list.Element
 	// answers counts the reports in the backlog that answer a request.
 	answers int
+	// groups holds, by PLSP-ID, the disjoint group in the last report that was sent.
+	groups map[uint32]*pcep.Disjoint
 	// detached says that the PCE has no more part in the LSPs.
 	detached bool
 
@@ -52,6 +54,7 @@ func newOutbox(lock sync.Locker) outbox {
 	return outbox{
 		backlog:     list.New(),
 		replaceable: map[*lsp]*list.Element{},
+		groups:      map[uint32]*pcep.Disjoint{},
 		backlogged:  make(chan struct{}, 1),
 		drained:     sync.NewCond(lock),
 	}
@@ -101,7 +104,7 @@ func (p *Peer) replace(older *list.Element, s pcep.State) {
 // transmit hands a report to the session, and charges it to the window.
 func (p *Peer) transmit(s pcep.State) {
 	p.withdrawOldBinding(s.LSP)
-	message := p.adapt(s).Message(pcep.MsgReport)
+	message := p.adapt(p.tellGroup(s)).Message(pcep.MsgReport)
 	for _, o := range message.Objects {
 		p.unwritten += objectHeaderLen + len(o.Body)
 	}

@@ -27,6 +27,7 @@ func (l *lsp) state() pcep.State {
 		},
 		ERO:        &pcep.Route{Hops: pcep.SegmentHops(l.segments)},
 		Policy:     l.policy,
+		Disjoint:   l.group(),
 		Attributes: l.attributes,
 	}
 

@@ -177,6 +177,7 @@ func (m *Manager) restoreLSP(r record) ([]netip.Prefix, error) {
 	l.cause = "taken over from an earlier run"
 	l.policy = s.Policy
 	l.attributes = s.Attributes
+	l.givenGroup = s.Disjoint
 	l.setup = s.SRP.Setup
 	l.segments = segments
 	l.pathMTU = r.PathMTU

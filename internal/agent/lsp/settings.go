@@ -88,6 +88,8 @@ type Definition struct {
 	Probe bool
 	// Attributes are the constraints that the PCEs are told of.
 	Attributes pcep.Attributes
+	// Disjoint is the disjoint group that the LSP is in, or nil.
+	Disjoint *pcep.Disjoint
 
 	// Delegate lets a PCE control the LSP.
 	Delegate bool

@@ -113,6 +113,7 @@ func (p *Peer) updated(l *lsp, request *pcep.State, segments []pcep.Segment) lsp
 	case l.initiated(): // All of it is the PCE's to set.
 		next.attributes = request.Attributes
 		next.policy = cmp.Or(request.Policy, l.policy)
+		next.givenGroup = request.DisjointAfter(l.givenGroup)
 	case segments == nil && next.intent == nil: // The PCE has no path, so the operator's applies.
 		next.revert()
 	case segments == nil: // The PCE goes on looking for a path that meets its intent.

@@ -35,6 +35,9 @@ type Job struct {
 	Usable cspf.Test
 	// Shared says that more jobs from the same head end are to come, so that its shortest paths are worth keeping.
 	Shared bool
+
+	// parts, if set, holds the job that each request came from.
+	parts []Job
 }
 
 func (j *Job) booked(port int32) float64 {
@@ -87,7 +90,7 @@ func (n *Network) Answer(ctx context.Context, job *Job) Answer {
 func (s *solver) start(replies *pcep.Replies) bool {
 	known := true
 	for i := range s.job.List {
-		q := s.newQuery(s.job, i)
+		q := s.newQuery(s.job.of(i), i)
 		s.queries = append(s.queries, q)
 
 		reply := pcep.Reply{

@@ -30,6 +30,8 @@ type PathRequest struct {
 	Constraints *Constraints
 	// Binding is the binding SID. In an update, an unspecified one keeps the LSP's own.
 	Binding binding.Request
+	// Group is the disjoint group. In an update, one that is not given keeps the LSP's own.
+	Group GroupChoice
 }
 
 // AddRequest asks a PCC for a new LSP.
@@ -144,6 +146,12 @@ func (l *lsp) checkControlled(key Key) error {
 
 // pathFor returns the pin of an intent, or computes a path. It lets go of the lock for that.
 func (db *DB) pathFor(ctx context.Context, l *lsp, in *intent, setup pcep.SetupType) ([]pcep.Hop, error) {
+	group := l.associationUnder(in)
+	if group != nil && !sameAssociation(group, l.association()) {
+		if refusal := db.checkJoin(l, group); refusal != nil {
+			return nil, errors.New(refusal.Detail)
+		}
+	}
 	if in.pin != nil {
 		return in.pin, nil
 	}
@@ -152,6 +160,9 @@ func (db *DB) pathFor(ctx context.Context, l *lsp, in *intent, setup pcep.SetupT
 	job, refusal := db.job(l, in, setup)
 	if refusal != nil {
 		return nil, refusal
+	}
+	if group != nil && group.Wanted.Kind() != 0 {
+		return db.pathInGroup(ctx, l, group, job)
 	}
 
 	db.mu.Unlock()
@@ -216,19 +227,30 @@ func (db *DB) Add(ctx context.Context, r AddRequest) (*Status, error) {
 			return sent{}, err
 		}
 
+		if err := h.checkNameIsFree(r.Key); err != nil {
+			return sent{}, err
+		}
+
 		in := newIntent(&r)
 		hops, err := db.pathFor(ctx, &lsp{headEnd: h, name: r.Name}, &in, r.Setup)
 		if err != nil {
 			return sent{}, err
 		}
-		if l := h.byName[r.Name]; l != nil && !l.isGone() {
-			return sent{}, fmt.Errorf("%s already has an LSP named %q", r.PCC, r.Name)
+		if err := h.checkNameIsFree(r.Key); err != nil { // The search has let go of the lock.
+			return sent{}, err
 		}
 
 		l := h.lsp(r.Name)
 		l.noteCause(hops, "an operator ran lsp add")
 		return sent{lsp: l, done: db.sendInitiate(l, hops, &in)}, nil
 	})
+}
+
+func (h *headEnd) checkNameIsFree(key Key) error {
+	if l := h.byName[key.Name]; l != nil && !l.isGone() {
+		return fmt.Errorf("%s already has an LSP named %q", key.PCC, key.Name)
+	}
+	return nil
 }
 
 // Update changes an LSP's path and waits for the PCC's answer. The status is nil if the LSP is gone by then.
@@ -271,6 +293,9 @@ func (in *intent) updatedBy(r *PathRequest, setup pcep.SetupType) intent {
 	next.pin = nil
 	if r.Segments != nil {
 		next.pin = pcep.SegmentHops(r.Segments)
+	}
+	if r.Group.Given {
+		next.chosen = r.Group
 	}
 
 	if r.Binding.Choice != binding.Unspecified {

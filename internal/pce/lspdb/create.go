@@ -102,7 +102,7 @@ func (l *lsp) isAsDeclared(s *pcep.State) bool {
 	if s.Policy != nil && s.Policy.Preference != l.creation.preference {
 		return false
 	}
-	return l.isEchoedBy(s)
+	return l.isEchoedBy(s) && l.isGroupEchoedBy(s)
 }
 
 // keepInPlace does what an LSP that a PCE created needs before its path can be looked at. It says whether

@@ -18,7 +18,7 @@
 // DB.mu guards all state. Sessions apply their reports under it, and one goroutine, Run, decides what to
 // send. It lets go of the lock while it searches. The order of locks is placing, the network's Read, mu.
 // Start at PCC.Receive and updateNetwork for the ways in, and at assessment.decide for the rules on when
-// an LSP moves.
+// an LSP moves. apart.go adds those for the members of a disjoint group.
 package lspdb
 
 import (
@@ -35,6 +35,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/internal/task"
+	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // Settings is the operator's rules for LSPs. A value is never changed, only replaced.
@@ -82,6 +83,7 @@ type DB struct {
 	ledger  ledger
 	depends dependencies
 	agenda  agenda
+	groups  map[pcep.DisjointGroup]*group
 	// announcements counts the events that a search in progress may have missed.
 	announcements uint64
 	// syncing holds the PCCs whose sync has yet to end, and absent the LSPs that are only to be initiated.
@@ -122,6 +124,7 @@ func New(log *logrus.Logger, settings func() *Settings, network *compute.Network
 		headEnds:    map[string]*headEnd{},
 		peers:       map[*Peer]bool{},
 		relayed:     map[uint32]*lsp{},
+		groups:      map[pcep.DisjointGroup]*group{},
 		version:     1,
 		syncing:     map[*PCC]bool{},
 		absent:      lspSet{},

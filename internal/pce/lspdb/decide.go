@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -50,6 +51,10 @@ type assessment struct {
 	isRestricted bool
 	// mayOptimize says that nothing more urgent waits than a search for a cheaper path.
 	mayOptimize bool
+
+	// group is nil unless the LSP is in a disjoint group. keepsTo, if set, limits the searches for its sake.
+	group   *groupView
+	keepsTo cspf.Test
 
 	findings
 }
@@ -134,6 +139,10 @@ func (a *assessment) place(ctx context.Context) decision {
 		a.waits.knowledge = true
 		return decision{why: "this PCE has just started, and books no bandwidth until the other PCCs have reported"}
 	}
+	if a.awaitsFellows() {
+		a.waits.knowledge = true
+		return decision{why: "this PCE has just started, and other PCCs may have LSPs in its disjoint group"}
+	}
 
 	hops, whyNot := a.findPath(ctx)
 	switch {
@@ -193,10 +202,12 @@ func (a *assessment) reviewWholePath(ctx context.Context) decision {
 		return a.judgeViolation(ctx)
 	}
 
-	var d decision
-	if a.isDown {
+	d, isDecided := a.keepApart(ctx)
+	switch {
+	case isDecided:
+	case a.isDown:
 		d = a.recover(ctx)
-	} else {
+	default:
 		d = a.optimize(ctx)
 	}
 	d.verified = true

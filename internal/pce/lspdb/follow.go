@@ -73,6 +73,7 @@ func (db *DB) track(l *lsp) {
 	db.depends.followOn.set(l, events)
 	db.depends.naming.set(l, l.namedPrefixes())
 	db.rebook(l)
+	db.noteGroup(l)
 }
 
 // namedPrefixes returns the addresses that must be placed in the topology for an LSP.

@@ -23,7 +23,8 @@ func (p *pcc) expectRefusal(m pcep.Message, want pcep.ErrorCode) {
 func TestAnLSPCountsThoughItsAssociationIsRefused(t *testing.T) {
 	// RFC 8697, section 6.1: flags, type, ID and source. 001f is the Extended Association ID.
 	for body, want := range map[string]pcep.ErrorCode{
-		"00000000 00020001 0aff0001":                            pcep.ErrAssociationType,
+		"00000000 00020001 0aff0001":                            pcep.ErrDisjointTLVMissing,
+		"00000000 00030001 0aff0001":                            pcep.ErrAssociationType,
 		"00000000 00060002 0aff0001":                            pcep.ErrPolicyMismatch,
 		"00000000 00060001 0aff0001 001f0008 00000007 0aff0004": pcep.ErrPolicyTLVMissing,
 	} {

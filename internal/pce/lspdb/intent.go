@@ -20,6 +20,8 @@ type intent struct {
 	added *Constraints
 	// pin is the path that an operator chose, or nil.
 	pin []pcep.Hop
+	// chosen is the disjoint group that an operator chose at a PCE.
+	chosen GroupChoice
 	// recorded says that an operator has had a say, so that updates carry the intent TLV.
 	recorded bool
 	// unsent says that the PCC has yet to be told of the intent as it stands.
@@ -49,6 +51,7 @@ type creation struct {
 func newIntent(r *AddRequest) intent {
 	in := intent{
 		recorded: true,
+		chosen:   r.Group,
 		creation: &creation{endpoint: r.Endpoint, color: r.Color, preference: r.Preference, setup: r.Setup},
 	}
 	in.wantedBinding = r.Binding
@@ -80,11 +83,12 @@ func (in *intent) giveUpCreation() {
 
 // The intent TLV lets an operator's word outlive this PCE, which keeps nothing on disk. A PCC that takes
 // it stores it with the LSP and returns it in its reports, and peers hear it too. It holds 32 bits of
-// flags, and then the PCEP objects of the added constraints.
+// flags, and then the PCEP objects of the added constraints and of the chosen group.
 const (
 	intentPinned uint32 = 1 << iota
 	intentSetupGiven
 	intentHoldingGiven
+	intentGroupGiven
 
 	intentFlagsLen = 4
 )
@@ -107,8 +111,16 @@ func (in *intent) encode() []byte {
 		flags |= intentHoldingGiven
 	}
 
+	objects := objectsOf(added.Attributes)
+	if in.chosen.Given {
+		flags |= intentGroupGiven
+	}
+	if in.chosen.Association != nil {
+		objects = append(objects, in.chosen.Association.Object())
+	}
+
 	// A message is a header as long as our flags, and then objects.
-	value, err := pcep.Message{Type: pcep.MsgUpdate, Objects: objectsOf(added.Attributes)}.MarshalBinary()
+	value, err := pcep.Message{Type: pcep.MsgUpdate, Objects: objects}.MarshalBinary()
 	if err != nil { // The command line bounds constraints to far less than a message.
 		return nil
 	}
@@ -131,15 +143,24 @@ func (in *intent) decode(value []byte, hops []pcep.Hop) bool {
 	}
 
 	added := &Constraints{SetupGiven: flags&intentSetupGiven != 0, HoldingGiven: flags&intentHoldingGiven != 0}
+	chosen := GroupChoice{Given: flags&intentGroupGiven != 0}
+	hasConstraints := false
 	for _, o := range m.Objects {
-		if added.Add(o) != nil {
+		if o.Class == pcep.ClassAssociation {
+			chosen.Association, err = pcep.ParseDisjoint(o)
+		} else {
+			hasConstraints = true
+			err = added.Add(o)
+		}
+		if err != nil {
 			return false
 		}
 	}
 
 	in.recorded = true
+	in.chosen = chosen
 	in.added = nil
-	if len(m.Objects) > 0 {
+	if hasConstraints {
 		in.added = added
 	}
 

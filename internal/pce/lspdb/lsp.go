@@ -57,6 +57,7 @@ type lsp struct {
 	relay
 	intent
 	history
+	membership
 	mtuState
 	timeline
 }

@@ -40,6 +40,9 @@ func (a *assessment) optimize(ctx context.Context) decision {
 		return a.leaveBusyLinks(ctx, busy)
 	case a.isBest || !minimizesCost(request):
 		return decision{}
+	case !a.knowsGroup():
+		a.waits.knowledge = true
+		return decision{}
 	case a.mayOptimize:
 		return a.seekCheaperPath(ctx)
 	default:
@@ -52,6 +55,7 @@ func (a *assessment) isUncertain(links cspf.Path) bool { return a.Loading(links)
 
 // alternative returns the best path that a good one may be given up for, or nil. own is the LSP's traffic.
 func (a *assessment) alternative(ctx context.Context, own float64) ([]pcep.Hop, *compute.Route) {
+	a.keepsTo = a.addsNoOverlap()
 	answer := a.search(ctx, a.avoidingVacated(own))
 	hops, _ := pathOf(answer)
 	if hops == nil || a.hasFailed(hops) {
@@ -59,6 +63,9 @@ func (a *assessment) alternative(ctx context.Context, own float64) ([]pcep.Hop, 
 	}
 	if a.isUncertain(answer.Routes[0].Links) {
 		a.waits.knowledge = true
+		return nil, nil
+	}
+	if !a.othersMakeWay(ctx, placement{hops: hops, links: answer.Routes[0].Links}) {
 		return nil, nil
 	}
 	return hops, &answer.Routes[0]

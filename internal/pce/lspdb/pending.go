@@ -89,6 +89,7 @@ func (db *DB) send(l *lsp, typ pcep.MessageType, s pcep.State, next *intent) cha
 	db.finish(l, errors.New("a later update took its place"))
 	l.pending = &pending{route: asked, until: time.Now().Add(answerTimeout), intent: next, done: make(chan error, 1)}
 	pcc.awaited[s.SRP.ID] = l
+	db.associate(l, &s)
 	if l.report == nil || !sameHops(l.report.Hops(), asked.Hops()) {
 		db.noteEntered(l, asked)
 	}

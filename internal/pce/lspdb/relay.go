@@ -165,6 +165,9 @@ func (p *Peer) asRelayed(l *lsp, s pcep.State, in *intent) pcep.State {
 	s.LSP.Sync = false
 	s.LSP.TLVs = tlvs
 	s.Endpoints = nil
+	if !p.Disjoint {
+		s.Disjoint = nil
+	}
 	s.ERO = cmp.Or(s.ERO, &pcep.Route{})
 	return s
 }

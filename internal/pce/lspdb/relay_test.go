@@ -17,7 +17,9 @@ type peering struct {
 
 func (r *rig) peerWith(other *rig) *peering {
 	open := func(r *rig, name string) *lspdb.Peer {
-		return r.db.OpenPeer(lspdb.Negotiated{Name: name, Identity: "us", Dialect: pcep.DefaultDialect(), KeepsIntent: true})
+		negotiated := lspdb.Negotiated{Name: name, Identity: "us", Dialect: pcep.DefaultDialect(), KeepsIntent: true}
+		negotiated.Disjoint = true
+		return r.db.OpenPeer(negotiated)
 	}
 	p := &peering{from: open(r, "b"), to: open(other, "a"), wire: make(chan []byte)}
 

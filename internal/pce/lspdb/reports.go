@@ -52,13 +52,18 @@ func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error
 // errorTypeAssociation is the Error-Type "Association Error" (RFC 8697, section 7.5).
 const errorTypeAssociation = 26
 
+// badAssociationTLVs holds the errors of other types that concern only an association.
+var badAssociationTLVs = []pcep.ErrorCode{
+	pcep.ErrPolicyTLVMissing, pcep.ErrDisjointTLVMissing, pcep.ErrIncompatibleObjective,
+}
+
 func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
 
 // takeAssociationFault clears and returns a fault that concerns only an association. The LSP exists and holds
 // its bandwidth whether or not it may join the group, so the rest of its report counts.
 func takeAssociationFault(s *pcep.State) error {
 	fault := s.Err
-	if fault == nil || errorType(fault.Code) != errorTypeAssociation && fault.Code != pcep.ErrPolicyTLVMissing {
+	if fault == nil || errorType(fault.Code) != errorTypeAssociation && !slices.Contains(badAssociationTLVs, fault.Code) {
 		return nil
 	}
 
@@ -187,7 +192,7 @@ func (p *PCC) apply(s pcep.State) error {
 		p.paddedNames[s.LSP.ID] = reportedName
 	}
 
-	refusal := l.keepPolicy(&s)
+	refusal := cmp.Or(l.keepPolicy(&s), p.db.learnGroup(l, &s))
 	delegated := s.LSP.Delegate && p.Flags&pcep.CanUpdate != 0
 	switch {
 	case s.LSP.Delegate && !delegated:

@@ -36,11 +36,16 @@ func (db *DB) review(ctx context.Context, l *lsp, u urgency) {
 	if !unchanged || ctx.Err() != nil {
 		return
 	}
+	if a.group.isOutdated() {
+		db.askAsNeeded(l)
+		return
+	}
 
 	db.noteFindings(l, a)
 	if db.announcements != announcements && a.waits.isAny() {
 		db.searchAgain(l)
 	}
+	db.actOnGroup(l, a, d)
 	db.act(l, a, d)
 }
 
@@ -83,6 +88,9 @@ func (db *DB) assess(l *lsp) *assessment {
 		a.inFlux = l.report.Rate() > 0 && db.isInFlux(l, a.trail.Links)
 		a.isBest = l.best.is(l.report.Hops(), &a.job)
 	}
+	if wanted := l.association(); err == nil && l.group != nil && wanted.Wanted.Kind() != 0 {
+		a.group = db.viewGroup(l, wanted, a.job)
+	}
 	return a
 }
 
@@ -108,7 +116,7 @@ func (db *DB) newAssessment(l *lsp) *assessment {
 		mayLackBookings := l.report.Rate() > 0 && !db.hasPassed(l, db.started.Add(hold))
 		a.inHold = mayLackBookings || !db.hasPassed(l, l.movedAt.Add(hold))
 		a.isNewSession = !db.hasPassed(l, a.session.opened.Add(hold))
-	} else if l.constraints().Bandwidth != nil {
+	} else if l.constraints().Bandwidth != nil || l.group != nil {
 		a.awaitsPCCs = db.awaitsPCCs(l, hold)
 	}
 	if l.former != nil {

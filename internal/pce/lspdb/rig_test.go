@@ -168,6 +168,7 @@ func (r *rig) open(name string, can ability) *pcc {
 			Setups:      []pcep.SetupType{pcep.SetupRSVP, pcep.SetupSRMPLS},
 			MSD:         8,
 			ListsPolicy: can == agent,
+			Disjoint:    can == agent,
 		},
 		KeepsIntent: can == agent,
 		TakesMTU:    can == agent,
@@ -266,6 +267,8 @@ func (p *pcc) answer(s, asked pcep.State, operation pcep.Operation) pcep.State {
 	if s.LSP.Create && p.IsAgent && asked.ERO != nil {
 		s.Attributes = asked.Attributes
 		s.Policy = asked.Policy
+		s.Disjoint = asked.DisjointAfter(s.Disjoint)
+		s.Leaves = asked.Leaves
 	}
 	s.Bandwidth = cmp.Or(asked.Bandwidth, s.Bandwidth)
 

@@ -14,6 +14,14 @@ import (
 // findPath returns the best path that the LSP can have, or says why there is none. It avoids vacated links
 // and paths that have failed, unless there is no other.
 func (a *assessment) findPath(ctx context.Context) ([]pcep.Hop, string) {
+	if a.group != nil {
+		return a.findDisjointPath(ctx)
+	}
+	return a.findOwnPath(ctx)
+}
+
+// findOwnPath is findPath without moving any other LSP.
+func (a *assessment) findOwnPath(ctx context.Context) ([]pcep.Hop, string) {
 	best := a.search(ctx, a.avoidingVacated(math.Inf(1)))
 	if best.Routes == nil && len(a.unsettled) > 0 {
 		best = a.search(ctx, nil)
@@ -59,12 +67,20 @@ func (a *assessment) detour(ctx context.Context, failed cspf.Path) []pcep.Hop {
 func (a *assessment) search(ctx context.Context, usable cspf.Test) compute.Answer {
 	job := a.job
 	job.Usable = usable
+	if a.keepsTo != nil {
+		job.Usable = allOf(usable, a.keepsTo)
+	}
 
 	answer := a.Answer(ctx, &job)
+	a.noteSearch(answer)
+	return answer
+}
+
+// noteSearch keeps what would change the outcome of a search.
+func (a *assessment) noteSearch(answer compute.Answer) {
 	a.searched = true
 	a.waits.blocked = append(a.waits.blocked, answer.Blocked...)
 	a.waits.fewerRoutes = a.waits.fewerRoutes || answer.Detoured
-	return answer
 }
 
 // pathOf returns an answer's hops, or else says why it has none.

@@ -27,6 +27,8 @@ type Status struct {
 	Delegated bool
 	// Constraints are those in force: the LSP's own, and what an operator has laid over them.
 	Constraints pcep.Attributes
+	// Group is nil unless the LSP is in a disjoint group.
+	Group *GroupStatus
 	// MTU is that which the PCC has for the path from a PCE, or 0.
 	MTU uint32
 	// Bindings are the reported binding SIDs. BindingFault says how they differ from those that are wanted.
@@ -144,6 +146,7 @@ func (db *DB) status(l *lsp) Status {
 		Direct:      l.fromPCC.state != unheard,
 		Delegated:   l.isControlled(),
 		Constraints: l.constraints(),
+		Group:       db.groupStatus(l),
 		MTU:         l.reportedMTU,
 		Pinned:      l.pin != nil,
 		Declared:    l.isDeclared(),

@@ -32,6 +32,7 @@ func LSP(s *lspdb.Status) view.LSP {
 	}
 
 	row.Constraints = view.ConstraintTexts(s.Constraints)
+	row.Disjoint = disjoint(s.Group)
 	row.MTU = s.MTU
 	row.SetBindings(s.BindingFault, s.Bindings...)
 	row.Pinned = s.Pinned
@@ -71,6 +72,17 @@ func LSP(s *lspdb.Status) view.LSP {
 		row.DelegatedTo = "self"
 	}
 	return row
+}
+
+func disjoint(s *lspdb.GroupStatus) *view.Disjoint {
+	if s == nil {
+		return nil
+	}
+
+	d := view.NewDisjoint(s.Disjoint)
+	d.State = string(s.State)
+	d.Others = s.Others
+	return d
 }
 
 func route(p *lspdb.Path) view.Route {
