@@ -52,9 +52,9 @@ func (db *DB) receive(m pcep.Message, closed *bool, apply func(pcep.State) error
 // errorTypeAssociation is the Error-Type "Association Error" (RFC 8697, section 7.5).
 const errorTypeAssociation = 26
 
-// badAssociationTLVs holds the errors of other types that concern only an association.
-var badAssociationTLVs = []pcep.ErrorCode{
-	pcep.ErrPolicyTLVMissing, pcep.ErrDisjointTLVMissing, pcep.ErrIncompatibleObjective,
+func concernsAssociation(code pcep.ErrorCode) bool {
+	badTLVs := []pcep.ErrorCode{pcep.ErrPolicyTLVMissing, pcep.ErrDisjointTLVMissing, pcep.ErrIncompatibleObjective}
+	return errorType(code) == errorTypeAssociation || slices.Contains(badTLVs, code)
 }
 
 func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
@@ -63,7 +63,7 @@ func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
 // its bandwidth whether or not it may join the group, so the rest of its report counts.
 func takeAssociationFault(s *pcep.State) error {
 	fault := s.Err
-	if fault == nil || errorType(fault.Code) != errorTypeAssociation && !slices.Contains(badAssociationTLVs, fault.Code) {
+	if fault == nil || !concernsAssociation(fault.Code) {
 		return nil
 	}
 
