@@ -359,7 +359,7 @@ func (a *assessment) maySeparate() bool {
 	case v.isStrict(), !v.isRelaxed:
 		return true
 	default: // The path of a member that we have lost sight of only looks free.
-		return v.group.missing == 0 && !a.inHold
+		return !v.hasLostMember && !a.inHold
 	}
 }
 
@@ -367,7 +367,7 @@ func (a *assessment) maySeparate() bool {
 // a fellow at a head end that has no session.
 func (a *assessment) knowsGroup() bool {
 	v := a.group
-	return v == nil || len(v.others) > 0 && !v.mayLackMembers && !v.isUnsettled
+	return v == nil || len(v.others) > 0 && !v.hasLostMember && !v.mayLackMembers && !v.isUnsettled
 }
 
 // addsNoOverlap passes the links that a re-optimisation may use. It is nil if all will do.

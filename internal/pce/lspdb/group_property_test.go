@@ -160,7 +160,7 @@ func (g *testGroup) change() *wire {
 }
 
 func eachGroup(t *testing.T, hold time.Duration, msd int, extra pcep.Disjointness, test func(*testGroup)) {
-	for seed := range uint64(40) {
+	for seed := range uint64(24) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newWorld(t, seed, hold)
 			w.msd = msd

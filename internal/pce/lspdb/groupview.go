@@ -57,7 +57,9 @@ type groupView struct {
 
 	// awaitsAnswer says that another member has yet to answer an update of ours.
 	awaitsAnswer bool
-	// mayLackMembers says that a member which we do not know of may be using any link.
+	// hasLostMember says that a member went with its session, and mayLackMembers that one may never have been
+	// reported. Either may be using any link.
+	hasLostMember  bool
 	mayLackMembers bool
 	// isUnsettled says that another member may not be where we last heard that it was.
 	isUnsettled bool
@@ -115,11 +117,11 @@ func (db *DB) viewGroup(l *lsp, wanted *pcep.Disjoint, job compute.Job) *groupVi
 	v.group = db.groups[wanted.Group]
 	if v.group != nil {
 		v.version = v.group.version
-		v.mayLackMembers = v.group.missing > 0
+		v.hasLostMember = v.group.missing > 0
 	}
 	if foundInPlace := l.report.hasPath() && l.placedAt.IsZero(); foundInPlace {
 		v.isStartingUp = !db.hasPassed(l, db.started.Add(db.settings().Hold))
-		v.mayLackMembers = v.mayLackMembers || db.network.AwaitsRouters()
+		v.mayLackMembers = db.network.AwaitsRouters()
 	}
 	return v
 }
