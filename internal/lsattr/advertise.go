@@ -43,7 +43,8 @@ func (n SRv6Node) Objects(node linkstate.Identity) []linkstate.Object {
 	id := node
 	id.Kind = linkstate.PrefixV6
 	id.Descriptors = linkstate.TLVs("").WithPrefix(n.Locator)
-	objects := []linkstate.Object{{Key: id.Key(), Attrs: linkstate.TLVs("").WithUints(Locator, flagsAndAlgorithm, metric)}}
+	locator := linkstate.TLVs("").WithUints(Locator, flagsAndAlgorithm, metric)
+	objects := []linkstate.Object{{Key: id.Key(), Attrs: locator}}
 
 	id.Kind = linkstate.SRv6SID
 	for _, sid := range n.SIDs {

@@ -265,7 +265,8 @@ func (m *Manager) allocate(a *adjacencies, link int, key adjacencyKey) (fib.Key,
 // is most often the likely one, but not if it was taken then, or the interface was renamed.
 func (m *Manager) leftoverSegment(a *adjacencies, link int, key adjacencyKey) (fib.Key, bool) {
 	fits := func(segment fib.Key) bool {
-		return m.leftovers[segment] != nil && a.inRange(segment) && m.held[segment].Equal(a.route(segment, key.on(link)))
+		isCandidate := m.leftovers[segment] != nil && a.inRange(segment)
+		return isCandidate && m.held[segment].Equal(a.route(segment, key.on(link)))
 	}
 	if likely := a.probe(key, 0); fits(likely) {
 		return likely, true

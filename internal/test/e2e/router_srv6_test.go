@@ -9,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
@@ -97,7 +99,8 @@ func TestRouterSRv6NeedsNoIGP(t *testing.T) {
 	expect("r2")
 	for _, h := range r {
 		for _, route := range ourRoutes(h) {
-			l.Must(h.Netlink.RouteDel(&route))
+			// An LSP's route may have gone with its first SID.
+			_ = h.Netlink.RouteDel(&netlink.Route{Dst: route.Dst, Protocol: route.Protocol})
 		}
 	}
 	expect("r2")
