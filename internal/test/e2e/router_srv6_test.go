@@ -77,10 +77,10 @@ func TestRouterSRv6NeedsNoIGP(t *testing.T) {
 	}
 
 	waitForLSP(pce, "gold", upBy("r2"))
-	t.Log(ip(r[0], "-6 route show proto 204"), mustSay(pce, "show topology", 0), mustSay(pce, "show lsps", 0))
+	t.Log(ip(r[0], "-6 route show table all proto 204"), mustSay(pce, "show topology", 0), mustSay(pce, "show lsps", 0))
 	expect("r2")
 	// Linux 6.1 has NEXT-CSID for End alone, and takes the flavour for End.X without a word.
-	waitForIP(r[0], "-6 route show fc00:0:1::/48", "next-csid")
+	waitForIP(r[0], "-6 route show table all fc00:0:1::/48", "next-csid")
 	waitForIP(r[0], "sr tunsrc show", "fc00:0:1:e000::")
 
 	r[1].SetUp("r4", false)
