@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"maps"
 	"net/netip"
 	"slices"
@@ -289,27 +290,21 @@ func (m *Manager) activePath(key fib.Key) *lsp {
 	holders := m.holders[key]
 	setup := holders[0].binding.SID.Setup()
 
-	var best *lsp
-	consider := func(l *lsp) {
-		if l.setup != setup || m.candidates[l].route.IsDead() {
-			return
+	bestOf := func(lsps iter.Seq[*lsp], mustBeUp bool) (best *lsp) {
+		for l := range lsps {
+			if l.setup != setup || m.candidates[l].route.IsDead() || mustBeUp && !l.up {
+				continue
+			}
+			if best == nil || cmp.Or(cmp.Compare(best.preference(), l.preference()), compareIDs(l, best)) < 0 {
+				best = l
+			}
 		}
-		if best == nil || cmp.Or(cmp.Compare(best.preference(), l.preference()), compareIDs(l, best)) < 0 {
-			best = l
-		}
+		return best
 	}
 
-	for _, l := range holders {
-		if l.up {
-			consider(l)
-		}
-	}
-	if best == nil {
-		for l := range m.policies[holders[0].policyKey()] {
-			consider(l)
-		}
-	}
-	return best
+	// One that is up comes first, as a better one may have a route and have failed its probes.
+	policy := maps.Keys(m.policies[holders[0].policyKey()])
+	return cmp.Or(bestOf(slices.Values(holders), true), bestOf(policy, true), bestOf(policy, false))
 }
 
 // removeReleased removes the routes of the SIDs that no LSP has any more.

@@ -99,7 +99,9 @@ func (m *Manager) recordMove(l *lsp, before *events.Route, cause string) {
 }
 
 func (m *Manager) addEvent(l *lsp, change events.Change, from, to *events.Route, why string) events.Event {
-	e := events.Event{Time: time.Now(), Kind: events.LSPEvent, Name: l.name, Change: change, From: from, To: to, Why: why}
+	e := events.Event{Time: time.Now(), Kind: events.LSPEvent, Name: l.name, Change: change, Why: why}
+	e.From = from
+	e.To = to
 	e.Nodes = []string{l.endpoint.String()}
 	m.Events.Add(e)
 	return e

@@ -409,3 +409,20 @@ func TestProbingFollowsAReload(t *testing.T) {
 		})
 	})
 }
+
+func TestABindingSIDLeavesAPathWhoseProbesFail(t *testing.T) {
+	withProbes(t, func(r *rig, n *probedNetwork) {
+		pair := probedPair()
+		r.start(bound(pair[0], "1000"), pair[1])
+		r.pass(aWhile)
+		r.expectBindings("1000 [1001]")
+
+		n.cut(primaryLabel)
+		r.pass(switchTime)
+		r.expectBindings("1000 [1002]")
+
+		n.mend(primaryLabel)
+		r.pass(probeHold + aWhile)
+		r.expectBindings("1000 [1001]")
+	})
+}

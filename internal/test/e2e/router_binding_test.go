@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"syscall"
@@ -57,50 +56,34 @@ func TestRouterTakesTrafficByAnSRv6BindingSID(t *testing.T) {
 	}
 	l := newLab(t)
 	pce := startPCE(l, "")
-	d := newSquare(l)
-	r := d.r
-	customer := d.addCustomer()
-	r[3].AddAddrs("lo", "2001:db8:4::1/128")
-	for i, transit := range r[1:3] {
-		n := i + 2
-		r[0].AddAddrs(transit.Name, fmt.Sprintf("2001:db8:1%d::/127", n))
-		transit.AddAddrs("r1", fmt.Sprintf("2001:db8:1%d::1/127", n))
-		transit.AddAddrs("r4", fmt.Sprintf("2001:db8:%d4::/127", n))
-		r[3].AddAddrs(transit.Name, fmt.Sprintf("2001:db8:%d4::1/127", n))
-		ip(r[0], fmt.Sprintf("route add fc00:0:%d::/48 via 2001:db8:1%d::1", n, n))
-		ip(transit, fmt.Sprintf("route add fc00:0:%d::1 encap seg6local action End dev r1", n))
-		ip(transit, fmt.Sprintf("route add fc00:0:4::/48 via 2001:db8:%d4::1", n))
-	}
-	for _, h := range r {
-		h.Sysctl("net/ipv6/conf/all/forwarding", "1")
-	}
+	d, client := newLocatorDiamond(l)
+	head := d.agents[0]
+	waitForLSP(pce, "gold", upBy("r2"))
 
-	// At r4, the first SID ends the LSP, and the second the customer's own segment list.
-	ip(r[3], "route add fc00:0:4::6 encap seg6local action End.DT6 table main dev r2")
-	ip(r[3], "route add fc00:0:4::7 encap seg6local action End.DT6 table local dev r2")
+	mustSay(pce, "lsp update --pcc r1 --name gold --binding-sid auto", 0, "binding SID: fc00:0:1:f")
+	sid := waitForLSP(head, "gold", func(l view.LSP) bool { return len(l.BindingSIDs) == 1 }).BindingSIDs[0]
 
-	head := r[0].Agent(agentConfig(r[0], "sr.locator = 'fc00:0:1::/48'") + "stateful = true\naccept_initiated = true\n")
-	waitForSession(pce, "r1", synced)
-	mustSay(pce, "lsp add --pcc r1 --name six --endpoint 2001:db8:4::9 --segments fc00:0:2::1,fc00:0:4::6 --binding-sid auto",
-		0, "binding SID: fc00:0:1:f")
-	sid := waitForLSP(head, "six", isUp).BindingSIDs[0]
-
-	ip(customer, "route add 2001:db8:4::1 encap seg6 mode encap segs "+sid+",fc00:0:4::7 dev r1")
-	entering := d.fromCustomer(customer)
+	// No router has a route to the SID at which r4 decapsulates, so only the LSP can take the packets there.
+	ip(client, "route add 2001:db8:4::1 encap seg6 mode encap segs "+sid+",fc00:0:4:e000:: dev r1")
+	entering := d.fromCustomer(client)
 	entering.expectPackets("2001:db8:4::1", "r2")
 
-	mustSay(pce, "lsp update --pcc r1 --name six --segments fc00:0:3::1,fc00:0:4::6", 0, sid)
+	d.r[1].SetUp("r4", false)
+	waitForLSP(pce, "gold", upBy("r3"))
 	entering.expectPackets("2001:db8:4::1", "r3")
 
 	head.Stop(syscall.SIGKILL)
-	waitForLSP(pce, "six", func(l view.LSP) bool { return l.Stale != nil })
+	waitForLSP(pce, "gold", func(l view.LSP) bool { return l.Stale != nil })
+	entering.expectPackets("2001:db8:4::1", "r3")
 	head.Start()
-	waitForLSP(pce, "six", func(l view.LSP) bool { return l.Stale == nil && hasBindingSID(sid)(l) })
+	waitForLSP(pce, "gold", func(l view.LSP) bool {
+		return l.Stale == nil && l.DelegatedTo == "self" && hasBindingSID(sid)(l)
+	})
 	entering.expectPackets("2001:db8:4::1", "r3")
 
-	mustSay(pce, "lsp delete --pcc r1 --name six", 0)
-	lab.Wait(t, "the SID to go", func() error {
-		routes := ip(r[0], "-6 route")
-		return lab.Expect(!strings.Contains(routes, sid), "got\n%s", routes)
-	})
+	reconfigure(head, strings.Replace(locatorConfig(d.r[0], locatorConfigs[0]), "setup =", "binding_sid = 'none'\nsetup =", 1))
+	waitForLSP(pce, "gold", func(l view.LSP) bool { return len(l.BindingSIDs) == 0 })
+	if routes := ip(d.r[0], "-6 route"); strings.Contains(routes, sid) {
+		t.Errorf("%s is still in\n%s", sid, routes)
+	}
 }

@@ -157,7 +157,7 @@ func (m *machine) runQEMU() (console string, err error) {
 	defer func() { _ = os.Remove(initramfs) }()
 
 	// The emulator pays dearly for the guest's defences against its own programs, and there is nothing to defend.
-	kernelArgs := []string{"console=ttyS0", "quiet", "panic=-1", "mitigations=off", vmVariable + "=1"}
+	kernelArgs := []string{"console=ttyS0", "quiet", "panic=-1", "mitigations=off", "no_timer_check", vmVariable + "=1"}
 	testArgs := []string{"--", "-test.v", "-test.run=^(" + strings.Join(m.tests, "|") + ")$"}
 	commandLine := strings.Join(slices.Concat(kernelArgs, m.environment, testArgs), " ")
 
