@@ -191,7 +191,8 @@ func (db *DB) recordRemoval(l *lsp) {
 }
 
 func (db *DB) addEvent(l *lsp, change events.Change, from, to *recordedPath, why string) events.Event {
-	e := events.Event{Time: time.Now(), Kind: events.LSPEvent, PCC: l.headEnd.name, Name: l.name, Change: change, Why: why}
+	e := events.Event{Time: time.Now(), Kind: events.LSPEvent, Name: l.name, Change: change, Why: why}
+	e.PCC = l.headEnd.name
 	if home := l.headEnd.home; home != nil {
 		e.Nodes = []string{home.ID, home.DisplayName()}
 	}
