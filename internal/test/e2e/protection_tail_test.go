@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
+	stampcodec "github.com/pcc-agent/pcc-agent/internal/agent/stamp"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 )
 
@@ -24,7 +24,7 @@ func TestTheTailEndAnswersOnlyChosenSources(t *testing.T) {
 
 	dial := func(source string) (conn *net.UDPConn) {
 		r[0].Do(func() (err error) {
-			to := &net.UDPAddr{IP: routerID(2).AsSlice(), Port: stamp.Port}
+			to := &net.UDPAddr{IP: routerID(2).AsSlice(), Port: stampcodec.Port}
 			conn, err = net.DialUDP("udp4", &net.UDPAddr{IP: net.ParseIP(source)}, to)
 			return err
 		})
@@ -33,13 +33,13 @@ func TestTheTailEndAnswersOnlyChosenSources(t *testing.T) {
 	}
 	// ask returns what follows the base of the reply, or an error if none comes soon.
 	ask := func(conn *net.UDPConn, tlvs []byte) ([]byte, error) {
-		if _, err := conn.Write(append(make([]byte, stamp.BaseLen), tlvs...)); err != nil {
+		if _, err := conn.Write(append(make([]byte, stampcodec.BaseLen), tlvs...)); err != nil {
 			return nil, err
 		}
 		l.Must(conn.SetReadDeadline(time.Now().Add(100 * time.Millisecond)))
-		reply := make([]byte, stamp.MaxLen)
+		reply := make([]byte, stampcodec.MaxLen)
 		n, err := conn.Read(reply)
-		return reply[min(n, stamp.BaseLen):n], err
+		return reply[min(n, stampcodec.BaseLen):n], err
 	}
 	expect := func(conn *net.UDPConn, tlvs, want []byte) {
 		t.Helper()
@@ -71,7 +71,7 @@ func TestTheTailEndAnswersOnlyChosenSources(t *testing.T) {
 // isListening says that the STAMP port is taken.
 func isListening(h *lab.Host) bool {
 	return h.Try(func() error {
-		conn, err := net.ListenUDP("udp", &net.UDPAddr{Port: stamp.Port})
+		conn, err := net.ListenUDP("udp", &net.UDPAddr{Port: stampcodec.Port})
 		if err != nil {
 			return err
 		}
