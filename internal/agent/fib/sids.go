@@ -20,8 +20,9 @@ const Loopback = loopbackIndex
 type Action uint32
 
 const (
-	// End and EndX are those of RFC 8986, sections 4.1 and 4.2.
-	End  Action = nl.SEG6_LOCAL_ACTION_END
+	// End goes on to the next SID (RFC 8986, section 4.1).
+	End Action = nl.SEG6_LOCAL_ACTION_END
+	// EndX does so by way of one neighbour (RFC 8986, section 4.2).
 	EndX Action = nl.SEG6_LOCAL_ACTION_END_X
 	// Receive is a local route without seg6local. With seg6_enabled, the kernel treats the address as End
 	// with the USD flavour, for IPv4 and IPv6 alike (RFC 8986, section 4.16.3).

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"maps"
 	"net/netip"
 	"slices"
@@ -290,21 +289,27 @@ func (m *Manager) activePath(key fib.Key) *lsp {
 	holders := m.holders[key]
 	setup := holders[0].binding.SID.Setup()
 
-	bestOf := func(lsps iter.Seq[*lsp], mustBeUp bool) (best *lsp) {
-		for l := range lsps {
-			if l.setup != setup || m.candidates[l].route.IsDead() || mustBeUp && !l.up {
-				continue
-			}
-			if best == nil || cmp.Or(cmp.Compare(best.preference(), l.preference()), compareIDs(l, best)) < 0 {
-				best = l
-			}
+	var best *lsp
+	consider := func(l *lsp) {
+		if l.setup != setup || m.candidates[l].route.IsDead() {
+			return
 		}
-		return best
+		if best == nil || m.compareForBinding(l, best) < 0 {
+			best = l
+		}
 	}
 
-	// One that is up comes first, as a better one may have a route and have failed its probes.
-	policy := maps.Keys(m.policies[holders[0].policyKey()])
-	return cmp.Or(bestOf(slices.Values(holders), true), bestOf(policy, true), bestOf(policy, false))
+	for _, l := range holders {
+		if l.up {
+			consider(l)
+		}
+	}
+	if best == nil {
+		for l := range m.policies[holders[0].policyKey()] {
+			consider(l)
+		}
+	}
+	return best
 }
 
 // removeReleased removes the routes of the SIDs that no LSP has any more.

@@ -188,3 +188,18 @@ func whyOutdone(l, winner *lsp, prefix netip.Prefix, verdict protect.State) erro
 	}
 	return err
 }
+
+// compareForBinding ranks the candidate paths for a binding SID, best first. The probes count as they do for a prefix.
+func (m *Manager) compareForBinding(a, b *lsp) int {
+	standingOf := func(l *lsp) standing {
+		if len(l.steer) == 0 {
+			return eligible
+		}
+		return m.standingFor(l, l.steer[0], &outcome{route: m.candidates[l].route, verdict: m.verdict(l)})
+	}
+	return cmp.Or(
+		cmp.Compare(standingOf(a), standingOf(b)),
+		cmp.Compare(b.preference(), a.preference()),
+		compareIDs(a, b),
+	)
+}

@@ -59,8 +59,8 @@ func (n *probedNetwork) change(f func()) {
 	f()
 }
 
-func (n *probedNetwork) cut(label uint32)  { n.change(func() { n.lost[label] = allProbes }) }
-func (n *probedNetwork) mend(label uint32) { n.change(func() { delete(n.lost, label) }) }
+func (n *probedNetwork) cut(label uint32) { n.change(func() { n.lost[label] = allProbes }) }
+func (n *probedNetwork) mendPrimary()     { n.change(func() { delete(n.lost, primaryLabel) }) }
 
 func (n *probedNetwork) loseEverywhere(kinds ...protect.Kind) {
 	n.change(func() { n.lostEverywhere = kinds })
@@ -164,11 +164,11 @@ func TestLostProbesSwitchAtOnceAndGoBackAfterTheHold(t *testing.T) {
 
 		// A relapse starts the hold time again.
 		r.withoutWrites(func() {
-			n.mend(primaryLabel)
+			n.mendPrimary()
 			r.pass(aWhile)
 			n.cut(primaryLabel)
 			r.pass(switchTime)
-			n.mend(primaryLabel)
+			n.mendPrimary()
 			r.pass(aWhile)
 		})
 		r.expectProbes("down/holding up/up")
@@ -272,7 +272,7 @@ func TestTheLastPathKeepsItsTraffic(t *testing.T) {
 		r.expectProbes("down/failed up/silent")
 
 		// The hold time is no reason to stay on a path that has failed.
-		n.mend(primaryLabel)
+		n.mendPrimary()
 		r.pass(switchTime)
 		r.expectRoutes(onPrimary)
 	})
@@ -410,19 +410,22 @@ func TestProbingFollowsAReload(t *testing.T) {
 	})
 }
 
-func TestABindingSIDLeavesAPathWhoseProbesFail(t *testing.T) {
+func TestABindingSIDLeavesAFailedPath(t *testing.T) {
 	withProbes(t, func(r *rig, n *probedNetwork) {
+		r.config.Binding = BindingSettings{FirstLabel: 5000, LabelCount: 1000}
 		pair := probedPair()
-		r.start(bound(pair[0], "1000"), pair[1])
-		r.pass(aWhile)
-		r.expectBindings("1000 [1001]")
+		pair[0] = bound(pair[0], "5000")
+		r.startProbing(pair...)
+		r.expectBindings("5000 [1001]")
 
 		n.cut(primaryLabel)
 		r.pass(switchTime)
-		r.expectBindings("1000 [1002]")
+		r.expectBindings("5000 [1002]")
 
-		n.mend(primaryLabel)
-		r.pass(probeHold + aWhile)
-		r.expectBindings("1000 [1001]")
+		n.mendPrimary()
+		r.pass(aWhile)
+		r.expectBindings("5000 [1002]")
+		r.pass(aWhile)
+		r.expectBindings("5000 [1001]")
 	})
 }

@@ -63,7 +63,7 @@ func (r *rig) expectSIDRoutes(want int) {
 func (r *rig) expectPushed(want ...any) {
 	r.t.Helper()
 	routes, _ := r.kernel.List()
-	if got := routes[addressKey(r4)].SIDs; fmt.Sprint(got) != fmt.Sprintf("%v", want[:]) {
+	if got := routes[addressKey(r4)].SIDs; fmt.Sprint(got) != fmt.Sprintf("%v", want) {
 		r.t.Fatalf("the route has %v, want %v", got, want)
 	}
 }

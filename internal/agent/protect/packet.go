@@ -172,10 +172,12 @@ func withSIDs(source netip.Addr, sids []netip.Addr, packet []byte) []byte {
 }
 
 // The Control Code sub-TLV of the Return Path TLV (RFC 9503, section 4.1.1).
+const controlCode stamp.TLVType = 1
+
+// Its length, and its flag for a reply on the link by which the probe arrived.
 const (
-	controlCode     stamp.TLVType = 1
-	controlCodeLen                = 4
-	replyOnSameLink               = 1
+	controlCodeLen  = 4
+	replyOnSameLink = 1
 )
 
 // sameLinkTLV asks for the reply on the link by which the probe arrives.

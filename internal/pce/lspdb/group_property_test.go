@@ -39,7 +39,7 @@ func newTestGroup(w *world, members int, wanted pcep.Disjointness) *testGroup {
 		id := uint32(i + 1)
 		w.delegate(id, from, to, pcep.Attributes{})
 		h := w.heads[from]
-		h.lsps[id] = with(h.lsps[id], func(s *pcep.State) { s.Disjoint = groupOf(1, wanted) })
+		h.lsps[id] = with(h.lsps[id], func(s *pcep.State) { s.Disjoint = groupOne(wanted) })
 		w.report(h, h.lsps[id])
 		if w.IntN(2) == 0 {
 			w.settle()

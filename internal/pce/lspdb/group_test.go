@@ -19,13 +19,13 @@ const (
 	strictByLink = pcep.DisjointLink | pcep.DisjointStrict
 )
 
-func groupOf(id uint16, wanted pcep.Disjointness) *pcep.Disjoint {
-	return &pcep.Disjoint{Group: pcep.DisjointGroup{ID: id, Source: netip.IPv4Unspecified()}, Wanted: wanted}
+func groupOne(wanted pcep.Disjointness) *pcep.Disjoint {
+	return &pcep.Disjoint{Group: pcep.DisjointGroup{ID: 1, Source: netip.IPv4Unspecified()}, Wanted: wanted}
 }
 
 // grouped is an LSP of group 1 from r1 to r4.
 func grouped(name string, wanted pcep.Disjointness, labels ...uint32) pcep.State {
-	return with(lsp(name, 0, labels...), func(s *pcep.State) { s.Disjoint = groupOf(1, wanted) })
+	return with(lsp(name, 0, labels...), func(s *pcep.State) { s.Disjoint = groupOne(wanted) })
 }
 
 func fromR5(s pcep.State) pcep.State {
@@ -292,7 +292,7 @@ func TestAReportJoinsAndLeavesAGroup(t *testing.T) {
 		b = p.obey(b, "update b [113 134]") // This report does not repeat the association.
 		p.quiet(long)
 
-		b.Leave(groupOf(1, byLink))
+		b.Leave(groupOne(byLink))
 		p.report(b)
 		p.expect("update b [112 124]")
 	})
@@ -320,10 +320,10 @@ func TestAnOperatorsGroupOutlivesThePCE(t *testing.T) {
 			return lspdb.PathRequest{Group: lspdb.GroupChoice{Given: true, Association: d}}
 		}
 
-		err := r.update("b", choose(groupOf(1, strictByLink)))()
+		err := r.update("b", choose(groupOne(strictByLink)))()
 		testenv.Contains(r.T, fmt.Sprint(err), "r1/a has another kind or strictness in disjoint group 1")
 
-		done := r.update("b", choose(groupOf(1, byLink)))
+		done := r.update("b", choose(groupOne(byLink)))
 		b = p.obey(b, "update b [113 134]")
 		r.must(done())
 
