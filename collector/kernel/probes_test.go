@@ -48,6 +48,8 @@ func TestFailedProbesAreDamped(t *testing.T) {
 			synctest.Wait()
 
 			status := r.Interfaces()[0]
+			r.mu.Lock()
+			defer r.mu.Unlock()
 			isUp := want == "up"
 			if status.State != want || (len(status.Neighbors) == 1) != isUp || (unreachable == nil) != isUp {
 				t.Fatalf("got %+v with %v unreachable, want %s", status, unreachable, want)
@@ -63,6 +65,8 @@ func TestFailedProbesAreDamped(t *testing.T) {
 
 		time.Sleep(15 * time.Second)
 		synctest.Wait()
+		r.mu.Lock()
+		defer r.mu.Unlock()
 		if unreachable != nil {
 			t.Error("the hold-down did not end")
 		}

@@ -61,7 +61,7 @@ func TestLinkEventsNeedNoReader(t *testing.T) {
 		r.feed("r2", without(ownedBy(2, square(agentMesh)), agentMesh.Half(2, 4, 10))).Close(staleTime)
 		expect("r2 - r4: down: missing from the synchronization of r2" + ends)
 		back := r.feed("r2", ownedBy(2, square(agentMesh)))
-		expect("r2 - r4: up: reported by r2" + ends)
+		expect("r2 - r4: up: back in a synchronization" + ends)
 
 		back.Close(staleTime)
 		time.Sleep(long)

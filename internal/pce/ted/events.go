@@ -29,8 +29,8 @@ type linkNotice struct {
 	report *Report
 	change events.Change
 	at     time.Time
-	// how says what the PCC did, as in "withdrawn by".
-	how string
+	// why says who did what, as in "withdrawn by r2".
+	why string
 }
 
 // wire is a link as seen from one of its ends.
@@ -84,7 +84,8 @@ func (db *DB) noteLink(r *Report, change events.Change, how string) {
 		return
 	}
 
-	db.store.notices = append(db.store.notices, linkNotice{report: r, change: change, at: time.Now(), how: how})
+	notice := linkNotice{report: r, change: change, at: time.Now(), why: how + " " + r.Source}
+	db.store.notices = append(db.store.notices, notice)
 	db.hasNotedLinks = true
 	db.wakeRecorder()
 }
@@ -172,7 +173,8 @@ func isNew(l *Link, added map[linkstate.Key]int) bool {
 	})
 }
 
-// recordReturns finds the links that were down and have come back in a sync, which leaves no notice.
+// recordReturns finds the links that were down and have come back in a sync. That leaves no notice, and so does
+// not say whose sync it was.
 func (r *linkRecorder) recordReturns(changes *Changes) {
 	if r.count == 0 {
 		return
@@ -180,7 +182,7 @@ func (r *linkRecorder) recordReturns(changes *Changes) {
 
 	for _, l := range changes.Links {
 		if w := wireOf(l); isLive(l) && l.Stale() == nil && r.isDown(w) {
-			r.record(changes.Join, w, linkNotice{report: l.Reports[0], change: events.Up, how: "reported by"})
+			r.record(changes.Join, w, linkNotice{change: events.Up, why: "back in a synchronization"})
 		}
 	}
 }
@@ -227,7 +229,7 @@ func (r *linkRecorder) record(j *Join, w wire, notice linkNotice) {
 		Name:   w.from.name + " - " + w.to.name,
 		Change: notice.change,
 		Nodes:  []string{w.from.id, w.from.name, w.to.id, w.to.name},
-		Why:    notice.how + " " + notice.report.Source + w.interfaces(),
+		Why:    notice.why + w.interfaces(),
 	})
 }
 
