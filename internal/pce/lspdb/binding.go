@@ -69,6 +69,7 @@ func (b bindings) addTo(relayed pcep.State) pcep.State {
 // learnBindings takes the binding SIDs from a PCC's report. It comes before the report is stored.
 func (l *lsp) learnBindings(s *pcep.State, from *PCC) {
 	reported, _ := binding.In(s.LSP, from.Dialect.LegacyBinding) // check has refused a fault.
+	earlier := l.bindings
 	if l.fromPCC.state != live {
 		l.bindings = nil // The first report of a session says all there is.
 	}
@@ -78,9 +79,15 @@ func (l *lsp) learnBindings(s *pcep.State, from *PCC) {
 	}
 
 	isTakingOver := !l.isControlled() && !l.awaitsAnswer()
+	wasAskedFor := l.wantedBinding.Choice == binding.Auto || l.wantedBinding.Choice == binding.Specified
+	isLost := l.delegated && len(earlier) > 0 && len(l.bindings) == 0
 	switch {
 	case !isTakingOver:
 	case l.isDeclared():
+		l.reviewBinding()
+	case wasAskedFor && isLost:
+		// The head end has come back without it, and other routers still send packets to it.
+		l.wantedBinding = binding.Specify(earlier[0].SID)
 		l.reviewBinding()
 	case l.creation != nil && len(l.bindings) > 0:
 		// If the LSP has to be initiated again, it gets the SID that others know it by.

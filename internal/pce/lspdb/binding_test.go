@@ -138,3 +138,20 @@ func TestAPeerHearsOfBindingSIDs(t *testing.T) {
 		other.expectBindings("2000")
 	})
 }
+
+func TestABindingSIDThatItsHeadEndHasLostIsAskedForAgain(t *testing.T) {
+	run(t, func(r *rig) {
+		r.agents(square(agents))
+		s := lsp("a", 0, 112, 124)
+		p := r.connect("r1", agent, s)
+
+		done := r.update("a", lspdb.PathRequest{Binding: binding.Request{Choice: binding.Auto}})
+		asked := p.expect("update a [112 124]")[0]
+		p.report(with(withTLVs(s, bindLabel(5001)), func(s *pcep.State) { s.SRP = asked.SRP }))
+		r.must(done())
+
+		p.Close(staleTime)
+		p = r.connect("r1", agent, s)
+		r.expectAsked(p.expect("update a [112 124]")[0], "5001, type 0")
+	})
+}
