@@ -17,6 +17,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
+	"github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/fibtest"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
@@ -24,8 +25,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// GoBGP has no way to end its main loop.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/osrg/gobgp/v3/pkg/server.(*BgpServer).Serve"))
+	goleak.VerifyTestMain(m, bgptest.GoBGPLeaks...)
 }
 
 // fakeKernel is a netif.System whose event buffer is small enough to overflow.

@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/pcc-agent/pcc-agent/internal/test/bgptest"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
@@ -13,8 +14,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// GoBGP has no way to end its main loop.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/osrg/gobgp/v3/pkg/server.(*BgpServer).Serve"))
+	goleak.VerifyTestMain(m, bgptest.GoBGPLeaks...)
 }
 
 var (
