@@ -135,7 +135,10 @@ func (a *assessment) place(ctx context.Context) decision {
 	if a.formerPathServes() {
 		return decision{action: update, hops: a.formerHops, why: "its PCC has lost its path"}
 	}
-	if wanted := a.job.List[0].Bandwidth; a.awaitsPCCs && wanted != nil && wanted.Rate > 0 {
+
+	// Replacing a path that has failed is a repair, which waits for nobody.
+	isRepair := a.formerHops != nil && a.formerTrail.Verdict == compute.Broken
+	if wanted := a.job.List[0].Bandwidth; a.awaitsPCCs && !isRepair && wanted != nil && wanted.Rate > 0 {
 		a.waits.knowledge = true
 		return decision{why: "this PCE has just started, and books no bandwidth until the other PCCs have reported"}
 	}

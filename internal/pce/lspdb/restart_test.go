@@ -149,3 +149,16 @@ func TestAPeersMovesThatAreHeardOutOfOrderDisplaceNothing(t *testing.T) {
 		r1.expect("update a [113 134]")
 	})
 }
+
+func TestANewPCEReplacesALostPathThatHasFailedAtOnce(t *testing.T) {
+	run(t, func(r *rig) {
+		igp := pcetest.Mesh(linkstate.ISISLevel2)
+		feed := r.feed("feed", square(igp))
+		p := r.connect("r1", agent, lsp("a", 60e6, 112, 124))
+		p.quiet(time.Second)
+		p.Close(staleTime)
+
+		feed.Remove(igp.Link(2, 4, 10)...)
+		r.connect("r1", agent, lsp("a", 60e6)).expect("update a [113 134]")
+	})
+}
