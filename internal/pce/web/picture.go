@@ -74,6 +74,9 @@ func (p *picture) draw(now time.Time, unwatched bool) {
 	p.links = p.history.updateLinks(t, now)
 	p.nodes = drawNodes(t, p.links)
 	p.places.position(p.nodes, p.links, unwatched)
+	if p.places.pending != nil {
+		p.notice = "The layout is being worked out, so nodes will move."
+	}
 
 	hasStaleNode := slices.ContainsFunc(p.nodes, func(n node) bool { return n.Stale != "" })
 	hasStaleLink := slices.ContainsFunc(p.links, func(l link) bool { return l.Stale })

@@ -15,9 +15,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/vishvananda/netlink"
-
 	"github.com/chromedp/chromedp"
+	"github.com/vishvananda/netlink"
 
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
@@ -46,23 +45,40 @@ func hostileNetwork() *pcetest.Network {
 	return n
 }
 
+// chainOf joins the nodes from first to last in a row.
+func chainOf(first, last int) *pcetest.Network {
+	n := new(pcetest.Network)
+	for node := first; node < last; node++ {
+		n.Link(node, node+1, "", "")
+	}
+	return n
+}
+
 // browser is a headless Chromium that shows the map of a lab's PCE.
 type browser struct {
 	*testing.T
 	ctx context.Context
 }
 
-func browse(t *testing.T, l *lab.Lab) browser {
+func browse(t *testing.T, l *lab.Lab, flags ...string) browser {
 	// The tests' own namespace has only a loopback. From there the page is reached through a relay.
 	lo, err := netlink.LinkByName("lo")
 	l.Must(err)
 	l.Must(netlink.LinkSetUp(lo))
 	relay := pcetest.Listen(t)
 	go forward(relay, func() (net.Conn, error) { return l.Core.Dial("127.0.0.1:8189") }, io.Copy)
-	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(testenv.Program(t, "chromium")), chromedp.WindowSize(1280, 720), chromedp.Flag("no-sandbox", os.Geteuid() == 0)}
-	for name := range strings.FieldsSeq("headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync disable-dev-shm-usage") {
+
+	options := []chromedp.ExecAllocatorOption{
+		chromedp.ExecPath(testenv.Program(t, "chromium")),
+		chromedp.WindowSize(1280, 720),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+	}
+	flags = append(flags, "headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking",
+		"disable-component-update", "disable-sync", "disable-dev-shm-usage")
+	for _, name := range flags {
 		options = append(options, chromedp.Flag(name, true))
 	}
+
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), append(options, chromedp.WSURLReadTimeout(2*lab.Patience))...)
 	ctx, cancel := chromedp.NewContext(allocator)
 	t.Cleanup(func() { cancel(); stop() })
@@ -109,7 +125,14 @@ func (b browser) save(name string) {
 	}
 }
 
-const summary = "all('#summary')[0].textContent"
+const (
+	summary = "all('#summary')[0].textContent"
+
+	foundIsInTheMiddle = `[all('#map')[0], all('#nodes .found')[0]]
+		.map(element => element.getBoundingClientRect())
+		.map(box => [(box.left + box.right) / 2, (box.top + box.bottom) / 2])
+		.reduce((a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]) < 2)`
+)
 
 func TestTheMapShowsACut(t *testing.T) {
 	l := newLab(t)
@@ -170,6 +193,14 @@ func TestTheMapShowsACut(t *testing.T) {
 
 	feedPCE(t, l.Core, "127.0.0.1:4189", hostile, hostileNetwork())
 	page.expect("[all('#names text').some(text => text.textContent.includes('<img')), all('img').length, document.title]", "true,0,pce map")
+
+	// A node that was found stays in the middle when the network grows so much that it is laid out anew.
+	page.find("r5")
+	page.expect(foundIsInTheMiddle, "true")
+	feedPCE(t, l.Core, "127.0.0.1:4189", "chain", chainOf(200, 212))
+	page.expect("all('#links > *').length", "48")
+	page.expect(foundIsInTheMiddle, "true")
+
 	pce.Stop(syscall.SIGKILL)
 	page.expect("document.body.className", "stale")
 }
@@ -233,8 +264,11 @@ func TestTheMapOfALargeNetwork(t *testing.T) {
 	startPCE(l, "web.listen = '127.0.0.1'")
 	feedPCE(t, l.Core, "127.0.0.1:4189", "kdl", n)
 	reportLSPs(t, l, 100)
-	page := browse(t, l)
+
+	// Nodes must stand still to be clicked. They do once the notice has gone, if they do not glide.
+	page := browse(t, l, "force-prefers-reduced-motion")
 	page.expect("[all('#nodes g').length, all('#lsps li').length, all('#paths > *').length]", "755,100,0")
+	page.expect("all('#notice')[0].hidden", "true")
 	page.save("kdl")
 	page.expect("all('#sessions li').map(row => row.getBoundingClientRect().bottom <= innerHeight)", "true,true")
 	const named = "all('#names text')"

@@ -14,8 +14,9 @@ const dragThreshold = 4;
 const map = $("map");
 let data = { nodes: [], links: [], lsps: [], sessions: [], events: [] };
 let tag = null;
-// steered says that the user has moved the camera, which then does not follow the network's size.
-let steered = false;
+// follows says what the camera keeps in view as nodes come and move: the "network", the nodes that were "found",
+// or "nothing" once the user has moved it.
+let follows = "network";
 // chosen holds the IDs of what was clicked: an LSP, and a wire or a node.
 let chosen = {};
 
@@ -66,14 +67,21 @@ function choose(next) {
   show();
 }
 
-const fitAll = () => fit(data.nodes, marginFor(data.nodes), false);
+// aim points the camera at what it follows.
+function aim() {
+  if (follows === "nothing") return;
+
+  const found = follows === "found" ? data.nodes.filter(isSoughtNode) : [];
+  const shown = found.length ? found : data.nodes;
+  fit(shown, marginFor(shown), shown.length < data.nodes.length);
+}
 
 function update(next) {
   land();
   const before = { nodes: new Map(data.nodes.map(node => [node.id, node])), camera: { ...camera } };
   data = next;
   summarize(data);
-  if (!steered) fitAll();
+  aim();
 
   build(data);
   show();
@@ -148,7 +156,7 @@ map.addEventListener("pointermove", event => {
 
   pan(point.x - press.at.x, point.y - press.at.y);
   press = { at: point, dragged: true };
-  steered = true;
+  follows = "nothing";
   redraw();
 });
 
@@ -167,7 +175,7 @@ map.addEventListener("pointerleave", () => { $("tip").hidden = true; });
 map.addEventListener("wheel", event => {
   event.preventDefault();
   zoom(Math.exp(-event.deltaY / 400), pointOf(event));
-  steered = true;
+  follows = "nothing";
   redraw();
 }, { passive: false });
 
@@ -177,19 +185,14 @@ $("lsps").addEventListener("click", event => {
 });
 
 $("find").addEventListener("input", () => {
-  const found = data.nodes.filter(isSoughtNode);
-  steered = found.length > 0;
-  if (steered) {
-    fit(found, marginFor(found), found.length < data.nodes.length);
-  } else {
-    fitAll();
-  }
+  follows = "found";
+  aim();
   show();
 });
 
 $("fit").addEventListener("click", () => {
-  steered = false;
-  fitAll();
+  follows = "network";
+  aim();
   redraw();
 });
 
@@ -205,7 +208,7 @@ addEventListener("keydown", event => {
 });
 
 new ResizeObserver(() => {
-  if (!steered) fitAll();
+  aim();
   position();
 }).observe(map.parentElement);
 poll();
