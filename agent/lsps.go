@@ -65,7 +65,7 @@ func lspDefinition(c *config.LSP) lsp.Definition {
 		Segments:     c.SegmentList(),
 		NextHop:      c.NextHop,
 		MTU:          c.MTU,
-		Probe:        c.Probe,
+		Probe:        *c.Probe,
 		Attributes:   c.Attributes(pcep.Flags{Process: true}),
 		Disjoint:     c.Association(),
 		Delegate:     *c.Delegate,

@@ -99,6 +99,7 @@ func (c *Agent) Check() *tomlfile.Error {
 		return tomlfile.Fault("pce", "got %d PCEs, want at most %d", len(c.PCEs), maxPCEs)
 	}
 
+	c.probeStandbys()
 	return cmp.Or(
 		c.BGP.checkWith(c.Node.ASN),
 		tomlfile.Unique(c.PCEs, "pce", "address", func(p PCE) string { return p.Address }),

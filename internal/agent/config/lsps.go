@@ -116,7 +116,7 @@ type LSP struct {
 	Steer      []netip.Prefix `toml:"steer"`
 	NextHop    netip.Addr     `toml:"next_hop"`
 	MTU        uint32         `toml:"mtu" range:"576 65535"`
-	Probe      bool           `toml:"probe"`
+	Probe      *bool          `toml:"probe"`
 	Delegate   *bool          `toml:"delegate"`
 	PCE        string         `toml:"pce"`
 

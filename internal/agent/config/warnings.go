@@ -26,6 +26,7 @@ func (c *Agent) Warnings() []string {
 		}
 		c.warnOfPreferredPCE(&w, table, l)
 	}
+	c.warnOfLoneProbes(&w)
 
 	if len(c.Interfaces.Include) == 0 && len(c.Overrides) > 0 {
 		w.Add("interfaces.include", "is empty, so no interface is reported and [[interface]] has no effect")

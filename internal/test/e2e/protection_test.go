@@ -54,11 +54,11 @@ func newProbedMPLSSquare(l *lab.Lab, keys string) *probedSquare {
 
 func (p *probedSquare) start(keys, headEnd, primary, backup string) {
 	const config = "interfaces.exclude = ['mgmt0']\n[protection]\n"
-	const lsp = "\n[[lsp]]\nprobe = true\n"
+	const lsp = "\n[[lsp]]\n"
 
 	p.tail = p.r[3].Agent(config + fmt.Sprintf("answer_from = [%q]\n", headEnd))
 	p.head = p.r[0].Agent(config + keys +
-		lsp + "name = 'primary'\npreference = 200\n" + primary +
+		lsp + "name = 'primary'\npreference = 200\nprobe = true\n" + primary +
 		lsp + "name = 'backup'\n" + backup + "\n")
 	p.awaitPrimary()
 }
