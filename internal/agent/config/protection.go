@@ -57,8 +57,9 @@ func (c *Agent) probeStandbys() {
 		if l.Probe != nil {
 			continue
 		}
-		isProtected := func(prefix netip.Prefix) bool { return protected[steering{prefix: prefix, endpoint: l.Endpoint}] }
-		l.Probe = new(slices.ContainsFunc(l.Steer, isProtected))
+		l.Probe = new(slices.ContainsFunc(l.Steer, func(prefix netip.Prefix) bool {
+			return protected[steering{prefix: prefix, endpoint: l.Endpoint}]
+		}))
 	}
 }
 
