@@ -41,6 +41,7 @@ linters:
             - github.com/pcc-agent/pcc-agent/internal/logging
             - github.com/pcc-agent/pcc-agent/internal/lsattr
             - github.com/pcc-agent/pcc-agent/internal/netif
+            - github.com/pcc-agent/pcc-agent/internal/rawsock
             - github.com/pcc-agent/pcc-agent/internal/sock
             - github.com/pcc-agent/pcc-agent/internal/statefile
             - github.com/pcc-agent/pcc-agent/internal/task

@@ -11,14 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
+	"github.com/pcc-agent/pcc-agent/internal/rawsock"
 )
 
-const (
-	// maxReads bounds what one round takes from one queue, and so what a neighbour can make it cost.
-	maxReads = 64
-	// closed stands for no socket.
-	closed = -1
-)
+// maxReads bounds what one round takes from one queue, and so what a neighbour can make it cost.
+const maxReads = 64
 
 // network is the operating system, as the prober sees it. No call waits.
 type network interface {
@@ -70,7 +67,7 @@ type sockets struct {
 }
 
 func newSockets() *sockets {
-	return &sockets{arp: arpSocket{fd: closed, answered: map[arpKey]bool{}}}
+	return &sockets{arp: arpSocket{fd: rawsock.None, answered: map[arpKey]bool{}}}
 }
 
 func (n *sockets) poll()  { n.arp.poll(n.packet[:]) }
@@ -80,7 +77,7 @@ func (n *sockets) close() { n.arp.close() }
 type socketPath struct {
 	target
 	shared *sockets
-	// icmp is closed if we may not open it.
+	// icmp is rawsock.None if we may not open it.
 	udp, icmp int
 	source    netip.Addr
 	// refused holds an ICMP error that a send was told of, until the next read.
@@ -114,9 +111,9 @@ func connect(to target, kind, protocol, port int) (int, error) {
 		address = &unix.SockaddrInet4{Addr: to.neighbor.As4(), Port: port}
 	}
 
-	fd, err := unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol)
+	fd, err := rawsock.Open(family, kind, protocol)
 	if err != nil {
-		return closed, os.NewSyscallError("socket", err)
+		return rawsock.None, err
 	}
 	err = os.NewSyscallError("setsockopt", errors.Join(
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, to.index),
@@ -127,18 +124,13 @@ func connect(to target, kind, protocol, port int) (int, error) {
 		err = os.NewSyscallError("connect", unix.Connect(fd, address))
 	}
 	if err != nil {
-		_ = unix.Close(fd)
-		return closed, err
+		rawsock.Close(fd)
+		return rawsock.None, err
 	}
 	return fd, nil
 }
 
-func (p *socketPath) close() {
-	_ = unix.Close(p.udp)
-	if p.icmp != closed {
-		_ = unix.Close(p.icmp)
-	}
-}
+func (p *socketPath) close() { rawsock.Close(p.udp, p.icmp) }
 
 func (p *socketPath) probe(packet []byte) {
 	_, err := unix.Write(p.udp, packet)

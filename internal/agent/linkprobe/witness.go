@@ -3,7 +3,6 @@ package linkprobe
 import (
 	"encoding/binary"
 	"errors"
-	"math"
 	"net"
 	"net/netip"
 	"os"
@@ -15,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
+	"github.com/pcc-agent/pcc-agent/internal/rawsock"
 )
 
 // A neighbour's kernel is asked in two ways at once. Ping works on any link, but may be filtered. ARP
@@ -35,13 +35,9 @@ const (
 	// A Neighbor Advertisement (RFC 4861, section 4.4) has its Solicited flag here.
 	atAdvertisementFlags = 4
 	solicitedFlag        = 0x40
-
-	// icmpFilter is the socket option ICMP_FILTER.
-	icmpFilter = 1
 )
 
-// arpProtocol is ARP's EtherType in network byte order, as packet sockets take it.
-var arpProtocol = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ARP))
+var arpProtocol = rawsock.Protocol(unix.ETH_P_ARP)
 
 // openWitness opens the sockets that ask the kernel. Without CAP_NET_RAW the path does without them.
 func (p *socketPath) openWitness() error {
@@ -65,30 +61,19 @@ func (p *socketPath) openWitness() error {
 	if address, ok := local.(*unix.SockaddrInet4); ok {
 		p.source = netip.AddrFrom4(address.Addr)
 	}
-	blocked := ^(1 << ipv4.ICMPTypeEchoReply)
-	err = os.NewSyscallError("setsockopt", unix.SetsockoptInt(p.icmp, unix.SOL_RAW, icmpFilter, blocked))
-	return errors.Join(err, p.shared.arp.open())
+	return errors.Join(rawsock.AcceptICMP(p.icmp, ipv4.ICMPTypeEchoReply), p.shared.arp.open())
 }
 
 // setOptionsV6 lets in only answers, and sends with the hop limit that neighbour discovery demands.
 func setOptionsV6(fd int) error {
-	const wordBits = 32
-
-	var blocked unix.ICMPv6Filter
-	for n := range blocked.Data {
-		blocked.Data[n] = math.MaxUint32
-	}
-	for _, kind := range []ipv6.ICMPType{ipv6.ICMPTypeEchoReply, ipv6.ICMPTypeNeighborAdvertisement} {
-		blocked.Data[kind/wordBits] &^= 1 << (kind % wordBits)
-	}
-	return os.NewSyscallError("setsockopt", errors.Join(
-		unix.SetsockoptICMPv6Filter(fd, unix.SOL_ICMPV6, unix.ICMPV6_FILTER, &blocked),
-		unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_UNICAST_HOPS, stamp.MaxTTL),
-	))
+	return errors.Join(
+		rawsock.AcceptICMPv6(fd, ipv6.ICMPTypeEchoReply, ipv6.ICMPTypeNeighborAdvertisement),
+		os.NewSyscallError("setsockopt", unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_UNICAST_HOPS, stamp.MaxTTL)),
+	)
 }
 
 func (p *socketPath) queryKernel() bool {
-	if p.icmp == closed {
+	if p.icmp == rawsock.None {
 		return false
 	}
 
@@ -114,7 +99,7 @@ func (p *socketPath) sendICMP(message icmp.Message) {
 
 // kernelAnswered says whether an answer has come since the last call.
 func (p *socketPath) kernelAnswered() bool {
-	if p.icmp == closed {
+	if p.icmp == rawsock.None {
 		return false
 	}
 
@@ -148,12 +133,12 @@ type arpSocket struct {
 }
 
 func (a *arpSocket) open() error {
-	if a.fd != closed {
+	if a.fd != rawsock.None {
 		return nil
 	}
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, int(arpProtocol))
+	fd, err := rawsock.Open(unix.AF_PACKET, unix.SOCK_DGRAM, int(arpProtocol))
 	if err != nil {
-		return os.NewSyscallError("socket", err)
+		return err
 	}
 	a.fd = fd
 
@@ -172,10 +157,8 @@ func (a *arpSocket) open() error {
 }
 
 func (a *arpSocket) close() {
-	if a.fd != closed {
-		_ = unix.Close(a.fd)
-		a.fd = closed
-	}
+	rawsock.Close(a.fd)
+	a.fd = rawsock.None
 }
 
 // request broadcasts the question, as the neighbour's MAC address may have changed.
@@ -198,7 +181,7 @@ func (a *arpSocket) request(to target, source netip.Addr) {
 // poll reads the replies that were addressed to us. A gratuitous one is broadcast, and proves only one direction.
 func (a *arpSocket) poll(packet []byte) {
 	clear(a.answered)
-	if a.fd == closed {
+	if a.fd == rawsock.None {
 		return
 	}
 

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
@@ -17,11 +19,6 @@ const (
 
 	// networkControl is the traffic class CS6, so that a queue which favours routing protocols favours probes.
 	networkControl = 0xc0
-
-	echoRequestV4 = 8
-	echoReplyV4   = 0
-	echoRequestV6 = 128
-	echoReplyV6   = 129
 )
 
 // checksum is that of RFC 1071. All parts but the last have an even length.
@@ -97,7 +94,7 @@ type echo struct {
 func (e echo) request(from, to netip.Addr) []byte {
 	const checksumAt = 2
 
-	icmp := []byte{echoRequestV4, 0, 0, 0}
+	icmp := []byte{byte(ipv4.ICMPTypeEcho), 0, 0, 0}
 	icmp = binary.BigEndian.AppendUint16(icmp, e.id)
 	icmp = binary.BigEndian.AppendUint16(icmp, e.sequence)
 	icmp = binary.BigEndian.AppendUint64(icmp, e.cookie)
@@ -106,7 +103,7 @@ func (e echo) request(from, to netip.Addr) []byte {
 		binary.BigEndian.PutUint16(icmp[checksumAt:], checksum(icmp))
 		return ipPacket(from, to, unix.IPPROTO_ICMP, icmp)
 	}
-	icmp[0] = echoRequestV6
+	icmp[0] = byte(ipv6.ICMPTypeEchoRequest)
 	binary.BigEndian.PutUint16(icmp[checksumAt:], transportChecksum(from, to, unix.IPPROTO_ICMPV6, icmp))
 	return ipPacket(from, to, unix.IPPROTO_ICMPV6, icmp)
 }
@@ -119,9 +116,9 @@ func parseEchoReply(packet []byte, v4 bool) (echo, bool) {
 		cookieLen  = 8
 	)
 
-	replyType := byte(echoReplyV6)
+	replyType := byte(ipv6.ICMPTypeEchoReply)
 	if v4 && len(packet) > 0 {
-		replyType = echoReplyV4
+		replyType = byte(ipv4.ICMPTypeEchoReply)
 		headerLen := int(packet[0]&0x0f) * 4
 		packet = packet[min(headerLen, len(packet)):]
 	}

@@ -1,7 +1,6 @@
 package protect
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -10,10 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
+	"github.com/pcc-agent/pcc-agent/internal/rawsock"
 )
 
 const (
-	noSocket = -1
 	// socketBuffer holds a round of MaxPaths paths.
 	socketBuffer = 4 << 20
 	// loopbackIndex is that of lo in every network namespace.
@@ -22,7 +21,7 @@ const (
 
 // sender sends IP packets along a route that need not be in the kernel. It belongs to one goroutine.
 type sender struct {
-	// frames is a packet socket, and ipv6 a raw one, or noSocket on a kernel without IPv6.
+	// frames is a packet socket, and ipv6 a raw one, or rawsock.None on a kernel without IPv6.
 	frames, ipv6 int
 	lookups
 }
@@ -37,11 +36,11 @@ func openSender() (*sender, error) {
 	return &sender{frames: frames, ipv6: ipv6}, nil
 }
 
-// openSocket returns a socket that never waits, or noSocket and an error.
+// openSocket is rawsock.Open with timestamps, and with room for a round of probes.
 func openSocket(family, kind, protocol int) (int, error) {
-	fd, err := unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol)
+	fd, err := rawsock.Open(family, kind, protocol)
 	if err != nil {
-		return noSocket, err
+		return rawsock.None, err
 	}
 
 	// A few paths can do without these.
@@ -51,15 +50,7 @@ func openSocket(family, kind, protocol int) (int, error) {
 	return fd, nil
 }
 
-func closeSockets(fds ...int) {
-	for _, fd := range fds {
-		if fd != noSocket {
-			_ = unix.Close(fd)
-		}
-	}
-}
-
-func (s *sender) close() { closeSockets(s.frames, s.ipv6) }
+func (s *sender) close() { rawsock.Close(s.frames, s.ipv6) }
 
 // along sends a packet as a route would. The members of an ECMP route take turns.
 func (s *sender) along(route fib.Route, turn uint32, packet []byte) error {
@@ -109,8 +100,7 @@ func etherTypeOf(packet []byte) uint16 {
 }
 
 func (s *sender) sendFrame(link int, address net.HardwareAddr, etherType uint16, packet []byte) error {
-	inNetworkOrder := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, etherType))
-	to := &unix.SockaddrLinklayer{Protocol: inNetworkOrder, Ifindex: link}
+	to := &unix.SockaddrLinklayer{Protocol: rawsock.Protocol(etherType), Ifindex: link}
 	to.Halen = uint8(copy(to.Addr[:], address))
 	return unlessDropped(unix.Sendto(s.frames, packet, 0, to))
 }

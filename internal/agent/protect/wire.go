@@ -7,9 +7,12 @@ import (
 	"net/netip"
 	"time"
 
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
 	"github.com/pcc-agent/pcc-agent/internal/agent/stamp"
+	"github.com/pcc-agent/pcc-agent/internal/rawsock"
 )
 
 // Kind is a kind of probe. They all go along the path, and differ in how they are answered.
@@ -57,8 +60,6 @@ const (
 	maxReads = 8 * MaxPaths
 	// maxAnswerLen is more than any answer has.
 	maxAnswerLen = 256
-	// icmpFilter is both ICMP_FILTER and ICMPV6_FILTER. It takes a bit for each type to drop.
-	icmpFilter = 1
 )
 
 // kernelWire sends by a sender, and receives on sockets of its own.
@@ -76,12 +77,8 @@ func OpenWire() (Wire, error) {
 		return nil, err
 	}
 
-	w := &kernelWire{
-		sender: sender,
-		icmp4:  openEchoSocket(unix.AF_INET, unix.IPPROTO_ICMP, unix.SOL_RAW, echoReplyV4),
-		icmp6:  openEchoSocket(unix.AF_INET6, unix.IPPROTO_ICMPV6, unix.SOL_ICMPV6, echoReplyV6),
-		cookie: rand.Uint64(),
-	}
+	w := &kernelWire{sender: sender, cookie: rand.Uint64()}
+	w.openEchoSockets()
 	if err := w.listen(); err != nil {
 		w.Close()
 		return nil, fmt.Errorf("open a UDP port for the replies: %w", err)
@@ -112,21 +109,13 @@ func (w *kernelWire) listen() error {
 	return err
 }
 
-// openEchoSocket returns a socket that gets only echo replies, or noSocket: the STAMP probes work without it.
-func openEchoSocket(family, protocol, level, replyType int) int {
-	fd, err := openSocket(family, unix.SOCK_RAW, protocol)
-	if err != nil {
-		return noSocket
-	}
+// openEchoSockets opens what it can: the STAMP probes work without these, and parseEchoReply checks the type too.
+func (w *kernelWire) openEchoSockets() {
+	w.icmp4, _ = openSocket(unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_ICMP)
+	_ = rawsock.AcceptICMP(w.icmp4, ipv4.ICMPTypeEchoReply)
 
-	const wordBits = 32
-	var filter unix.ICMPv6Filter // IPv4 reads only the first word.
-	for i := range filter.Data {
-		filter.Data[i] = ^uint32(0)
-	}
-	filter.Data[replyType/wordBits] &^= 1 << (replyType % wordBits)
-	_ = unix.SetsockoptICMPv6Filter(fd, level, icmpFilter, &filter) // parseEchoReply checks the type too.
-	return fd
+	w.icmp6, _ = openSocket(unix.AF_INET6, unix.SOCK_RAW, unix.IPPROTO_ICMPV6)
+	_ = rawsock.AcceptICMPv6(w.icmp6, ipv6.ICMPTypeEchoReply)
 }
 
 func addrPortOf(address unix.Sockaddr) netip.AddrPort {
@@ -192,5 +181,5 @@ func drain(fd int, take func(packet []byte, from netip.AddrPort, at time.Time)) 
 
 func (w *kernelWire) Close() {
 	w.close()
-	closeSockets(w.udp, w.icmp4, w.icmp6)
+	rawsock.Close(w.udp, w.icmp4, w.icmp6)
 }

@@ -2,18 +2,18 @@ package lldp
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 
 	"github.com/mdlayher/socket"
 	"golang.org/x/sys/unix"
+
+	"github.com/pcc-agent/pcc-agent/internal/rawsock"
 )
 
 var (
 	// nearestBridge is the group address that no bridge forwards.
 	nearestBridge = [8]byte{0x01, 0x80, 0xc2, 0, 0, 0x0e}
-	// protocol is LLDP's EtherType in network byte order, as packet sockets take it.
-	protocol = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_LLDP))
+	protocol      = rawsock.Protocol(unix.ETH_P_LLDP)
 )
 
 const (
