@@ -181,8 +181,12 @@ func (p *Prober) Run(ctx context.Context) {
 	p.mu.Lock()
 	p.unsaved = p.restored != nil
 	p.restored = nil
-	p.wake = make(chan struct{}, 1) // The first round has the settings so far.
 	p.mu.Unlock()
+
+	select {
+	case <-p.wake: // The first round has the settings so far.
+	default:
+	}
 
 	var savedAt time.Time
 	for {
@@ -236,31 +240,40 @@ func (p *Prober) round() (changed []int, settings Settings) {
 
 	now := time.Now()
 	p.network.poll()
+	ready := make([]*session, 0, p.sessions)
 	for index, l := range p.links {
 		for neighbor, s := range l.sessions {
 			before := s.saved()
-			p.serve(s, target{index: index, mac: l.mac, neighbor: neighbor}, l.name, now)
+			p.receive(s, target{index: index, mac: l.mac, neighbor: neighbor}, l.name, now)
+			if s.openErr == nil {
+				ready = append(ready, s)
+			}
 			if s.reported != before.Reported {
 				changed = append(changed, index)
 			}
 			p.unsaved = p.unsaved || s.saved() != before
 		}
 	}
+
+	// The probes go in one burst, so that a neighbour on many links wakes once for them all.
+	for _, s := range ready {
+		s.send(now)
+	}
 	return changed, p.settings
 }
 
-// serve runs one session's round. Without a socket nothing is sent, so nothing is concluded.
-func (p *Prober) serve(s *session, to target, name string, now time.Time) {
+// receive has a session judge what has come in, or else opens its sockets. Without those nothing is sent,
+// so nothing is concluded.
+func (p *Prober) receive(s *session, to target, name string, now time.Time) {
 	if s.path != nil {
 		s.receive(s.path.read(), p.settings, now)
-	} else {
-		s.path, s.openErr = p.network.open(to)
-	}
-	if s.openErr != nil {
-		p.log.WithError(s.openErr).WithField("interface", name).Log(p.once.Level("open"), "cannot probe a neighbor")
 		return
 	}
-	s.send(now)
+
+	s.path, s.openErr = p.network.open(to)
+	if s.openErr != nil {
+		p.log.WithError(s.openErr).WithField("interface", name).Log(p.once.Level("open"), "cannot probe a neighbor")
+	}
 }
 
 // Status is one neighbour, and what is reported of the link to it.
