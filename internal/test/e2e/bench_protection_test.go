@@ -1,59 +1,47 @@
 package e2e
 
 import (
-	"fmt"
 	"net/netip"
+	"os"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 )
 
-const (
-	// emulatedGap gives 1,000 packets a second, which an emulated processor can keep up with.
-	emulatedGap  = time.Millisecond
-	outageFormat = "outage: %d us, stall: %d us"
-)
+// packetGap returns the time between the numbered packets. In real time the emulator cannot send 1,000 a second
+// and still run the agents on time.
+func packetGap() time.Duration {
+	if os.Getenv(wallClockVariable) == "true" {
+		return 5 * time.Millisecond
+	}
+	return time.Millisecond
+}
 
 // BenchmarkProtection measures what a transit link that silently drops everything costs an SR-MPLS LSP
 // that is probed every 10 ms. It runs on Debian's kernel, with no PCE.
-func BenchmarkProtection(b *testing.B) {
-	needVM(b)
-	m := &machine{tests: []string{"TestProtectedLossInTheMachine"}}
-	m.run()
+func BenchmarkProtection(b *testing.B) { benchmarkInVM(b, "TestProtectedLossInTheMachine") }
 
-	var outages, stalls []time.Duration
-	for line := range strings.Lines(m.console) {
-		var outage, stall time.Duration
-		_, text, _ := strings.Cut(line, ": ")
-		if _, err := fmt.Sscanf(text, outageFormat, &outage, &stall); err == nil {
-			outages = append(outages, outage*time.Microsecond)
-			stalls = append(stalls, stall*time.Microsecond)
-		}
-	}
-	if len(outages) != lossCuts {
-		b.Fatalf("got %d of %d cuts (%v):\n%s", len(outages), lossCuts, m.err, m.console)
-	}
-
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(medianMS(lossCuts, func(i int) time.Duration { return outages[i] }), "ms")
-	b.ReportMetric(float64(slices.Max(outages))/float64(time.Millisecond), "ms-most")
-	b.ReportMetric(float64(slices.Max(stalls))/float64(time.Millisecond), "ms-stall-most")
-}
-
-// TestProtectedLossInTheMachine is the half of BenchmarkProtection that runs on Debian's kernel.
+// TestProtectedLossInTheMachine is the half of BenchmarkProtection that runs there.
 func TestProtectedLossInTheMachine(t *testing.T) {
 	if !isVM() {
 		return
 	}
 	p := newProbedMPLSSquare(newLab(t), "interval = '10ms'\nhold = '200ms'")
 
+	var outages, stalls []float64
 	for range lossCuts {
-		outage := p.r[0].OutageAt(emulatedGap, p.r[3], netip.MustParseAddr("198.51.100.1"), p.cut)
+		outage := p.r[0].OutageAt(packetGap(), p.r[3], netip.MustParseAddr("198.51.100.1"), p.cut)
+		outages = append(outages, 1000*outage.Duration.Seconds())
+		stalls = append(stalls, 1000*outage.Stall.Seconds())
 		waitForLSP(p.head, "backup", probedAs("up", "up"))
-		t.Logf(outageFormat, outage.Duration.Microseconds(), outage.Stall.Microseconds())
 
 		p.mend()
 		p.awaitPrimary()
 	}
+
+	slices.Sort(outages)
+	t.Logf(figureFormat, outages[lossCuts/2], "ms")
+	t.Logf(figureFormat, slices.Min(outages), "ms-least")
+	t.Logf(figureFormat, slices.Max(outages), "ms-most")
+	t.Logf(figureFormat, slices.Max(stalls), "ms-stall-most")
 }

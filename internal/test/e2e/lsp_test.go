@@ -52,7 +52,10 @@ func newDiamond(l *lab.Lab, head string) *diamond {
 // come in by one interface.
 func (d *diamond) expectPackets(address, by string) {
 	d.Helper()
-	const burst = 20
+	const (
+		burst = 20
+		size  = 1000
+	)
 	var sink, conn *net.UDPConn
 	d.r[3].Do(func() (err error) {
 		sink, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(address)})
@@ -72,16 +75,26 @@ func (d *diamond) expectPackets(address, by string) {
 			}
 		}
 	}()
+
+	// The link may have a delay, so each poll judges the burst of the poll before it.
 	received := func() uint64 { return d.r[3].Link(by).Attrs().Statistics.RxBytes }
+	bytesBefore := received()
+	var packetsBefore int64
 	lab.Wait(d, "packets to "+address+" by "+by, func() error {
-		bytes, packets := received(), arrived.Load()
+		bytes := received() - bytesBefore
+		packets := arrived.Load() - packetsBefore
+		if packets >= burst && bytes >= burst*size {
+			return nil
+		}
+
+		bytesBefore += bytes
+		packetsBefore += packets
 		for range burst {
-			if _, err := conn.WriteTo(make([]byte, 1000), sink.LocalAddr()); err != nil {
+			if _, err := conn.WriteTo(make([]byte, size), sink.LocalAddr()); err != nil {
 				return err
 			}
 		}
-		bytes = received() - bytes
-		return lab.Expect(packets >= burst && bytes >= burst*1000, "%d arrived, and the link took %d bytes", packets, bytes)
+		return fmt.Errorf("%d arrived, and the link took %d bytes", packets, bytes)
 	})
 }
 

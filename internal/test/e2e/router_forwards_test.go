@@ -145,10 +145,10 @@ func TestRouterUsesTheBackupWhileTheNeighborHasFailed(t *testing.T) {
 	p.r[0].Sysctl("net/ipv4/neigh/r2/delay_first_probe_time", "1")
 	byLabel := fmt.Sprintf("segments = [%d, 16004]", adjacencyLabel(p.r[0], "r2"))
 
-	// An entry that is stale, or that is flushed, is no failure.
+	// An entry that is stale, or that is deleted, is no failure.
 	p.protect(byLabel)
 	ip(p.r[0], "neigh change 10.0.12.1 dev r2 nud stale")
-	ip(p.r[0], "neigh flush dev r2")
+	ip(p.r[0], "neigh del 10.0.12.1 dev r2")
 	waitForIP(p.r[0], "neigh show dev r2", "lladdr")
 	if log := p.head.Log(); strings.Contains(log, "does not answer") {
 		t.Fatalf("a neighbor that answers was given up:\n%s", log)

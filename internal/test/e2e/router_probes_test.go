@@ -8,20 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vishvananda/netlink"
-
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/test/lab"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 )
-
-// impair delays, and drops a percentage of, what an interface sends.
-func impair(h *lab.Host, name string, delay time.Duration, loss float32) {
-	h.Helper()
-	root := netlink.QdiscAttrs{LinkIndex: h.Link(name).Attrs().Index, Handle: netlink.MakeHandle(1, 0), Parent: netlink.HANDLE_ROOT}
-	h.Must(h.Netlink.QdiscReplace(netlink.NewNetem(root, netlink.NetemQdiscAttrs{Latency: uint32(delay.Microseconds()), Loss: loss})))
-}
 
 // waitForFigures waits until what an agent has measured on an interface is as wanted, and logs it.
 func waitForFigures(agent *lab.Process, name string, ok func(command.Figures) bool) {
@@ -47,10 +38,9 @@ func TestRouterMeasuresItsLinks(t *testing.T) {
 		impair(r[0], h.Name, delay, 0)
 		impair(h, "r1", delay, 0)
 	}
-	// On a busy machine netem itself is late with many packets, so it is the least delay that must be exact.
 	near := func(want int64) func(command.Figures) bool {
 		return func(f command.Figures) bool {
-			return f.MinDelay >= want && f.MinDelay < want+max(1000, want/10) && f.Delay >= f.MinDelay
+			return f.MinDelay >= want && f.Delay >= f.MinDelay && f.Delay < want+max(1000, want/10)
 		}
 	}
 	setDelay(r[1], 5*time.Millisecond)
@@ -85,10 +75,18 @@ delegate = false
 	waitForFigures(head, "r3", near(20000))
 	expect("r2")
 
+	waitForProbes(head, 2, func(p command.Probe) bool { return p.Sent > 100 }) // The first figures are refined by then.
+	before := reportsAt(pce)
+	time.Sleep(time.Minute) // The claim is that nothing happens.
+	if reports := reportsAt(pce) - before; reports > 0 {
+		t.Errorf("a steady minute caused %d reports", reports)
+	}
+
 	setDelay(r[1], 20*time.Millisecond)
 	setDelay(r[2], 5*time.Millisecond)
 	expect("r3")
 
+	// The first figure for loss is a rough one.
 	impair(r[0], "r2", 20*time.Millisecond, 5)
 	waitForFigures(head, "r2", func(f command.Figures) bool { return f.Loss > 2 && f.Loss < 10 })
 	setDelay(r[1], 5*time.Millisecond)

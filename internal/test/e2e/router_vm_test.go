@@ -69,7 +69,7 @@ func withLibraries(t *testing.T, programs []string) map[string]string {
 
 // prepareRouter gives the machine the users and folders that those programs expect.
 var prepareRouter = sync.OnceValue(func() error {
-	lab.Patience = 2 * time.Minute // OSPF has timers of its own, and the processor is emulated.
+	lab.Patience = 2 * time.Minute // OSPF has timers of its own.
 
 	var err error
 	for _, folder := range []string{"/etc", "/var/run/frr", "/var/tmp/frr"} {

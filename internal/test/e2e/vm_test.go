@@ -28,7 +28,11 @@ import (
 // this test program as init.
 var vmModules = []string{"veth", "bridge", "bonding", "8021q", "vrf", "dummy", "mpls_router", "mpls_iptunnel"}
 
-const vmVariable = "PCC_TEST_VM"
+// These are set inside the machine.
+const (
+	vmVariable        = "PCC_TEST_VM"
+	wallClockVariable = "PCC_TEST_WALL_CLOCK"
+)
 
 func isVM() bool { return os.Getenv(vmVariable) != "" && os.Getpid() == 1 }
 
@@ -78,6 +82,9 @@ type machine struct {
 	files map[string]string
 	// modules are loaded besides vmModules.
 	modules []string
+	// wallClock gives the machine real time. Otherwise its clock counts a nanosecond for each instruction, as on a
+	// slow router, and skips idle time. Its timers then mean the same however busy the host is.
+	wallClock bool
 
 	boot sync.Once
 	// console and err are what came of the boot.
@@ -157,14 +164,19 @@ func (m *machine) runQEMU() (console string, err error) {
 	defer func() { _ = os.Remove(initramfs) }()
 
 	// The emulator pays dearly for the guest's defences against its own programs, and there is nothing to defend.
-	kernelArgs := []string{"console=ttyS0", "quiet", "panic=-1", "mitigations=off", "no_timer_check", vmVariable + "=1"}
+	kernelArgs := []string{"console=ttyS0", "quiet", "panic=-1", "mitigations=off", "no_timer_check"}
+	variables := []string{vmVariable + "=1", fmt.Sprint(wallClockVariable, "=", m.wallClock)}
 	testArgs := []string{"--", "-test.v", "-test.run=^(" + strings.Join(m.tests, "|") + ")$"}
-	commandLine := strings.Join(slices.Concat(kernelArgs, m.environment, testArgs), " ")
+	commandLine := strings.Join(slices.Concat(kernelArgs, variables, m.environment, testArgs), " ")
 
 	ctx, cancel := context.WithTimeout(context.Background(), vmTimeout)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, qemuProgram, "-nic", "none", "-nographic", "-no-reboot", "-m", "1536",
-		"-kernel", kernelImages()[0], "-initrd", initramfs, "-append", commandLine)
+	options := []string{"-nic", "none", "-nographic", "-no-reboot", "-m", "1536",
+		"-kernel", kernelImages()[0], "-initrd", initramfs, "-append", commandLine}
+	if !m.wallClock {
+		options = append(options, "-icount", "shift=0,sleep=off")
+	}
+	cmd := exec.CommandContext(ctx, qemuProgram, options...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 
 	// The signal comes when the thread ends that started QEMU, so no other goroutine may have that thread.
