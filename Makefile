@@ -35,9 +35,9 @@ test:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./internal/test/summary
 	$(if $(RACE),,CGO_ENABLED=0) bin/summary $(GO) test -json $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) $(PACKAGES)
 
-# The tests that boot Debian's kernel with FRR and iproute2. They take minutes.
+# The tests that take minutes. Most only wait for their virtual machine, so all may start at once.
 test-long:
-	$(MAKE) test PACKAGES=./internal/test/e2e TESTFLAGS='-tags long -run ^TestRouter'
+	$(MAKE) test PACKAGES=./internal/test/e2e TESTFLAGS='-tags long -parallel 64 -run ^TestRouter'
 
 # The packages under systemd and the images under Docker and containerlab, in a QEMU guest. It needs root.
 deploy-test: deploy-tools

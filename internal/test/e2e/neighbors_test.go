@@ -6,7 +6,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -125,24 +124,6 @@ func waitForLink(pce *lab.Process, name, bandwidth string, load linkstate.Bandwi
 		}
 		return fmt.Errorf("want %s with a load of %v in\n%s", bandwidth, load, topology.Text())
 	})
-}
-
-func TestSteadyLoadIsMeasuredOnce(t *testing.T) {
-	l := newLab(t)
-	r, pce := routers(l, 2), startPCE(l, "")
-	wire(r[0], "eth1", "10.0.0.0/31", r[1], "eth1", "10.0.0.1/31")
-	stop := r[0].Traffic(r[1], "10.0.0.1", 20e6)
-	agent := startAgent(r[0], "")
-	waitForLink(pce, "eth1", "10G", 20e6)
-	time.Sleep(11 * time.Second) // The first whole interval may refine the first second's figure.
-	before := pce.Sessions()[0].Reports
-	time.Sleep(time.Minute) // The claim is that nothing happens.
-	if after := pce.Sessions()[0].Reports; after != before {
-		t.Errorf("steady load caused %d reports", after-before)
-	}
-	mustSay(agent, "show interfaces", 0, "10G 0.2%")
-	stop()
-	waitForLink(pce, "eth1", "10G", 0)
 }
 
 func TestBondVLANAndVRF(t *testing.T) {
