@@ -77,14 +77,24 @@ type ring struct {
 	headEnd, transit, feeder *lab.Process
 	east, west               *lab.Process
 	igp                      playedIGP
+
+	// moreTables has more config for an agent, by its router's number.
+	moreTables map[int]string
+	// moreLSPs says of each LSP besides ringLSPs whether a PCE shows it as settled. A cut may move or end these.
+	moreLSPs map[string]func(view.LSP) bool
+	// moreChecks must pass too for the ring to have converged, and afterCut, if set, runs when a link is up again.
+	moreChecks []func() error
+	afterCut   func()
+
 	// way is where the computed LSPs should be. The static one keeps to the upper way.
 	way ringWay
 
 	flows    map[string]*lab.Flow
 	watchers []*lab.RouteWatcher
 	tap      *lab.Tap
-	// paths holds the segments of the computed LSPs as last seen, by PLSP-ID.
+	// paths holds the segments of the LSPs as last seen, and names their names, by PLSP-ID.
 	paths map[uint32][]string
+	names map[uint32]string
 	// sent, lost and updates count the packets that had to arrive, those that did not, and the PCUpds.
 	sent, lost, updates int
 }
@@ -108,10 +118,15 @@ sr.state_timeout = '1h'
 `
 )
 
-// newRing returns the network once all is up and packets flow.
+// newRing returns the wired routers, on which nothing runs yet.
 func newRing(t *testing.T) *ring {
-	r := &ring{Lab: newLab(t), routers: map[int]*lab.Host{}, way: upperWay}
+	r := &ring{Lab: newLab(t), routers: map[int]*lab.Host{}, flows: map[string]*lab.Flow{}, way: upperWay}
 	r.wireRouters()
+	return r
+}
+
+// bringUp returns once all is up and packets flow.
+func (r *ring) bringUp() {
 	r.tap = r.routers[1].Tap(pcepPort)
 	r.startPrograms()
 	r.loadIGP(withGracefulRestart)
@@ -121,7 +136,6 @@ func newRing(t *testing.T) *ring {
 	r.addLSPs()
 	r.converge()
 
-	r.flows = map[string]*lab.Flow{}
 	for name, address := range ringLSPs {
 		r.flows[name] = r.routers[1].Flow(r.routers[ringRouters], address)
 	}
@@ -129,7 +143,6 @@ func newRing(t *testing.T) *ring {
 		r.watchers = append(r.watchers, agent.Host.WatchRoutes())
 	}
 	r.startAfresh()
-	return r
 }
 
 func (r *ring) wireRouters() {
@@ -170,8 +183,9 @@ func (r *ring) startPrograms() {
 	r.west = installDaemon(west, "pce", ringPCETables+"speaker_id = 'west'\n").Start()
 	r.east = installDaemon(east, "pce", ringPCETables+"speaker_id = 'east'\n"+peer).Start()
 
-	start := func(h *lab.Host, tables, pceKeys string) *lab.Process {
-		config := fmt.Sprintf("node.name = %q\n", h.Name) + ringAgentTables + tables
+	start := func(router int, tables, pceKeys string) *lab.Process {
+		h := r.routers[router]
+		config := fmt.Sprintf("node.name = %q\n", h.Name) + ringAgentTables + r.moreTables[router] + tables
 		for rank, pce := range r.pces() {
 			config += fmt.Sprintf("[[pce]]\nname = %q\naddress = '%v'\nprecedence = %d\n",
 				pce.Host.Name, pce.Host.MgmtAddr, rank+1)
@@ -179,10 +193,10 @@ func (r *ring) startPrograms() {
 		}
 		return installDaemon(h, "pcc-agent", config).Start()
 	}
-	r.headEnd = start(r.routers[1], "interface = [{name = 'r3', te_metric = 20}]\n",
+	r.headEnd = start(1, "interface = [{name = 'r3', te_metric = 20}]\n",
 		"stateful = true\naccept_initiated = true\n")
-	r.transit = start(r.routers[2], "", "")
-	r.feeder = start(r.routers[3], passiveNeighbor, "")
+	r.transit = start(2, "", "")
+	r.feeder = start(3, passiveNeighbor, "")
 }
 
 // installDaemon prepares a program as a package would: with a binary, and a folder for its socket, of its own.
@@ -247,8 +261,9 @@ func (r *ring) loadIGP(open bgptest.Open) {
 // converge waits until every program has got over the last fault.
 func (r *ring) converge() {
 	r.Helper()
+	checks := append([]func() error{r.checkSessions, r.checkLSPs, r.checkTopology}, r.moreChecks...)
 	lab.Wait(r, "all programs to agree", func() error {
-		for _, check := range []func() error{r.checkSessions, r.checkLSPs, r.checkTopology} {
+		for _, check := range checks {
 			if err := check(); err != nil {
 				return err
 			}
@@ -279,7 +294,7 @@ func (r *ring) checkLSPs() error {
 				settled++
 			}
 		}
-		if settled != len(ringLSPs) || len(all) != settled {
+		if settled != len(ringLSPs)+len(r.moreLSPs) || len(all) != settled {
 			return fmt.Errorf("with the LSPs due on %v, %s has\n%s", r.way.nodes(), pce.Host.Name, all.Text())
 		}
 	}
@@ -287,7 +302,13 @@ func (r *ring) checkLSPs() error {
 }
 
 func (r *ring) isSettled(pce *lab.Process, l view.LSP) bool {
-	if l.State != "up" || l.Stale != nil || l.Pending != nil {
+	if l.Stale != nil || l.Pending != nil {
+		return false
+	}
+	if isSettled := r.moreLSPs[l.Name]; isSettled != nil {
+		return isSettled(l)
+	}
+	if l.State != "up" {
 		return false
 	}
 	if l.Name == "static" {
@@ -318,7 +339,7 @@ func (r *ring) checkTopology() error {
 	return nil
 }
 
-// startAfresh waits until all three flows arrive, and forgets what has happened so far.
+// startAfresh waits until all flows arrive, and forgets what has happened so far.
 func (r *ring) startAfresh() {
 	for _, flow := range r.flows {
 		flow.Resume()
@@ -327,8 +348,10 @@ func (r *ring) startAfresh() {
 	r.pathChanges()
 
 	r.paths = map[uint32][]string{}
+	r.names = map[uint32]string{}
 	for _, l := range lab.Ask(r.headEnd, admin.LSPs, admin.None{}) {
 		r.paths[l.ID] = l.Segments
+		r.names[l.ID] = l.Name
 	}
 }
 
@@ -412,7 +435,7 @@ func (r *ring) expectNoLoss(during string, lsps ...string) {
 // expectNoHarm checks all that has happened since the last check.
 func (r *ring) expectNoHarm(during string) {
 	r.Helper()
-	r.expectNoLoss(during, "configured", "static", "initiated")
+	r.expectNoLoss(during, slices.Collect(maps.Keys(r.flows))...)
 	if changes := r.pathChanges(); len(changes) > 0 {
 		r.Errorf("%s: %v", during, changes)
 	}

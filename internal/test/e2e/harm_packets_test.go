@@ -37,34 +37,43 @@ func TestFaultsDoNoHarm(t *testing.T) {
 	}
 
 	r := newRing(t)
-	faults := r.faults()
-	steps := 0
-	step := func(name string, do func(name string)) {
-		started := time.Now()
-		defer func() { t.Logf("%s: %.1f s", name, time.Since(started).Seconds()) }()
-		do(name)
-		steps++
-	}
-	defer func() {
-		t.Logf("%d steps; %d packets had to arrive and %d were lost; %d requests to the head end",
-			steps, r.sent, r.lost, r.updates)
-	}()
+	r.bringUp()
+	defer r.logTotals()
 
-	for _, f := range faults {
-		step(f.name, func(name string) { r.survive(name, f) })
-	}
-	for _, f := range faults {
-		if f.alwaysCut || os.Getenv(everyCutVariable) == "true" {
-			step("a cut during "+f.name, func(name string) { r.repairDuring(name, f) })
-		}
-	}
-	step("SIGTERM of the head end, and cleanup", r.stopAndCleanUp)
+	r.surviveEach(r.faults())
+	r.repairDuringEach(r.faults())
+	r.step("SIGTERM of the head end", r.stopHeadEnd)
+	r.step("cleanup", r.cleanUp)
 
 	if _, err := os.Stat(releasedAgent); err != nil {
 		t.Run("upgrade from the release", func(t *testing.T) { t.Skipf("git lacks the commit %.7s", releasedCommit) })
 		return
 	}
-	step("upgrade from the release", r.upgradeFromRelease)
+	r.step("upgrade from the release", r.upgradeFromRelease)
+}
+
+func (r *ring) step(name string, do func(name string)) {
+	started := time.Now()
+	defer func() { r.Logf("%s: %.1f s", name, time.Since(started).Seconds()) }()
+	do(name)
+}
+
+func (r *ring) logTotals() {
+	r.Logf("%d packets had to arrive and %d were lost; %d requests to the head end", r.sent, r.lost, r.updates)
+}
+
+func (r *ring) surviveEach(faults []controlFault) {
+	for _, f := range faults {
+		r.step(f.name, func(name string) { r.survive(name, f) })
+	}
+}
+
+func (r *ring) repairDuringEach(faults []controlFault) {
+	for _, f := range faults {
+		if f.alwaysCut || os.Getenv(everyCutVariable) == "true" {
+			r.step("a cut during "+f.name, func(name string) { r.repairDuring(name, f) })
+		}
+	}
 }
 
 // controlFault is something that befalls our programs or their sessions, and no link or kernel.
@@ -112,6 +121,9 @@ func (r *ring) repairDuring(name string, f controlFault) {
 
 	r.routers[link.far].SetUp(routerName(link.near), true)
 	r.igp.setCut(span{})
+	if r.afterCut != nil {
+		r.afterCut()
+	}
 	r.converge()
 
 	r.expectNoLoss(name, computedLSPs...)
@@ -129,7 +141,8 @@ func (r *ring) expectOnlyRepairs(name string, changes []pathChange) {
 		r.Errorf("%s: the LSPs have moved, but the tap saw only %v", name, changes)
 	}
 	for _, change := range changes {
-		if !slices.Equal(change.segments, r.paths[change.id]) {
+		mayDiffer := r.moreLSPs[r.names[change.id]] != nil
+		if !mayDiffer && !slices.Equal(change.segments, r.paths[change.id]) {
 			r.Errorf("%s: %v, and not %v", name, change, r.paths[change.id])
 		}
 	}
@@ -366,8 +379,8 @@ func (r *ring) partition() controlFault {
 	}
 }
 
-// stopAndCleanUp leaves all agents stopped, and nothing of theirs behind.
-func (r *ring) stopAndCleanUp(name string) {
+// stopHeadEnd shows that SIGTERM takes the LSPs' routes away, and nothing else. It starts the agent again.
+func (r *ring) stopHeadEnd(name string) {
 	r.stop(r.headEnd, syscall.SIGTERM)
 	r.expectNoRoutes()
 
@@ -386,9 +399,12 @@ func (r *ring) stopAndCleanUp(name string) {
 		r.Errorf("%s: want the labels of two links, got %v", name, left)
 	}
 
-	// Cleanup also takes the LSP routes and the state that a restart leaves.
 	r.start(r.headEnd)
 	r.converge()
+}
+
+// cleanUp leaves all agents stopped, and nothing of theirs behind, however they were stopped.
+func (r *ring) cleanUp(name string) {
 	r.stop(r.headEnd, syscall.SIGUSR2)
 	r.stop(r.transit, syscall.SIGTERM)
 	r.stop(r.feeder, syscall.SIGKILL)
