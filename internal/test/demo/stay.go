@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -45,6 +46,7 @@ func keepUp(l *lab.Lab) {
 	quit := c.readCommands()
 	if !quit {
 		// There is no terminal, but the map is still of use. A signal ends the process.
+		fmt.Println("\nThe input has ended. The lab and its map stay up until Ctrl-C.")
 		select {}
 	}
 }
@@ -107,9 +109,14 @@ func (c *console) run(command string, args []string) string {
 func runCLI(p *lab.Process, args []string) string {
 	// These would start a second daemon, and never return.
 	startsDaemon := len(args) == 0 || args[0] == "run" || strings.HasPrefix(args[0], "-")
+	// Only Ctrl-C ends these, and at the prompt that ends the lab.
+	streams := slices.Contains(args, "trace") || slices.Contains(args, "--follow") || slices.Contains(args, "-f")
 	switch {
 	case startsDaemon:
 		args = []string{"--help"}
+	case streams && !slices.Contains(args, "--help"):
+		return fmt.Sprintf("This runs until it is interrupted, so type it in another terminal:\n  %s --socket %s %s\n",
+			filepath.Join(p.Host.Bin, p.Client.Program), p.Client.Socket, strings.Join(args, " "))
 	case args[0] == "check":
 		args = append(args, "--config", p.Config)
 	}
