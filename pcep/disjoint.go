@@ -8,14 +8,6 @@ import (
 )
 
 const (
-	// associationDisjoint is the association type of a disjoint group (RFC 8800, section 5.1).
-	associationDisjoint = 2
-	// associationRemove is the R flag, and allAssociations the ID with which it stands for every group of a
-	// source (RFC 8697, section 6.1).
-	associationRemove = 1
-	allAssociations   = 0xffff
-
-	tlvGlobalSource   TLVType = 30
 	tlvDisjointConfig TLVType = 46
 	tlvDisjointStatus TLVType = 47
 
@@ -29,6 +21,7 @@ type Disjointness uint8
 
 // The L, N, S, P and T flags.
 const (
+	// DisjointLink, DisjointNode and DisjointSRLG say what the paths of a group must not share.
 	DisjointLink Disjointness = 1 << iota
 	DisjointNode
 	DisjointSRLG
@@ -38,6 +31,8 @@ const (
 	DisjointStrict
 
 	knownDisjointness = DisjointStrict<<1 - 1
+	// statusFlags leaves out T, which the status TLV must not have.
+	statusFlags = knownDisjointness &^ DisjointStrict
 )
 
 // Kind returns the flags that say what paths must not share.
@@ -61,7 +56,9 @@ func (d Disjointness) String() string {
 
 // DisjointGroup identifies a disjoint group (RFC 8697, section 6.1.4).
 type DisjointGroup struct {
-	ID     uint16
+	// ID is 1 to 65534. With Disjoint.Remove, 65535 stands for every group of the source.
+	ID uint16
+	// Source scopes the ID. The zero Addr is sent as 0.0.0.0.
 	Source netip.Addr
 	// GlobalSource and ExtendedID are the values of those TLVs, or empty.
 	GlobalSource, ExtendedID string
@@ -83,47 +80,44 @@ type Disjoint struct {
 	// Achieved is the status TLV, if HasStatus is set. Only a PCE sends it.
 	Achieved  Disjointness
 	HasStatus bool
-	// Remove says that the LSP leaves the group.
+	// Remove is the R flag: the LSP leaves the group.
 	Remove bool
-}
-
-// isDisjointAssociation says whether an ASSOCIATION object is of type 2.
-func isDisjointAssociation(o Object) bool {
-	return len(o.Body) >= associationHeaderLen && wire.Uint16(o.Body[4:]) == associationDisjoint
 }
 
 // ParseDisjoint reads an ASSOCIATION object. Unless the object is malformed, its error is an *Error.
 func ParseDisjoint(o Object) (*Disjoint, error) {
-	sourceLen := addrLenOfType(o.Type)
-	fixed, tlvs, err := o.split(associationHeaderLen + sourceLen)
+	a, err := parseAssociation(o)
 	if err != nil {
 		return nil, err
 	}
+	return a.disjoint()
+}
 
-	wanted, hasConfig := tlvs.Uint32(tlvDisjointConfig)
-	achieved, hasStatus := tlvs.Uint32(tlvDisjointStatus)
+func (a association) disjoint() (*Disjoint, error) {
+	wanted, hasConfig := a.tlvs.Uint32(tlvDisjointConfig)
+	achieved, hasStatus := a.tlvs.Uint32(tlvDisjointStatus)
 	d := &Disjoint{
 		Group: DisjointGroup{
-			ID:           wire.Uint16(fixed[6:]),
-			Source:       addrOf(fixed[associationHeaderLen:]),
-			GlobalSource: tlvs.text(tlvGlobalSource),
-			ExtendedID:   tlvs.text(tlvExtendedID),
+			ID:           a.id,
+			Source:       a.source,
+			GlobalSource: a.tlvs.text(tlvGlobalSource),
+			ExtendedID:   a.tlvs.text(tlvExtendedID),
 		},
 		Wanted:    Disjointness(wanted) & knownDisjointness,
-		Achieved:  Disjointness(achieved) & knownDisjointness &^ DisjointStrict,
+		Achieved:  Disjointness(achieved) & statusFlags,
 		HasStatus: hasStatus,
-		Remove:    wire.Uint16(fixed[2:])&associationRemove != 0,
+		Remove:    a.remove,
 	}
 
 	isReserved := d.Group.ID == 0 || d.Group.ID == allAssociations && !d.Remove
 	switch {
-	case !isDisjointAssociation(o):
-		return nil, ErrAssociationType.Errorf("type %d", wire.Uint16(fixed[4:]))
-	case sourceLen == 0 || isReserved:
+	case a.typ != associationDisjoint:
+		return nil, ErrAssociationType.Errorf("type %d", a.typ)
+	case !a.source.IsValid() || isReserved:
 		return nil, ErrCannotJoin.Errorf("want a source, and an association ID from 1 to 65534")
 	case !hasConfig && !d.Remove:
 		return nil, &Error{Code: ErrDisjointTLVMissing}
-	case hasForeignObjective(tlvs):
+	case hasForeignObjective(a.tlvs):
 		return nil, ErrIncompatibleObjective.Errorf("in a disjoint group")
 	}
 	return d, nil
@@ -148,19 +142,16 @@ func (d *Disjoint) Object() Object {
 	tlvs = tlvs.withText(tlvExtendedID, d.Group.ExtendedID)
 	tlvs = append(tlvs, Uint32TLV(tlvDisjointConfig, uint32(d.Wanted)))
 	if d.HasStatus {
-		tlvs = append(tlvs, Uint32TLV(tlvDisjointStatus, uint32(d.Achieved)))
+		tlvs = append(tlvs, Uint32TLV(tlvDisjointStatus, uint32(d.Achieved&statusFlags)))
 	}
 
 	source := cmp.Or(d.Group.Source, netip.IPv4Unspecified())
-	header := words(bit[uint32](d.Remove, associationRemove), halves(associationDisjoint, d.Group.ID))
-	o := newObject(ClassAssociation, append(header, source.AsSlice()...), tlvs)
-	o.Type = typeOfAddr(source)
-	return o
+	return association{typ: associationDisjoint, id: d.Group.ID, source: source, remove: d.Remove, tlvs: tlvs}.object()
 }
 
 // addDisjoint refuses a second group, as RFC 8800, section 5.1 allows.
-func (s *State) addDisjoint(o Object) error {
-	d, err := ParseDisjoint(o)
+func (s *State) addDisjoint(a association) error {
+	d, err := a.disjoint()
 	switch {
 	case err != nil:
 		return err
@@ -174,11 +165,14 @@ func (s *State) addDisjoint(o Object) error {
 	return nil
 }
 
-// disjointObjects encodes the groups that the LSP leaves, and then the one that it is in.
-func (s *State) disjointObjects() []Object {
+// disjointObjects encodes the groups that the LSP leaves, and then the one that it is in. In a PCInitiate
+// the R flag is ignored, so there the LSP would join the former.
+func (s *State) disjointObjects(typ MessageType) []Object {
 	var objects []Object
-	for i := range s.Leaves {
-		objects = append(objects, s.Leaves[i].Object())
+	if typ != MsgInitiate {
+		for i := range s.Leaves {
+			objects = append(objects, s.Leaves[i].Object())
+		}
 	}
 	if s.Disjoint != nil {
 		objects = append(objects, s.Disjoint.Object())

@@ -1,6 +1,7 @@
 package pcep_test
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"testing"
@@ -99,5 +100,33 @@ func TestAnLSPStaysInItsGroupUntilItIsTakenOut(t *testing.T) {
 		if got != c.want {
 			t.Errorf("%s: got %q, want %q", c.bodies, got, c.want)
 		}
+	}
+}
+
+// RFC 8697, section 6.1: only a PCRpt and a PCUpd have an R flag.
+func TestAnInitiationLeavesNoGroup(t *testing.T) {
+	const lsp = "20100008 00001000"
+	states, err := pcep.ParseStates(parse(t, hex("200c0024"+lsp+"28100018 00000001 00020007 c0000264 002e0004 00000001")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := pcep.Disjoint{Group: groupSeven, Wanted: pcep.DisjointLink}
+	if got := states[0].DisjointAfter(nil); got == nil || *got != want {
+		t.Errorf("the LSP is in %+v", got)
+	}
+
+	leaving := pcep.State{LSP: &pcep.LSP{ID: 1}}
+	leaving.Leave(&want)
+	if o, found := leaving.Message(pcep.MsgInitiate).Find(pcep.ClassAssociation); found {
+		t.Errorf("a PCC would join the group of %x", o.Body)
+	}
+}
+
+// RFC 8800, section 5.2.
+func TestTheStatusHasNoStrictFlag(t *testing.T) {
+	const strict = pcep.DisjointStrict | pcep.DisjointLink
+	d := pcep.Disjoint{Group: groupSeven, Wanted: strict, Achieved: strict, HasStatus: true}
+	if got := d.Object().Body; !bytes.Equal(got, hex("00000000 00020007 c0000264 002e0004 00000011 002f0004 00000001")) {
+		t.Errorf("got %x", got)
 	}
 }

@@ -3,18 +3,12 @@ package pcep
 import "net/netip"
 
 const (
-	// associationPolicy is the association type of an SR Policy. Its association ID is always the same,
-	// since the color and endpoint identify the policy (RFC 9862, section 4.4).
-	associationPolicy   = 6
+	// policyAssociationID is always the same, since the color and endpoint identify the policy
+	// (RFC 9862, section 4.4).
 	policyAssociationID = 1
-
-	// associationHeaderLen covers what precedes the source address in an ASSOCIATION object: reserved,
-	// flags, type and ID, of two bytes each (RFC 8697, section 6.1).
-	associationHeaderLen = 8
 	// colorLen is that of the color, which precedes the endpoint in the Extended Association ID TLV.
 	colorLen = 4
 
-	tlvExtendedID TLVType = 31
 	tlvPolicyName TLVType = 56
 	tlvPathID     TLVType = 57
 	tlvPathName   TLVType = 58
@@ -55,42 +49,43 @@ type PathID struct {
 // ParsePolicy reads an ASSOCIATION object. Unless the object is malformed, its
 // error is an *Error.
 func ParsePolicy(o Object) (*Policy, error) {
-	headendLen := addrLenOfType(o.Type)
-	fixed, tlvs, err := o.split(associationHeaderLen + headendLen)
+	a, err := parseAssociation(o)
 	if err != nil {
 		return nil, err
 	}
-	associationType := wire.Uint16(fixed[4:])
-	associationID := wire.Uint16(fixed[6:])
-	extendedID, _ := tlvs.Get(tlvExtendedID)
-	pathID, _ := tlvs.Get(tlvPathID)
+	return a.policy()
+}
+
+func (a association) policy() (*Policy, error) {
+	extendedID, _ := a.tlvs.Get(tlvExtendedID)
+	pathID, _ := a.tlvs.Get(tlvPathID)
 
 	hasEndpoint := len(extendedID) == colorLen+ipv4Len || len(extendedID) == colorLen+ipv6Len
 	hasColor := hasEndpoint && wire.Uint32(extendedID) != 0
-	namesPolicy := associationID == policyAssociationID && headendLen != 0 && hasColor
+	namesPolicy := a.id == policyAssociationID && a.source.IsValid() && hasColor
 	switch {
-	case associationType != associationPolicy:
-		return nil, ErrAssociationType.Errorf("type %d", associationType)
+	case a.typ != associationPolicy:
+		return nil, ErrAssociationType.Errorf("type %d", a.typ)
 	case !namesPolicy:
 		return nil, ErrPolicyMismatch.Errorf("want association ID 1, a color and an endpoint")
 	case len(pathID) != pathIDLen:
 		return nil, ErrPolicyTLVMissing.Errorf("SRPOLICY-CPATH-ID")
 	}
 
-	preference, given := tlvs.Uint32(tlvPreference)
+	preference, given := a.tlvs.Uint32(tlvPreference)
 	if !given {
 		preference = DefaultPreference
 	}
 	return &Policy{
 		PolicyID: PolicyID{
-			Headend:  addrOf(fixed[associationHeaderLen:]),
+			Headend:  a.source,
 			Endpoint: addrOf(extendedID[colorLen:]),
 			Color:    wire.Uint32(extendedID),
 		},
 		PathID:     parsePathID(pathID),
 		Preference: preference,
-		Name:       tlvs.text(tlvPolicyName),
-		PathName:   tlvs.text(tlvPathName),
+		Name:       a.tlvs.text(tlvPolicyName),
+		PathName:   a.tlvs.text(tlvPathName),
 	}, nil
 }
 
@@ -103,10 +98,7 @@ func (p *Policy) object() Object {
 	tlvs = tlvs.withText(tlvPolicyName, p.Name)
 	tlvs = tlvs.withText(tlvPathName, p.PathName)
 
-	header := words(0, halves(associationPolicy, policyAssociationID))
-	o := newObject(ClassAssociation, append(header, p.Headend.AsSlice()...), tlvs)
-	o.Type = typeOfAddr(p.Headend)
-	return o
+	return association{typ: associationPolicy, id: policyAssociationID, source: p.Headend, tlvs: tlvs}.object()
 }
 
 // The offsets in the SRPOLICY-CPATH-ID TLV, which starts with the origin and three reserved bytes

@@ -56,7 +56,7 @@ func ParseStates(m Message) (states []State, _ error) {
 			o.Type = typeExistingBandwidth
 		}
 
-		err := s.addObject(o)
+		err := s.addObject(o, m.Type)
 		if refusal, ok := errors.AsType[*Error](err); ok {
 			s.Err = cmp.Or(s.Err, refusal)
 		} else if err != nil {
@@ -96,7 +96,7 @@ func isRequestedBandwidth(o Object) bool {
 }
 
 // addObject parses an object into its field.
-func (s *State) addObject(o Object) error {
+func (s *State) addObject(o Object, typ MessageType) error {
 	switch o.Class {
 	case ClassSRP:
 		srp, err := ParseSRP(o)
@@ -109,10 +109,7 @@ func (s *State) addObject(o Object) error {
 	case ClassERO:
 		return keepFirstRoute(&s.ERO, o)
 	case ClassAssociation:
-		if isDisjointAssociation(o) {
-			return s.addDisjoint(o)
-		}
-		return s.addPolicy(o)
+		return s.addAssociation(o, typ)
 	case ClassVendor:
 		s.addCiscoColor(o)
 		return nil
@@ -142,9 +139,24 @@ func (s *State) addEndpoints(o Object) error {
 	return nil
 }
 
+func (s *State) addAssociation(o Object, typ MessageType) error {
+	a, err := parseAssociation(o)
+	if err != nil {
+		return err
+	}
+	if typ == MsgInitiate { // Only a PCRpt and a PCUpd have an R flag (RFC 8697, section 6.1).
+		a.remove = false
+	}
+
+	if a.typ == associationDisjoint {
+		return s.addDisjoint(a)
+	}
+	return s.addPolicy(a)
+}
+
 // addPolicy refuses a second association: a candidate path belongs to one SR Policy (RFC 9862, section 4).
-func (s *State) addPolicy(o Object) error {
-	policy, err := ParsePolicy(o)
+func (s *State) addPolicy(a association) error {
+	policy, err := a.policy()
 	if err != nil {
 		return err
 	}
@@ -171,9 +183,9 @@ func (s *State) addCiscoColor(o Object) {
 func (s State) Message(typ MessageType) Message {
 	// The color goes in the association or, without one, in the LSP object and Cisco's vendor object.
 	lsp := *s.LSP
-	var association, vendor []Object
+	var associations, vendor []Object
 	if s.Policy != nil {
-		association = []Object{s.Policy.object()}
+		associations = []Object{s.Policy.object()}
 	} else if s.Color != 0 {
 		// Clip makes append copy, which leaves the caller's TLVs alone.
 		lsp.TLVs = append(slices.Clip(lsp.TLVs), Uint32TLV(tlvColor, s.Color))
@@ -181,7 +193,7 @@ func (s State) Message(typ MessageType) Message {
 			vendor = []Object{newObject(ClassVendor, words(enterpriseCisco), TLVs{Uint32TLV(tlvCiscoColor, s.Color)})}
 		}
 	}
-	association = append(association, s.disjointObjects()...)
+	associations = append(associations, s.disjointObjects(typ)...)
 
 	var objects []Object
 	if s.SRP != nil {
@@ -192,12 +204,12 @@ func (s State) Message(typ MessageType) Message {
 		objects = append(objects, s.Endpoints.endpointsObject(Flags{}))
 	}
 
-	// RFC 8697, section 6.3 has the association before the ERO, except in a PCInitiate.
+	// RFC 8697, section 6.3 has the associations before the ERO, except in a PCInitiate.
 	if typ == MsgInitiate {
 		objects = appendRoute(objects, ClassERO, s.ERO)
-		objects = append(objects, association...)
+		objects = append(objects, associations...)
 	} else {
-		objects = append(objects, association...)
+		objects = append(objects, associations...)
 		objects = appendRoute(objects, ClassERO, s.ERO)
 	}
 
