@@ -37,7 +37,8 @@ type Sink interface {
 
 // Snapshot is all that one scope holds. An empty one ends the scope.
 type Snapshot struct {
-	// Scope is any name that no other collector uses.
+	// Scope is any name that no other collector uses. Where several scopes hold the same
+	// object, the one whose name sorts first gives its attributes.
 	Scope string
 	// Interface lists the names of the interface described, if there is one,
 	// for policies that choose by interface.

@@ -1,13 +1,13 @@
 // Package kernel collects this router's node, links and prefixes from netlink and
-// LLDP. It is built into every agent, and agent.Run sets it up: a program that embeds
-// the agent need not import it.
+// LLDP. It is built into every agent, and only agent.Run can set it up: a program that
+// embeds the agent need not import it.
 //
 // The collector keeps a table of the kernel's interfaces (table.go). An event marks
 // the interfaces that it touches as dirty. Each dirty interface is then described
 // (describe.go), turned into links and prefixes (objects.go) and handed to the sink
 // as a scope of its own (publish.go), so the cost follows the change. restart.go makes
 // the first snapshot of a run equal the last of the run before. probes.go adds what
-// probes have measured, and takes out the links that fail them.
+// probes have measured, and takes out the links that fail them. sids.go adds SRv6 SIDs.
 //
 // One lock, Collector.mu, guards all state. Only the goroutine of Run writes to the
 // sink. The LLDP receiver, the timers and Configure mark what is dirty and wake it.
@@ -45,13 +45,13 @@ type Collector struct {
 	// Label, if set before Run, is told each interface's neighbours and returns
 	// their adjacency labels, 0 for none.
 	Label func(index int, name string, neighbors []netip.Addr) []uint32
-	// SIDs, if set before Run, gives the SRv6 SIDs of the node and of its links.
+	// SIDs, if set before Run, installs the SRv6 SIDs of the node and of its links, and returns them.
 	SIDs sidSource
 	// OnNode, if set before Run, is told this router's identity each time that the
 	// sink has been given the node.
 	OnNode func(collector.Node)
 	// OnLoad, if set before Run, is told an interface's utilization in percent after each
-	// report of it, and 0 if that is unknown. It must not call the collector.
+	// report of it, and 0 if that is unknown.
 	OnLoad func(index int, percent float64)
 	// Probe, if set before Run, is told each interface's neighbours. It returns a measurement
 	// for each, or nil. Call Relabel when it would answer differently.
@@ -137,13 +137,14 @@ func (c *Collector) Configure(settings Settings) {
 	task.Wake(c.wake)
 }
 
-// Relabel has Label and Probe called again for an interface, as their answers may have changed.
+// Relabel has Label, SIDs and Probe asked again about an interface, as their answers may have
+// changed. A loopback stands for the node's own SIDs.
 func (c *Collector) Relabel(index int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 
 	c.dirty[index] = true
-	if i := c.ifaces[index]; i != nil && i.isLoopback() { // It stands for the node's SIDs.
+	if i := c.ifaces[index]; i != nil && i.isLoopback() {
 		c.nodeDirty = true
 	}
 	task.Wake(c.wake)

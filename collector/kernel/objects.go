@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/collector"
+	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/netif"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -13,10 +14,6 @@ import (
 
 // priorities is the number of TE priorities, each with its unreserved bandwidth.
 const priorities = 8
-
-// lossRoundingError keeps a whole number of units whole. Any other loss is rounded down, so that
-// a link meets a bound of the very figure that it was given.
-const lossRoundingError = 1e-6
 
 // identity begins the identity of one of this router's objects.
 func (c *Collector) identity(kind linkstate.Kind) linkstate.Identity {
@@ -36,13 +33,19 @@ func (c *Collector) updateOtherFamilyID() {
 	}
 }
 
-func (c *Collector) nodeSnapshot() collector.Snapshot {
+// nodeSnapshots returns the scope of the node, and that of its SRv6 SIDs.
+func (c *Collector) nodeSnapshots() []collector.Snapshot {
 	attrs := linkstate.TLVs("").With(linkstate.NodeName, c.settings.Node.Name)
 	attrs = withRouterID(attrs, c.routerID)
 	attrs = withRouterID(attrs, c.otherFamilyID)
 
+	srv6 := c.srv6Objects()
+	if len(srv6) > 0 {
+		attrs = lsattr.WithSRv6Capabilities(attrs)
+	}
+
 	node := linkstate.Object{Key: c.identity(linkstate.Node).Key(), Attrs: attrs}
-	return collector.Snapshot{Scope: "node", Objects: []linkstate.Object{node}}
+	return []collector.Snapshot{{Scope: "node", Objects: []linkstate.Object{node}}, {Scope: srv6Scope, Objects: srv6}}
 }
 
 // objects returns an interface's links and prefixes. The labels are nil, or one for
@@ -127,16 +130,7 @@ func (d description) attributes() linkstate.TLVs {
 		attrs = attrs.With(linkstate.IGPMetric, string(wide))
 	}
 	attrs = attrs.WithUints(linkstate.SRLG, d.settings.SRLG...)
-	if delay := d.settings.Delay; delay != nil {
-		attrs = attrs.WithUints(linkstate.Delay, uint32(delay.Microseconds()))
-	}
-	if jitter := d.settings.Jitter; jitter != nil {
-		// On the wire, 0 says that it was not measured (RFC 7471, section 4.3).
-		attrs = attrs.WithUints(linkstate.DelayVariation, uint32(max(1, jitter.Microseconds())))
-	}
-	if loss := d.settings.Loss; loss != nil {
-		attrs = attrs.WithUints(linkstate.Loss, uint32(*loss/linkstate.LossUnit+lossRoundingError))
-	}
+	attrs = withConfiguredPerformance(attrs, d.settings)
 	if protection := d.settings.Protection; protection != 0 {
 		const reserved = 0
 		attrs = attrs.With(linkstate.LinkProtection, string([]byte{protection, reserved}))

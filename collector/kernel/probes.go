@@ -7,25 +7,20 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
-	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/internal/sock"
-	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-const (
-	// maxLoss is the highest percentage that a link's loss can say (RFC 7471, section 4.4).
-	maxLoss = 50.331642
-	// pointToPointBits are the host bits of the largest subnet that has room for only one neighbour.
-	pointToPointBits = 2
-)
+// pointToPointBits are the host bits of the largest subnet that has room for only one neighbour.
+const pointToPointBits = 2
 
 // ProbedInterface is what [Collector.Probe] is told. For an interface that is down, gone or not
 // reported, only Index is set.
 type ProbedInterface struct {
 	Index int
 	// Names are those that filters match, the interface's own first.
-	Names   []string
-	MAC     net.HardwareAddr
+	Names []string
+	MAC   net.HardwareAddr
+	// Subnets are those of its global addresses.
 	Subnets []netip.Prefix
 	// Neighbors has an address for each link, which is zero if none is known.
 	Neighbors []netip.Addr
@@ -75,6 +70,7 @@ func (c *Collector) probe(i *iface, d description, now time.Time) {
 		link := before[probed.Neighbors[n]]
 		if measurement.Failed && !link.Failed {
 			link.damper.flap(c.settings.Damping, now)
+			c.saveWithin(saveDelay)
 		}
 		link.Measurement = measurement
 
@@ -82,6 +78,23 @@ func (c *Collector) probe(i *iface, d description, now time.Time) {
 			i.probed = map[netip.Addr]probedLink{}
 		}
 		i.probed[probed.Neighbors[n]] = link
+	}
+
+	for addr, link := range before {
+		if link.Failed && !i.probed[addr].Failed {
+			i.renewNeighbor(addr, now)
+			c.saveWithin(saveDelay)
+		}
+	}
+}
+
+// renewNeighbor gives the LLDP neighbour with an address a whole TTL, as the failure of its link has ended.
+// Were it to time out before its next frame, the link would lose that address, and with it its key and label.
+func (i *iface) renewNeighbor(addr netip.Addr, now time.Time) {
+	for at, n := range i.neighbors {
+		if slices.Contains(n.Addrs, addr) {
+			i.neighbors[at].expires = now.Add(n.TTL)
+		}
 	}
 }
 
@@ -187,27 +200,4 @@ func (i *iface) probePenalty(settings Damping, now time.Time) float64 {
 		highest = max(highest, link.damper.penaltyAt(settings, now))
 	}
 	return highest
-}
-
-// withMeasurement adds the figures that are not configured. A configured delay also stands in for
-// the least and the greatest, which could contradict it.
-func withMeasurement(attrs linkstate.TLVs, configured InterfaceSettings, m Measurement) linkstate.TLVs {
-	if !m.Known {
-		return attrs
-	}
-
-	// On the wire, a variation of 0 says that it was not measured (RFC 7471, section 4.3).
-	microseconds := func(d time.Duration) uint32 { return uint32(max(1, d.Microseconds())) }
-	if configured.Delay == nil {
-		attrs = attrs.
-			WithUints(linkstate.Delay, microseconds(m.Delay)).
-			WithUints(lsattr.MinMaxDelay, microseconds(m.MinDelay), microseconds(m.MaxDelay))
-	}
-	if configured.Jitter == nil {
-		attrs = attrs.WithUints(linkstate.DelayVariation, microseconds(m.Variation))
-	}
-	if configured.Loss == nil {
-		attrs = attrs.WithUints(linkstate.Loss, uint32(min(m.Loss, maxLoss)/linkstate.LossUnit+lossRoundingError))
-	}
-	return attrs
 }

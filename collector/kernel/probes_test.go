@@ -2,11 +2,14 @@ package kernel
 
 import (
 	"net/netip"
+	"os"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
+	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -94,6 +97,70 @@ func TestFailedLinkOutlastsLLDP(t *testing.T) {
 		r.expect("")
 		if state := r.Interfaces()[0].State; state != "up" {
 			t.Errorf("one neighbor of a shared segment has made its interface %s", state)
+		}
+	})
+}
+
+// RFC 8571, sections 2.1 to 2.4. RFC 7471, section 4 has a figure that is too large sent as the largest.
+func TestTheBytesOfAMeasurement(t *testing.T) {
+	const long = 17 * time.Second
+	for want, m := range map[string]Measurement{
+		"045a0004 00001388 045b0008 00000fa0 00001770 045c0004 000000fa 045d0004 00196e6a": {
+			Known: true, Delay: 5e6, MinDelay: 4e6, MaxDelay: 6e6, Variation: 250e3, Loss: 5,
+		},
+		"045a0004 00ffffff 045b0008 00ffffff 00ffffff 045c0004 00ffffff 045d0004 00fffffe": {
+			Known: true, Delay: long, MinDelay: long, MaxDelay: long, Variation: long, Loss: 100,
+		},
+	} {
+		if got := withMeasurement("", InterfaceSettings{}, m); got != linkstate.TLVs(testenv.Hex(want)) {
+			t.Errorf("got %x, want %s", got, want)
+		}
+	}
+}
+
+// cutCable returns a router whose configured far end has failed its probes, for longer than LLDP's TTL.
+func cutCable(t *testing.T) (a *router, cut *atomic.Bool) {
+	a, b := cable(t, 24)
+	cut = new(atomic.Bool)
+	a.settings.Interface = func([]string) InterfaceSettings {
+		return InterfaceSettings{RemoteRouterID: b.settings.Node.RouterID}
+	}
+	a.probe = func(i ProbedInterface) []Measurement {
+		return []Measurement{{Failed: cut.Load() && i.Neighbors[0] == b.addrs[0].Local}}
+	}
+	a.start()
+	b.start()
+	a.expectAfter(time.Minute, "[192.0.2.2]")
+
+	b.stop()
+	cut.Store(true)
+	a.expectAfter(time.Hour, "[192.0.2.2] []")
+	return a, cut
+}
+
+func TestFailedLinkStaysFailedThroughARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, _ := cutCable(t)
+		atKill := testenv.Read(t, a.file)
+		a.stop()
+		if err := os.WriteFile(a.file, []byte(atKill), 0o600); err != nil {
+			t.Fatal(err)
+		}
+
+		a.start()
+		a.expectAfter(time.Hour, "[192.0.2.2] []")
+	})
+}
+
+func TestRepairedLinkKeepsItsKeyUntilLLDPIsBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, cut := cutCable(t)
+		cut.Store(false)
+
+		// The link is described anew with each frame that it sends.
+		link := a.expectAfter(3*a.settings.LLDP.Interval, "[192.0.2.2] [] [192.0.2.2]")[0]
+		if far := link.Ends().Remote[ipv4]; far != a.far.addrs[0].Local {
+			t.Errorf("the link leads to %v", far)
 		}
 	})
 }

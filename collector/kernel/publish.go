@@ -66,9 +66,7 @@ func (c *Collector) dirtySnapshots(now time.Time) ([]collector.Snapshot, map[*if
 	var snapshots []collector.Snapshot
 	if c.nodeDirty {
 		c.updateOtherFamilyID()
-		node := c.nodeSnapshot()
-		c.addNodeSIDs(&node)
-		snapshots = append(snapshots, node)
+		snapshots = c.nodeSnapshots()
 	}
 
 	described := map[*iface]description{}

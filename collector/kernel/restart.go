@@ -163,7 +163,9 @@ func (c *Collector) stateToSave() *savedState {
 			saved.Rate = new(float64(i.meter.rate))
 		}
 		for _, n := range i.neighbors {
-			saved.Neighbors = append(saved.Neighbors, saveNeighbor(n))
+			neighbor := saveNeighbor(n)
+			neighbor.Failed = c.isFailedFarEnd(i, n)
+			saved.Neighbors = append(saved.Neighbors, neighbor)
 		}
 		state.Interfaces = append(state.Interfaces, saved)
 	}

@@ -33,6 +33,7 @@ type router struct {
 	link     netif.Link
 	addrs    []netif.Addr
 	file     string
+	probe    func(ProbedInterface) []Measurement
 	stop     func()
 
 	mu     sync.Mutex
@@ -61,6 +62,7 @@ func cable(t *testing.T, bits int) (a, b *router) {
 func (r *router) start() {
 	c := New(r, logrus.NewEntry(testenv.Quiet()), r.settings)
 	c.StateFile = r.file
+	c.Probe = r.probe
 	frames := make(chan lldp.Packet, 16)
 	c.openLLDP = func() (lldpSocket, error) { return cableEnd{r, frames}, nil }
 	r.mu.Lock()

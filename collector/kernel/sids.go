@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/netip"
 
-	"github.com/pcc-agent/pcc-agent/collector"
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -20,18 +19,16 @@ type sidSource interface {
 // ipv6Gateway is gateway for IPv6 packets. A link that has only IPv4 addresses has link-local ones too.
 func (e farEnd) ipv6Gateway() netip.Addr { return cmp.Or(e.Remote[ipv6], e.linkLocal) }
 
-// addNodeSIDs adds the locator and the SIDs to the node's snapshot.
-func (c *Collector) addNodeSIDs(snapshot *collector.Snapshot) {
-	if c.SIDs == nil {
-		return
-	}
+// srv6Scope holds the locator and the node's SIDs. It sorts before the scopes of interfaces, so that the locator
+// keeps its attributes if it is also an interface's subnet.
+const srv6Scope = "SRv6"
 
-	objects := c.SIDs.NodeSIDs().Objects(c.identity(linkstate.Node))
-	if len(objects) > 0 {
-		node := &snapshot.Objects[0]
-		node.Attrs = lsattr.WithSRv6Capabilities(node.Attrs)
-		snapshot.Objects = append(snapshot.Objects, objects...)
+// srv6Objects returns the locator and the node's SIDs, if the router has any.
+func (c *Collector) srv6Objects() []linkstate.Object {
+	if c.SIDs == nil {
+		return nil
 	}
+	return c.SIDs.NodeSIDs().Objects(c.identity(linkstate.Node))
 }
 
 // addEndXSIDs gives each link of an interface its SID. Its objects start with a link for each far end.

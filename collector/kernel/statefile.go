@@ -61,6 +61,8 @@ type savedNeighbor struct {
 	Index      uint32        `json:"index"`
 	TTL        time.Duration `json:"ttl"`
 	Expires    time.Time     `json:"expires"`
+	// Failed says that it is kept past its expiry for failing its probes: see isFailedFarEnd.
+	Failed bool `json:"failed,omitempty"`
 }
 
 func saveNeighbor(n neighbor) savedNeighbor {
@@ -85,6 +87,11 @@ func (s savedNeighbor) neighbor(now time.Time) (neighbor, error) {
 		return neighbor{}, errors.New("too many addresses")
 	}
 
+	left := min(s.Expires.Sub(now), s.TTL)
+	if s.Failed { // It must last until the probes have been asked.
+		left = s.TTL
+	}
+
 	frame := lldp.Frame{
 		ChassisID:  string(s.ChassisID),
 		PortID:     string(s.PortID),
@@ -97,7 +104,7 @@ func (s savedNeighbor) neighbor(now time.Time) (neighbor, error) {
 	}
 	return neighbor{
 		Packet:   lldp.Packet{Frame: frame, Port: s.Port, Source: s.Source},
-		expires:  now.Add(min(s.Expires.Sub(now), s.TTL)),
+		expires:  now.Add(left),
 		restored: true,
 	}, nil
 }
