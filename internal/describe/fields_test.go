@@ -8,7 +8,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// The bytes are worked out from RFC 9085, 9086, 9104, 9294, 9351 and 9514.
+// The bytes are worked out from RFC 8571, 9085, 9086, 9104, 9294, 9351 and 9514.
 func TestAttributesAreSpelledOut(t *testing.T) {
 	const (
 		isis = linkstate.ISISLevel2
@@ -36,6 +36,13 @@ func TestAttributesAreSpelledOut(t *testing.T) {
 			"srv6-end-x-sid=2001:db8:1:e000::(End.X+PSP algorithm=128 structure=32/16/16/0 backup)"},
 		{isis, 1107, "00390000 0000 000000000002" + sid,
 			"srv6-lan-end-x-sid=2001:db8:1:e000::(End.X+NEXT-CSID+PSP+USD neighbor=0000.0000.0002)"},
+		{isis, 1114, "00001388", "delay=5ms"},
+		{isis, 1114, "80001388", "delay=5ms(anomalous)"},
+		{isis, 1114, "00001388 00", "delay=0x0000138800"},
+		{isis, 1115, "80000fa0 ff001770", "min-max-delay=4ms,6ms(anomalous)"},
+		{isis, 1116, "ff0000fa", "delay-variation=250µs"},
+		{isis, 1117, "80196e6a", "loss=5%(anomalous)"},
+		{isis, 1117, "00fffffe", "loss=50.3316%"},
 		{isis, 1122, "04040000 50000000 40000000 04440004 0000001e",
 			"application-attributes=sr-policy,flex-algo,user-1(te-metric=30)"},
 		{isis, 1122, "00000000 04620004 00000000", "application-attributes=any(application-attributes=0x00000000)"},

@@ -65,7 +65,10 @@ func prefixFlags(protocol linkstate.Protocol) flagNames {
 
 // list names the bits that are set. One without a name is given by its number, the first being 0.
 func (names flagNames) list(field string) string {
-	const bitsPerByte, firstBit = 8, 0x80
+	const (
+		bitsPerByte = 8
+		firstBit    = 0x80
+	)
 
 	var set []string
 	for bit := range len(field) * bitsPerByte {

@@ -82,6 +82,9 @@ func asBandwidths(typ linkstate.Type, value string) string {
 // asDelays lists delays. Each is 24 bits of microseconds, below a byte of flags (RFC 8571).
 func asDelays(typ linkstate.Type, value string) string {
 	const microsecondsMask = 1<<24 - 1
+	if len(value)%wordLen != 0 {
+		return ""
+	}
 
 	var delays []time.Duration
 	for _, word := range singleTLV(typ, value).Uints(typ) {

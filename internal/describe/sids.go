@@ -38,7 +38,10 @@ func neighbor(id string) string {
 
 // endXSID reads an End.X SID, or either of its LAN forms (RFC 9514, sections 4.1 and 4.2).
 func endXSID(typ linkstate.Type, value string) (text, detail string) {
-	const flagsAt, weightAt = 2, 4
+	const (
+		flagsAt  = 2
+		weightAt = 4
+	)
 	sid, ok := lsattr.ParseEndX(typ, value)
 	if !ok {
 		return "", ""
@@ -84,7 +87,11 @@ func endpointBehavior(value string) (text, detail string) {
 
 // srv6PeerNode gives the BGP peer that a SID leads to (RFC 9514, section 7.2).
 func srv6PeerNode(value string) (text, detail string) {
-	const asnAt, routerIDAt, length = 4, 8, 12
+	const (
+		asnAt      = 4
+		routerIDAt = 8
+		length     = 12
+	)
 	if len(value) != length {
 		return "", ""
 	}

@@ -36,6 +36,8 @@ func (r reader) read(typ linkstate.Type, value string) (text, detail string) {
 		return "", topologyFlags(value)
 	case lsattr.NodeMSD, tlvLinkMSD:
 		return "", namedDepths(value)
+	case linkstate.Delay, lsattr.MinMaxDelay, linkstate.Loss:
+		return "", anomaly(value)
 	case lsattr.PrefixFlags:
 		return r.prefixFlags(value), ""
 	case lsattr.ASLA:
@@ -87,6 +89,15 @@ func (r reader) subTLVs(tlvs linkstate.TLVs) (string, bool) {
 
 	inner := reader{protocol: r.protocol, nested: true}
 	return JoinFields(inner.fields(tlvs.Canonical())), true
+}
+
+// anomaly names the A flag of a delay or a loss (RFC 8571, section 2). The bits beside it are reserved.
+func anomaly(value string) string {
+	const anomalous = 0x80
+	if len(value)%wordLen != 0 || value[0]&anomalous == 0 {
+		return ""
+	}
+	return "anomalous"
 }
 
 func (r reader) prefixFlags(value string) string {
@@ -176,7 +187,10 @@ func namedDepths(value string) string {
 
 // topologyFlags names the topologies, each with the bits that a node sets for it (RFC 5120, section 7.1).
 func topologyFlags(value string) string {
-	const idMask, flagsMask = 0x0fff, 0xc0
+	const (
+		idMask    = 0x0fff
+		flagsMask = 0xc0
+	)
 	names := map[uint16]string{lsattr.StandardTopology: "standard", lsattr.IPv6Topology: "ipv6-unicast"}
 
 	return listPairs(value, func(entry []byte) string {

@@ -76,10 +76,16 @@ func (o *Object) explainAssociation(raw pcep.Object) error {
 
 func (o *Object) explainDisjoint(d *pcep.Disjoint) {
 	o.add("disjoint-group", view.NewDisjoint(d).String())
+	if d.Group.GlobalSource != "" {
+		o.add("global-source", fmt.Sprintf("%#x", d.Group.GlobalSource))
+	}
+	if d.Group.ExtendedID != "" {
+		o.add("extended-id", fmt.Sprintf("%#x", d.Group.ExtendedID))
+	}
 	if d.HasStatus {
-		o.add("achieved", d.Achieved.String())
+		o.add("achieved", d.Achieved.String()+textIf(d.Achieved&pcep.DisjointShortest != 0, ", shortest"))
 	}
 	if d.Remove {
-		o.add("flags", "remove")
+		o.addFlags("remove")
 	}
 }

@@ -94,6 +94,7 @@ func tlvField(tlv pcep.TLV, d *pcep.Dialect) Field {
 	}
 
 	switch tlv.Type {
+	case 0: // Reserved, and the number of each extension that is turned off.
 	case pcep.TLVSpeakerID:
 		field.Value = string(tlv.Value)
 	case pcep.TLVBinding:
@@ -103,20 +104,26 @@ func tlvField(tlv pcep.TLV, d *pcep.Dialect) Field {
 			field.Value = t.String()
 		}
 	case d.LegacyBinding:
-		if t, ok := binding.ParseLegacy(tlv.Value); ok && d.LegacyBinding != 0 {
+		if t, ok := binding.ParseLegacy(tlv.Value); ok {
 			field.Name = "LEGACY-BINDING"
 			field.Value = t.SID.String()
 		}
 	case d.RealtimeSync:
 		field.Name = "REALTIME-SYNC"
-	case d.Reason:
-		if d.Reason != 0 {
-			field.Name = "REASON"
-			field.Value = string(tlv.Value)
-		}
 	case d.HopNames:
 		field.Name = "HOP-NAMES"
 		field.Value = strings.ReplaceAll(string(tlv.Value), "\x00", " ")
+	case d.RemoteState:
+		field.Name = "REMOTE-STATE"
+	case d.ExtendedLS:
+		field.Name = "EXTENDED-LS"
+	case d.Intent:
+		field.Name = "INTENT"
+	case d.PathMTU:
+		field.Name = "PATH-MTU"
+	case d.Reason:
+		field.Name = "REASON"
+		field.Value = string(tlv.Value)
 	}
 	return field
 }

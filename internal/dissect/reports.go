@@ -9,7 +9,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// explainReport explains an LS or TE object: the report of a node, link or prefix.
+// explainReport explains an LS or TE object: the report of a node, link, prefix or SID.
 func (o *Object) explainReport(raw pcep.Object, d *pcep.Dialect, form pcep.Form) error {
 	o.Name = form.String() // The class has no registered name.
 	report, err := d.ParseReport(form, raw)
