@@ -86,3 +86,37 @@ func TestMissingDeviceIsNamed(t *testing.T) {
 		t.Errorf("the listener moved to %q", e.Addr())
 	}
 }
+
+// What the kernel takes for a peer that does not read must drain before the next write can return.
+func TestLittleIsQueuedForAPeerThatDoesNotRead(t *testing.T) {
+	l := listenOnLoopback(t, "127.0.0.1:0")
+	conn, err := Dialer{}.Dial(t.Context(), l.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	raw, err := conn.(*net.TCPConn).SyscallConn()
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	var unsent int
+	err = withDescriptor(raw, func(fd int) error {
+		var err error
+		message := make([]byte, 4096)
+		for err == nil {
+			_, err = unix.Write(fd, message)
+		}
+		if !errors.Is(err, unix.EAGAIN) {
+			return err
+		}
+		unsent, err = unix.IoctlGetInt(fd, unix.SIOCOUTQNSD)
+		return err
+	})
+
+	// The kernel checks the bound only when it starts a segment.
+	const maxSegment = 64 << 10
+	if err != nil || unsent > maxUnsent+maxSegment {
+		t.Errorf("the kernel holds %d bytes unsent (%v)", unsent, err)
+	}
+}
