@@ -102,6 +102,7 @@ func startNetwork(t *testing.T, versions cast) *network {
 	n.r1 = n.start(r1, versions.agents, agentProgram, r1Config)
 	n.r2 = n.start(r2, versions.agents, agentProgram, r2Config)
 
+	n.Must(bgp.SetDeadline(time.Now().Add(lab.Patience)))
 	conn, err := bgp.Accept()
 	router := bgptest.NewRouter(t, conn, err).Handshake(bgptest.Open{})
 	endOfRIB := bgptest.Withdraw()
@@ -123,7 +124,6 @@ func (n *network) listenForBGP(h *lab.Host) (listener *net.TCPListener) {
 		return err
 	})
 	n.Cleanup(func() { _ = listener.Close() })
-	n.Must(listener.SetDeadline(time.Now().Add(lab.Patience)))
 	return listener
 }
 
