@@ -1,4 +1,4 @@
-// Package linkstate says what a node, a link or a prefix is.
+// Package linkstate says what a node, a link, a prefix or an SRv6 SID is.
 //
 // An [Object] is a [Key] and its attributes. The key is a packed [Identity]: the kind of object, the protocol it
 // was learned from, and its descriptors. Descriptors and attributes are both [TLVs], kept as bytes in BGP-LS
@@ -9,5 +9,5 @@
 // == compares them.
 //
 // Start with key.go and tlv.go. Then update.go shows how a change of attributes is expressed and applied, and
-// values.go, sid.go and link.go hold the accessors.
+// values.go, sid.go, link.go and mtu.go hold the accessors.
 package linkstate

@@ -73,7 +73,7 @@ type Identity struct {
 	Universe uint64
 	// Local and Remote are node descriptors. Only links need Remote.
 	Local, Remote TLVs
-	// Descriptors are the link or prefix descriptors.
+	// Descriptors are those of the link, the prefix or the SID.
 	Descriptors TLVs
 }
 

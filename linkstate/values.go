@@ -17,15 +17,16 @@ const (
 )
 
 // Uint returns a number of one to four bytes. Routers send metrics in several
-// widths; the flag bits of delays, loss and narrow IGP metrics are masked off.
+// widths; the flag bits of delays and loss are masked off.
 func (t TLVs) Uint(typ Type) (uint32, bool) {
 	value, _ := t.Get(typ)
 	if len(value) < 1 || len(value) > uint32Len {
 		return 0, false
 	}
 
+	// A one-byte IGP metric is taken whole. RFC 9552, section 5.3.2.4 gives it six bits, but FRR sends
+	// 64 to 255 that way.
 	n := uint32(be(value))
-	// RFC 9552, section 5.3.2.4 gives a one-byte IGP metric six bits, but FRR sends 64 to 255 that way.
 	if typ == Delay || typ == DelayVariation || typ == Loss {
 		n &= measurementMask
 	}

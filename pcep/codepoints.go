@@ -39,7 +39,8 @@ type Codepoints struct {
 	// PathMTU is this project's own, and 0 turns it off. Empty in an Open, it says that the speaker takes
 	// LinkMTU among a link's attributes, and the same TLV in an LSP object. There it holds the smallest
 	// MTU of the path's links in four bytes, and a PCC returns it in its reports.
-	PathMTU TLVType        `toml:"path_mtu"`
+	PathMTU TLVType `toml:"path_mtu"`
+	// LinkMTU is the number under which linkstate.LinkMTU is sent.
 	LinkMTU linkstate.Type `toml:"link_mtu"`
 	// ExtendedLS is this project's own, and 0 turns it off. Empty in both Opens, it lets an LSRpt carry
 	// SRv6 SID objects, and the PCC's node name the addresses of its interfaces that are down.

@@ -11,7 +11,7 @@ type Form uint8
 
 // The forms.
 const (
-	// LS is LSRpt: nodes, links and prefixes under 64-bit IDs.
+	// LS is LSRpt: nodes, links and prefixes under 64-bit IDs, and SRv6 SIDs under Codepoints.ExtendedLS.
 	LS Form = iota
 	// TE is TERpt: nodes and links under 32-bit IDs.
 	TE

@@ -26,7 +26,7 @@ var notificationNames = map[NotificationCode]string{
 	NotifyOverloadEnded: "PCE no longer overloaded",
 	NotifyLSPLimit:      "stateful PCE resource limit exceeded",
 
-	// The defaults of Codepoints.NotifyAmountLimit and NotifyRateLimit.
+	// The defaults of the notifications in Codepoints.
 	252<<8 | 1: "limit on the amount of reports reached",
 	252<<8 | 2: "limit on the rate of reports reached",
 	252<<8 | 3: "remote link state is loading",

@@ -18,7 +18,7 @@ type Policy struct {
 	// RemoteState, with Remote, sends a PCNtf for each change of the state that
 	// Reporter.SetRemoteState sets. The PCE must have asked for that in its Open.
 	RemoteState bool
-	// LinkMTU adds the MTU of local links. The PCE must have asked for that in its Open.
+	// LinkMTU adds the MTU of local links. The PCE's Open must have the PathMTU TLV.
 	LinkMTU bool
 	// Extended adds SRv6 SID objects, and to this router's node the addresses of its
 	// interfaces that are down. Both Opens must have the ExtendedLS TLV.

@@ -3,11 +3,14 @@
 // A [Command] is an HTTP POST to its name, with JSON for the request and the
 // answer. The program serves it with [Command.Handle], and the command line runs
 // it with [Command.Call]. Status 400 carries a fault of the user's, and 500 any
-// other failure. The mode of the socket is the only access control.
+// other failure. A [Feed] is a command whose answer goes on until it is stopped.
+//
+// The mode of the socket is its only access control. A client can use the PCE's
+// API in its place (remote.go), which has rules of its own.
 //
 // The package keeps no state. Each request has a goroutine of its own, so a
 // handler must lock what it touches. Start reading at Command; socket.go says
-// where the socket is.
+// where the socket is, and state.go where the state files are.
 package admin
 
 import (

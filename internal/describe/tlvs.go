@@ -15,7 +15,6 @@ const (
 	tlvISISArea              linkstate.Type = 1027
 	tlvSRAlgorithms          linkstate.Type = 1035
 	tlvSRLocalBlock          linkstate.Type = 1036
-	tlvSRv6Capabilities      linkstate.Type = 1038
 	tlvFlexAlgorithm         linkstate.Type = 1039
 	tlvFlexExcludeAny        linkstate.Type = 1040
 	tlvFlexIncludeAny        linkstate.Type = 1041
@@ -70,7 +69,7 @@ var knownTLVs = map[linkstate.Type]struct {
 	linkstate.SRCapabilities: {"srgb", asLabelRanges},
 	tlvSRAlgorithms:          {"sr-algorithms", asAlgorithms},
 	tlvSRLocalBlock:          {"srlb", asLabelRanges},
-	tlvSRv6Capabilities:      {"srv6-capabilities", asOpaque},
+	lsattr.SRv6Capabilities:  {"srv6-capabilities", asOpaque},
 	lsattr.DownInterface:     {"down-interface", asDownInterface},
 
 	// Flexible algorithms (RFC 9351).

@@ -1,7 +1,8 @@
-// Package events is a program's bounded history of its sessions, links and LSPs.
+// Package events is a program's bounded history of its sessions, links and LSPs. It also has what an
+// event of an LSP is made from: its path (route.go), and the TLV in which a peer gives the cause (reason.go).
 //
 // Whoever sees something happen calls [History.Add], which never waits for a reader. Readers copy what they
-// want under the history's lock, the only state there is. Start reading at History.
+// want under the history's lock. A [Session] has a lock of its own. Start reading at History.
 package events
 
 import (

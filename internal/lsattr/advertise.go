@@ -18,16 +18,13 @@ const (
 	EndXNext Behavior = 52
 )
 
-// SRv6Capabilities marks a node that has SRv6 (RFC 9514, section 3.1).
-const SRv6Capabilities linkstate.Type = 1038
-
 // SRv6Node is what a router has of SRv6, apart from its links. It is zero if it has no SIDs.
 type SRv6Node struct {
 	Locator netip.Prefix
 	SIDs    []SRv6SID
 }
 
-// WithSRv6Capabilities adds that TLV to a node's attributes.
+// WithSRv6Capabilities marks a node as having SRv6 (RFC 9514, section 3.1).
 func WithSRv6Capabilities(node linkstate.TLVs) linkstate.TLVs {
 	const flagsAndReserved = 0
 	return node.WithUints(SRv6Capabilities, flagsAndReserved)
@@ -39,7 +36,10 @@ func (n SRv6Node) Objects(node linkstate.Identity) []linkstate.Object {
 		return nil
 	}
 
-	const flagsAndAlgorithm, metric = 0, 0
+	const (
+		flagsAndAlgorithm = 0
+		metric            = 0
+	)
 	id := node
 	id.Kind = linkstate.PrefixV6
 	id.Descriptors = linkstate.TLVs("").WithPrefix(n.Locator)
@@ -57,7 +57,10 @@ func (n SRv6Node) Objects(node linkstate.Identity) []linkstate.Object {
 
 // WithEndX adds an End.X SID to a link's attributes (RFC 9514, section 4.1).
 func WithEndX(link linkstate.TLVs, sid SRv6SID) linkstate.TLVs {
-	const weight, reserved = 0, 0
+	const (
+		weight   = 0
+		reserved = 0
+	)
 	value := append(sid.behaviorHeader(), weight, reserved)
 	value = append(value, sid.Addr.AsSlice()...)
 	return link.With(linkstate.EndXSID, string(value)+string(sid.withStructure("")))

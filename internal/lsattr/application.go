@@ -24,7 +24,10 @@ type ApplicationAttributes struct {
 
 // ParseASLA reads the value of an ASLA TLV.
 func ParseASLA(value string) (ApplicationAttributes, bool) {
-	const headerLen, maxMaskLen = 4, 8
+	const (
+		headerLen  = 4
+		maxMaskLen = 8
+	)
 	if len(value) < headerLen || value[0] > maxMaskLen || value[1] > maxMaskLen {
 		return ApplicationAttributes{}, false
 	}

@@ -9,17 +9,10 @@ import (
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
-// RelayPath is this project's own, from the range for private use (RFC 9552, section 5.4). It holds four
-// zero bytes, and then the RelayID of each pce that has passed the object on.
-const RelayPath linkstate.Type = 65002
-
 // MaxRelays is the most PCEs that an object may pass through.
 const MaxRelays = 16
 
-const (
-	ourEnterprise = "\x00\x00\x00\x00"
-	relayIDLen    = 4
-)
+const relayIDLen = 4
 
 // RelayID names a pce.
 type RelayID uint32
@@ -94,14 +87,4 @@ func WithRelays(attrs linkstate.TLVs, relays Relays) linkstate.TLVs {
 	}
 	attrs, _ = CutRelays(attrs)
 	return attrs.With(RelayPath, ourEnterprise+string(relays)).Canonical()
-}
-
-// WithoutDownInterfaces undoes every WithDownInterface.
-func WithoutDownInterfaces(node linkstate.TLVs) linkstate.TLVs {
-	if _, found := node.Get(DownInterface); !found {
-		return node
-	}
-	return node.Filter(func(typ linkstate.Type, value string) bool {
-		return typ != DownInterface || !strings.HasPrefix(value, ourEnterprise)
-	})
 }

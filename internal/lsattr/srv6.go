@@ -3,6 +3,7 @@ package lsattr
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -29,21 +30,42 @@ const (
 	endDX4Next Behavior = 61
 )
 
-func (b Behavior) within(first, last Behavior) bool { return b >= first && b <= last }
+// behaviorRange is a run of the registry. Those of End and End.X hold each combination of PSP and USP.
+type behaviorRange struct{ first, last Behavior }
+
+var (
+	plainEnds    = behaviorRange{first: 1, last: 4}
+	usdEnds      = behaviorRange{first: 28, last: 31}
+	usdEndXs     = behaviorRange{first: 32, last: 35}
+	nextEnds     = behaviorRange{first: 43, last: 46}
+	nextUSDEnds  = behaviorRange{first: 47, last: 50}
+	nextEndXs    = behaviorRange{first: 52, last: 55}
+	nextUSDEndXs = behaviorRange{first: 56, last: 59}
+
+	// These are End.DX and End.DT in all their forms.
+	decapsulating     = behaviorRange{first: 16, last: 24}
+	nextDecapsulating = behaviorRange{first: 60, last: 68}
+
+	withReplaceCSID = behaviorRange{first: 101, last: 141}
+)
+
+func (b Behavior) within(ranges ...behaviorRange) bool {
+	return slices.ContainsFunc(ranges, func(r behaviorRange) bool { return b >= r.first && b <= r.last })
+}
 
 // IsEnd says whether the behaviour is End in any flavour that we can write a list for.
-func (b Behavior) IsEnd() bool { return b.within(1, 4) || b.within(28, 31) || b.within(43, 50) }
+func (b Behavior) IsEnd() bool { return b.within(plainEnds, usdEnds, nextEnds, nextUSDEnds) }
 
 // HasUSD says whether an End or End.X decapsulates a packet whose last segment it is.
-func (b Behavior) HasUSD() bool { return b.within(28, 35) || b.within(47, 50) || b.within(56, 59) }
+func (b Behavior) HasUSD() bool { return b.within(usdEnds, usdEndXs, nextUSDEnds, nextUSDEndXs) }
 
 // HasNextCSID says whether an End or End.X shifts the next uSID into its place.
-func (b Behavior) HasNextCSID() bool { return b.within(43, 50) || b.within(52, 59) }
+func (b Behavior) HasNextCSID() bool { return b.within(nextEnds, nextUSDEnds, nextEndXs, nextUSDEndXs) }
 
 // CanBeFollowed says whether another whole SID may come after this one. It may not after one that decapsulates, nor
 // after one with REPLACE-CSID, which takes the next for a packed container (RFC 9800, section 6.4).
 func (b Behavior) CanBeFollowed() bool {
-	return !b.within(16, 24) && !b.within(60, 68) && !b.within(101, 141)
+	return !b.within(decapsulating, nextDecapsulating, withReplaceCSID)
 }
 
 // DeliversToNeighbor is Delivers for the SID of an adjacency.
@@ -72,6 +94,8 @@ func (b Behavior) Delivers(ipv6 bool) bool {
 	}
 }
 
+const sidBits = 128
+
 // Structure gives the lengths of a SID's parts in bits (RFC 9514, section 8). It is zero if unknown.
 type Structure struct {
 	Block, Node, Function, Argument uint8
@@ -82,7 +106,7 @@ func (s Structure) Significant() int { return int(s.Block) + int(s.Node) + int(s
 
 // IsCompressible says whether a NEXT-CSID SID of this structure can be in a container (RFC 9800, section 6.1).
 func (s Structure) IsCompressible() bool {
-	return s.Block != 0 && s.Significant() > int(s.Block) && s.Significant()+int(s.Argument) == 128
+	return s.Block != 0 && s.Significant() > int(s.Block) && s.Significant()+int(s.Argument) == sidBits
 }
 
 // ParseStructure reads the value of a SID Structure TLV.
@@ -92,7 +116,7 @@ func ParseStructure(value string) (Structure, bool) {
 	}
 
 	s := Structure{Block: value[0], Node: value[1], Function: value[2], Argument: value[3]}
-	if s.Significant()+int(s.Argument) > 128 {
+	if s.Significant()+int(s.Argument) > sidBits {
 		return Structure{}, false
 	}
 	return s, true
@@ -126,15 +150,18 @@ func ParseEndX(typ linkstate.Type, value string) (SRv6SID, bool) {
 		sidLen     = 16
 		backupFlag = 0x80
 		setFlag    = 0x40
+
+		isisSystemIDLen = 6
+		ospfRouterIDLen = 4
 	)
 
 	sidAt := headerLen
 	switch typ {
 	case linkstate.EndXSID:
 	case LANEndXISIS:
-		sidAt += 6
+		sidAt += isisSystemIDLen
 	case LANEndXOSPFv3:
-		sidAt += 4
+		sidAt += ospfRouterIDLen
 	default:
 		return SRv6SID{}, false
 	}

@@ -3,6 +3,7 @@
 //
 // Start at [Dialer] in dial.go for the active end, and at [Listen] in listen.go
 // for the passive end. An [Endpoint] is a listener that follows reloads.
+// namespace.go uses sockets to tell which network namespace this is, and who runs in it.
 //
 // There are no locks here. Only one goroutine at a time may change the keys of a
 // Listener or use an Endpoint, while another may accept connections.

@@ -57,9 +57,7 @@ func (l *LSP) detail() string {
 	line("Segments", table.List(l.Segments))
 	line("Cost", table.Optional(l.Cost))
 	line("MTU", table.Cell(l.MTU))
-	if l.Probes != "" {
-		line("Probes", l.Probes)
-	}
+	line("Probes", l.Probes)
 	line("Pending", table.Optional(l.Pending))
 
 	line("Age", table.Optional(l.Age))

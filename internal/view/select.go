@@ -122,7 +122,7 @@ func (t Topology) NamesOf(name string) Names {
 			}
 		}
 		for _, report := range node.Reports {
-			if report.Protocol == "direct" {
+			if report.isDirect() {
 				names = append(names, report.Source)
 			}
 		}

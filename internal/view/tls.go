@@ -28,7 +28,7 @@ func newTLS(state *tls.ConnectionState) *TLS {
 		Subject:     leaf.Subject.String(),
 		Issuer:      leaf.Issuer.String(),
 		Names:       pceps.Names(leaf),
-		Fingerprint: fmt.Sprintf("%x", sha256.Sum256(leaf.Raw)),
+		Fingerprint: pceps.Fingerprint(sha256.Sum256(leaf.Raw)).String(),
 		Expires:     leaf.NotAfter,
 	}
 }

@@ -12,6 +12,7 @@ const maxTimedRequests = 4096
 
 // ResponseTimes sums up how long path requests have waited for their replies (RFC 5440, section 8.4).
 type ResponseTimes struct {
+	// Count is the number of requests that a PCRep has answered. The times are 0 until there is one.
 	Count           uint64
 	Min, Max, Total time.Duration
 }
