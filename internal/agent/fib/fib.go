@@ -10,7 +10,8 @@
 // the timers, and the other methods expect it held.
 //
 // Start reading at Table. hidden.go finds the routes that ours hide, and rules.go leads packets
-// to a table of our own. sids.go has the routes of our own SRv6 SIDs.
+// to a table of our own. sids.go has the routes of our own SRv6 SIDs, and binding.go those of
+// binding SIDs.
 package fib
 
 import (

@@ -99,7 +99,7 @@ func (k *kernel) invalidate(concerns func(Key, *answer) bool) bool {
 	return found
 }
 
-// renew renews a stale answer, and notes for Changes whether it differs.
+// renew asks the kernel again for a stale answer, and notes for Changes whether it differs.
 func (k *kernel) renew(key Key) {
 	k.settle()
 	renewed := k.lookUp(key)

@@ -17,8 +17,8 @@ import (
 // This file gives each adjacency a segment, which is a label (labels.go) or an End.X SID (sids.go).
 // A segment is known by the key of its route.
 
-// maxProbes bounds the search for a free segment.
-const maxProbes = 1000
+// maxTries bounds the search for a free segment or binding SID.
+const maxTries = 1000
 
 // dataPlane is what differs between the adjacency segments of SR-MPLS and SRv6.
 type dataPlane interface {
@@ -219,8 +219,8 @@ func (m *Manager) repair(a *adjacencies, link int, key adjacencyKey, segment fib
 	return segment, err
 }
 
-// probe returns the nth segment to try for an adjacency.
-func (a *adjacencies) probe(key adjacencyKey, n uint64) fib.Key {
+// choice returns the nth segment to try for an adjacency.
+func (a *adjacencies) choice(key adjacencyKey, n uint64) fib.Key {
 	hash := xxhash.Sum64String(key.name + " " + key.via.String())
 	return a.nth(uint32((hash + n) % uint64(a.count())))
 }
@@ -249,8 +249,8 @@ func (m *Manager) allocate(a *adjacencies, link int, key adjacencyKey) (fib.Key,
 		return segment, a.install(segment, key.on(link))
 	}
 
-	for n := range uint64(min(a.count(), maxProbes)) {
-		segment := a.probe(key, n)
+	for n := range uint64(min(a.count(), maxTries)) {
+		segment := a.choice(key, n)
 		if m.isSegmentInUse(segment) {
 			continue
 		}
@@ -268,7 +268,7 @@ func (m *Manager) leftoverSegment(a *adjacencies, link int, key adjacencyKey) (f
 		isCandidate := m.leftovers[segment] != nil && a.inRange(segment)
 		return isCandidate && m.held[segment].Equal(a.route(segment, key.on(link)))
 	}
-	if likely := a.probe(key, 0); fits(likely) {
+	if likely := a.choice(key, 0); fits(likely) {
 		return likely, true
 	}
 

@@ -97,7 +97,7 @@ func (m *Manager) allocateBinding(l *lsp) (binding.SID, error) {
 	}
 
 	hash := xxhash.Sum64String(fmt.Sprintf("%d %v %s", policy.color, policy.endpoint, policy.name))
-	for n := range min(count, maxProbes) {
+	for n := range min(count, maxTries) {
 		offset := (hash%count + n) % count
 		sid := binding.SID{Label: settings.Binding.FirstLabel + uint32(offset)}
 		if l.setup == pcep.SetupSRv6 {

@@ -27,7 +27,7 @@ func (m *Manager) Start(ctx context.Context, settings Settings) error {
 		m.applyInterval()
 	}
 	if m.configured && settings.ProbeInitiated != before.ProbeInitiated {
-		m.signal()
+		m.refreshAll()
 	}
 
 	if !m.started {

@@ -44,5 +44,6 @@
 // finds the LSPs that a change in the kernel touches. forwarding.go and neighbors.go
 // follow whether a next hop can take packets, with a goroutine of their own. adjacency.go
 // gives each neighbour a label (labels.go) and an SRv6 SID (sids.go).
-// protection.go ranks the LSPs of a prefix by what their probes show.
+// failed.go takes the links that have failed their probes, and protection.go ranks the
+// candidate paths of a prefix or a binding SID by what their own probes show.
 package lsp

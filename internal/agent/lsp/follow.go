@@ -164,7 +164,7 @@ func (m *Manager) relist() []fib.Key {
 	listed, err := m.table.List()
 	if err != nil {
 		m.log.WithError(err).Log(m.once.Level("list"), "trying again")
-		m.signal()
+		m.refreshAll()
 		return nil
 	}
 

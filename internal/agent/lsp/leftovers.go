@@ -9,9 +9,9 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// minLabelHold is the least time for which a leftover label or SID stays. Other routers' LSPs
+// minSegmentHold is the least time for which a leftover label or SID stays. Other routers' LSPs
 // use it, so it must outlast the wait for a neighbour's next LLDP frame.
-const minLabelHold = time.Minute
+const minSegmentHold = time.Minute
 
 // leftover is a route of ours that no LSP or adjacency stands behind, as an earlier run
 // or an earlier config made it. It goes on forwarding until something takes its place,
@@ -79,7 +79,7 @@ func (m *Manager) expireLeftovers(timers *deadlines) {
 	for key, left := range m.leftovers {
 		hold := m.settings.StateTimeout
 		if m.isSegment(key) {
-			hold = max(hold, minLabelHold)
+			hold = max(hold, minSegmentHold)
 		}
 		if !timers.expired(left.since.Add(hold)) {
 			continue

@@ -147,8 +147,8 @@ func (m *Manager) withLock(f func()) {
 // wake asks Run to look at what has changed in the kernel. It needs no lock.
 func (m *Manager) wake() { task.Wake(m.kernelChanged) }
 
-// signal asks Run to compare every route with the kernel, at a cost that grows with the LSPs. It needs no lock.
-func (m *Manager) signal() {
+// refreshAll asks Run to compare every route with the kernel, at a cost that grows with the LSPs. It needs no lock.
+func (m *Manager) refreshAll() {
 	m.refreshDue.Store(true)
 	m.wake()
 }

@@ -175,9 +175,9 @@ func (m *Manager) standingFor(l *lsp, prefix netip.Prefix, o *outcome) standing 
 	return eligible
 }
 
-// whyOutdone says why an LSP stands by. The PCEs hear of all these as preemption, and so leave the path alone.
-func whyOutdone(l, winner *lsp, prefix netip.Prefix, verdict protect.State) error {
-	err := fmt.Errorf("%w for %v: %q", errOutdone, prefix, winner.name)
+// whyOutranked says why an LSP stands by. The PCEs hear of all these as preemption, and so leave the path alone.
+func whyOutranked(l, winner *lsp, prefix netip.Prefix, verdict protect.State) error {
+	err := fmt.Errorf("%w for %v: %q", errOutranked, prefix, winner.name)
 	switch {
 	case l.preference() < winner.preference():
 		return err

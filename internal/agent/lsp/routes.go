@@ -24,7 +24,7 @@ type routes struct {
 	leftovers map[fib.Key]*leftover
 	// steering lists the LSPs that want each prefix.
 	steering map[netip.Prefix][]*lsp
-	// assigned holds the routes of the labels and SIDs that the router advertises.
+	// assigned holds the routes of the labels and SIDs that the router advertises in its link state.
 	assigned map[fib.Key]fib.Route
 	// trying keeps a route whose replacement fails, so that an update can be undone.
 	trying bool
@@ -98,10 +98,10 @@ type outcome struct {
 }
 
 var (
-	errNoPath   = errors.New("no path")
-	errDisabled = errors.New("taken down by its PCE")
-	errAwaited  = errors.New("an earlier route forwards until a PCE gives a path")
-	errOutdone  = errors.New("another LSP is preferred")
+	errNoPath    = errors.New("no path")
+	errDisabled  = errors.New("taken down by its PCE")
+	errAwaited   = errors.New("an earlier route forwards until a PCE gives a path")
+	errOutranked = errors.New("another LSP is preferred")
 )
 
 // install gives each prefix the route of its best LSP that has one. It goes on to
@@ -142,7 +142,7 @@ func (m *Manager) install(prefixes []netip.Prefix) {
 			m.setStatus(l, 0, err.Error())
 		case errors.Is(err, errDisabled):
 			m.setStatus(l, pcep.LSPDisabled, err.Error())
-		case errors.Is(err, errOutdone), errors.Is(err, fib.ErrForeign):
+		case errors.Is(err, errOutranked), errors.Is(err, fib.ErrForeign):
 			m.setStatus(l, pcep.LSPPreempted, err.Error())
 		case o.unusable != nil:
 			m.setStatus(l, pcep.LSPUnacceptable, err.Error())
@@ -164,7 +164,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 		return cmp.Or(
 			cmp.Compare(m.standingFor(a, prefix, outcomes[a]), m.standingFor(b, prefix, outcomes[b])),
 			cmp.Compare(b.preference(), a.preference()),
-			cmp.Compare(a.id, b.id),
+			compareIDs(a, b),
 		)
 	})
 
@@ -184,7 +184,7 @@ func (m *Manager) installBest(prefix netip.Prefix, outcomes map[*lsp]*outcome) {
 		case m.isOwnSID(key):
 			o.failure = cmp.Or(o.failure, fmt.Errorf("%v is a SID of this router, and cannot be steered", prefix))
 		case winner != nil:
-			o.failure = cmp.Or(o.failure, whyOutdone(l, winner, prefix, o.verdict))
+			o.failure = cmp.Or(o.failure, whyOutranked(l, winner, prefix, o.verdict))
 		case awaited && !route.Equal(m.held[key]):
 			o.failure = cmp.Or(o.failure, errAwaited)
 		default:

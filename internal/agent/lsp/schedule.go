@@ -88,7 +88,7 @@ func newRequesting() requesting {
 // needsPCE says that the operator gave the LSP no path of its own.
 func (l *lsp) needsPCE() bool { return l.configured() && len(l.definition.Segments) == 0 }
 
-// isBroken says that an LSP has no path, or one whose first hop is out of reach.
+// isBroken says that an LSP has no path, or one whose first hop or probes have failed.
 func (l *lsp) isBroken() bool { return len(l.segments) == 0 || l.code == pcep.LSPUnacceptable }
 
 // needsNewPath says that an LSP cannot wait for the interval.

@@ -48,6 +48,14 @@ type Settings struct {
 	Requests RequestSettings
 }
 
+// BindingSettings hold for the binding SIDs of all LSPs.
+type BindingSettings struct {
+	// FirstLabel and LabelCount are the labels to allocate from.
+	FirstLabel, LabelCount uint32
+	// Interfaces are made to accept labelled packets while there is a binding label.
+	Interfaces []string
+}
+
 // RequestSettings hold for the LSPs that get their paths by PCReq.
 type RequestSettings struct {
 	// Spread shares the LSPs among PCEs of equal precedence.

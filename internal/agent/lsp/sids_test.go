@@ -129,7 +129,7 @@ func TestSIDsFollowAReload(t *testing.T) {
 		r.expectSIDRoutes(8)
 		r.expectPushed("fc00:0:1:1::", endX.Addr, tailEndSID)
 
-		r.pass(minLabelHold)
+		r.pass(minSegmentHold)
 		r.expectSIDRoutes(4)
 
 		r.config.Locator = srv6.Locator{}

@@ -98,15 +98,15 @@ func (m *Manager) explain(l *lsp) string {
 
 // explainNoPath says who should give an LSP its path, and why they have not.
 func (m *Manager) explainNoPath(l *lsp) string {
-	noLabels := m.labels.explainNone("a label")
+	noSegments := m.labels.explainNone("a label")
 	if l.setup == pcep.SetupSRv6 {
-		noLabels = m.endXs.explainNone("an End.X SID")
+		noSegments = m.endXs.explainNone("an End.X SID")
 	}
 	if l.owner != "" && l.whyNoPath != "" {
-		return "no path from " + l.owner + " yet" + noLabels + "; " + l.whyNoPath
+		return "no path from " + l.owner + " yet" + noSegments + "; " + l.whyNoPath
 	}
 	if l.owner != "" {
-		return "no path from " + l.owner + " yet" + noLabels
+		return "no path from " + l.owner + " yet" + noSegments
 	}
 
 	r := m.requests[l]
@@ -118,9 +118,9 @@ func (m *Manager) explainNoPath(l *lsp) string {
 
 	switch {
 	case len(computers) > 0 && r.why != "":
-		return "no path; " + r.explain() + noLabels
+		return "no path; " + r.explain() + noSegments
 	case len(computers) > 0:
-		return "no path from " + computers[0].Name + " yet" + noLabels
+		return "no path from " + computers[0].Name + " yet" + noSegments
 	case m.hasEchoingPCE():
 		return "no path, and a PCE that echoes our Open is told only of LSPs that have one: set segments"
 	case len(returnedBy) > 0:

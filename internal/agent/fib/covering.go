@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxProbes bounds the addresses that are tried in one prefix.
-const maxProbes = 16
+// maxSamples bounds the addresses that are tried in one prefix.
+const maxSamples = 16
 
 var errNotFound = errors.New("no lookup reaches the route")
 
@@ -17,13 +17,13 @@ var errNotFound = errors.New("no lookup reaches the route")
 // addresses, so this tries some until one is not taken by a more specific route. If none is,
 // and some are discarded, it returns the kernel's error for those.
 func (k *kernel) covering(prefix netip.Prefix) (entry, error) {
-	probes := 1 << min(prefix.Addr().BitLen()-prefix.Bits(), maxProbes)
-	probes = min(probes, maxProbes)
+	samples := 1 << min(prefix.Addr().BitLen()-prefix.Bits(), maxSamples)
+	samples = min(samples, maxSamples)
 
 	failure := errNotFound
 	discarded := 0
-	for n := range probes {
-		e, err := k.get(hostKey(probeAddress(prefix, uint8(n))))
+	for n := range samples {
+		e, err := k.get(hostKey(sampleAddress(prefix, uint8(n))))
 		switch {
 		case isDiscard(err):
 			failure = err
@@ -36,15 +36,15 @@ func (k *kernel) covering(prefix netip.Prefix) (entry, error) {
 	}
 
 	// A router with a full table hides most of a default route, and discards some addresses.
-	if prefix.Bits() == 0 && discarded < probes/2 {
+	if prefix.Bits() == 0 && discarded < samples/2 {
 		return entry{}, errNotFound
 	}
 	return entry{}, failure
 }
 
-// probeAddress returns an address in the nth of maxProbes parts of a prefix. The parts are taken
+// sampleAddress returns an address in the nth of maxSamples parts of a prefix. The parts are taken
 // from far apart first, and the rest of the address is arbitrary, but the same each time.
-func probeAddress(prefix netip.Prefix, n uint8) netip.Addr {
+func sampleAddress(prefix netip.Prefix, n uint8) netip.Addr {
 	const partBits = 4
 	filler := rand.NewPCG(uint64(n), 0)
 
@@ -60,6 +60,6 @@ func probeAddress(prefix netip.Prefix, n uint8) netip.Addr {
 		}
 	}
 
-	probe, _ := netip.AddrFromSlice(addr)
-	return probe
+	sample, _ := netip.AddrFromSlice(addr)
+	return sample
 }
