@@ -86,30 +86,30 @@ type agent struct {
 	options Options
 	log     *logrus.Logger
 	// db holds what the collectors have found.
-	db     *reporter.Reporter
-	kernel *kernel.Collector
-	prober *linkprobe.Prober
-	bgp    *bgpls.Collector
-	lsps   *lsp.Manager
-	daemon daemon.Daemon
+	db         *reporter.Reporter
+	kernel     *kernel.Collector
+	linkProber *linkprobe.Prober
+	bgp        *bgpls.Collector
+	lsps       *lsp.Manager
+	daemon     daemon.Daemon
 	// reflector answers STAMP probes, and responder is its rule for those of LSPs.
 	reflector *stamp.Reflector
 	responder *protect.Responder
 	// monitor is the listener for metrics.
 	monitor *sock.Endpoint
-	// realInterfaces is false on a fake kernel, whose interfaces cannot carry LLDP.
+	// realInterfaces is false on a fake kernel, whose interfaces cannot carry LLDP or probes.
 	realInterfaces bool
 	// dial is sock.Dialer.Dial, except in tests on a fake network.
 	dial func(sock.Dialer, context.Context, string) (net.Conn, error)
 
-	// applying guards config, ctx and ready, and is held while a config is applied.
+	// applying guards config, ctx, ready and stopping, and is held while a config is applied.
 	applying sync.Mutex
 	config   *config.Agent
 	// ctx is that of run, under which a reload starts things.
 	ctx context.Context
 	// ready says that there is a router ID and a first snapshot of the interfaces.
 	ready bool
-	// stopping says that the sessions have been closed for good. It too is under applying.
+	// stopping says that the sessions have been closed for good.
 	stopping bool
 
 	// requestSettings is the [requests] table in force, and requestTurn counts the "path" commands.
@@ -122,7 +122,8 @@ type agent struct {
 
 // Run runs an agent until ctx ends, and returns once everything has stopped.
 // That takes the routes of the LSPs out of the kernel, which a stop by Options.Restart
-// or by an error does not. Adjacency labels carry other routers' traffic, and always stay.
+// or by an error does not. Adjacency labels and the router's own SRv6 SIDs carry other
+// routers' traffic, and always stay.
 //
 // GoBGP has global state, so run one agent at a time in a process.
 func Run(ctx context.Context, options Options) error {
@@ -170,9 +171,9 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	log := logrus.NewEntry(a.log)
 	a.kernel = kernel.New(system, log, a.kernelSettings(c))
 	a.reflector = stamp.NewReflector(stamp.Port)
-	a.prober = linkprobe.New(log, admin.StateFile(options.Socket, probesStateName))
-	a.prober.Changed = a.kernel.Relabel
-	a.kernel.Probe = a.prober.Follow
+	a.linkProber = linkprobe.New(log, admin.StateFile(options.Socket, probesStateName))
+	a.linkProber.Changed = a.kernel.Relabel
+	a.kernel.Probe = a.linkProber.Follow
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
 	a.lsps.Events = &a.events
@@ -255,7 +256,7 @@ func (a *agent) runParts(ctx context.Context, tasks *errgroup.Group) {
 			return nil
 		})
 		tasks.Go(func() error {
-			a.prober.Run(ctx)
+			a.linkProber.Run(ctx)
 			return nil
 		})
 		if err != nil {
@@ -317,4 +318,18 @@ func (a *agent) pces() []*peer {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.peers
+}
+
+// peerNamed returns the peer that has a name, or else that is at HOST[:PORT], or nil.
+func (a *agent) peerNamed(nameOrAddress string) *peer {
+	peers := a.pces()
+	configs := make([]config.PCE, len(peers))
+	for i, p := range peers {
+		configs[i] = p.config
+	}
+
+	if at := config.IndexOfPCE(configs, nameOrAddress); at >= 0 {
+		return peers[at]
+	}
+	return nil
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// startLSPs applies the [sr] table, and opens the kernel's table if the config needs it.
+// startLSPs applies what holds for all LSPs, and opens the kernel's table if the config needs it.
 func (a *agent) startLSPs(c *config.Agent) error {
 	settings := lsp.Settings{
 		UsesRoutes:          c.UsesRoutes(),

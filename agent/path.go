@@ -12,7 +12,6 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
-	"github.com/pcc-agent/pcc-agent/internal/agent/config"
 	"github.com/pcc-agent/pcc-agent/internal/agent/lsp"
 	"github.com/pcc-agent/pcc-agent/internal/agent/requester"
 	"github.com/pcc-agent/pcc-agent/internal/describe"
@@ -101,18 +100,14 @@ func (a *agent) resolveNode(name string, like netip.Addr) (netip.Addr, error) {
 
 // peersToAsk returns the PCE of that name or address, or without one all in order of precedence.
 func (a *agent) peersToAsk(name string) []*peer {
-	peers := slices.Clone(a.pces())
 	if name != "" {
-		configs := make([]config.PCE, len(peers))
-		for i, p := range peers {
-			configs[i] = p.config
-		}
-		if at := config.IndexOfPCE(configs, name); at >= 0 {
-			return peers[at : at+1]
+		if p := a.peerNamed(name); p != nil {
+			return []*peer{p}
 		}
 		return nil
 	}
 
+	peers := slices.Clone(a.pces())
 	slices.SortStableFunc(peers, func(x, y *peer) int { return cmp.Compare(x.config.Precedence, y.config.Precedence) })
 
 	if a.requestSettings.Load().Spread {

@@ -21,7 +21,7 @@ const (
 func (a *agent) answerLinkProbes(enabled bool) error {
 	var rule stamp.Rule
 	if enabled && a.realInterfaces {
-		rule = a.prober.Admit
+		rule = a.linkProber.Admit
 	}
 	if err := a.reflector.SetRule(linkRuleName, rule); err != nil {
 		return fmt.Errorf("probes.enabled needs UDP port %d, and CAP_NET_BIND_SERVICE for it: %w", stamp.Port, err)
@@ -44,7 +44,7 @@ func (a *agent) probeSettings(c *config.Probes) linkprobe.Settings {
 // probeRows answers "show probes".
 func (a *agent) probeRows() command.Probes {
 	rows := command.Probes{}
-	for _, status := range a.prober.Neighbors() {
+	for _, status := range a.linkProber.Neighbors() {
 		row := command.Probe{
 			Interface: status.Interface,
 			Neighbor:  status.Neighbor,
@@ -69,7 +69,7 @@ func (a *agent) probeRows() command.Probes {
 
 func (a *agent) putProbeMetrics(out metrics.Sink) {
 	states := map[string]int{"unmeasured": 0, "measured": 0, "stale": 0, "failed": 0}
-	for _, status := range a.prober.Neighbors() {
+	for _, status := range a.linkProber.Neighbors() {
 		states[string(status.State)]++
 	}
 	metrics.PutEach(out, "probed_links", "Links that are probed.", "state", states)

@@ -77,7 +77,7 @@ func (a *agent) apply(c *config.Agent) error {
 
 	a.configureLog(c)
 	a.requestSettings.Store(&c.Requests)
-	a.prober.Configure(a.probeSettings(&c.Probes))
+	a.linkProber.Configure(a.probeSettings(&c.Probes))
 	// The kernel collector has the config in force, and would describe every interface anew.
 	if c != a.config {
 		a.kernel.Configure(a.kernelSettings(c))

@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/admin"
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
-	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/internal/view"
-	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/client"
 )
 
@@ -31,8 +28,8 @@ func (a *agent) commands() *http.ServeMux {
 	})
 	admin.ServeEvents(mux, &a.events)
 	a.tracer.Serve(mux, func(name string) (string, bool) {
-		if named := a.peersToAsk(name); len(named) > 0 {
-			return named[0].config.Name, true
+		if p := a.peerNamed(name); p != nil {
+			return p.config.Name, true
 		}
 		return "", false
 	})
@@ -50,15 +47,13 @@ func (a *agent) sessions() view.Sessions {
 
 // clear resets the session with a PCE, which is given by its name or its address.
 func (a *agent) clear(_ context.Context, name string) (admin.None, error) {
-	// The address may be written as it was given, without the default port.
-	address, _ := tomlfile.ParseHostPort(name, strconv.Itoa(pcep.Port))
+	if p := a.peerNamed(name); p != nil {
+		p.client.Reset(errors.New("cleared by the operator"))
+		return admin.None{}, nil
+	}
 
 	var names []string
 	for _, p := range a.pces() {
-		if p.config.Name == name || p.config.Address == address {
-			p.client.Reset(errors.New("cleared by the operator"))
-			return admin.None{}, nil
-		}
 		names = append(names, p.config.Name)
 	}
 	return admin.None{}, admin.Usagef("no PCE is named %q; there are %q", name, names)

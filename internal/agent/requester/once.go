@@ -108,12 +108,7 @@ func (o *Once) open(ctx context.Context, setup pcep.SetupType) (*session.Session
 	settings := o.PCE.SessionConfig(speakerID, tlvs...)
 	settings.TLS = credentials.Client(host)
 
-	dialer := sock.Dialer{
-		Source: netip.AddrPortFrom(o.PCE.SourceAddress, o.PCE.SourcePort),
-		Device: o.PCE.Device,
-		MD5Key: o.PCE.Key(),
-	}
-	conn, err := dialer.Dial(ctx, o.PCE.Address)
+	conn, err := o.PCE.Dialer().Dial(ctx, o.PCE.Address)
 	if err != nil {
 		return nil, err
 	}
