@@ -99,8 +99,9 @@ func (m *Manager) setNeighbors(a *adjacencies, link int, name string, neighbors 
 			segment, err := m.segmentFor(a, link, key, doubted)
 			if err != nil {
 				a.failure = err
-				m.log.WithError(err).WithField("interface", name).
-					Log(m.once.Level(a.noun()+" "+err.Error()), "the link gets no "+a.noun())
+				if !errors.Is(err, errNeighborUnheard) { // warnOfUnheard tells of that, if it lasts.
+					m.warnNoSegment(a, name, err)
+				}
 				continue
 			}
 			current[key] = segment
@@ -109,6 +110,11 @@ func (m *Manager) setNeighbors(a *adjacencies, link int, name string, neighbors 
 	}
 	a.setSegments(link, current)
 	return segments
+}
+
+func (m *Manager) warnNoSegment(a *adjacencies, name string, err error) {
+	m.log.WithError(err).WithField("interface", name).
+		Log(m.once.Level(a.noun()+" "+err.Error()), "the link gets no "+a.noun())
 }
 
 // isAdjacent says that a neighbour should have a segment.

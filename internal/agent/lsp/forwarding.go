@@ -188,6 +188,7 @@ func (m *Manager) check() []int {
 	m.checkAt = time.Time{}
 
 	m.checkNeighbors(now)
+	m.warnOfUnheard(now)
 	if isDue(m.retryAt) {
 		m.retryAt = time.Time{}
 		m.retrySegments()

@@ -72,6 +72,8 @@ type Manager struct {
 	// labels and endXs hold the segments of the adjacencies, and node the router's other SIDs.
 	labels, endXs *adjacencies
 	node          nodeSIDs
+	// unheard holds, by index, the interfaces that wait for a neighbour's IPv6 address.
+	unheard map[int]*unheardLink
 	// probed holds the LSPs that are to be probed.
 	probed map[*lsp]*probedPath
 	routes
@@ -99,6 +101,7 @@ func New(openTable func(fib.Owner) (fib.Table, error), log *logrus.Entry) *Manag
 		bindings:       newBindings(),
 		forwarding:     newForwarding(),
 		requesting:     newRequesting(),
+		unheard:        map[int]*unheardLink{},
 		probed:         map[*lsp]*probedPath{},
 		Relabel:        func(int) {},
 		saver:          newSaver(),

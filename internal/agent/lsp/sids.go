@@ -2,7 +2,6 @@ package lsp
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -116,6 +115,7 @@ func (m *Manager) installNodeSIDs(sids []srv6.SID) error {
 func (m *Manager) removeSIDs() {
 	m.removeSegments(m.endXs, m.isOwnSID)
 	m.node = nodeSIDs{}
+	clear(m.unheard)
 }
 
 // isOwnSID says that a route is that of the node's or an adjacency's SID, assigned or left over.
@@ -145,6 +145,8 @@ func (m *Manager) EndXSIDs(link int, name string, neighbors []netip.Addr) []lsat
 	if !m.settings.Locator.IsValid() { // A reload has just removed it.
 		return nil
 	}
+	m.noteUnheard(link, name, neighbors)
+
 	sids := make([]lsattr.SRv6SID, len(neighbors))
 	for i, key := range m.setNeighbors(m.endXs, link, name, neighbors) {
 		if key.Prefix.IsValid() {
@@ -177,7 +179,7 @@ func (p endXPlane) exhausted() error {
 
 func (endXPlane) check(n fib.Neighbor) error {
 	if !n.Addr.IsValid() {
-		return errors.New("no IPv6 address of the neighbor is known: it needs LLDP, or a /127 on the link")
+		return errNeighborUnheard
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	logtest "github.com/sirupsen/logrus/hooks/test"
+
 	"github.com/pcc-agent/pcc-agent/internal/agent/fib"
 	"github.com/pcc-agent/pcc-agent/internal/agent/srv6"
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
@@ -168,4 +170,27 @@ func TestAnLSPCannotSteerASID(t *testing.T) {
 		r.reload()
 		r.expectSIDRoutes(4)
 	})
+}
+
+func TestANeighborWithNoAddressIsWarnedOfOnlyIfLLDPStaysSilent(t *testing.T) {
+	for heard, want := range map[netip.Addr]int{linkLocalNeighbor: 0, {}: 1} {
+		withRig(t, func(r *rig) {
+			r.setLocator("fc00:0:1::/48")
+			r.start()
+			log := logtest.NewLocal(r.log.Logger)
+			collect := func(neighbor netip.Addr) { r.EndXSIDs(sidLink, "eth1", []netip.Addr{neighbor}) }
+
+			collect(netip.Addr{})
+			r.pass(20 * time.Second)
+			if entry := log.LastEntry(); entry != nil {
+				t.Errorf("before LLDP could be heard: %s", entry.Message)
+			}
+
+			collect(heard)
+			r.pass(time.Hour)
+			if got := len(log.AllEntries()); got != want {
+				t.Errorf("with the address %v, got %d warnings, want %d", heard, got, want)
+			}
+		})
+	}
 }
