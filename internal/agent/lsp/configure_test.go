@@ -98,3 +98,14 @@ func TestEachPCEHearsWhatAReloadTakesFromIt(t *testing.T) {
 		r.expectRoutes("192.0.2.4 [fd00::1]")
 	})
 }
+
+func TestNoLabelIsGivenOnceAReloadHasTurnedThemOff(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.start()
+		r.config.AdjacencyLabels = false
+		r.reload()
+
+		r.labels.enabled.Store(true) // The kernel collector saw this before it waited for the lock.
+		r.withoutWrites(func() { r.Label(1, "eth0", []netip.Addr{neighbor}) })
+	})
+}

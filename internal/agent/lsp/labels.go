@@ -19,6 +19,9 @@ func (m *Manager) Label(link int, name string, neighbors []netip.Addr) []uint32 
 	m.mu.Lock()
 	defer m.mu.Unlock()
 
+	if !m.settings.AdjacencyLabels { // A reload has just turned them off.
+		return labels
+	}
 	for i, key := range m.setNeighbors(m.labels, link, name, neighbors) {
 		labels[i] = key.Label
 	}
