@@ -81,13 +81,18 @@ func (c *Agent) bindingProblem(l *LSP) string {
 	}
 
 	label := l.BindingSID.SID.Label
+	isAuto := l.BindingSID.Choice == binding.Auto
+	lastLabel := c.Binding.FirstLabel + c.Binding.LabelCount - 1
+	noLabelIsFree := c.SR.isAdjacencyLabel(c.Binding.FirstLabel) && c.SR.isAdjacencyLabel(lastLabel)
 	switch {
 	case label >= linkstate.MaxLabel:
 		return fmt.Sprintf("got %d, want a label below that, as the kernel takes no higher", label)
-	case c.SR.AdjacencyLabels && label >= c.SR.FirstLabel && label < c.SR.FirstLabel+c.SR.LabelCount:
+	case c.SR.isAdjacencyLabel(label):
 		return fmt.Sprintf("got %d, want one outside the adjacency labels, from sr.first_label on", label)
-	case l.BindingSID.Choice == binding.Auto && setup == pcep.SetupSRv6 && !c.SR.Locator.IsValid():
+	case isAuto && setup == pcep.SetupSRv6 && !c.SR.Locator.IsValid():
 		return `got "auto", which for SRv6 needs sr.locator`
+	case isAuto && setup == pcep.SetupSRMPLS && noLabelIsFree:
+		return `got "auto", but all labels of [binding] are adjacency labels; move binding.first_label`
 	}
 	return ""
 }

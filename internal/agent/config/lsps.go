@@ -83,6 +83,10 @@ func (s *SR) Check() *tomlfile.Error {
 	return nil
 }
 
+func (s *SR) isAdjacencyLabel(label uint32) bool {
+	return s.AdjacencyLabels && label >= s.FirstLabel && label < s.FirstLabel+s.LabelCount
+}
+
 // SRv6Locator returns the prefix of the router's own SIDs, which is zero if it has none.
 func (s *SR) SRv6Locator() srv6.Locator { return srv6.Locator{Prefix: s.Locator} }
 

@@ -237,22 +237,7 @@ func (m *Manager) writeBinding(key fib.Key) error {
 		return nil
 	}
 
-	// Unlike a prefix, a SID needs no End SID before an End.X SID of ours, as its packets are received ones.
-	route := m.candidates[active].route
-	route.MTU = 0
-	var err error
-	if key.IsLabel() {
-		err = m.table.AcceptLabels("", m.settings.Binding.limitFor(key.Label))
-	} else {
-		route.Behavior = fib.Behavior{Action: fib.EndB6Encaps}
-	}
-
-	if err == nil {
-		err = m.put(key, route)
-	}
-	if err == nil && !key.IsLabel() {
-		err = m.table.Winner(key.Prefix)
-	}
+	err := m.putBinding(key, m.bindingRoute(key, active))
 	if err != nil {
 		m.remove(key) // The path that it had is no longer the policy's.
 	}
@@ -260,6 +245,32 @@ func (m *Manager) writeBinding(key fib.Key) error {
 		return errBindingForeign(holder.binding.SID)
 	}
 	return err
+}
+
+// bindingRoute returns the route that steers a SID into an LSP. Unlike a prefix, a SID needs no End SID before
+// an End.X SID of ours, as its packets are received ones.
+func (m *Manager) bindingRoute(key fib.Key, l *lsp) fib.Route {
+	route := m.candidates[l].route
+	route.MTU = 0
+	if !key.IsLabel() {
+		route.Behavior = fib.Behavior{Action: fib.EndB6Encaps}
+	}
+	return route
+}
+
+// putBinding writes a SID's route, and fails unless the kernel forwards by it.
+func (m *Manager) putBinding(key fib.Key, route fib.Route) error {
+	if key.IsLabel() {
+		if err := m.table.AcceptLabels("", m.settings.Binding.limitFor(key.Label)); err != nil {
+			return err
+		}
+		return m.put(key, route)
+	}
+
+	if err := m.put(key, route); err != nil {
+		return err
+	}
+	return m.table.Winner(key.Prefix)
 }
 
 // staysAsItIs says that a SID keeps its route as the policy's prefixes keep theirs: while an update may yet be
@@ -287,7 +298,7 @@ func (m *Manager) activePath(key fib.Key) *lsp {
 		if l.setup != setup || m.candidates[l].route.IsDead() {
 			return
 		}
-		if best == nil || m.compareForBinding(l, best) < 0 {
+		if best == nil || m.compareForBinding(key, l, best) < 0 {
 			best = l
 		}
 	}

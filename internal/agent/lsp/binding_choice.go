@@ -85,29 +85,69 @@ func (m *Manager) allocateBinding(l *lsp) (binding.SID, error) {
 		return m.candidates[eldest].reserved, nil
 	}
 
-	settings := m.settings
-	count := uint64(settings.Binding.LabelCount)
-	exhausted := errors.New("no label is free; raise binding.label_count")
-	if l.setup == pcep.SetupSRv6 {
-		count = srv6.BindingCount
-		exhausted = errors.New("no SID of sr.locator is free")
-	}
-	if l.setup == pcep.SetupSRv6 && !settings.Locator.IsValid() {
-		return binding.SID{}, errors.New("an SRv6 SID can be allocated only from sr.locator, which is not set")
+	pool, err := m.settings.bindingPool(l.setup)
+	if err != nil {
+		return binding.SID{}, err
 	}
 
 	hash := xxhash.Sum64String(fmt.Sprintf("%d %v %s", policy.color, policy.endpoint, policy.name))
-	for n := range min(count, maxTries) {
-		offset := (hash%count + n) % count
-		sid := binding.SID{Label: settings.Binding.FirstLabel + uint32(offset)}
-		if l.setup == pcep.SetupSRv6 {
-			sid = binding.SID{Addr: settings.Locator.SID(srv6.FirstBinding + srv6.Function(offset))}
-		}
+	for n := range min(pool.count, maxTries) {
+		sid := pool.nth((hash%pool.count + n) % pool.count)
 		if m.checkBinding(l, sid) == nil {
 			return sid, nil
 		}
 	}
-	return binding.SID{}, exhausted
+	return binding.SID{}, pool.exhausted
+}
+
+// bindingPool is the binding SIDs of one data plane that may be allocated.
+type bindingPool struct {
+	count uint64
+	nth   func(n uint64) binding.SID
+	// exhausted is the error for when none is free.
+	exhausted error
+}
+
+func (s *Settings) bindingPool(setup pcep.SetupType) (bindingPool, error) {
+	if setup != pcep.SetupSRv6 {
+		return s.bindingLabelPool(), nil
+	}
+	if !s.Locator.IsValid() {
+		return bindingPool{}, errors.New("an SRv6 SID can be allocated only from sr.locator, which is not set")
+	}
+
+	nth := func(n uint64) binding.SID {
+		return binding.SID{Addr: s.Locator.SID(srv6.FirstBinding + srv6.Function(n))}
+	}
+	return bindingPool{
+		count:     srv6.BindingCount,
+		nth:       nth,
+		exhausted: errors.New("no SID of sr.locator is free"),
+	}, nil
+}
+
+// bindingLabelPool leaves out the adjacency labels, which may be many more in a row than maxTries.
+func (s *Settings) bindingLabelPool() bindingPool {
+	first := s.Binding.FirstLabel
+	gapStart := max(first, s.FirstLabel)
+	gapEnd := min(first+s.Binding.LabelCount, s.FirstLabel+s.LabelCount)
+	var gap uint32
+	if s.AdjacencyLabels && gapStart < gapEnd {
+		gap = gapEnd - gapStart
+	}
+
+	nth := func(n uint64) binding.SID {
+		label := first + uint32(n)
+		if label >= gapStart {
+			label += gap
+		}
+		return binding.SID{Label: label}
+	}
+	return bindingPool{
+		count:     uint64(s.Binding.LabelCount - gap),
+		nth:       nth,
+		exhausted: errors.New("no label is free; raise binding.label_count"),
+	}
 }
 
 // checkBinding says why a SID is not available to an LSP (RFC 9256, section 6.2), if so.

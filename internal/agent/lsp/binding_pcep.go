@@ -88,6 +88,7 @@ func (m *Manager) addBinding(l *lsp, t binding.TLV) *pcep.Error {
 
 	present := l.binding.SID
 	hasOne := !present.IsZero() && present.Setup() == l.setup
+	mustRemoveFirst := hasOne && !t.Legacy && l.binding.fault == "" // One with a fault is withdrawn already.
 	switch {
 	case !t.Type.IsKnown(), !t.Type.Fits(l.setup) && !t.SID.IsZero():
 		return pcep.ErrBindingInvalid.Errorf("binding type %d for an LSP that is %v", t.Type, l.setup)
@@ -99,7 +100,7 @@ func (m *Manager) addBinding(l *lsp, t binding.TLV) *pcep.Error {
 		return nil
 	case l.hasConfiguredBinding():
 		return unable.Errorf("%q has binding_sid = %v", l.name, l.definition.Binding)
-	case hasOne && !t.Legacy:
+	case mustRemoveFirst:
 		return unable.Errorf("%q has the binding SID %v, which the request does not remove", l.name, present)
 	}
 

@@ -234,5 +234,38 @@ func TestAPathThatStartsWithItsOwnBindingLabelDoesNotLoop(t *testing.T) {
 		r.start(d)
 		r.withoutWrites(func() { r.pass(time.Minute) })
 		r.expectBindings("1000 [1000 24]")
+
+		r.withoutWrites(func() {
+			r.stop(KeepRoutes)
+			r.start(d)
+			r.pass(time.Minute)
+		})
+	})
+}
+
+func TestABindingLabelIsAllocatedBeyondTheAdjacencyLabels(t *testing.T) {
+	for _, free := range []uint32{99, 50_100} {
+		withRig(t, func(r *rig) {
+			r.config.LabelCount = 50_000
+			r.config.Binding = BindingSettings{FirstLabel: min(free, r.config.FirstLabel), LabelCount: 50_001}
+			r.start(bound(staticLSP("a", r4, 24), "auto"))
+			r.expectBindings(fmt.Sprint(free, " [24]"))
+		})
+	}
+}
+
+func TestAPCENeedNotRemoveABindingSIDThatWasNeverReported(t *testing.T) {
+	withBindingRig(t, func(r *rig) {
+		r.start(delegatedLSP("a", r4))
+		p := r.connect("pce")
+
+		r.kernel.RefuseLabels(errors.New("no room"))
+		p.update(1, path(r.label, 24).binding(labelTLV(1000)))
+		p.expectBindings("")
+
+		r.kernel.RefuseLabels(nil)
+		p.update(1, path(r.label, 24).binding(labelTLV(1001)))
+		r.expectBindings("1001 [24]")
+		p.expectBindings("1001, type 0")
 	})
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// This file has the LSPs probed, and ranks the candidates for a prefix by the prober's verdicts
+// This file has the LSPs probed, and ranks the candidates for a prefix or a binding SID by the prober's verdicts
 // (RFC 9256, section 9.3). A verdict never takes a route away: it only lets another LSP have it.
 
 const (
@@ -28,7 +28,7 @@ type probedPath struct {
 	failure protect.State
 }
 
-// standing ranks the candidates for a prefix before their preference does. The lowest wins.
+// standing ranks the candidates before their preference does. The lowest wins.
 type standing uint8
 
 const (
@@ -160,16 +160,19 @@ func (m *Manager) standingFor(l *lsp, prefix netip.Prefix, o *outcome) standing 
 	if o.verdict == "" {
 		return eligible
 	}
+	return standingOf(l, o.verdict, m.steeringRoute(o.route, prefix), m.held[fib.Key{Prefix: prefix}])
+}
 
-	held := m.held[fib.Key{Prefix: prefix}]
-	inUse := l.up || m.steeringRoute(o.route, prefix).Equal(held)
+// standingOf ranks an LSP that would give a route to a prefix or a binding SID, for which the kernel holds one.
+func standingOf(l *lsp, verdict protect.State, route, held fib.Route) standing {
+	inUse := l.up || route.Equal(held)
 	wouldDisplace := !inUse && !held.IsDead()
 	switch {
-	case o.verdict == protect.Failed && inUse:
+	case verdict == protect.Failed && inUse:
 		return failedInUse
-	case o.verdict == protect.Failed:
+	case verdict == protect.Failed:
 		return failedStandby
-	case o.verdict == protect.Holding && !inUse, o.verdict == protect.Pending && wouldDisplace:
+	case verdict == protect.Holding && !inUse, verdict == protect.Pending && wouldDisplace:
 		return onTrial
 	}
 	return eligible
@@ -189,16 +192,12 @@ func whyOutranked(l, winner *lsp, prefix netip.Prefix, verdict protect.State) er
 	return err
 }
 
-// compareForBinding ranks the candidate paths for a binding SID, best first. The probes count as they do for a prefix.
-func (m *Manager) compareForBinding(a, b *lsp) int {
-	standingOf := func(l *lsp) standing {
-		if len(l.steer) == 0 {
-			return eligible
-		}
-		return m.standingFor(l, l.steer[0], &outcome{route: m.candidates[l].route, verdict: m.verdict(l)})
-	}
+// compareForBinding ranks the candidate paths for a binding SID, best first. The SID's own route shows which is
+// in use, as another policy may have their prefixes.
+func (m *Manager) compareForBinding(key fib.Key, a, b *lsp) int {
+	rank := func(l *lsp) standing { return standingOf(l, m.verdict(l), m.bindingRoute(key, l), m.held[key]) }
 	return cmp.Or(
-		cmp.Compare(standingOf(a), standingOf(b)),
+		cmp.Compare(rank(a), rank(b)),
 		cmp.Compare(b.preference(), a.preference()),
 		compareIDs(a, b),
 	)

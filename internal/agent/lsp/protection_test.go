@@ -429,3 +429,35 @@ func TestABindingSIDLeavesAFailedPath(t *testing.T) {
 		r.expectBindings("5000 [1001]")
 	})
 }
+
+// Another color has the prefix here, so only the SID's own route shows which path is in use.
+func TestARestartLeavesABindingSIDOnItsProbedPath(t *testing.T) {
+	withProbes(t, func(r *rig, n *probedNetwork) {
+		n.delay[primaryLabel] = 30 * time.Millisecond
+		other := staticLSP("other", r4, thirdLabel)
+		other.Color = 2
+		other.Preference = 300
+		all := append(probedPair(), other)
+		all[0] = bound(all[0], "5000")
+
+		r.start(all...)
+		r.pass(aWhile)
+		r.expectRoutes(onThird)
+		r.expectBindings("5000 [1001]")
+
+		r.withoutWrites(func() {
+			r.stop(KeepRoutes)
+			r.start(all...)
+			r.pass(aWhile)
+		})
+
+		n.cut(primaryLabel)
+		r.pass(aWhile)
+		r.expectBindings("5000 [1002]")
+		n.mendPrimary()
+		r.pass(aWhile)
+		r.expectBindings("5000 [1002]")
+		r.pass(aWhile)
+		r.expectBindings("5000 [1001]")
+	})
+}

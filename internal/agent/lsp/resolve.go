@@ -153,10 +153,12 @@ func (m *Manager) firstLabel(l *lsp) ([]fib.Hop, error) {
 	key := fib.Key{Label: label}
 
 	// A binding label of ours could lead back into this LSP, so it stands for the next hop's label of that number.
-	if m.isBound(key) && l.firstHopAddress().IsValid() {
+	// One that no LSP has yet, or any more, is known by its route, as an adjacency's pushes nothing.
+	isBinding := m.isBound(key) || len(m.held[key].Labels) > 0
+	if isBinding && l.firstHopAddress().IsValid() {
 		return m.towardFirstHop(l)
 	}
-	if m.isBound(key) {
+	if isBinding {
 		return nil, fmt.Errorf("the first label, %d, is a binding SID of this router", label)
 	}
 
