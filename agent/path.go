@@ -175,8 +175,14 @@ func (s *activeSession) askOnceSynced(
 
 	select {
 	case <-s.synced:
-		return s.requester.Ask(ctx, requests)
 	case <-ctx.Done():
+	}
+
+	// A short timeout may have ended too, and select would then choose at random.
+	select {
+	case <-s.synced:
+		return s.requester.Ask(ctx, requests)
+	default:
 		return pcep.Replies{}, fmt.Errorf("still synchronizing after %v", timeout)
 	}
 }

@@ -77,20 +77,28 @@ func TestRequestMovesToTheNextPCE(t *testing.T) {
 		"PCE cancels": func(east *testenv.Peer, rp []pcep.Object) {
 			east.Send(pcep.Notification{Code: pcep.NotifyPCECancels, About: rp}.Message())
 		},
-		"no reply in 1s": func(east *testenv.Peer, rp []pcep.Object) {
-			east.Expect("20050018 0210000c 00000000 00000001 0c100008 00000101")
-			reply(east, rp) // Too late, but not unknown.
-			east.Barrier()
-		},
 	} {
 		t.Run(why, func(t *testing.T) {
 			r := newPathRig(t)
-			outcome := r.ask(time.Second)
+			outcome := r.ask(time.Minute)
 			fail(r.east, request(r.east))
 			reply(r.west, request(r.west))
 			outcome("(PCE west)", "skipped: east: ", why)
 		})
 	}
+}
+
+// Each PCE has the same timeout, so west answers before anything else is looked at.
+func TestRequestMovesOnFromASilentPCE(t *testing.T) {
+	r := newPathRig(t)
+	outcome := r.ask(time.Second)
+	unanswered := request(r.east)
+	reply(r.west, request(r.west))
+	outcome("(PCE west)", "skipped: east: ", "no reply in 1s")
+
+	r.east.Expect("20050018 0210000c 00000000 00000001 0c100008 00000101")
+	reply(r.east, unanswered) // Too late, but not unknown.
+	r.east.Barrier()
 }
 
 func TestOverloadIsRespected(t *testing.T) {
@@ -110,6 +118,16 @@ func TestOverloadIsRespected(t *testing.T) {
 	outcome = r.ask(time.Minute)
 	reply(r.east, request(r.east))
 	outcome("(PCE east)")
+}
+
+func TestATimeoutIsNotBlamedOnASyncThatHasEnded(t *testing.T) {
+	r := newPathRig(t)
+	<-r.peerNamed("east").session().synced
+
+	for range 20 {
+		_, err := r.path(t.Context(), command.PathQuery{Query: queryTo(r4), PCE: "east", Timeout: time.Nanosecond})
+		testenv.Contains(t, fmt.Sprint(err), "east: no reply")
+	}
 }
 
 func TestEveryPathOfAReplyIsShown(t *testing.T) {

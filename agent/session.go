@@ -45,9 +45,14 @@ func (p *peer) serve(s *session.Session) error {
 	level := p.logSessionUp(active)
 	p.events.Up("PCEP with " + s.RemoteAddr().String())
 
-	var tasks sync.WaitGroup
 	if active.sendsLinkState {
 		active.feed = p.agent.db.Open(p.policy(active))
+	}
+	// This comes before any report, so that a reload finds every session whose PCE has heard of an LSP.
+	p.sessionStarted(active)
+
+	var tasks sync.WaitGroup
+	if active.feed != nil {
 		tasks.Go(func() {
 			err := active.feed.Run(s.Context(), s.Write)
 			s.Close(err)
@@ -68,7 +73,6 @@ func (p *peer) serve(s *session.Session) error {
 		<-s.Context().Done()
 	})
 
-	p.sessionStarted(active)
 	err := s.Run(func(m pcep.Message) error {
 		err := p.receive(active, m)
 		p.logSentError(err)

@@ -96,9 +96,11 @@ func TestRefusedSyncIsRepeatedOnANewSession(t *testing.T) {
 		peer.Await(pcep.MsgClose)
 		peer.ExpectEnd()
 	}
-	if s := a.sessions()[0]; !strings.Contains(s.LastError, "PCE cannot process the report (252/1)") || s.Sent["LSRpt"] != 4 || s.Reports != 2 {
-		t.Errorf("session is %+v", s)
-	}
+	lab.Wait(t, "the counters", func() error { // A message is counted after it is written.
+		s := a.sessions()[0]
+		isExplained := strings.Contains(s.LastError, "PCE cannot process the report (252/1)")
+		return lab.Expect(isExplained && s.Sent["LSRpt"] == 4 && s.Reports == 2, "session is %+v", s)
+	})
 }
 
 func TestWaitsForARouterIDAndThenKeepsIt(t *testing.T) {
