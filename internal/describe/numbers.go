@@ -60,3 +60,6 @@ func Duration(d time.Duration) string {
 	}
 	return max(0, d).Round(unit).String()
 }
+
+// ErrorType returns a code's Error-Type, without its Error-value (RFC 5440, section 7.15).
+func ErrorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }

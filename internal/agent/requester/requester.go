@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
@@ -213,9 +214,6 @@ func (r *Requester) fail(ids []uint32, err error) {
 	}
 }
 
-// errorType returns a code's Error-Type, without its Error-value (RFC 5440, section 7.15).
-func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
-
 // ReceiveError takes one error of a PCErr, and fails the requests that it is about.
 func (r *Requester) ReceiveError(e *pcep.Error) {
 	r.mu.Lock()
@@ -223,7 +221,7 @@ func (r *Requester) ReceiveError(e *pcep.Error) {
 
 	// A PCE that does not know PCReq cannot say which request it refuses.
 	ids := pcep.RequestIDs(e.About)
-	refusesAll := errorType(e.Code) == errorType(pcep.ErrNotCapable) && len(e.About) == 0
+	refusesAll := describe.ErrorType(e.Code) == describe.ErrorType(pcep.ErrNotCapable) && len(e.About) == 0
 	if refusesAll {
 		ids = slices.Collect(maps.Keys(r.pending))
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/binding"
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -168,7 +169,7 @@ func (p *PCC) askForBinding(wanted binding.Request, setup pcep.SetupType) pcep.T
 // isBindingRefusal says that a PCC has refused a request for its binding SID, which says nothing of its path.
 func isBindingRefusal(why error) bool {
 	refusal, ok := errors.AsType[*session.PeerError](why)
-	return ok && errorType(refusal.Code) == errorTypeBinding
+	return ok && describe.ErrorType(refusal.Code) == errorTypeBinding
 }
 
 // bindingFault says how the binding SIDs of an LSP that we control differ from what the operator wants, or is "".

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/pcep"
 	"github.com/pcc-agent/pcc-agent/pcep/session"
 )
@@ -84,11 +85,11 @@ func (p *PCC) lspNamedBy(o pcep.Object) *lsp {
 }
 
 func mayAnswerRequest(code pcep.ErrorCode) bool {
-	switch errorType(code) {
+	switch describe.ErrorType(code) {
 	case errorTypeEstablishment, errorTypeSyncMissing, errorTypeUnknownRequest, errorTypeSecondSession:
 		return false
 	default:
-		return errorType(code) != errorTypeStartTLS
+		return describe.ErrorType(code) != errorTypeStartTLS
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/binding"
+	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
@@ -54,10 +55,8 @@ const errorTypeAssociation = 26
 
 func concernsAssociation(code pcep.ErrorCode) bool {
 	badTLVs := []pcep.ErrorCode{pcep.ErrPolicyTLVMissing, pcep.ErrDisjointTLVMissing, pcep.ErrIncompatibleObjective}
-	return errorType(code) == errorTypeAssociation || slices.Contains(badTLVs, code)
+	return describe.ErrorType(code) == errorTypeAssociation || slices.Contains(badTLVs, code)
 }
-
-func errorType(code pcep.ErrorCode) uint8 { return uint8(code >> 8) }
 
 // takeAssociationFault clears and returns a fault that concerns only an association. The LSP exists and holds
 // its bandwidth whether or not it may join the group, so the rest of its report counts.
