@@ -136,15 +136,9 @@ func (a *assessment) place(ctx context.Context) decision {
 		return decision{action: update, hops: a.formerHops, why: "its PCC has lost its path"}
 	}
 
-	// Replacing a path that has failed is a repair, which waits for nobody.
-	isRepair := a.formerHops != nil && a.formerTrail.Verdict == compute.Broken
-	if wanted := a.job.List[0].Bandwidth; a.awaitsPCCs && !isRepair && wanted != nil && wanted.Rate > 0 {
+	if why := a.whyPlacingWaits(); why != "" {
 		a.waits.knowledge = true
-		return decision{why: "this PCE has just started, and books no bandwidth until the other PCCs have reported"}
-	}
-	if a.awaitsFellows() {
-		a.waits.knowledge = true
-		return decision{why: "this PCE has just started, and other PCCs may have LSPs in its disjoint group"}
+		return decision{why: why}
 	}
 
 	hops, whyNot := a.findPath(ctx)
@@ -158,6 +152,24 @@ func (a *assessment) place(ctx context.Context) decision {
 	default:
 		return decision{why: whyNot}
 	}
+}
+
+// whyPlacingWaits says why a PCE that has just started does not place the LSP yet, or is empty.
+func (a *assessment) whyPlacingWaits() string {
+	// Replacing a path that has failed is a repair, which waits for nobody, even if the first try found no other.
+	lostFailedPath := a.formerHops != nil && a.formerTrail.Verdict == compute.Broken
+	isRepair := lostFailedPath || a.lastFault != ""
+	wanted := a.job.List[0].Bandwidth
+
+	switch {
+	case isRepair:
+		return ""
+	case a.awaitsPCCs && wanted != nil && wanted.Rate > 0:
+		return "this PCE has just started, and books no bandwidth until the other PCCs have reported"
+	case a.awaitsFellows():
+		return "this PCE has just started, and other PCCs may have LSPs in its disjoint group"
+	}
+	return ""
 }
 
 // isOnlyInMemory says that an added LSP which its PCC has lost would not outlast this PCE. It is initiated

@@ -162,3 +162,21 @@ func TestANewPCEReplacesALostPathThatHasFailedAtOnce(t *testing.T) {
 		r.connect("r1", agent, lsp("a", 60e6)).expect("update a [113 134]")
 	})
 }
+
+func TestANewPCEFinishesARepairThatFoundNoPathAtFirst(t *testing.T) {
+	for _, group := range []*pcep.Disjoint{nil, groupOne(strictByLink)} {
+		run(t, func(r *rig) {
+			a := lsp("a", 60e6, 112, 124)
+			a.Disjoint = group
+			igp := pcetest.Mesh(linkstate.ISISLevel2)
+			feed := r.feed("feed", square(igp))
+			p := r.connect("r1", agent, a)
+			p.quiet(time.Second)
+
+			feed.Remove(slices.Concat(igp.Link(2, 4, 10), igp.Link(3, 4, 20))...)
+			p.obey(a, "update a []")
+			feed.Report(igp.Link(3, 4, 20)...)
+			p.expect("update a [113 134]")
+		})
+	}
+}
