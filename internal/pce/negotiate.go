@@ -138,7 +138,7 @@ func (n *neighbor) negotiateStateful(open pcep.Open) error {
 	n.stateful = theirs
 	n.stateful.Enabled = theirs.Enabled && local.Enabled
 	n.stateful.Flags = theirs.Flags & local.Flags
-	n.role = n.roleOf(open)
+	n.role, n.rolePresumed = n.roleOf(open)
 
 	if n.direction == outbound {
 		if n.role != rolePeer {

@@ -44,7 +44,9 @@ type neighbor struct {
 	log       *logrus.Entry
 
 	// These are set from the neighbor's Open.
-	role      role
+	role role
+	// rolePresumed says that it is taken for a PCC only for want of a sign that it is a PCE.
+	rolePresumed bool
 	speakerID string
 	// stateful is the neighbor's capabilities, with only the flags that both sides set.
 	stateful pcep.Stateful

@@ -1,8 +1,6 @@
 package pce
 
 import (
-	"slices"
-
 	"golang.org/x/time/rate"
 
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -48,8 +46,12 @@ func (n *neighbor) receiveLinkState(form pcep.Form, m pcep.Message) error {
 // waitForTurn waits until the limit allows all reports of a message, or the session ends.
 func (n *neighbor) waitForTurn(form pcep.Form, m pcep.Message) error {
 	limiter := n.pacer.limiter
-	isOther := func(o pcep.Object) bool { return o.Class != n.dialect.Class(form) }
-	reports := len(slices.DeleteFunc(slices.Clone(m.Objects), isOther))
+	reports := 0
+	for _, o := range m.Objects {
+		if o.Class == n.dialect.Class(form) {
+			reports++
+		}
+	}
 
 	if limiter.Tokens() < float64(reports) && !n.pacer.notified {
 		n.pacer.notified = true

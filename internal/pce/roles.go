@@ -51,24 +51,25 @@ func (l *learnedPeers) has(s speaker) bool {
 }
 
 // roleOf tells a peer PCE from a PCC, once n.stateful is negotiated. The realtime-sync flag means nothing from a
-// PCC (the draft's section 7.1), so a speaker that connects to us needs some other sign of being a PCE.
-func (n *neighbor) roleOf(open pcep.Open) role {
+// PCC (the draft's section 7.1), so a speaker that connects to us needs some other sign of being a PCE. With no
+// sign either way it is presumed to be a PCC, and checkRole watches its reports.
+func (n *neighbor) roleOf(open pcep.Open) (r role, presumed bool) {
 	switch {
 	case !n.hasRealtimeSync():
-		return rolePCC
+		return rolePCC, false
 	case n.direction == outbound:
-		return rolePeer
+		return rolePeer, false
 	case n.showsItselfAPCC(open):
-		return rolePCC
+		return rolePCC, false
 	}
 
 	// Only a PCE has objective functions to list (RFC 5541, section 2.1).
 	_, computesPaths := open.TLVs.Get(pcep.TLVObjectiveList)
 	isKnown := n.settings.IsPeer(n.addr, n.settings.resolved) || n.server.learnedPeers.has(n.speaker())
 	if computesPaths || isKnown {
-		return rolePeer
+		return rolePeer, false
 	}
-	return rolePCC
+	return rolePCC, true
 }
 
 func (n *neighbor) hasRealtimeSync() bool {
@@ -86,10 +87,10 @@ func (n *neighbor) showsItselfAPCC(open pcep.Open) bool {
 
 func (n *neighbor) speaker() speaker { return speaker{addr: n.addr, id: n.speakerID} }
 
-// checkRole ends the session of a supposed PCC whose message has the REALTIME-SYNC TLV. Its LSPs are other
+// checkRole ends the session of a presumed PCC whose message has the REALTIME-SYNC TLV. Its LSPs are other
 // routers', and must not be filed as its own.
 func (n *neighbor) checkRole(m pcep.Message) error {
-	if n.role == rolePeer || !n.hasRealtimeSync() || n.showsItselfAPCC(n.session.Peer()) {
+	if !n.rolePresumed {
 		return nil
 	}
 

@@ -35,6 +35,8 @@ type Join struct {
 	prefixes map[prefixKey]*prefixGroup
 	// staleLinks holds the aliases that have stale links, which newer knowledge may overrule.
 	staleLinks set[*alias]
+	// otherTopologyLinks holds the links outside the standard topology. Most networks have none.
+	otherTopologyLinks set[*entry]
 
 	work    work
 	changes *Changes
@@ -171,6 +173,9 @@ func (j *Join) file(u update) {
 		local.links.toggle(e, present)
 		j.work.aliases.add(local)
 		j.work.linksOf.add(local)
+		if isInOtherTopology(e.key) {
+			j.otherTopologyLinks.toggle(e, present)
+		}
 		j.fileLink(e, present, present != wasPresent)
 	default:
 		local.prefixes.toggle(e, present)

@@ -79,7 +79,7 @@ func (j *Join) linkReports(n *Node) []*Report {
 		}
 	}
 
-	reports = withoutLeftovers(reports)
+	reports = j.withoutLeftovers(reports)
 	down := downAddresses(n, entries, reports)
 	if len(down) == 0 {
 		return reports

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
+	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
 // FRR 10.8 does not withdraw a link's NLRI when its descriptors change. When a router moves IPv6 to a topology of
@@ -18,8 +19,9 @@ type interfaceOf struct {
 
 // withoutLeftovers drops the dual-stack reports of links that have left the IPv6 topology. It does so only for
 // an origin that is seen to keep such NLRIs: one that still has them beside the two that replaced them.
-func withoutLeftovers(links []*Report) []*Report {
-	if !slices.ContainsFunc(links, isInOtherTopology) {
+func (j *Join) withoutLeftovers(links []*Report) []*Report {
+	hasOtherTopology := func(r *Report) bool { return isInOtherTopology(r.Key) }
+	if len(j.otherTopologyLinks) == 0 || !slices.ContainsFunc(links, hasOtherTopology) {
 		return links
 	}
 
@@ -27,7 +29,7 @@ func withoutLeftovers(links []*Report) []*Report {
 	for _, r := range links {
 		local := r.Ends().Local
 		switch {
-		case isInOtherTopology(r):
+		case isInOtherTopology(r.Key):
 			current[interfaceOf{origin: OriginOf(r.Key), addr: local[1]}] = true
 		case !isDualStack(r):
 			current[interfaceOf{origin: OriginOf(r.Key), addr: local[0]}] = true
@@ -56,11 +58,13 @@ func withoutLeftovers(links []*Report) []*Report {
 	})
 }
 
-func isInOtherTopology(r *Report) bool { return lsattr.Topology(r.Key.Identity().Descriptors) != 0 }
+func isInOtherTopology(link linkstate.Key) bool {
+	return lsattr.Topology(link.Identity().Descriptors) != lsattr.StandardTopology
+}
 
 // isDualStack says whether an IGP describes a link with both families in the standard topology.
 func isDualStack(r *Report) bool {
 	ends := r.Ends()
 	hasIPv6 := ends.Local[1].IsValid() || ends.Remote[1].IsValid()
-	return !r.IsDirect() && !isInOtherTopology(r) && ends.Local[0].IsValid() && hasIPv6
+	return !r.IsDirect() && !isInOtherTopology(r.Key) && ends.Local[0].IsValid() && hasIPv6
 }
