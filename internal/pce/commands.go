@@ -38,11 +38,6 @@ func (s *Server) streamTopology(_ context.Context, f view.Filter) (admin.Stream,
 	return present.TopologyJSON(s.TED.Topology(), f)
 }
 
-// ShowTopology returns the answer to "show topology" whole.
-func (s *Server) ShowTopology(_ context.Context, f view.Filter) (view.Topology, error) {
-	return present.Topology(s.TED.Topology(), f)
-}
-
 // clearSession ends a session. Given a [[peer]] or a [[pce]], it restarts the attempt to have one.
 func (s *Server) clearSession(_ context.Context, name string) (admin.None, error) {
 	if n := s.findNeighbor(name); n != nil {

@@ -11,7 +11,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/events"
 	"github.com/pcc-agent/pcc-agent/internal/limit"
 	"github.com/pcc-agent/pcc-agent/internal/view"
-	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
 // stableSession is how long a session must last for its loss to be a warning each time.
@@ -42,14 +41,12 @@ func (n *neighbor) recordDown(cause error) {
 // lossLevel returns the level at which to log the end of an inbound session. It is a warning unless the operator
 // ended the session, it is one of a run of short ones, or it only came to ask for a path.
 func (n *neighbor) lossLevel(cause error) logrus.Level {
-	reportsState := n.lsps != nil || n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE]
-
 	switch {
 	case errors.Is(cause, errCleared), errors.Is(cause, errReloaded):
 		return logrus.InfoLevel
 	case time.Since(n.since) >= stableSession:
 		return logrus.WarnLevel
-	case reportsState && n.server.shortSessions.Level(n.name()) == logrus.WarnLevel:
+	case n.reportsState() && n.server.shortSessions.Level(n.name()) == logrus.WarnLevel:
 		return logrus.WarnLevel
 	default:
 		return logrus.InfoLevel

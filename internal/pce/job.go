@@ -37,7 +37,7 @@ func (n *neighbor) newJob() *job {
 		neighbor: n,
 		overload: current.overload,
 	}
-	if _, wanted := n.session.Peer().TLVs.Get(n.dialect.HopNames); wanted {
+	if n.advertises(n.dialect.HopNames) {
 		j.NamesTLV = n.dialect.HopNames
 		j.StrictProtection = true // Only our agent asks for names, and its first release sends no E flag.
 	}

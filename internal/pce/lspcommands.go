@@ -18,9 +18,6 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// defaultColor is the SR Policy color of an LSP that is added without --color.
-const defaultColor = 1
-
 // ShowLSPs answers "show lsps".
 func (s *Server) ShowLSPs() view.LSPs { return present.LSPs(s.LSPs) }
 
@@ -48,7 +45,7 @@ func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, e
 		Key:         lspKey(flags.LSPName),
 		PathRequest: pathRequest(&flags.Route, flags.BindingSID, pcep.SetupSRMPLS),
 		Endpoint:    flags.Endpoint.Addr,
-		Color:       cmp.Or(flags.Color, defaultColor),
+		Color:       cmp.Or(flags.Color, config.DefaultColor),
 		Preference:  pcep.DefaultPreference,
 	}
 	if flags.Preference != nil {

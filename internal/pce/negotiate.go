@@ -37,11 +37,7 @@ func (n *neighbor) sessionConfig() session.Config {
 }
 
 func (n *neighbor) traced() trace.Session {
-	traced := trace.Session{Address: n.remote, Dialect: n.dialect}
-	if name := n.currentName.Load(); name != nil {
-		traced.Name = *name
-	}
-	return traced
+	return trace.Session{Name: n.name(), Address: n.remote, Dialect: n.dialect}
 }
 
 // localCapabilities returns the TLVs of our Open. The best known come first,
@@ -177,11 +173,19 @@ func (n *neighbor) lostCollision(err error) bool {
 	return ok && n.role == rolePeer && sent.Code == pcep.ErrSecondSession
 }
 
-// advertises says whether the neighbor's Open has the TLV of one of our own extensions.
-func (n *neighbor) advertises(extension pcep.TLVType) bool {
-	_, found := n.session.Peer().TLVs.Get(extension)
+// hasLinkState says whether a form of link-state report was negotiated.
+func (n *neighbor) hasLinkState() bool { return n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE] }
+
+// reportsState says whether the session can carry more than path requests.
+func (n *neighbor) reportsState() bool { return n.lsps != nil || n.hasLinkState() }
+
+// hasExtension says whether an Open has the TLV of one of our own extensions. Type 0 is one that is turned off.
+func hasExtension(open pcep.Open, extension pcep.TLVType) bool {
+	_, found := open.TLVs.Get(extension)
 	return found && extension != 0
 }
+
+func (n *neighbor) advertises(extension pcep.TLVType) bool { return hasExtension(n.session.Peer(), extension) }
 
 // isAgent says whether the neighbor is our own agent, as no other PCC advertises either extension.
 func (n *neighbor) isAgent() bool {

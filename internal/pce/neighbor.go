@@ -176,7 +176,7 @@ func (n *neighbor) retireState(returned bool) {
 	n.recordDown(context.Cause(n.session.Context()))
 
 	// A session that could only carry requests leaves nothing, and must not push out those that do.
-	mayHoldState := returned || n.lsps != nil || n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE]
+	mayHoldState := returned || n.reportsState()
 	if !mayHoldState {
 		staleTime = 0
 	}

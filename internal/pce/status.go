@@ -100,16 +100,13 @@ func (n *neighbor) status() view.Session {
 
 // syncState calls a session synced once both its link state and its LSPs are, as far as it has them.
 func (n *neighbor) syncState(linkStateSynced bool) string {
-	hasLinkState := n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE]
-	hasLSPs := n.lsps != nil
-
 	switch {
-	case !hasLinkState && !hasLSPs:
+	case !n.reportsState():
 		return syncNone
-	case hasLinkState && !linkStateSynced:
+	case n.hasLinkState() && !linkStateSynced:
 		return view.SyncState(false)
 	default:
-		return view.SyncState(!hasLSPs || n.lsps.Synced())
+		return view.SyncState(n.lsps == nil || n.lsps.Synced())
 	}
 }
 

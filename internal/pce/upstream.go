@@ -105,19 +105,14 @@ func (u *upstream) whyNoReports(s *session.Session) string {
 
 // policy translates the [[pce]] table, and what the PCE has advertised, for the session's feed.
 func (u *upstream) policy(s *session.Session) reporter.Policy {
-	advertises := func(extension pcep.TLVType) bool {
-		_, found := s.Peer().TLVs.Get(extension)
-		return found && extension != 0
-	}
-
 	form, _ := u.config.Form()
 	return reporter.Policy{
 		Form:        form,
 		Dialect:     u.dialect,
 		Remote:      true,
-		RemoteState: advertises(u.dialect.RemoteState),
-		LinkMTU:     advertises(u.dialect.PathMTU),
-		Extended:    advertises(u.dialect.ExtendedLS) && u.config.OffersExtendedLS(u.dialect),
+		RemoteState: hasExtension(s.Peer(), u.dialect.RemoteState),
+		LinkMTU:     hasExtension(s.Peer(), u.dialect.PathMTU),
+		Extended:    hasExtension(s.Peer(), u.dialect.ExtendedLS) && u.config.OffersExtendedLS(u.dialect),
 		Kinds:       u.config.ReportedKinds(),
 		MaxObjects:  u.config.MaxObjects,
 		MaxRate:     u.config.MaxRate,

@@ -9,8 +9,8 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
-// MaxIncludes is the most hops of an IRO that pce takes.
-const MaxIncludes = 32
+// maxIncludes is the most hops of an IRO that pce takes.
+const maxIncludes = 32
 
 // Warnings collects what a config allows but cannot work.
 type Warnings []*tomlfile.Error
@@ -22,9 +22,9 @@ func (w *Warnings) Add(key, format string, args ...any) {
 
 // Route warns of constraints that no path can meet. The table's path ends with a dot.
 func (w *Warnings) Route(table string, r *Route) {
-	if len(r.Include) > MaxIncludes {
+	if len(r.Include) > maxIncludes {
 		w.Add(table+"include", "got %d hops, but pce takes at most %d, and computes no path for more",
-			len(r.Include), MaxIncludes)
+			len(r.Include), maxIncludes)
 	}
 
 	if both := r.IncludeAll & r.ExcludeAny; both != 0 {

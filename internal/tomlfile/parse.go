@@ -27,8 +27,8 @@ var shortenUnits = strings.NewReplacer(
 	"hours", "h", "hour", "h", "hrs", "h", "hr", "h",
 )
 
-// ParseDuration reads "30s", "2MS" or "1 min", in any case.
-func ParseDuration(text string) (time.Duration, error) {
+// parseDuration reads "30s", "2MS" or "1 min", in any case.
+func parseDuration(text string) (time.Duration, error) {
 	text = strings.ToLower(strings.TrimSpace(text))
 	d, err := time.ParseDuration(shortenUnits.Replace(text))
 	if err != nil || d < 0 {
@@ -44,7 +44,7 @@ func parseBoundedDuration(text, bounds string) (time.Duration, error) {
 	lowest, _ := time.ParseDuration(lowText)
 	highest, _ := time.ParseDuration(highText)
 
-	d, err := ParseDuration(text)
+	d, err := parseDuration(text)
 	if err != nil || d < lowest || d > highest {
 		return 0, fmt.Errorf("want a duration with a unit, from %q to %q", lowText, highText)
 	}

@@ -46,6 +46,9 @@ const (
 
 const maxDeclared = 100_000
 
+// DefaultColor is the SR Policy color of an LSP that is given none, in the config or in "lsp add".
+const DefaultColor = 1
+
 // LSP is one [[lsp]] table: an LSP that the PCE keeps in place at a PCC.
 type LSP struct {
 	PCC        string          `toml:"pcc"`
@@ -58,7 +61,7 @@ type LSP struct {
 }
 
 // Defaults implements tomlfile.Table.
-func (l *LSP) Defaults() { *l = LSP{Color: 1, Preference: pcep.DefaultPreference} }
+func (l *LSP) Defaults() { *l = LSP{Color: DefaultColor, Preference: pcep.DefaultPreference} }
 
 // Check implements tomlfile.Table.
 func (l *LSP) Check() *tomlfile.Error {

@@ -132,6 +132,3 @@ type Prefix struct {
 	Prefix netip.Prefix
 	Merged
 }
-
-// IsSID says whether this is an SRv6 SID.
-func (p *Prefix) IsSID() bool { return p.Reports[0].Key.Kind() == linkstate.SRv6SID }

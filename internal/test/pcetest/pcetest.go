@@ -14,7 +14,9 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/pce"
 	"github.com/pcc-agent/pcc-agent/internal/pce/config"
+	"github.com/pcc-agent/pcc-agent/internal/pce/present"
 	"github.com/pcc-agent/pcc-agent/internal/test/testenv"
+	"github.com/pcc-agent/pcc-agent/internal/view"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -97,4 +99,9 @@ func (p *PCE) Connect(name string, tlvs ...pcep.TLV) *testenv.Peer {
 	peer := p.Dial("127.0.0.1")
 	peer.Handshake(append(tlvs, SpeakerID(name))...)
 	return peer
+}
+
+// ShowTopology returns what "show topology" would stream.
+func (p *PCE) ShowTopology(_ context.Context, f view.Filter) (view.Topology, error) {
+	return present.Topology(p.TED.Topology(), f)
 }
