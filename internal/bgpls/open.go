@@ -43,7 +43,7 @@ type open struct {
 // the identifier are left for checkIdentity and GoBGP to judge.
 func parseOpen(m message) (o open, err error) {
 	// GoBGP's parser can panic. Here that can be caught; on a goroutine of GoBGP's
-	// own it would end the agent.
+	// own it would end the program.
 	defer func() {
 		if r := recover(); r != nil {
 			err = notify(malformedOpen, "malformed OPEN")

@@ -8,8 +8,8 @@
 //	accepted, or dialed by a peerDialer
 //	  -> half-open   Opens are exchanged; halfOpenList bounds the accepted ones
 //	  -> registered  its Open was acceptable, and the registry holds its name
-//	  -> up          neighbor.run handles its messages
-//	  -> down        all that it reported is dropped
+//	  -> up          neighbor.run serves it, and neighbor.receive takes each message
+//	  -> down        all that it reported is kept as stale, for server.stale_time
 //
 // A path request is screened on its session's goroutine, waits in a requestSet if an SVEC ties it to
 // others, and then waits as a job in the queue until a worker answers it.
@@ -21,5 +21,6 @@
 // Each session has a goroutine, which fills in its neighbor before marking it up. Others may read
 // the neighbor from then on. The settings are never changed: a reload replaces them whole. The
 // registry, the queue, the half-open list and each neighbor's pending requests have a lock each.
-// Where two are held, pendingRequests.mu comes before queue.mu, and endedSessions.mu before registry.mu.
+// Where two are held, Server.naming comes first, pendingRequests.mu before queue.mu, and
+// endedSessions.mu before registry.mu.
 package pce

@@ -10,7 +10,8 @@ import (
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
-// For how long a PCE may plead that it lacks knowledge. Some PCCs never end their sync, and some routers have no PCC.
+// For how long a NO-PATH may say that the TED is incomplete. Some PCCs never end their sync, and some routers have
+// no PCC.
 const (
 	// syncPatience counts from the start of a session.
 	syncPatience = 30 * time.Second
@@ -151,8 +152,9 @@ func (s *Server) compute(j *job) compute.Answer {
 		return answer
 	}
 
-	// Routers without a PCC are common, so they are no excuse once a way is known and only constraints fail.
-	if awaitsRouters && !why.Constraints || s.wasLoading(began) {
+	// Routers without a PCC are common, so they do not count once a way is known and only constraints fail.
+	mayLackRouters := awaitsRouters && !why.Constraints
+	if mayLackRouters || s.wasLoading(began) {
 		for _, reply := range answer.List {
 			reply.NoPath.Unavailable = true
 		}

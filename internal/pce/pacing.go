@@ -27,22 +27,6 @@ func (p *pacer) follow(perSecond int) {
 	}
 }
 
-// receiveLinkState takes an LSRpt or a TERpt, as fast as the limit allows.
-func (n *neighbor) receiveLinkState(form pcep.Form, m pcep.Message) error {
-	n.pacer.follow(n.server.settings.Load().Listener.MaxRate)
-	if n.pacer.limiter != nil {
-		if err := n.waitForTurn(form, m); err != nil {
-			return err
-		}
-	}
-
-	err := n.source.Receive(form, m)
-	if err == nil {
-		n.noteNodes(form, m)
-	}
-	return err
-}
-
 // waitForTurn waits until the limit allows all reports of a message, or the session ends.
 func (n *neighbor) waitForTurn(form pcep.Form, m pcep.Message) error {
 	limiter := n.pacer.limiter

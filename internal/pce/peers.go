@@ -177,7 +177,9 @@ func (d *peerDialer) onFailure(status client.Status) {
 		return
 	}
 
-	if wasSession := d.neighbor != nil && d.neighbor.up.Load() && status.Failures == 1; !wasSession {
+	// The neighbor has recorded the end of a session that was up.
+	wasSession := d.neighbor != nil && d.neighbor.up.Load() && status.Failures == 1
+	if !wasSession {
 		d.attempts.Failed(err)
 	}
 

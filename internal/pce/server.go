@@ -127,7 +127,8 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) {
 	s.running.Wait()
 }
 
-// startWorkers starts the goroutines that answer path requests, and the one that controls delegated LSPs.
+// startWorkers starts the goroutines that answer path requests, control delegated LSPs, record link events and
+// restart GoBGP.
 func (s *Server) startWorkers(ctx context.Context) {
 	// One core stays free for sessions.
 	workers := max(1, runtime.GOMAXPROCS(0)-1)

@@ -1,7 +1,7 @@
 // Package command declares the admin commands that only the PCE has, and their
 // requests. Both the command line and the running PCE import it.
 //
-// It holds only types and has no state. The tags of a request make its fields
+// It has no state. The tags of a request make its fields
 // into flags; see tomlfile.AddFlags. Start reading at [AddLSP].
 package command
 

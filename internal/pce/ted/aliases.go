@@ -132,7 +132,7 @@ func (a *alias) learnRouterIDs() []netip.Addr {
 
 // joinAliases makes nodes of the aliases whose router IDs have changed, and of all that share one with them.
 func (j *Join) joinAliases() {
-	var unsettled []*alias
+	var affected []*alias
 	for a := range j.work.aliases {
 		if a.described && a.node != nil {
 			j.work.nodes.add(a.node)
@@ -146,20 +146,20 @@ func (j *Join) joinAliases() {
 
 		for _, id := range a.routerIDs {
 			removeFrom(j.withRouterID, id, a)
-			unsettled = append(unsettled, j.withRouterID[id]...)
+			affected = append(affected, j.withRouterID[id]...)
 			j.noteAddress(id)
 		}
 		a.routerIDs = ids
 		for _, id := range ids {
 			addTo(j.withRouterID, id, a)
 		}
-		unsettled = append(unsettled, a)
+		affected = append(affected, a)
 	}
 
 	// The order makes the numbers of the nodes the same for the same reports in one batch.
-	slices.SortFunc(unsettled, byRank)
+	slices.SortFunc(affected, byRank)
 	var done set[*alias]
-	for _, a := range unsettled {
+	for _, a := range affected {
 		if _, found := done[a]; !found {
 			j.regroup(j.related(a, &done))
 		}
@@ -247,7 +247,7 @@ func (j *Join) regroup(group []*alias) {
 		r.shared = union(r.shared, shared)
 	}
 
-	j.settle(group, routers)
+	j.assignNodes(group, routers)
 }
 
 func (j *Join) splitRouterIDs(a *alias) (own, shared []netip.Addr) {
@@ -270,8 +270,9 @@ func union(have, more []netip.Addr) []netip.Addr {
 	return have
 }
 
-// settle gives each router a node: one that an alias of its has, if it can, so that its links stay as they are.
-func (j *Join) settle(group []*alias, routers []*cluster) {
+// assignNodes gives each router a node. It prefers one that an alias of the router already has, so that its links
+// stay as they are.
+func (j *Join) assignNodes(group []*alias, routers []*cluster) {
 	for _, a := range group {
 		if a.node != nil {
 			a.node.aliases = nil

@@ -131,16 +131,6 @@ func (db *DB) catchUp(wanted uint64) {
 	})
 }
 
-// Topology returns a copy of the join, for readers that take their time.
-func (db *DB) Topology() *Topology {
-	j, release := db.Read()
-	t := j.snapshot()
-	release()
-
-	t.sort()
-	return t
-}
-
 // Held returns every report that counts, also of links that the join leaves out as down.
 func (db *DB) Held() []*Report {
 	db.mu.Lock()

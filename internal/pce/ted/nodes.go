@@ -72,7 +72,7 @@ func (j *Join) describe(n *Node, reports []*Report) {
 		return
 	}
 
-	for _, source := range homeOf(n) {
+	for _, source := range ownSources(n) {
 		delete(j.homes[source], n)
 		if len(j.homes[source]) == 0 {
 			delete(j.homes, source)
@@ -85,7 +85,7 @@ func (j *Join) describe(n *Node, reports []*Report) {
 	n.Merged = merge(reports)
 	n.Name, _ = n.Attrs.Get(linkstate.NodeName)
 
-	for _, source := range homeOf(n) {
+	for _, source := range ownSources(n) {
 		homes := j.homes[source]
 		homes.add(n)
 		j.homes[source] = homes
@@ -96,8 +96,8 @@ func (j *Join) describe(n *Node, reports []*Report) {
 	j.work.changedNodes.add(n)
 }
 
-// homeOf returns the PCCs that report a node as Direct.
-func homeOf(n *Node) []string {
+// ownSources returns the PCCs that report a node as Direct.
+func ownSources(n *Node) []string {
 	var sources []string
 	for _, r := range n.Reports {
 		if r.isOwn() && !slices.Contains(sources, r.Source) {
@@ -192,6 +192,15 @@ func (j *Join) NodeByName(name string) *Node {
 		return nil
 	}
 	return slices.MinFunc(j.withName[name], byOrder)
+}
+
+// NodesCalled returns the routers that have a name, or else the one with that ID.
+func (j *Join) NodesCalled(name string) []*Node {
+	nodes := slices.DeleteFunc(slices.Clone(j.withName[name]), func(n *Node) bool { return n.Pseudo })
+	if byID := j.NodeByID(name); len(nodes) == 0 && byID != nil {
+		return []*Node{byID}
+	}
+	return nodes
 }
 
 // Home returns the node that a PCC reports as its own, or nil. An agent may also relay other routers' Direct

@@ -133,6 +133,16 @@ func (s *Session) Stats() Stats {
 	return stats
 }
 
+// WasLoading says whether the PCC was part way through its sync at some time since the one given, or is
+// loading its feed. One that has reported nothing may have nothing to report.
+func (s *Session) WasLoading(since time.Time) bool {
+	s.source.db.mu.Lock()
+	defer s.source.db.mu.Unlock()
+
+	justSynced := s.stats.Synced && s.opened.Add(s.stats.SyncTime).After(since)
+	return s.stats.Reports > 0 && (justSynced || !s.published.remote)
+}
+
 // Receive applies an LSRpt or TERpt. Its errors are those of the drafts, for a session.Handler to return.
 func (s *Session) Receive(form pcep.Form, m pcep.Message) error {
 	dialect := s.negotiated.Dialect
@@ -297,8 +307,8 @@ func (s *Session) add(form pcep.Form, r *pcep.Report) *pcep.Error {
 }
 
 func (s *Session) update(r *pcep.Report, old *Report) *pcep.Error {
-	hasDescriptors := r.CheckFirst() == nil
-	if r.Kind != old.Key.Kind() || hasDescriptors && r.Key != old.Key {
+	hasOtherDescriptors := r.CheckFirst() == nil && r.Key != old.Key
+	if r.Kind != old.Key.Kind() || hasOtherDescriptors {
 		return s.negotiated.Dialect.ErrCannotProcess.Fatalf("ID %#x already names another object", r.ID)
 	}
 

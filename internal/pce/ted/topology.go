@@ -15,6 +15,27 @@ type Topology struct {
 	SIDs []*Prefix
 }
 
+// Topology returns a copy of the join, for readers that take their time.
+func (db *DB) Topology() *Topology {
+	j, release := db.Read()
+	t := j.snapshot()
+	release()
+
+	t.sort()
+	return t
+}
+
+// NodesAndLinks returns a Topology without the prefixes and SIDs, which may outnumber the rest by far.
+func (db *DB) NodesAndLinks() *Topology {
+	j, release := db.Read()
+	part := Join{Nodes: j.Nodes, Links: j.Links}
+	t := part.snapshot()
+	release()
+
+	t.sort()
+	return t
+}
+
 // snapshot copies what an update may change. Reports and their lists are shared.
 func (j *Join) snapshot() *Topology {
 	t := new(Topology)
