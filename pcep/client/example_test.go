@@ -68,7 +68,7 @@ func Example() {
 	// Output:
 	// session up, the PCE's keepalive is 10 s
 	// path for request 1: [192.0.2.5 192.0.2.9]
-	// PCE: received Close: no explanation provided
+	// PCE: received Close: the peer shut the session down
 }
 
 func printPaths(m pcep.Message) error {

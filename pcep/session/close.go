@@ -27,6 +27,9 @@ func (s *Session) receiveClose(m pcep.Message) error {
 	if err != nil {
 		return errors.New("received Close without a reason")
 	}
+	if reason == pcep.CloseUnexplained { // The RFC has no other reason for a stop, a reload or a reset.
+		return errors.New("received Close: the peer shut the session down")
+	}
 	return fmt.Errorf("received Close: %v", reason)
 }
 
