@@ -19,11 +19,7 @@ func TestReportsOverTheRateLimitWaitAndAreNotLost(t *testing.T) {
 	p := pcetest.Start(t, "server.max_rate = 1000")
 	pcc := p.Connect("r1", pcep.DefaultDialect().CapabilityTLV(pcep.LS, true))
 	// One message that is larger than a burst is over the limit however slowly this test runs.
-	all := pcep.Message{Type: pcep.DefaultDialect().LSMessage}
-	for _, m := range network.Reports() {
-		all.Objects = append(all.Objects, m.Objects...)
-	}
-	pcc.Send(all)
+	pcc.Send(inOneMessage(network))
 
 	pcc.Expect("2005000c 0c100008 0000fc02")
 	pcc.Barrier()

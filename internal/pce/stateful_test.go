@@ -30,6 +30,15 @@ func square(byR2, byR3 linkstate.Bandwidth) *pcetest.Network {
 	return n
 }
 
+// inOneMessage reports a network in one LSRpt, so that the PCE never sees a part of it.
+func inOneMessage(n *pcetest.Network) pcep.Message {
+	all := pcep.Message{Type: dialect.LSMessage}
+	for _, m := range n.Reports() {
+		all.Objects = append(all.Objects, m.Objects...)
+	}
+	return all
+}
+
 const endOfSync = "200a000c 20100008 00000000" // The old form, with no ERO.
 
 func connectPCC(p *pcetest.PCE, name string) *testenv.Peer {
@@ -130,18 +139,18 @@ func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
 	p := pcetest.Start(t, "lsps.hold = '100ms'")
 	feed := p.Feed(square(0, 0))
 	load := func(byR2, byR3 linkstate.Bandwidth) {
-		for _, m := range square(byR2, byR3).Reports() {
-			feed.Send(m)
-		}
+		feed.Send(inOneMessage(square(byR2, byR3)))
 	}
 	pcc, s := connectPCC(p, "r1"), report(1, "a", true, 0)
 	s.Utilizations = []pcep.Utilization{{Type: pcep.LBU, Percent: 70}}
 	pcc.Send(s.Message(pcep.MsgReport))
 	obey(pcc, s, "[112 124]")
+	pcc.Barrier() // The load comes on another session, and must not overtake the report.
 
 	// Its own 80 Mbit/s are over the bound wherever it goes: it tries once and stays.
 	load(80e6, 0)
 	obey(pcc, s, "[113 134]")
+	pcc.Barrier()
 	load(0, 80e6)
 	lab.Wait(t, "the LSP to stay", func() error {
 		l := p.ShowLSPs()[0]

@@ -108,7 +108,11 @@ func TestAChildThatHasJustStartedTakesNothingAway(t *testing.T) {
 	objects := twoRouters()
 	pcetest.NewFeeder(t, child.TED, "agent").Report(objects...).EndSync()
 	expectHeld(t, parent, objects...)
+	lab.Wait(t, "the end marker, without which nothing is kept", func() error {
+		return lab.Expect(parent.Sessions()[0].Sync == "synced", "%+v", parent.Sessions())
+	})
 	child.Stop()
+	waitForListing(t, parent, "child", "stale", "")
 
 	child = pcetest.Start(t, strings.Replace(settled, "0s", "1h", 1))
 	pcetest.NewFeeder(t, child.TED, "agent").Report(objects[0]).EndSync()
