@@ -174,7 +174,9 @@ func (n *neighbor) lostCollision(err error) bool {
 }
 
 // hasLinkState says whether a form of link-state report was negotiated.
-func (n *neighbor) hasLinkState() bool { return n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE] }
+func (n *neighbor) hasLinkState() bool {
+	return n.linkState.Agreed[pcep.LS] || n.linkState.Agreed[pcep.TE]
+}
 
 // reportsState says whether the session can carry more than path requests.
 func (n *neighbor) reportsState() bool { return n.lsps != nil || n.hasLinkState() }
@@ -185,7 +187,9 @@ func hasExtension(open pcep.Open, extension pcep.TLVType) bool {
 	return found && extension != 0
 }
 
-func (n *neighbor) advertises(extension pcep.TLVType) bool { return hasExtension(n.session.Peer(), extension) }
+func (n *neighbor) advertises(extension pcep.TLVType) bool {
+	return hasExtension(n.session.Peer(), extension)
+}
 
 // isAgent says whether the neighbor is our own agent, as no other PCC advertises either extension.
 func (n *neighbor) isAgent() bool {

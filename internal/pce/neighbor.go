@@ -44,7 +44,7 @@ type neighbor struct {
 	role role
 	// rolePresumed says that it is taken for a PCC only for want of a sign that it is a PCE.
 	rolePresumed bool
-	speakerID string
+	speakerID    string
 	// stateful is the neighbor's capabilities, with only the flags that both sides set.
 	stateful pcep.Stateful
 
