@@ -27,11 +27,7 @@ func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, e
 		return nil, err
 	}
 
-	var family netip.Addr
-	if flags.SetupType(pcep.SetupSRMPLS) == pcep.SetupSRv6 {
-		family = netip.IPv6Unspecified()
-	}
-	if err := flags.Endpoint.Resolve(s.resolveNode, family); err != nil {
+	if err := s.resolveEndpoint(&flags); err != nil {
 		return nil, err
 	}
 	if !config.IsLSPName(flags.Name) || !flags.Endpoint.Addr.IsGlobalUnicast() {
@@ -54,6 +50,16 @@ func (s *Server) AddLSP(ctx context.Context, flags command.NewLSP) (view.LSPs, e
 
 	status, err := s.LSPs.Add(ctx, request)
 	return lspRows(status), err
+}
+
+// resolveEndpoint replaces a node's name by a router ID. SRv6 prefers one in IPv6, and MPLS one in IPv4.
+func (s *Server) resolveEndpoint(flags *command.NewLSP) error {
+	if flags.SetupType(pcep.SetupSRMPLS) == pcep.SetupSRv6 {
+		if err := flags.Endpoint.Resolve(s.resolveNode, netip.IPv6Unspecified()); err == nil {
+			return nil
+		}
+	}
+	return flags.Endpoint.Resolve(s.resolveNode, netip.Addr{})
 }
 
 // UpdateLSP answers "lsp update".

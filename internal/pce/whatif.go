@@ -32,11 +32,14 @@ func (s *Server) whatIfJob(query pathquery.Query) (*compute.Job, error) {
 	if !query.From.IsSet() {
 		return nil, errors.New("--from is missing: want the name or address of the source")
 	}
-	query, err := query.Resolved(s.resolveNode)
+	resolved, err := query.Resolved(s.resolveNode)
+	if err != nil {
+		resolved, err = query.Resolved(s.resolveNodeInIPv4)
+	}
 	if err != nil {
 		return nil, err
 	}
-	requests, err := query.Requests()
+	requests, err := resolved.Requests()
 	if err != nil {
 		return nil, err
 	}

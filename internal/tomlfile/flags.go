@@ -16,7 +16,7 @@ import (
 func AddFlags(flags *pflag.FlagSet, into any) {
 	table := reflect.ValueOf(into).Elem()
 	for _, field := range keyedFields(table.Type()) {
-		name := strings.ReplaceAll(keyOf(field), "_", "-")
+		name := FlagName(keyOf(field))
 		help := markPlaceholder(field.Tag.Get("help"))
 		value := keyFlag{flags: flags, name: name, field: table.FieldByIndex(field.Index), tag: field.Tag}
 
@@ -26,6 +26,9 @@ func AddFlags(flags *pflag.FlagSet, into any) {
 		}
 	}
 }
+
+// FlagName returns the name of a key's flag, without the dashes before it.
+func FlagName(key string) string { return strings.ReplaceAll(key, "_", "-") }
 
 // placeholder matches the word of a help text that stands for the value: N, or
 // four capitals or more, which passes over LSP, PCE and IGP.

@@ -8,7 +8,6 @@ import (
 	"net/url"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/gorilla/schema"
 	"github.com/spf13/pflag"
@@ -75,7 +74,7 @@ func addBody(parameters url.Values, body *json.Decoder) error {
 func setFlags(request any, parameters url.Values) error {
 	flags := flagsOf(request)
 	for _, key := range slices.Sorted(maps.Keys(parameters)) {
-		flag := flags.Lookup(strings.ReplaceAll(key, "_", "-"))
+		flag := flags.Lookup(tomlfile.FlagName(key))
 		if flag == nil {
 			return fmt.Errorf("%s: no such parameter; see %s", key, descriptionPath)
 		}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/section"
+	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 )
 
 // LSPName holds the flags that name an LSP to "pce lsp".
@@ -23,7 +24,7 @@ type LSPUpdate struct {
 // Validate checks the route's flags together, and names the one at fault.
 func (u *LSPUpdate) Validate() error {
 	if fault := u.CheckRoute(); fault != nil {
-		return fmt.Errorf("--%s: %s", fault.Key, fault.Problem)
+		return fmt.Errorf("--%s: %s", tomlfile.FlagName(fault.Key), fault.Problem)
 	}
 	return nil
 }
