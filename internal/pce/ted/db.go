@@ -131,7 +131,8 @@ func (db *DB) catchUp(wanted uint64) {
 	})
 }
 
-// Held returns every report that counts, also of links that the join leaves out as down.
+// Held returns every report that counts, also of links that the join leaves out as down or as leftovers. No
+// command shows those, so this is how the tests of other packages check that nothing is lost on the way here.
 func (db *DB) Held() []*Report {
 	db.mu.Lock()
 	defer db.mu.Unlock()
