@@ -6,6 +6,7 @@
 package binding
 
 import (
+	"bytes"
 	"errors"
 	"net/netip"
 	"strconv"
@@ -96,8 +97,9 @@ func (r Request) String() string {
 // MarshalText implements encoding.TextMarshaler.
 func (r Request) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
 
-// UnmarshalText implements encoding.TextUnmarshaler.
+// UnmarshalText implements encoding.TextUnmarshaler. Like the words of other keys, these may be in any case.
 func (r *Request) UnmarshalText(text []byte) error {
+	text = bytes.ToLower(bytes.TrimSpace(text))
 	for _, choice := range []Choice{Unspecified, None, Auto} {
 		if word := (Request{Choice: choice}); string(text) == word.String() {
 			*r = word

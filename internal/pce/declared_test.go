@@ -30,6 +30,16 @@ func TestAWrongDeclaredLSPIsRefused(t *testing.T) {
 	}
 }
 
+func TestABindingSIDMayBeInAnyCaseAndHaveSpaces(t *testing.T) {
+	const lsp = "[[lsp]]\npcc = 'r1'\nname = 'a'\nendpoint = '10.255.0.4'\nbinding_sid = %q"
+	for text, want := range map[string]string{"AUTO": "auto", " None": "none", "15001 ": "15001"} {
+		c, err := config.LoadServer(pcetest.File(t, fmt.Sprintf(lsp, text)), "")
+		if err != nil || c.Declared[0].BindingSID.String() != want {
+			t.Errorf("%q gives %v (%v)", text, c, err)
+		}
+	}
+}
+
 func TestAReloadAddsAndDropsADeclaredLSP(t *testing.T) {
 	p := pcetest.Start(t, "")
 	pcc := connectRouter(p, "r1")
