@@ -113,11 +113,15 @@ func (l *lsp) staleContact() *contact {
 	}
 }
 
+// forgetReports follows the loss of both contacts. An LSP that had no report keeps its hold-down, which is that of
+// an initiation that failed.
 func (l *lsp) forgetReports() {
+	if l.report != nil {
+		l.recovery = recovery{failed: l.failed}
+	}
 	l.instances = nil
 	l.report = nil
 	l.delegated = false
-	l.recovery = recovery{failed: l.failed}
 }
 
 // setInstance stores a report. One without an LSP ID, or of segment routing, is the LSP's only path.

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
 	"github.com/pcc-agent/pcc-agent/pcep"
 )
 
@@ -133,5 +134,25 @@ func TestUnansweredUpdatesAreBounded(t *testing.T) {
 		if rest := p.take(); len(first) != 1024 || len(rest) != 76 {
 			r.Errorf("got %d and then %d", len(first), len(rest))
 		}
+	})
+}
+
+func TestADeclaredLSPThatItsPCCRefusesOrRemovesIsNotHammered(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", line())
+		r.declare(requestForA(lspdb.PathRequest{}))
+		p := r.connect("r1", agent)
+
+		for _, wait := range []time.Duration{time.Second, 2 * time.Second, 4 * time.Second} {
+			asked := p.expect("initiate a [112 124]")[0]
+			p.ReceiveError(asked.Refuse(&pcep.Error{Code: pcep.ErrBadLabel}))
+			p.quiet(wait - time.Millisecond)
+			time.Sleep(time.Millisecond)
+		}
+
+		p.report(removed(p.obey(createdA(), "initiate a [112 124]")))
+		p.expect()
+		time.Sleep(time.Second)
+		p.expect("initiate a [112 124]")
 	})
 }

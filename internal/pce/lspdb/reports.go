@@ -332,6 +332,7 @@ func (p *PCC) remove(s *pcep.State) {
 	}
 	l.fromPCC = contact{}
 	l.fromPeer = contact{}
+	l.forgetReports()
 
 	l.goneWhy = "removed by its head end"
 	if l.pending != nil && l.pending.SRP.Remove {
