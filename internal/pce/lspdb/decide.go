@@ -2,6 +2,7 @@ package lspdb
 
 import (
 	"context"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
 	"github.com/pcc-agent/pcc-agent/internal/pce/cspf"
@@ -286,7 +287,7 @@ func (a *assessment) recover(ctx context.Context) decision {
 		return again
 	}
 
-	a.markFailed(present, failedHoldDown)
+	a.failed = append(a.failed, failedPath{hops: present, until: time.Now().Add(failedHoldDown)})
 	hops, _ := a.findPath(ctx)
 	if hops == nil || sameHops(hops, present) {
 		return again

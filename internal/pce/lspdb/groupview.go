@@ -102,7 +102,7 @@ func (db *DB) viewGroup(l *lsp, wanted *pcep.Disjoint, job compute.Job) *groupVi
 	v.own.To = db.network.Node(job.List[0].Destination)
 	v.own.job = job
 	v.own.credit = db.creditOf(l)
-	v.own.recovery = l.recovery
+	v.own.recovery.failed = l.pathsToAvoid()
 
 	agreeing, differing := db.fellows(l, wanted)
 	for _, fellow := range agreeing {
@@ -134,7 +134,7 @@ func (db *DB) viewFellow(l, fellow *lsp) *member {
 		m.isMovable = refusal == nil
 		m.job = job
 		m.credit = db.creditOf(fellow)
-		m.recovery = fellow.recovery
+		m.recovery.failed = fellow.pathsToAvoid()
 	}
 
 	isPeers := !fellow.isControlled() && fellow.fromPeer.state == live && fellow.pin == nil

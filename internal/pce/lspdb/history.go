@@ -14,6 +14,8 @@ const (
 	firstRetry = time.Second
 	// failedHoldDown is how long an LSP is kept off a path that did not work, if it has another.
 	failedHoldDown = 10 * time.Minute
+	// maxReturnDelay bounds how long an LSP that works is kept from going back to a path on which it was down.
+	maxReturnDelay = 24 * time.Hour
 	// shortestRefusal is the least hold-down of a refused path. It outlasts the first retries, which take another.
 	shortestRefusal = 10 * time.Second
 	maxFailedPaths  = 16
@@ -50,11 +52,16 @@ type recovery struct {
 	failed    []failedPath
 }
 
+// failedPath is a path that the PCC refused, or on which the LSP stayed down.
 type failedPath struct {
 	hops []pcep.Hop
 	// holdDown is how long the path is avoided for, which is until then.
 	holdDown time.Duration
 	until    time.Time
+	// returnDelay is how long an LSP that works elsewhere stays away, which is until returnAt. It is 0 if the
+	// path was only refused.
+	returnDelay time.Duration
+	returnAt    time.Time
 }
 
 // backOff holds the next attempt down for longer than the last.
@@ -76,23 +83,75 @@ func (r *recovery) clearFailed(hops []pcep.Hop) {
 	r.failed = slices.DeleteFunc(slices.Clone(r.failed), func(f failedPath) bool { return sameHops(f.hops, hops) })
 }
 
-// markFailed starts a path's hold-down.
-func (r *recovery) markFailed(hops []pcep.Hop, holdDown time.Duration) {
-	r.clearFailed(hops)
-	r.failed = append(r.failed, failedPath{hops: hops, holdDown: holdDown, until: time.Now().Add(holdDown)})
+// delaysReturnTo says whether an LSP that works is to stay off a path, though that may be better.
+func (r *recovery) delaysReturnTo(hops []pcep.Hop) bool {
+	return r.hasFailed(hops) || slices.ContainsFunc(r.failed, func(f failedPath) bool {
+		return time.Now().Before(f.returnAt) && sameHops(f.hops, hops)
+	})
+}
+
+// lastFailure returns what is remembered of a path, which may be nothing but its hops.
+func (r *recovery) lastFailure(hops []pcep.Hop) failedPath {
+	for _, f := range r.failed {
+		if sameHops(f.hops, hops) {
+			return f
+		}
+	}
+	return failedPath{hops: hops}
+}
+
+func (r *recovery) startHoldDown(f failedPath, holdDown time.Duration) {
+	f.holdDown = holdDown
+	f.until = time.Now().Add(holdDown)
+
+	r.clearFailed(f.hops)
+	r.failed = append(r.failed, f)
 	r.failed = r.failed[max(0, len(r.failed)-maxFailedPaths):]
+}
+
+// markDown starts the hold-down of a path on which the LSP stayed down. The topology shows no fault, so only
+// traffic can tell whether the path has been mended. Each return that fails therefore doubles the wait for the next.
+func (r *recovery) markDown(hops []pcep.Hop) {
+	f := r.lastFailure(hops)
+	switch overdue := time.Since(f.returnAt); {
+	case overdue >= maxReturnDelay:
+		f.returnDelay = failedHoldDown
+	case overdue >= 0:
+		f.returnDelay = min(2*f.returnDelay, maxReturnDelay)
+	}
+
+	f.returnAt = time.Now().Add(f.returnDelay)
+	r.startHoldDown(f, failedHoldDown)
 }
 
 // markRefused starts a short hold-down, and doubles it each time. The cause is often gone at once, as when a link
 // flapped or a peer was quicker, and asking again costs no traffic.
 func (r *recovery) markRefused(hops []pcep.Hop, first time.Duration) {
+	f := r.lastFailure(hops)
 	holdDown := max(first, shortestRefusal)
-	for _, f := range r.failed {
-		if sameHops(f.hops, hops) && time.Since(f.until) < failedHoldDown {
-			holdDown = max(holdDown, 2*f.holdDown)
+	if time.Since(f.until) < failedHoldDown {
+		holdDown = max(holdDown, 2*f.holdDown)
+	}
+	r.startHoldDown(f, min(holdDown, failedHoldDown))
+}
+
+// pathsToAvoid returns an LSP's failed paths, and those on which another member of its group stayed down. Such a
+// path looks free and cheap to the very member that has taken the traffic over. Labels are local, so only members
+// at the same head end count.
+func (l *lsp) pathsToAvoid() []failedPath {
+	failed := slices.Clip(l.failed)
+	if l.group == nil {
+		return failed
+	}
+
+	for _, fellow := range l.group.members {
+		for _, f := range fellow.failed {
+			if fellow != l && fellow.headEnd == l.headEnd && f.returnDelay > 0 {
+				failed = append(failed, f)
+			}
 		}
 	}
-	r.markFailed(hops, min(holdDown, failedHoldDown))
+	return failed
 }
 
 // noteFailure follows a request that the PCC refused, or could not set up.

@@ -58,7 +58,7 @@ func (a *assessment) alternative(ctx context.Context, own float64) ([]pcep.Hop, 
 	a.keepsTo = a.addsNoOverlap()
 	answer := a.search(ctx, a.avoidingVacated(own))
 	hops, _ := pathOf(answer)
-	if hops == nil || a.hasFailed(hops) {
+	if hops == nil || a.delaysReturnTo(hops) {
 		return nil, nil
 	}
 	if a.isUncertain(answer.Routes[0].Links) {

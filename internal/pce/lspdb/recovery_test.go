@@ -137,6 +137,40 @@ func TestUnansweredUpdatesAreBounded(t *testing.T) {
 	})
 }
 
+// failProbes plays an agent whose probes fail on an LSP's path, until it is sent the other path that is wanted.
+func (p *pcc) failProbes(s pcep.State, present, next string) pcep.State {
+	p.r.Helper()
+	s = down(pcep.LSPUnacceptable, s)
+	p.report(s)
+
+	time.Sleep(time.Second)
+	p.answer(s, p.expect(present)[0], pcep.Down)
+	time.Sleep(2 * time.Second)
+	s.LSP.Error = 0
+	return p.obey(s, next)
+}
+
+// Each return to the cheaper path loses packets until the probes have failed again.
+func TestAPathThatKeepsFailingItsProbesIsTriedEverMoreRarely(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", square(agents))
+		a := lsp("a", 0, 112, 124)
+		p := r.connect("r1", agent, a)
+
+		for _, minutes := range []time.Duration{10, 20, 40, 80, 160, 320, 640, 1280, 1440, 1440} {
+			a = p.failProbes(a, "update a [112 124]", "update a [113 134]")
+			p.quiet(minutes*time.Minute - time.Second)
+			time.Sleep(time.Second)
+			a = p.obey(a, "update a [112 124]")
+		}
+
+		// An LSP that is down has nothing to lose, and waits no longer than the first time.
+		a = p.failProbes(a, "update a [112 124]", "update a [113 134]")
+		p.quiet(10 * time.Minute)
+		p.failProbes(a, "update a [113 134]", "update a [112 124]")
+	})
+}
+
 func TestADeclaredLSPThatItsPCCRefusesOrRemovesIsNotHammered(t *testing.T) {
 	run(t, func(r *rig) {
 		r.feed("feed", line())

@@ -129,8 +129,10 @@ func (db *DB) newAssessment(l *lsp) *assessment {
 		a.unsettled[name] = !db.hasPassed(l, db.entered[name].Add(hold))
 		a.isRestricted = true
 	}
-	for _, f := range l.failed {
-		a.isRestricted = !db.hasPassed(l, f.until) || a.isRestricted
+	a.failed = l.pathsToAvoid()
+	for _, f := range a.failed {
+		isOver := db.hasPassed(l, f.until) && db.hasPassed(l, f.returnAt)
+		a.isRestricted = a.isRestricted || !isOver
 	}
 	return a
 }
@@ -265,7 +267,7 @@ func (db *DB) act(l *lsp, a *assessment, d decision) {
 		l.resent = true
 		l.backOff(db.settings().Hold)
 	case abandonPath:
-		l.markFailed(l.report.Hops(), failedHoldDown)
+		l.markDown(l.report.Hops())
 	}
 	for _, name := range d.vacated {
 		if l.vacated == nil {
