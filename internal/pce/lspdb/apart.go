@@ -96,8 +96,9 @@ func (a *assessment) findDisjointPath(ctx context.Context) ([]pcep.Hop, string) 
 	}
 
 	// A member that has answered can be moved, which may make room. A repair does not wait for that.
-	mayWait := v.awaitsAnswer && v.own.hops == nil && a.session != nil
+	mayWait := v.awaitsAnswer && v.own.hops == nil && !a.isForCommand()
 	if v.isStrict() || mayWait {
+		v.hasNoRoom = !v.awaitsAnswer
 		inTheWay := v.othersThat(func(m *member) bool { return len(m.Links) > 0 })
 		return nil, "no path that is " + v.describe(inTheWay)
 	}
@@ -105,6 +106,9 @@ func (a *assessment) findDisjointPath(ctx context.Context) ([]pcep.Hop, string) 
 	v.isRelaxed = !v.awaitsAnswer
 	return a.findLeastOverlap(ctx, best), ""
 }
+
+// isForCommand says that an operator waits for the outcome, and that no later review will try again.
+func (a *assessment) isForCommand() bool { return a.session == nil }
 
 // awaitsFellows says that a strict member is to stay without a path, as this PCE has just started and the rest of
 // its group may have yet to report.
@@ -320,6 +324,7 @@ func (a *assessment) keepApart(ctx context.Context) (decision, bool) {
 
 	overlapped := a.overlapping(v.own, nil)
 	if len(overlapped) == 0 {
+		v.isApart = true
 		v.isRelaxed = false
 		return decision{}, false
 	}
@@ -342,6 +347,7 @@ func (a *assessment) keepApart(ctx context.Context) (decision, bool) {
 	}
 
 	if v.isStrict() && mustYield {
+		v.hasNoRoom = true
 		return decision{action: update, why: "no path that is " + v.describe(overlapped), fault: why}, true
 	}
 	v.isRelaxed = true

@@ -57,13 +57,18 @@ func (db *DB) refuse(l *lsp, refusal *pcep.Error) {
 	}
 
 	if isNews {
-		about := pcep.LSP{ID: l.report.LSP.ID}
-		l.headEnd.session.Send(refusal.With(about.Object()).Message())
+		l.sendError(refusal)
 	}
 	needsPath := !l.report.hasPath() || l.wasBroken
 	if needsPath && l.creation == nil && time.Since(l.declinedAt) > insistence {
 		db.returnDelegation(l, l.why)
 	}
+}
+
+// sendError sends the PCC a PCErr that names an LSP which it has reported.
+func (l *lsp) sendError(refusal *pcep.Error) {
+	about := pcep.LSP{ID: l.report.LSP.ID}
+	l.headEnd.session.Send(refusal.With(about.Object()).Message())
 }
 
 func (db *DB) returnDelegation(l *lsp, why string) {

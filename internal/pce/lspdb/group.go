@@ -177,7 +177,22 @@ func (db *DB) learnGroup(l *lsp, s *pcep.State) error {
 	if refusal := db.checkJoin(l, s.Disjoint); refusal != nil {
 		return refusal
 	}
+	l.isJoining = true
 	return nil
+}
+
+// answerJoin tells a PCC, once, that a strict member which it has reported has no disjoint path (RFC 8800, section
+// 5.6). The LSP stays in the group, and so gets such a path when there is one. hops is what it is left with.
+func (l *lsp) answerJoin(v *groupView, hops []pcep.Hop) {
+	isRefused := v.hasNoRoom && hops == nil
+	if !l.isJoining || !v.isApart && !isRefused {
+		return
+	}
+	l.isJoining = false
+
+	if isPCCsChoice := l.creation == nil && !l.chosen.Given; isRefused && isPCCsChoice {
+		l.sendError(&pcep.Error{Code: pcep.ErrCannotJoin})
+	}
 }
 
 func sameAssociation(a, b *pcep.Disjoint) bool {

@@ -3,8 +3,10 @@ package lspdb_test
 import (
 	"fmt"
 	"net/netip"
+	"reflect"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
@@ -55,6 +57,20 @@ func (r *rig) expectGroup(name, want string) {
 	}
 }
 
+// expectCannotJoin takes a PCErr 26/7 for an LSP from the front of what the PCE has sent.
+func (p *pcc) expectCannotJoin(s pcep.State) {
+	p.r.Helper()
+	synctest.Wait()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+
+	want := (&pcep.Error{Code: pcep.ErrCannotJoin}).With((&pcep.LSP{ID: s.LSP.ID}).Object()).Message()
+	if len(p.inbox) == 0 || !reflect.DeepEqual(p.inbox[0], want) {
+		p.r.Fatalf("the PCE sent %+v, want %+v first", p.inbox, want)
+	}
+	p.inbox = p.inbox[1:]
+}
+
 func TestAMemberMakesWayInATrap(t *testing.T) {
 	run(t, func(r *rig) {
 		r.feed("feed", trap())
@@ -96,6 +112,7 @@ func TestAMemberThatRefusesToMakeWayKeepsItsPath(t *testing.T) {
 			s.LSP.Error = pcep.LSPUnacceptable
 		}))
 		b = p.answer(b, sent[1], pcep.Up)
+		p.expectCannotJoin(b)
 		p.obey(b, "update b []")
 
 		p.quiet(hold - time.Second)
@@ -339,4 +356,88 @@ func TestAnOperatorsGroupOutlivesThePCE(t *testing.T) {
 		p.quiet(long)
 		r.expectGroup("b", "<nil>")
 	})
+}
+
+// RFC 8800, section 5.6. TestWithoutADisjointPath has the other case: a failure brings only an empty ERO.
+func TestAReportedStrictMemberWithNoDisjointPathIsToldOnce(t *testing.T) {
+	for _, labels := range [][]uint32{nil, {112, 124}} {
+		run(t, func(r *rig) {
+			feed := r.feed("feed", without(square(agents), agents.Link(3, 4, 20)...))
+			p := r.connect("r1", agent, grouped("a", strictByLink, 112, 124))
+			p.quiet(long)
+
+			b := grouped("b", strictByLink, labels...)
+			p.report(b)
+			p.expectCannotJoin(b)
+			if labels != nil {
+				b = p.obey(b, "update b []")
+			}
+			p.report(b)
+			p.quiet(long)
+
+			feed.Report(agents.Link(3, 4, 20)...)
+			p.obey(b, "update b [113 134]")
+			p.quiet(long)
+		})
+	}
+}
+
+func TestAMemberKeepsOffThePathOnWhichAnotherFailed(t *testing.T) {
+	run(t, func(r *rig) {
+		r.feed("feed", slices.Concat(square(agents), agents.Link(1, 4, 90)))
+		a := grouped("a", byLink, 112, 124)
+		p := r.connect("r1", agent, a, grouped("b", byLink, 113, 134))
+		p.quiet(long)
+
+		p.failProbes(a, "update a [112 124]", "update a [114]")
+		p.quiet(9 * time.Minute)
+	})
+}
+
+func declaredInGroup(name string, wanted pcep.Disjointness) lspdb.AddRequest {
+	request := requestForA(lspdb.PathRequest{Group: lspdb.GroupChoice{Given: true, Association: groupOne(wanted)}})
+	request.Name = name
+	request.Color = uint32(name[0])
+	return request
+}
+
+func TestDeclaredLSPsAreKeptApart(t *testing.T) {
+	for _, can := range []ability{plain, agent} {
+		run(t, func(r *rig) {
+			declared := []lspdb.AddRequest{declaredInGroup("a", strictByLink), declaredInGroup("b", strictByLink)}
+			r.declare(declared...)
+			r.feed("feed", trap())
+			p := r.connect("r1", can)
+
+			a := p.obey(createdA(), "initiate a [112 123 134]")
+			sent := p.expect("update a [113 134]", "initiate b [112 124]")
+			a = p.answer(a, sent[0], pcep.Up)
+			b := p.answer(with(lsp("b", 0), func(s *pcep.State) { s.LSP.Create = true }), sent[1], pcep.Up)
+			p.quiet(long)
+			r.expectGroup("b", "1 (link, strict): apart from r1/a")
+			if can == plain {
+				return
+			}
+
+			// The PCC restarts and has lost them, and then the PCE restarts.
+			p.Close(staleTime)
+			r.connect("r1", can).expect("initiate a [113 134]", "initiate b [112 124]")
+			r = newRig(r.T, declared...)
+			r.feed("feed", trap())
+			p = r.connect("r1", can, a, b)
+			p.quiet(long)
+
+			// A reload takes one out of the group.
+			declared = slices.Clone(declared)
+			declared[0].Group = lspdb.GroupChoice{}
+			r.declare(declared...)
+			a = p.obey(a, "update a [113 134]")
+			a = p.obey(a, "update a [112 123 134]")
+			p.quiet(long)
+			r.expectGroup("b", "1 (link, strict): no other member has a path")
+			if a.Disjoint != nil {
+				r.Errorf("its head end still has it in %+v", a.Disjoint)
+			}
+		})
+	}
 }

@@ -67,6 +67,10 @@ type groupView struct {
 	isStartingUp bool
 	// isRelaxed is that of the membership, and then the outcome of this review.
 	isRelaxed bool
+	// isApart says that the review found the present path disjoint, and hasNoRoom that it found none that is for
+	// a strict member.
+	isApart   bool
+	hasNoRoom bool
 
 	// plan holds the other members that must move if the LSP is to have plannedHops.
 	plan        plan
@@ -225,6 +229,7 @@ func (db *DB) actOnGroup(l *lsp, a *assessment, d decision) {
 	if d.action == leave {
 		hops = a.group.own.hops
 	}
+	l.answerJoin(a.group, hops)
 	db.sendPlan(a.group, hops)
 }
 

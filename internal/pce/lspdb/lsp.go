@@ -50,6 +50,8 @@ type lsp struct {
 	isBound bool
 	// isInTotal says that DB.total counts the LSP.
 	isInTotal bool
+	// isJoining says that the PCC has reported a group in which the LSP has yet to be found apart, or refused.
+	isJoining bool
 	// bindings are the binding SIDs that have been reported.
 	bindings bindings
 

@@ -217,6 +217,10 @@ func (w *world) answer() (names []string) {
 	w.inbox = nil
 
 	for _, r := range inbox {
+		if isCannotJoin(r.message) {
+			continue
+		}
+
 		updates, err := pcep.ParseStates(r.message)
 		if err != nil {
 			w.Fatal(err)
@@ -236,6 +240,15 @@ func (w *world) answer() (names []string) {
 		names = append(names, s.LSP.Name)
 	}
 	return names
+}
+
+// isCannotJoin says that a message is the PCErr for a strict member with no disjoint path, which needs no answer.
+func isCannotJoin(m pcep.Message) bool {
+	if m.Type != pcep.MsgError {
+		return false
+	}
+	refusals, _ := pcep.ParseErrors(m)
+	return len(refusals) == 1 && refusals[0].Code == pcep.ErrCannotJoin
 }
 
 // settle lets the PCE work until it sends no more, and returns the names of the LSPs that it updated.
