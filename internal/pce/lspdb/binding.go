@@ -93,8 +93,11 @@ func (l *lsp) learnBindings(s *pcep.State, from *PCC) {
 	case l.creation != nil && len(l.bindings) > 0:
 		// If the LSP has to be initiated again, it gets the SID that others know it by.
 		l.wantedBinding = binding.Specify(l.bindings[0].SID)
+	case wasAskedFor && l.bindings.satisfy(l.wantedBinding):
+		// The request stands, for the day that the head end loses the SID.
 	default:
 		l.wantedBinding = binding.Request{}
+		l.bindingUnsent = false
 	}
 }
 
@@ -167,9 +170,10 @@ func (p *PCC) askForBinding(wanted binding.Request, setup pcep.SetupType) pcep.T
 }
 
 // isBindingRefusal says that a PCC has refused a request for its binding SID, which says nothing of its path.
-func isBindingRefusal(why error) bool {
+func isBindingRefusal(asked *pending, why error) bool {
+	_, asksForBinding := asked.LSP.TLVs.Get(pcep.TLVBinding)
 	refusal, ok := errors.AsType[*session.PeerError](why)
-	return ok && describe.ErrorType(refusal.Code) == errorTypeBinding
+	return asksForBinding && ok && describe.ErrorType(refusal.Code) == errorTypeBinding
 }
 
 // bindingFault says how the binding SIDs of an LSP that we control differ from what the operator wants, or is "".

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/binding"
 	"github.com/pcc-agent/pcc-agent/internal/pce/lspdb"
@@ -139,19 +140,84 @@ func TestAPeerHearsOfBindingSIDs(t *testing.T) {
 	})
 }
 
+// allocate has an LSP's head end asked for any binding SID, and gives it one.
+func (p *pcc) allocate(s pcep.State, label uint32) {
+	p.r.Helper()
+	done := p.r.update("a", lspdb.PathRequest{Binding: binding.Request{Choice: binding.Auto}})
+	asked := p.expect("update a [112 124]")[0]
+	p.report(with(withTLVs(s, bindLabel(label)), func(s *pcep.State) { s.SRP = asked.SRP }))
+	p.r.must(done())
+}
+
 func TestABindingSIDThatItsHeadEndHasLostIsAskedForAgain(t *testing.T) {
+	intent := pcep.Uint32TLV(pcep.DefaultDialect().Intent, 0)
+	for sessionsBetween := range 2 {
+		run(t, func(r *rig) {
+			r.agents(square(agents))
+			s := lsp("a", 0, 112, 124)
+			p := r.connect("r1", agent, s)
+			p.allocate(s, 5001)
+
+			for range sessionsBetween {
+				p.Close(staleTime)
+				p = r.connect("r1", agent, withTLVs(s, intent, bindLabel(5001)))
+				p.quiet(long)
+			}
+
+			p.Close(staleTime)
+			p = r.connect("r1", agent, s)
+			r.expectAsked(p.expect("update a [112 124]")[0], "5001, type 0")
+		})
+	}
+}
+
+func TestAnUnsentRequestDoesNotRemoveABindingSIDFromElsewhere(t *testing.T) {
 	run(t, func(r *rig) {
 		r.agents(square(agents))
 		s := lsp("a", 0, 112, 124)
 		p := r.connect("r1", agent, s)
-
-		done := r.update("a", lspdb.PathRequest{Binding: binding.Request{Choice: binding.Auto}})
-		asked := p.expect("update a [112 124]")[0]
-		p.report(with(withTLVs(s, bindLabel(5001)), func(s *pcep.State) { s.SRP = asked.SRP }))
-		r.must(done())
-
+		p.allocate(s, 5001)
 		p.Close(staleTime)
-		p = r.connect("r1", agent, s)
-		r.expectAsked(p.expect("update a [112 124]")[0], "5001, type 0")
+
+		// It has lost the SID, and before it can be asked again its own config gives it another.
+		p = r.open("r1", agent)
+		p.report(s)
+		p.Close(staleTime)
+		p = r.connect("r1", agent, withTLVs(s, bindLabel(6001)))
+		r.expectAsked(p.expect("update a [112 124]")[0], "")
+	})
+}
+
+func TestARefusedBindingSIDHoldsNothingElseUp(t *testing.T) {
+	run(t, func(r *rig) {
+		r.agents(square(agents))
+		declared := requestForA(lspdb.PathRequest{Binding: binding.Specify(binding.SID{Label: 1000})})
+		r.declare(declared)
+		p := r.connect("r1", agent)
+		refuse := func(want string) {
+			r.Helper()
+			p.ReceiveError(p.expect(want)[0].Refuse(&pcep.Error{Code: pcep.ErrBindingInvalid}))
+		}
+
+		// The path is not to blame.
+		refuse("initiate a [112 124]")
+		p.expect()
+		time.Sleep(time.Second)
+		p.obey(createdA(), "initiate a [112 124]")
+
+		// The rest of a reload is sent again without the SID.
+		declared.Binding = binding.Specify(binding.SID{Label: 2000})
+		declared.Preference = 200
+		r.declare(declared)
+		refuse("update a [112 124]")
+		again := p.expect("update a [112 124]")[0]
+		r.expectAsked(again, "")
+		if again.Policy.Preference != 200 {
+			r.Errorf("the preference is %d", again.Policy.Preference)
+		}
+
+		// A PCC that gives that answer to everything is not asked in a tight loop.
+		p.ReceiveError(again.Refuse(&pcep.Error{Code: pcep.ErrBindingInvalid}))
+		p.expect()
 	})
 }

@@ -211,8 +211,13 @@ func (db *DB) takeAnswer(l *lsp, reported *route, hasThatPath bool) {
 func (db *DB) abandon(l *lsp, why error) {
 	asked := l.pending
 	db.finish(l, why)
-	if l.report == nil || !isBindingRefusal(why) {
+	switch {
+	case !isBindingRefusal(asked, why):
 		db.noteFailure(l, asked.route)
+	case l.report == nil: // Every initiation asks for the SID.
+		l.backOff(db.settings().Hold)
+	case l.isDeclared(): // What else the update had is sent again at once, without the SID.
+		l.unsent = !l.isAsDeclared(&l.report.State)
 	}
 	l.why = why.Error()
 
