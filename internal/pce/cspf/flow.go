@@ -27,14 +27,14 @@ func (g *Graph) Flow(q *Query, room func(link int32) float64, wanted float64, bu
 	}
 
 	for link, at := range network.arcOfLink {
-		flow.On[link] = network.arcs[at^1].room
+		flow.On[link] = network.arcs[opposite(at)].room
 	}
 	return flow, nil
 }
 
 // rateNetwork is a residual graph. It has a vertex for each node and, after those, one for each port.
 type rateNetwork struct {
-	// arcs come in pairs: arc i^1 takes back what arc i carries.
+	// arcs come in pairs: the opposite of an arc takes back what that carries.
 	arcs      []rateArc
 	leaving   [][]int32
 	arcOfLink map[int32]int32
@@ -76,7 +76,7 @@ func (n *rateNetwork) addArc(from, to int32, room float64) int32 {
 	at := int32(len(n.arcs))
 	n.arcs = append(n.arcs, rateArc{to: to, room: room}, rateArc{to: from})
 	n.leaving[from] = append(n.leaving[from], at)
-	n.leaving[to] = append(n.leaving[to], at^1)
+	n.leaving[to] = append(n.leaving[to], opposite(at))
 	return at
 }
 
@@ -113,9 +113,9 @@ func (n *rateNetwork) augment(from, to int32, budget *Budget) float64 {
 		return 0
 	}
 
-	for vertex := to; vertex != from; vertex = n.arcs[reachedBy[vertex]^1].to {
+	for vertex := to; vertex != from; vertex = n.arcs[opposite(reachedBy[vertex])].to {
 		n.arcs[reachedBy[vertex]].room -= width[to]
-		n.arcs[reachedBy[vertex]^1].room += width[to]
+		n.arcs[opposite(reachedBy[vertex])].room += width[to]
 	}
 	return width[to]
 }

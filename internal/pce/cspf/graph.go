@@ -13,6 +13,8 @@
 //	               branch and bound on the conflicts             branch.go
 //
 // The later methods can take exponential time, so each search has a [Budget].
+// Apart from Solve, tree.go has shortest paths for queries to share, and flow.go
+// the maximum flow for a request that is split.
 //
 // Any number of goroutines may search a Graph, as long as its owner does not change
 // it meanwhile. All other state, the Budget included, belongs to one search.

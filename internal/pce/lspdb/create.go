@@ -21,38 +21,38 @@ type unplacedLSP struct {
 // declare gives each declared LSP to its PCC, and marks for removal those that are no longer declared.
 func (db *DB) declare(declared []AddRequest) {
 	db.unplaced = nil
-	bound := db.declared
+	before := db.declared
 	db.declared = map[Key]*lsp{}
-	maps.DeleteFunc(bound, func(_ Key, l *lsp) bool { return !l.isDeclared() })
+	maps.DeleteFunc(before, func(_ Key, l *lsp) bool { return !l.isDeclared() })
 
 	wanted := map[*lsp]bool{}
-	heads := map[string]*headEnd{}
+	headEnds := map[string]*headEnd{}
 
 	for i := range declared {
 		r := &declared[i]
 
 		// While its PCC is away, a node's name may lead nowhere. The LSP stays where it was.
 		var earlier *headEnd
-		if l := bound[r.Key]; l != nil {
+		if l := before[r.Key]; l != nil {
 			earlier = l.headEnd
 		}
-		if _, known := heads[r.PCC]; !known {
-			heads[r.PCC], _ = db.findHeadEnd(r.PCC)
+		if _, known := headEnds[r.PCC]; !known {
+			headEnds[r.PCC], _ = db.findHeadEnd(r.PCC)
 		}
 
-		l, why := claim(cmp.Or(heads[r.PCC], earlier), r, wanted)
+		l, why := claim(cmp.Or(headEnds[r.PCC], earlier), r, wanted)
 		if l == nil {
 			db.unplaced = append(db.unplaced, unplacedLSP{AddRequest: r, why: why})
 			continue
 		}
 		wanted[l] = true
 		db.declared[r.Key] = l
-		db.bind(l, r)
+		db.adoptDeclaration(l, r)
 	}
 
-	for _, l := range bound {
+	for _, l := range before {
 		if !wanted[l] {
-			l.isBound = false
+			l.wasDeclared = false
 			l.creation = &creation{endpoint: l.creation.endpoint, setup: l.creation.setup, unwanted: true}
 			db.changed(l)
 		}
@@ -76,8 +76,8 @@ func claim(h *headEnd, r *AddRequest, taken map[*lsp]bool) (*lsp, string) {
 	}
 }
 
-// bind makes a declaration an LSP's intent, unless it already is.
-func (db *DB) bind(l *lsp, r *AddRequest) {
+// adoptDeclaration makes a declaration an LSP's intent, unless it already is.
+func (db *DB) adoptDeclaration(l *lsp, r *AddRequest) {
 	if l.isDeclared() && (l.creation.declared == r || reflect.DeepEqual(l.creation.declared, r)) {
 		l.creation.declared = r
 		return
@@ -85,7 +85,7 @@ func (db *DB) bind(l *lsp, r *AddRequest) {
 
 	earlier := l.creation
 	l.intent = newIntent(r)
-	l.isBound = true
+	l.wasDeclared = true
 	l.creation.declared = r
 	l.creation.orphaned = l.fromPCC.state == live && !l.delegated
 	l.unsent = l.report != nil && !l.isAsDeclared(&l.report.State)

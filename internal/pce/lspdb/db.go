@@ -18,7 +18,7 @@
 // DB.mu guards all state. Sessions apply their reports under it, and one goroutine, Run, decides what to
 // send. It lets go of the lock while it searches. The order of locks is placing, the network's Read, mu.
 // Start at PCC.Receive and updateNetwork for the ways in, and at assessment.decide for the rules on when
-// an LSP moves. apart.go adds those for the members of a disjoint group.
+// an LSP moves. apart.go adds those for the members of a disjoint group, and binding.go has the binding SIDs.
 package lspdb
 
 import (
@@ -84,7 +84,7 @@ type DB struct {
 	depends dependencies
 	agenda  agenda
 	groups  map[pcep.DisjointGroup]*group
-	// announcements counts the events that a search in progress may have missed.
+	// announcements counts the triggers that a search in progress may have missed.
 	announcements uint64
 	// syncing holds the PCCs whose sync has yet to end, and absent the LSPs that are only to be initiated.
 	syncing map[*PCC]bool
@@ -184,8 +184,10 @@ func (db *DB) changed(l *lsp) {
 	}
 
 	db.noteAbsence(l)
-	if l.isBound && !l.isDeclared() || l.isGone() && len(db.unplaced) > 0 {
-		l.isBound = false
+	lostDeclaration := l.wasDeclared && !l.isDeclared()
+	mayFreeName := l.isGone() && len(db.unplaced) > 0
+	if lostDeclaration || mayFreeName {
+		l.wasDeclared = false
 		db.askToDeclare()
 	}
 	if l.isGone() { // A later LSP of this name starts afresh.

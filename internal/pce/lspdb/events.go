@@ -149,14 +149,14 @@ func (l *lsp) downReason() string {
 // whyMoved gives our own cause first. An agent repeats that of another PCE, which is more than the peer tells us.
 func (l *lsp) whyMoved(inSync bool) string {
 	asked := l.askedCause()
-	isPeers := !l.delegated && l.fromPeer.state == live
+	belongsToPeer := !l.delegated && l.fromPeer.state == live
 
 	switch {
-	case asked != "" && !isPeers:
+	case asked != "" && !belongsToPeer:
 		return asked
 	case l.pccReason != "" && l.report.isUp() && l.fromPCC.state == live:
 		return l.pccReason
-	case isPeers:
+	case belongsToPeer:
 		return "moved by the peer PCE " + l.peer
 	case inSync:
 		return "moved while its session was down"

@@ -64,18 +64,18 @@ func (db *DB) noteWaits(l *lsp, w *waits) {
 	slices.Sort(ports)
 	ports = slices.Compact(ports)
 
-	var events []event
+	var triggers []trigger
 	if len(ports) > maxBlocked {
 		ports = nil
-		events = append(events, roomAnywhere)
+		triggers = append(triggers, roomAnywhere)
 	}
 	if w.knowledge {
-		events = append(events, newKnowledge)
+		triggers = append(triggers, newKnowledge)
 	}
 	if w.fewerRoutes {
-		events = append(events, fewerRoutes)
+		triggers = append(triggers, fewerRoutes)
 	}
 
 	db.depends.blockedAt.set(l, slices.Clone(ports))
-	db.depends.reviewOn.set(l, events)
+	db.depends.reviewOn.set(l, triggers)
 }

@@ -61,16 +61,16 @@ func (db *DB) track(l *lsp) {
 	}
 	slices.Sort(links)
 
-	var events []event
+	var triggers []trigger
 	if hasGap {
-		events = append(events, newKnowledge)
+		triggers = append(triggers, newKnowledge)
 	}
 	if isRouted {
-		events = append(events, newRoutes)
+		triggers = append(triggers, newRoutes)
 	}
 
 	db.depends.onLink.set(l, slices.Compact(links))
-	db.depends.followOn.set(l, events)
+	db.depends.followOn.set(l, triggers)
 	db.depends.naming.set(l, l.namedPrefixes())
 	db.rebook(l)
 	db.noteGroup(l)
@@ -239,9 +239,9 @@ func (db *DB) noteRoom(port int32) {
 	db.announce(roomAnywhere)
 }
 
-func (db *DB) announce(e event) {
+func (db *DB) announce(t trigger) {
 	db.announcements++
-	for l := range db.depends.reviewOn.byKey[e] {
+	for l := range db.depends.reviewOn.byKey[t] {
 		db.searchAgain(l)
 	}
 }

@@ -141,11 +141,11 @@ func (db *DB) viewFellow(l, fellow *lsp) *member {
 		m.recovery.failed = fellow.pathsToAvoid()
 	}
 
-	isPeers := !fellow.isControlled() && fellow.fromPeer.state == live && fellow.pin == nil
+	belongsToPeer := !fellow.isControlled() && fellow.fromPeer.state == live && fellow.pin == nil
 	switch {
 	case m.isShortest:
 		m.hasRightOfWay = true
-	case isPeers: // Two PCEs must come to the same result, whichever report each saw first.
+	case belongsToPeer: // Two PCEs must come to the same result, whichever report each saw first.
 		m.hasRightOfWay = byName(fellow, l) < 0
 		if l.report != nil && fellow.report != nil {
 			m.isStuck = db.hasPassed(l, later(l.report.at, fellow.report.at).Add(db.settings().Hold))

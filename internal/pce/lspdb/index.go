@@ -45,12 +45,12 @@ func (x *index[K]) set(l *lsp, keys []K) {
 	}
 }
 
-// event is a change that is not tied to one link or address.
-type event uint8
+// trigger is a change that is not tied to one link or address.
+type trigger uint8
 
 const (
 	// newKnowledge may close a gap in a path, or make it count as a failure.
-	newKnowledge event = iota
+	newKnowledge trigger = iota
 	// newRoutes may take a node SID over other links.
 	newRoutes
 	// fewerRoutes may let a node SID serve that had a bad way before.
@@ -64,11 +64,11 @@ type dependencies struct {
 	// These say when an LSP's paths must be followed again.
 	onLink   index[int32]
 	naming   index[netip.Prefix]
-	followOn index[event]
+	followOn index[trigger]
 
 	// These say when the outcome of its last review may no longer hold.
 	blockedAt index[int32]
-	reviewOn  index[event]
+	reviewOn  index[trigger]
 	inPolicy  index[candidates]
 }
 

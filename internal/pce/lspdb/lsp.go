@@ -46,8 +46,8 @@ type lsp struct {
 	share   share
 	// best is the outcome of the last search, until a change may have made a better path.
 	best *bestPath
-	// isBound says that the last look at our config found the LSP there.
-	isBound bool
+	// wasDeclared says that the last look at our config found the LSP there.
+	wasDeclared bool
 	// isInTotal says that DB.total counts the LSP.
 	isInTotal bool
 	// isJoining says that the PCC has reported a group in which the LSP has yet to be found apart, or refused.
