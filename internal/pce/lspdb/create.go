@@ -213,8 +213,7 @@ func (db *DB) sendInitiate(l *lsp, hops []pcep.Hop, next *intent) chan error {
 		}
 	}
 
-	s.LSP.TLVs = db.mtuTLVs(l, hops)
-	s.LSP.TLVs = append(s.LSP.TLVs, l.headEnd.session.askForBinding(in.wantedBinding, in.creation.setup)...)
+	s.LSP.TLVs = l.headEnd.session.askForBinding(in.wantedBinding, in.creation.setup)
 	l.unsent = false
 	return db.send(l, pcep.MsgInitiate, s, next)
 }

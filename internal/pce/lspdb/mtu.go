@@ -26,22 +26,17 @@ func (l *lsp) learnMTU(s *pcep.State, from *PCC) {
 }
 
 // mtuTLVs returns the path MTU TLV for a request, or nothing if the PCC does not take it or no MTU is known.
-func (db *DB) mtuTLVs(l *lsp, hops []pcep.Hop) pcep.TLVs {
+func (db *DB) mtuTLVs(l *lsp, asked *route) pcep.TLVs {
 	pcc := l.headEnd.session
-	if !pcc.TakesMTU || len(hops) == 0 {
+	if !pcc.TakesMTU || !asked.hasPath() {
 		return nil
 	}
 
 	var mtu uint32
-	if l.report.hasPath() && sameHops(hops, l.report.Hops()) {
+	if l.report.hasPath() && sameHops(asked.Hops(), l.report.Hops()) {
 		mtu = db.presentMTU(l)
 	} else {
-		source := l.headEnd.address
-		if l.report != nil {
-			source = l.report.source
-		}
-		n := db.network
-		mtu, _ = n.MTU(n.Follow(n.Head(l.headEnd.name, source), hops, nil).Links)
+		mtu, _ = db.network.MTU(db.follow(l, asked).Links)
 	}
 
 	if mtu == 0 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/pcc-agent/pcc-agent/internal/events"
@@ -61,8 +62,7 @@ func (db *DB) sendUpdate(l *lsp, hops []pcep.Hop, setup pcep.SetupType, next *in
 		s.Policy.Preference = in.creation.preference
 	}
 
-	s.LSP.TLVs = db.mtuTLVs(l, hops)
-	s.LSP.TLVs = append(s.LSP.TLVs, l.bindingUpdate(in, setup)...)
+	s.LSP.TLVs = l.bindingUpdate(in, setup)
 	l.unsent = false
 	return db.send(l, pcep.MsgUpdate, s, next)
 }
@@ -97,12 +97,7 @@ func (db *DB) send(l *lsp, typ pcep.MessageType, s pcep.State, next *intent) cha
 	if s.LSP.Delegate {
 		db.relayUpdate(l)
 	}
-	if value := l.pendingIntent().encode(); value != nil && pcc.KeepsIntent && s.ERO != nil && s.LSP.Delegate {
-		s.LSP.TLVs = append(s.LSP.TLVs, pcep.TLV{Type: pcc.Dialect.Intent, Value: value})
-	}
-	if pcc.TakesReason && l.askedWhy != "" && s.ERO != nil && sameHops(l.askedHops, s.Hops()) {
-		s.LSP.TLVs = append(s.LSP.TLVs, events.ReasonTLV(pcc.Dialect.Reason, l.askedWhy))
-	}
+	s.LSP.TLVs = slices.Concat(s.LSP.TLVs, db.extensionTLVs(l))
 	if s.LSP.Name != "" {
 		s.LSP.Name = cmp.Or(pcc.paddedNames[s.LSP.ID], s.LSP.Name)
 	}
@@ -111,6 +106,24 @@ func (db *DB) send(l *lsp, typ pcep.MessageType, s pcep.State, next *intent) cha
 
 	db.changed(l)
 	return l.pending.done
+}
+
+// extensionTLVs returns the TLVs of our own for the pending request, as far as the PCC takes them.
+func (db *DB) extensionTLVs(l *lsp) pcep.TLVs {
+	pcc := l.headEnd.session
+	asked := l.pending.route
+	if asked.ERO == nil {
+		return nil
+	}
+
+	tlvs := db.mtuTLVs(l, asked)
+	if value := l.pendingIntent().encode(); value != nil && pcc.KeepsIntent && asked.LSP.Delegate {
+		tlvs = append(tlvs, pcep.TLV{Type: pcc.Dialect.Intent, Value: value})
+	}
+	if pcc.TakesReason && l.askedWhy != "" && sameHops(l.askedHops, asked.Hops()) {
+		tlvs = append(tlvs, events.ReasonTLV(pcc.Dialect.Reason, l.askedWhy))
+	}
+	return tlvs
 }
 
 // pendingIntent returns the intent that the pending request stands for.
