@@ -12,6 +12,7 @@ import (
 	"github.com/pcc-agent/pcc-agent/internal/agent/command"
 	"github.com/pcc-agent/pcc-agent/internal/pathquery"
 	"github.com/pcc-agent/pcc-agent/internal/pce/compute"
+	"github.com/pcc-agent/pcc-agent/internal/section"
 	"github.com/pcc-agent/pcc-agent/internal/test/pcetest"
 	"github.com/pcc-agent/pcc-agent/internal/tomlfile"
 	"github.com/pcc-agent/pcc-agent/linkstate"
@@ -181,4 +182,19 @@ func FuzzRequest(f *testing.F) {
 			t.Fatalf("%d replies to %d requests (%v)", len(back.List), len(all.List), err)
 		}
 	})
+}
+
+// The agent does not link this package, so it has its own copy of the limits that it checks flags and configs against.
+func TestTheAgentKnowsOurLimits(t *testing.T) {
+	if pathquery.MaxSet != compute.MaxSet {
+		t.Errorf("the path command takes %d paths at once, and the PCE %d", pathquery.MaxSet, compute.MaxSet)
+	}
+
+	for _, hops := range []int{section.MaxIncludes, section.MaxIncludes + 1} {
+		j := job(t, "--to 10.255.0.1"+strings.Repeat(" --include 10.255.0.2", hops))
+		_, refusal := compute.Screen(j.Policy, &j.List[0])
+		if (refusal != nil) != (hops > section.MaxIncludes) {
+			t.Errorf("an IRO of %d hops gets %v", hops, refusal)
+		}
+	}
 }
