@@ -192,8 +192,10 @@ func (r *rig) connect(name string, can ability, states ...pcep.State) *pcc {
 	return p
 }
 
+// report lets the PCE finish first. A review that has begun would judge the reports by the topology as it was then.
 func (p *pcc) report(states ...pcep.State) {
 	p.r.Helper()
+	synctest.Wait()
 	for _, s := range states {
 		p.r.must(p.Receive(s.Message(pcep.MsgReport)))
 	}
