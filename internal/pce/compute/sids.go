@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
+	"github.com/pcc-agent/pcc-agent/internal/pce/multimap"
 	"github.com/pcc-agent/pcc-agent/internal/pce/ted"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 	"github.com/pcc-agent/pcc-agent/pcep"
@@ -60,18 +61,18 @@ func (x *sidIndex) update(n *Network, prefix netip.Prefix) bool {
 	sids := n.prefixSIDs(prefix)
 	for _, sid := range old {
 		x.count(sid, -1)
-		remove(x.byIndex, sid.index, sid)
-		remove(x.ofNode, sid.node, sid)
+		multimap.Remove(x.byIndex, sid.index, sid)
+		multimap.Remove(x.ofNode, sid.node, sid)
 	}
 	for _, sid := range sids {
 		x.count(sid, 1)
-		x.byIndex[sid.index] = append(x.byIndex[sid.index], sid)
+		multimap.Add(x.byIndex, sid.index, sid)
 		if sid.isNodeSID {
-			x.ofNode[sid.node] = append(x.ofNode[sid.node], sid)
+			multimap.Add(x.ofNode, sid.node, sid)
 			slices.SortFunc(x.ofNode[sid.node], byPreference)
 		}
 	}
-	set(x.ofPrefix, prefix, sids)
+	multimap.Set(x.ofPrefix, prefix, sids)
 
 	hasSRv6SID := prefix.IsSingleIP() && x.updateSRv6(n, prefix.Addr())
 	return len(old)+len(sids) > 0 || hasSRv6SID
@@ -98,7 +99,7 @@ func byPreference(a, b prefixSID) int {
 func (x *sidIndex) updateSRv6(n *Network, addr netip.Addr) bool {
 	old := x.srv6ByAddr[addr]
 	for _, sid := range old {
-		remove(x.srv6OfNode, sid.node, sid)
+		multimap.Remove(x.srv6OfNode, sid.node, sid)
 	}
 
 	var sids []nodeSRv6SID
@@ -107,24 +108,12 @@ func (x *sidIndex) updateSRv6(n *Network, addr netip.Addr) bool {
 		if ok && isUnicast(p.Reports[0].Key.Identity(), p.Prefix) {
 			own := nodeSRv6SID{SRv6SID: sid, node: p.Node}
 			sids = append(sids, own)
-			x.srv6OfNode[p.Node] = append(x.srv6OfNode[p.Node], own)
+			multimap.Add(x.srv6OfNode, p.Node, own)
 			slices.SortFunc(x.srv6OfNode[p.Node], func(a, b nodeSRv6SID) int { return a.Addr.Compare(b.Addr) })
 		}
 	}
-	set(x.srv6ByAddr, addr, sids)
+	multimap.Set(x.srv6ByAddr, addr, sids)
 	return !slices.Equal(old, sids)
-}
-
-func set[K comparable, V any](index map[K][]V, key K, list []V) {
-	if len(list) == 0 {
-		delete(index, key)
-	} else {
-		index[key] = list
-	}
-}
-
-func remove[K, V comparable](index map[K][]V, key K, value V) {
-	set(index, key, slices.DeleteFunc(index[key], func(v V) bool { return v == value }))
 }
 
 func (n *Network) prefixSIDs(prefix netip.Prefix) []prefixSID {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/lsattr"
+	"github.com/pcc-agent/pcc-agent/internal/pce/multimap"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -145,13 +146,13 @@ func (j *Join) joinAliases() {
 		}
 
 		for _, id := range a.routerIDs {
-			removeFrom(j.withRouterID, id, a)
+			multimap.Remove(j.withRouterID, id, a)
 			affected = append(affected, j.withRouterID[id]...)
 			j.noteAddress(id)
 		}
 		a.routerIDs = ids
 		for _, id := range ids {
-			addTo(j.withRouterID, id, a)
+			multimap.Add(j.withRouterID, id, a)
 		}
 		affected = append(affected, a)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
 	"github.com/pcc-agent/pcc-agent/internal/events"
+	"github.com/pcc-agent/pcc-agent/internal/pce/multimap"
 	"github.com/pcc-agent/pcc-agent/internal/task"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
@@ -241,7 +242,7 @@ func (r *linkRecorder) remember(w wire) *recordedWire {
 	}
 
 	known := &recordedWire{wire: w}
-	addTo(r.wires, w.nodeIDs(), known)
+	multimap.Add(r.wires, w.nodeIDs(), known)
 	r.count++
 	return known
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 
+	"github.com/pcc-agent/pcc-agent/internal/pce/multimap"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -38,9 +39,9 @@ func (j *Join) fileLink(e *entry, present, cameOrWent bool) {
 		switch {
 		case !addr.IsValid():
 		case present:
-			addTo(j.interfaces, addr, e)
+			multimap.Add(j.interfaces, addr, e)
 		default:
-			removeFrom(j.interfaces, addr, e)
+			multimap.Remove(j.interfaces, addr, e)
 		}
 	}
 	j.noteInterfaces(e)

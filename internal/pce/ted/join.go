@@ -59,16 +59,6 @@ func (s *set[T]) toggle(item T, present bool) {
 	}
 }
 
-// addTo and removeFrom keep an index whose lists are short.
-func addTo[K, V comparable](index map[K][]V, key K, value V) { index[key] = append(index[key], value) }
-
-func removeFrom[K, V comparable](index map[K][]V, key K, value V) {
-	index[key] = slices.DeleteFunc(index[key], func(v V) bool { return v == value })
-	if len(index[key]) == 0 {
-		delete(index, key)
-	}
-}
-
 // work is what one update has yet to look at. Each step adds to those after it.
 type work struct {
 	aliases set[*alias]

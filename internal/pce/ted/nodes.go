@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/pcc-agent/pcc-agent/internal/describe"
+	"github.com/pcc-agent/pcc-agent/internal/pce/multimap"
 	"github.com/pcc-agent/pcc-agent/linkstate"
 )
 
@@ -79,7 +80,7 @@ func (j *Join) describe(n *Node, reports []*Report) {
 		}
 	}
 	if n.Name != "" {
-		removeFrom(j.withName, n.Name, n)
+		multimap.Remove(j.withName, n.Name, n)
 	}
 
 	n.Merged = merge(reports)
@@ -91,7 +92,7 @@ func (j *Join) describe(n *Node, reports []*Report) {
 		j.homes[source] = homes
 	}
 	if n.Name != "" {
-		addTo(j.withName, n.Name, n)
+		multimap.Add(j.withName, n.Name, n)
 	}
 	j.work.changedNodes.add(n)
 }
@@ -114,13 +115,13 @@ func (j *Join) setID(n *Node, baseID, order string) {
 	}
 
 	if n.order != "" {
-		removeFrom(j.withBaseID, n.baseID, n)
+		multimap.Remove(j.withBaseID, n.baseID, n)
 		j.number(n.baseID)
 	}
 	n.baseID = baseID
 	n.order = order
 	if order != "" {
-		addTo(j.withBaseID, baseID, n)
+		multimap.Add(j.withBaseID, baseID, n)
 		j.number(baseID)
 	}
 }

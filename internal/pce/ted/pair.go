@@ -4,6 +4,8 @@ import (
 	"math/bits"
 	"net/netip"
 	"slices"
+
+	"github.com/pcc-agent/pcc-agent/internal/pce/multimap"
 )
 
 func (j *Join) notePair(l *Link) {
@@ -21,7 +23,7 @@ func (j *Join) pairLinks() {
 		if byNeighbor[from] == nil {
 			byNeighbor[from] = map[*Node][]*Link{}
 			for _, l := range from.Out {
-				addTo(byNeighbor[from], l.To, l)
+				multimap.Add(byNeighbor[from], l.To, l)
 			}
 		}
 		return byNeighbor[from][to]
