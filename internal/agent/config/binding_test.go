@@ -58,6 +58,7 @@ func TestBindingSIDsAreReadAsMeant(t *testing.T) {
 	}{
 		{boundLSP("a", "30000") + boundLSP("b", "'30000'"), []string{"30000", "30000"}},
 		{boundLSP("a", "'auto'") + boundLSP("b", "'none'", "color = 2"), []string{"auto", "none"}},
+		{boundLSP("a", "' Auto '") + boundLSP("b", "'NONE'"), []string{"auto", "none"}},
 		{withAdjacencyLabels + boundLSP("a", "40000"), []string{"40000"}},
 		{withAdjacencyLabels + "sr.label_count = 19999\n" + boundLSP("a", "'auto'"), []string{"auto"}},
 		{withLocator + boundSRv6LSP("'auto'"), []string{"auto"}},
