@@ -172,7 +172,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.kernel = kernel.New(system, log, a.kernelSettings(c))
 	a.reflector = stamp.NewReflector(stamp.Port)
 	a.linkProber = linkprobe.New(log, admin.StateFile(options.Socket, probesStateName))
-	a.linkProber.Changed = a.kernel.Relabel
+	a.linkProber.Changed = a.kernel.Refresh
 	a.kernel.Probe = a.linkProber.Follow
 	a.bgp = bgpls.New(a.db, log)
 	a.lsps = lsp.New(routes, log)
@@ -183,7 +183,7 @@ func newAgent(options Options, c *config.Agent, system netif.System, routes func
 	a.kernel.SIDs = a.lsps
 	a.kernel.OnLoad = a.lsps.NoteLoad
 	a.kernel.OnFailed = a.lsps.NoteFailed
-	a.lsps.Relabel = a.kernel.Relabel
+	a.lsps.Relabel = a.kernel.Refresh
 	a.kernel.StateFile = admin.StateFile(options.Socket, linksStateName)
 
 	a.daemon = daemon.Daemon{

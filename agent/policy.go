@@ -15,7 +15,7 @@ func (p *peer) policy(s *activeSession) reporter.Policy {
 		Remote:      s.sendsRemote,
 		RemoteState: s.sendsRemoteState,
 		LinkMTU:     s.pathMTU != 0,
-		Extended:    s.extended,
+		ExtendedLS:  s.extended,
 		NoLocal:     !p.config.Local,
 		Kinds:       p.config.ReportedKinds(),
 		Interface:   p.config.Interfaces.Allows,

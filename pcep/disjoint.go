@@ -156,7 +156,7 @@ func (s *State) addDisjoint(a association) error {
 	case err != nil:
 		return err
 	case d.Remove:
-		s.Leaves = append(s.Leaves, *d)
+		s.LeftGroups = append(s.LeftGroups, *d)
 	case s.Disjoint != nil:
 		return ErrCannotJoin.Errorf("two disjoint groups")
 	default:
@@ -170,8 +170,8 @@ func (s *State) addDisjoint(a association) error {
 func (s *State) disjointObjects(typ MessageType) []Object {
 	var objects []Object
 	if typ != MsgInitiate {
-		for i := range s.Leaves {
-			objects = append(objects, s.Leaves[i].Object())
+		for i := range s.LeftGroups {
+			objects = append(objects, s.LeftGroups[i].Object())
 		}
 	}
 	if s.Disjoint != nil {
@@ -191,16 +191,16 @@ func (s *State) DisjointAfter(before *Disjoint) *Disjoint {
 		leavesAll := left.Group.ID == allAssociations && left.Group.Source == before.Group.Source
 		return leavesAll || left.Group == before.Group
 	}
-	if before == nil || slices.ContainsFunc(s.Leaves, ends) {
+	if before == nil || slices.ContainsFunc(s.LeftGroups, ends) {
 		return nil
 	}
 	return before
 }
 
-// Leave makes the message end an earlier association, unless that is nil or of the message's own group.
-func (s *State) Leave(before *Disjoint) {
+// LeaveGroup makes the message end an earlier association, unless that is nil or of the message's own group.
+func (s *State) LeaveGroup(before *Disjoint) {
 	stays := before == nil || s.Disjoint != nil && s.Disjoint.Group == before.Group
 	if !stays {
-		s.Leaves = []Disjoint{{Group: before.Group, Wanted: before.Wanted, Remove: true}}
+		s.LeftGroups = []Disjoint{{Group: before.Group, Wanted: before.Wanted, Remove: true}}
 	}
 }

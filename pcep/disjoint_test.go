@@ -30,7 +30,7 @@ func TestTheDisjointAssociation(t *testing.T) {
 		ID: 8, Source: netip.MustParseAddr("2001:db8::1"), GlobalSource: "\x00\x00\xfd\xe8", ExtendedID: "abcd",
 	}
 	leaving := pcep.State{LSP: &pcep.LSP{ID: 1}}
-	leaving.Leave(&pcep.Disjoint{Group: scoped, Wanted: pcep.DisjointLink})
+	leaving.LeaveGroup(&pcep.Disjoint{Group: scoped, Wanted: pcep.DisjointLink})
 	both(t, "200b0040"+lsp+"28200034 00000001 00020008 20010db8 00000000 00000000 00000001"+
 		"001e0004 0000fde8 001f0004 61626364 002e0004 00000001", leaving, asUpdate, only(pcep.ParseStates))
 
@@ -116,7 +116,7 @@ func TestAnInitiationLeavesNoGroup(t *testing.T) {
 	}
 
 	leaving := pcep.State{LSP: &pcep.LSP{ID: 1}}
-	leaving.Leave(&want)
+	leaving.LeaveGroup(&want)
 	if o, found := leaving.Message(pcep.MsgInitiate).Find(pcep.ClassAssociation); found {
 		t.Errorf("a PCC would join the group of %x", o.Body)
 	}

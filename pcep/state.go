@@ -16,9 +16,9 @@ type State struct {
 	Endpoints *Endpoints
 	ERO       *Route
 	Policy    *Policy
-	// Disjoint is the disjoint group that the LSP is in, and Leaves holds those with the R flag.
-	Disjoint *Disjoint
-	Leaves   []Disjoint
+	// Disjoint is the disjoint group that the LSP is in, and LeftGroups holds those with the R flag.
+	Disjoint   *Disjoint
+	LeftGroups []Disjoint
 	// Color is for peers without the association. It is read from there, from
 	// TLV 67 or from Cisco's vendor object, and written only if Policy is nil.
 	Color uint32

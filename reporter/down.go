@@ -11,7 +11,7 @@ import (
 )
 
 // A link's removal tells a PCE of a failure only once, and an IGP may go on advertising the link.
-// So under Policy.Extended this router's node names the addresses of its interfaces that are down.
+// So under Policy.ExtendedLS this router's node names the addresses of its interfaces that are down.
 // They are kept apart from its attributes, as each PCE's policy chooses among them.
 
 // maxDownAddresses keeps the node well within one message.
@@ -70,7 +70,7 @@ func (r *Reporter) replaceDown(snapshots []collector.Snapshot) {
 
 // localAttrs returns a local version's attributes, with the down interfaces that the policy allows.
 func (p *Policy) localAttrs(version *localVersion) linkstate.TLVs {
-	if !p.Extended || len(version.down) == 0 {
+	if !p.ExtendedLS || len(version.down) == 0 {
 		return version.attrs
 	}
 

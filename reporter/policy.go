@@ -20,9 +20,9 @@ type Policy struct {
 	RemoteState bool
 	// LinkMTU adds the MTU of local links. The PCE's Open must have the PathMTU TLV.
 	LinkMTU bool
-	// Extended adds SRv6 SID objects, and to this router's node the addresses of its
+	// ExtendedLS adds SRv6 SID objects, and to this router's node the addresses of its
 	// interfaces that are down. Both Opens must have the ExtendedLS TLV.
-	Extended bool
+	ExtendedLS bool
 	// NoLocal leaves out this router's own objects.
 	NoLocal bool
 	// Kinds, unless nil, lists the kinds of object to report.
@@ -83,7 +83,7 @@ func (p *Policy) allowsKind(kind linkstate.Kind) bool {
 	if p.Form == pcep.TE && !carriedByTE(kind) {
 		return false
 	}
-	if kind == linkstate.SRv6SID && !p.Extended {
+	if kind == linkstate.SRv6SID && !p.ExtendedLS {
 		return false
 	}
 	return p.Kinds == nil || slices.Contains(p.Kinds, kind)
@@ -116,10 +116,10 @@ func (p *Policy) learnedAttrs(e *entry) linkstate.TLVs {
 	if isDirect && !p.LinkMTU {
 		attrs = attrs.WithMTU(0)
 	}
-	if isDirect && !p.Extended {
+	if isDirect && !p.ExtendedLS {
 		attrs = lsattr.WithoutDownInterfaces(attrs)
 	}
-	if takesRelays := p.Extended || p.LinkMTU || p.RemoteState; !takesRelays {
+	if takesRelays := p.ExtendedLS || p.LinkMTU || p.RemoteState; !takesRelays {
 		attrs, _ = lsattr.CutRelays(attrs)
 	}
 	return attrs

@@ -54,7 +54,7 @@ type Collector struct {
 	// report of it, and 0 if that is unknown.
 	OnLoad func(index int, percent float64)
 	// Probe, if set before Run, is told each interface's neighbours. It returns a measurement
-	// for each, or nil. Call Relabel when it would answer differently.
+	// for each, or nil. Call Refresh when it would answer differently.
 	Probe func(ProbedInterface) []Measurement
 	// OnFailed, if set before Run, is told each change in the next hops on an interface whose
 	// links are withdrawn for failing their probes.
@@ -137,9 +137,9 @@ func (c *Collector) Configure(settings Settings) {
 	task.Wake(c.wake)
 }
 
-// Relabel has Label, SIDs and Probe asked again about an interface, as their answers may have
+// Refresh has Label, SIDs and Probe asked again about an interface, as their answers may have
 // changed. A loopback stands for the node's own SIDs.
-func (c *Collector) Relabel(index int) {
+func (c *Collector) Refresh(index int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 

@@ -47,7 +47,7 @@ func TestFailedProbesAreDamped(t *testing.T) {
 			r.Probe = func(ProbedInterface) []Measurement { return []Measurement{{Failed: failed}} }
 			r.OnFailed = func(_ int, nextHops []netip.Prefix) { unreachable = nextHops }
 			r.mu.Unlock()
-			r.Relabel(2)
+			r.Refresh(2)
 			synctest.Wait()
 
 			status := r.Interfaces()[0]
@@ -92,7 +92,7 @@ func TestFailedLinkOutlastsLLDP(t *testing.T) {
 			return []Measurement{{Failed: i.Neighbors[0] == netip.MustParseAddr("10.0.0.2")}}
 		}
 		r.mu.Unlock()
-		r.Relabel(2)
+		r.Refresh(2)
 		time.Sleep(time.Hour)
 		r.expect("")
 		if state := r.Interfaces()[0].State; state != "up" {

@@ -10,7 +10,7 @@ import (
 
 // sidSource installs the router's SRv6 SIDs, and tells those that forward.
 type sidSource interface {
-	// NodeSIDs is asked whenever the node is described, and after Relabel of the loopback.
+	// NodeSIDs is asked whenever the node is described, and after Refresh of the loopback.
 	NodeSIDs() lsattr.SRv6Node
 	// EndXSIDs is to SRv6 what Collector.Label is to MPLS.
 	EndXSIDs(index int, name string, neighbors []netip.Addr) []lsattr.SRv6SID

@@ -112,7 +112,7 @@ func (u *upstream) policy(s *session.Session) reporter.Policy {
 		Remote:      true,
 		RemoteState: hasExtension(s.Peer(), u.dialect.RemoteState),
 		LinkMTU:     hasExtension(s.Peer(), u.dialect.PathMTU),
-		Extended:    hasExtension(s.Peer(), u.dialect.ExtendedLS) && u.config.OffersExtendedLS(u.dialect),
+		ExtendedLS:  hasExtension(s.Peer(), u.dialect.ExtendedLS) && u.config.OffersExtendedLS(u.dialect),
 		Kinds:       u.config.ReportedKinds(),
 		MaxObjects:  u.config.MaxObjects,
 		MaxRate:     u.config.MaxRate,

@@ -19,7 +19,7 @@ func (p *Peer) tellGroup(s pcep.State) pcep.State {
 		return s
 	}
 
-	s.Leave(p.groups[s.LSP.ID])
+	s.LeaveGroup(p.groups[s.LSP.ID])
 	if s.Disjoint == nil || s.LSP.Remove {
 		delete(p.groups, s.LSP.ID)
 	} else {

@@ -169,7 +169,7 @@ func (db *DB) learnGroup(l *lsp, s *pcep.State) error {
 		before = l.report.Disjoint
 	}
 	s.Disjoint = s.DisjointAfter(before)
-	s.Leaves = nil
+	s.LeftGroups = nil
 
 	if s.Disjoint == nil || sameAssociation(s.Disjoint, before) {
 		return nil
@@ -221,11 +221,11 @@ func (db *DB) associate(l *lsp, s *pcep.State) {
 		s.Disjoint = &pcep.Disjoint{Group: wanted.Group, Wanted: wanted.Wanted, Achieved: achieved, HasStatus: true}
 	}
 	if l.report != nil {
-		s.Leave(l.report.Disjoint)
+		s.LeaveGroup(l.report.Disjoint)
 	}
 	if !l.headEnd.session.Disjoint {
 		s.Disjoint = nil
-		s.Leaves = nil
+		s.LeftGroups = nil
 	}
 }
 

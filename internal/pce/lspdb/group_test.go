@@ -309,7 +309,7 @@ func TestAReportJoinsAndLeavesAGroup(t *testing.T) {
 		b = p.obey(b, "update b [113 134]") // This report does not repeat the association.
 		p.quiet(long)
 
-		b.Leave(groupOne(byLink))
+		b.LeaveGroup(groupOne(byLink))
 		p.report(b)
 		p.expect("update b [112 124]")
 	})

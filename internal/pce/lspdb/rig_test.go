@@ -270,7 +270,7 @@ func (p *pcc) answer(s, asked pcep.State, operation pcep.Operation) pcep.State {
 		s.Attributes = asked.Attributes
 		s.Policy = asked.Policy
 		s.Disjoint = asked.DisjointAfter(s.Disjoint)
-		s.Leaves = asked.Leaves
+		s.LeftGroups = asked.LeftGroups
 	}
 	s.Bandwidth = cmp.Or(asked.Bandwidth, s.Bandwidth)
 
