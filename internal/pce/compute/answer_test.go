@@ -190,11 +190,16 @@ func TestTheAgentKnowsOurLimits(t *testing.T) {
 		t.Errorf("the path command takes %d paths at once, and the PCE %d", pathquery.MaxSet, compute.MaxSet)
 	}
 
-	for _, hops := range []int{section.MaxIncludes, section.MaxIncludes + 1} {
+	for hops := range 100 {
+		var route section.Route
+		route.Include = make([]section.Hop, hops)
+		var warnings section.Warnings
+		warnings.Route("", &route)
+
 		j := job(t, "--to 10.255.0.1"+strings.Repeat(" --include 10.255.0.2", hops))
 		_, refusal := compute.Screen(j.Policy, &j.List[0])
-		if (refusal != nil) != (hops > section.MaxIncludes) {
-			t.Errorf("an IRO of %d hops gets %v", hops, refusal)
+		if (refusal != nil) != (len(warnings) > 0) {
+			t.Errorf("an IRO of %d hops gets the error %v, and the warnings %v", hops, refusal, warnings)
 		}
 	}
 }
