@@ -31,15 +31,6 @@ func (s *Server) resolveNode(name string, like netip.Addr) (netip.Addr, error) {
 	return netip.Addr{}, admin.Usagef("%q has no router ID of its own in that family; give an address", name)
 }
 
-// resolveNodeInIPv4 is resolveNode for a second try, where IPv6 was wanted only because the path is SRv6. Its SIDs
-// come from a locator, so a router needs no IPv6 router ID.
-func (s *Server) resolveNodeInIPv4(name string, like netip.Addr) (netip.Addr, error) {
-	if like.IsUnspecified() {
-		like = netip.IPv4Unspecified()
-	}
-	return s.resolveNode(name, like)
-}
-
 // answerName answers an agent that asks for the address of a node: a request with the name in its RP's names TLV.
 // It says whether the request is one of those.
 func (n *neighbor) answerName(r *pcep.Request) bool {

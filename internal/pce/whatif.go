@@ -34,9 +34,6 @@ func (s *Server) whatIfJob(query pathquery.Query) (*compute.Job, error) {
 	}
 	resolved, err := query.Resolved(s.resolveNode)
 	if err != nil {
-		resolved, err = query.Resolved(s.resolveNodeInIPv4)
-	}
-	if err != nil {
 		return nil, err
 	}
 	requests, err := resolved.Requests()
