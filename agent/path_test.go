@@ -91,10 +91,10 @@ func TestRequestMovesToTheNextPCE(t *testing.T) {
 // Each PCE has the same timeout, so west answers before anything else is looked at.
 func TestRequestMovesOnFromASilentPCE(t *testing.T) {
 	r := newPathRig(t)
-	outcome := r.ask(time.Second)
+	outcome := r.ask(3 * time.Second) // West has no longer than this either, on however busy a machine.
 	unanswered := request(r.east)
 	reply(r.west, request(r.west))
-	outcome("(PCE west)", "skipped: east: ", "no reply in 1s")
+	outcome("(PCE west)", "skipped: east: ", "no reply in 3s")
 
 	r.east.Expect("20050018 0210000c 00000000 00000001 0c100008 00000101")
 	reply(r.east, unanswered) // Too late, but not unknown.

@@ -35,6 +35,10 @@ type Figures struct {
 
 // Text renders the probes as a table.
 func (all Probes) Text() string {
+	if len(all) == 0 {
+		return "No neighbor is probed. That needs enabled = true under [probes], and a link in show interfaces.\n"
+	}
+
 	rows := table.New(
 		"INTERFACE", "NEIGHBOR", "STATE",
 		"DELAY", "MIN", "MAX", "JITTER", "LOSS",

@@ -18,7 +18,7 @@ type LSPName struct {
 type LSPUpdate struct {
 	LSPName
 	section.Route
-	BindingSID binding.Request `toml:"binding_sid" help:"the binding SID: a label, an SRv6 SID, auto or none"`
+	BindingSID binding.Request `toml:"binding_sid" help:"the VALUE of the binding SID: a label, an SRv6 SID, auto or none"`
 }
 
 // Validate checks the route's flags together, and names the one at fault.
