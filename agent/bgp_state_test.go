@@ -24,7 +24,8 @@ const (
 )
 
 func TestRemoteStateOnTheWire(t *testing.T) {
-	pce, l := newScriptedPCE(t), pcetest.Listen(t)
+	pce := newScriptedPCE(t)
+	l := pcetest.Listen(t)
 	neighbor := fmt.Sprintf("[[bgp.neighbor]]\naddress = '127.0.0.1'\nport = %d", l.Addr().(*net.TCPAddr).Port)
 	startAgent(t, newFakeKernel(), r1+"asn = 65000"+pce.section("local = false")+neighbor, nil)
 	peer := pce.accept()
@@ -46,7 +47,8 @@ func TestRemoteStateOnTheWire(t *testing.T) {
 }
 
 func TestRemoteStateIsSentOnlyWhenAskedFor(t *testing.T) {
-	remote, asking := dialect.CapabilityTLV(pcep.LS, true), pcep.TLV{Type: 65532}
+	remote := dialect.CapabilityTLV(pcep.LS, true)
+	asking := pcep.TLV{Type: 65532}
 	for name, c := range map[string]struct {
 		tlvs pcep.TLVs
 		sent bool
@@ -87,7 +89,8 @@ func TestLSPRidesOutABGPFlap(t *testing.T) {
 		detour = append(detour, b.Announce(b.TLV(1028, b.U32(0xc0000202+n)), b.Node(2+n))...)
 	}
 	detour = slices.Concat(detour, srLink(2, 3, 10), srLink(3, 4, 10))
-	direct, endOfRIB := srLink(2, 4, 1), b.Withdraw()
+	direct := srLink(2, 4, 1)
+	endOfRIB := b.Withdraw()
 
 	for name, open := range map[string]b.Open{"plain": {}, "graceful": {Restart: 600, Preserved: true}} {
 		t.Run(name, func(t *testing.T) {

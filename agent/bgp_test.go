@@ -122,7 +122,9 @@ func TestEveryKindOfTroubleArrivesWhole(t *testing.T) {
 	for i, node := range [][]byte{b.System(1), b.TLV(515, b.U32(1)), slices.Concat(b.TLV(512, b.U32(7)), b.TLV(515, b.U32(1))),
 		slices.Concat(b.TLV(513, b.U32(7)), b.TLV(515, b.U32(1))), slices.Concat(b.TLV(514, b.U32(7)), b.TLV(515, b.U32(1)), b.TLV(600))} {
 		for _, where := range [][2]byte{{1, 0}, {2, 0}, {2, 9}, {3, 0}, {200, 0}} {
-			local, protocol, universe := b.TLV(256, node), where[0], uint32(where[1])
+			local := b.TLV(256, node)
+			protocol := where[0]
+			universe := uint32(where[1])
 			updates = append(updates, b.Announce(metric(byte(i), protocol), b.NLRI(1, protocol, universe, local),
 				b.NLRI(2, protocol, universe, local, b.TLV(257, node)), b.NLRI(4, protocol, universe, local, b.TLV(265, []byte{0}))))
 		}
@@ -145,7 +147,8 @@ func named(name string, n uint32) []byte { return b.Announce(b.TLV(1026, []byte(
 
 func TestTwoNeighbors(t *testing.T) {
 	r := newBGPRig(t, "", "", "asn = 4200000000\nmultihop = 5")
-	low, high := r.accept(0).Handshake(b.Open{}), r.accept(1).Handshake(b.Open{ASN: 4200000000})
+	low := r.accept(0).Handshake(b.Open{})
+	high := r.accept(1).Handshake(b.Open{ASN: 4200000000})
 	high.Send(named("high", 1), named("high", 2), named("high", 3))
 	r.expect(named("high", 1), named("high", 2), named("high", 3))
 	low.Send(named("low", 1), b.Announce(nil, b.Node(2)), named("low", 4))
@@ -221,7 +224,8 @@ func TestSessionsThatWeEnd(t *testing.T) {
 }
 
 func TestRemoteObjectsFollowTheRFlagAndTheForm(t *testing.T) {
-	node, link := named("a", 1), b.Announce(nil, b.Link(1, 2))
+	node := named("a", 1)
+	link := b.Announce(nil, b.Link(1, 2))
 	for keys, want := range map[string][][]byte{"remote = false": nil, "report = 'te'": {node, link}} {
 		t.Run(keys, func(t *testing.T) {
 			r := newBGPRig(t, keys, "")

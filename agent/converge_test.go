@@ -103,7 +103,8 @@ func subjects() []*subject {
 }
 
 func mutate(random *rand.Rand, k *fakeKernel, db *reporter.Reporter) {
-	index, present := 2+random.IntN(6), random.IntN(4) > 0
+	index := 2 + random.IntN(6)
+	present := random.IntN(4) > 0
 	switch random.IntN(4) {
 	case 0:
 		link := ethernet(index, fmt.Sprint([]string{"eth", "wan"}[random.IntN(2)], index))
@@ -139,7 +140,8 @@ type held struct {
 func isRecorded(typ linkstate.Type, _ string) bool { return typ != lsattr.DownInterface }
 
 func (s *subject) holds() map[linkstate.Key]held {
-	got, ted := map[linkstate.Key]held{}, s.pce.TED.Topology()
+	got := map[linkstate.Key]held{}
+	ted := s.pce.TED.Topology()
 	for r := range ted.Reports() {
 		got[r.Key] = held{id: r.ID, attrs: r.Attrs.Filter(isRecorded), stale: r.Stale != nil}
 	}
@@ -195,10 +197,14 @@ func TestConvergence(t *testing.T) {
 
 func converge(t *testing.T, random *rand.Rand) {
 	const base = r1 + "[damping]\nsuppress = 1.2\nreuse = 0.5\nhalf_life = '20s'\n[[interface]]\nname = 'wan*'\nte_metric = 5\nsrlg = [1]\n"
-	k, pces, toml, cables := newFakeKernel(), subjects(), base, map[string]*cable{}
+	k := newFakeKernel()
+	pces := subjects()
+	toml := base
+	cables := map[string]*cable{}
 	for i, s := range pces {
 		s.cable = &cable{conns: make(chan net.Conn), closed: make(chan struct{})}
-		s.pce, cables[fmt.Sprintf("pce%d:4189", i)] = pcetest.StartOn(t, s.cable, fmt.Sprint("server.max_objects = ", cmp.Or(s.limit, 1000))), s.cable
+		s.pce = pcetest.StartOn(t, s.cable, fmt.Sprint("server.max_objects = ", cmp.Or(s.limit, 1000)))
+		cables[fmt.Sprintf("pce%d:4189", i)] = s.cable
 		toml += fmt.Sprintf("[[pce]]\naddress = 'pce%d'\n%s\n", i, s.keys)
 	}
 	a := startAgent(t, k, toml, func(_ sock.Dialer, ctx context.Context, address string) (net.Conn, error) {

@@ -120,7 +120,8 @@ func TestStatefulSessionOnTheWire(t *testing.T) {
 func TestLSPsFollowLinkState(t *testing.T) {
 	pce := newScriptedPCE(t)
 	startAgent(t, newFakeKernel(), r1+lspA+pce.section("stateful = true"), nil)
-	d, peer := pcep.DefaultDialect(), pce.accept()
+	d := pcep.DefaultDialect()
+	peer := pce.accept()
 	// The old form: the SR capability stands in the Open itself.
 	peer.Handshake(d.CapabilityTLV(pcep.LS, false), pcep.Uint32TLV(pcep.TLVStateful, 1), pcep.Uint32TLV(26, 0))
 	m := peer.Await(d.LSMessage)
@@ -153,7 +154,10 @@ func TestEveryRefusal(t *testing.T) {
 			s.Policy = &pcep.Policy{PolicyID: pcep.PolicyID{Headend: netip.MustParseAddr("192.0.2.1"), Endpoint: r4, Color: color}}
 		}
 	}
-	removal := func(s *pcep.State) { s.SRP.Remove, s.ERO = true, nil }
+	removal := func(s *pcep.State) {
+		s.SRP.Remove = true
+		s.ERO = nil
+	}
 	for typ, cases := range map[pcep.MessageType]map[pcep.ErrorCode]pcep.State{
 		pcep.MsgUpdate: {
 			pcep.ErrSRPMissing: with(update(1, 16), func(s *pcep.State) { s.SRP = nil }), pcep.ErrEROMissing: with(update(1), func(s *pcep.State) { s.ERO = nil }),
@@ -197,7 +201,8 @@ func TestEveryRefusal(t *testing.T) {
 }
 
 func TestClosedByDefault(t *testing.T) {
-	stateless, passive := newScriptedPCE(t), newScriptedPCE(t)
+	stateless := newScriptedPCE(t)
+	passive := newScriptedPCE(t)
 	startAgent(t, newFakeKernel(), r1+stateless.section("")+passive.section("report = 'none'\nstateful = true"), nil)
 	peer, _ := connect(passive, false)
 	peer.Send(initiation("c", r4, 16).Message(pcep.MsgInitiate))
@@ -216,7 +221,8 @@ func TestDelegationMovesAndTheRouteStays(t *testing.T) {
 	expectReport(west, "a up [16] srp7 D")
 
 	east, sync := connect(r.east, true)
-	if expectReport(west, "a up [16]"); outline(sync[0]) != "a up [16] D" || !sync[0].LSP.Sync {
+	expectReport(west, "a up [16]")
+	if outline(sync[0]) != "a up [16] D" || !sync[0].LSP.Sync {
 		t.Fatalf("the preferred PCE got %q", outline(sync[0]))
 	}
 	east.Send(update(1).Message(pcep.MsgUpdate)) // This only confirms the delegation.
@@ -237,7 +243,8 @@ func TestDelegationMovesAndTheRouteStays(t *testing.T) {
 	expectReport(west, "a up [16] D")
 	west.Send(update(1, 17).Message(pcep.MsgUpdate))
 	expectReport(west, "a up [17] srp7 D")
-	if r.expectRoutes("192.0.2.4/32 10.0.0.1 [17] []"); r.routes.Deleted() != 0 {
+	r.expectRoutes("192.0.2.4/32 10.0.0.1 [17] []")
+	if r.routes.Deleted() != 0 {
 		t.Error("the route was deleted on the way")
 	}
 	west.Send(update(1).Message(pcep.MsgUpdate))
@@ -289,7 +296,8 @@ func TestOrphansAreAdopted(t *testing.T) {
 
 // FRR's users report policies that are active and steer nothing.
 func TestUpOnlyWhileTheKernelHoldsTheRoute(t *testing.T) {
-	k, label := newFakeKernel(), fib.Key{Label: 16}
+	k := newFakeKernel()
+	label := fib.Key{Label: 16}
 	k.routes.Meddle(func(_, theirs map[fib.Key]fib.Route) {
 		theirs[label] = fib.Route{Link: 2, Via: r4, Labels: []uint32{26}}
 	})
@@ -317,7 +325,8 @@ func TestLeftoversOfACrash(t *testing.T) {
 	for timeout, want := range map[string]string{"1h": "192.0.2.4/32 192.0.2.4 [99] []", "500ms": ""} {
 		k := newFakeKernel()
 		k.routes.Meddle(func(ours, _ map[fib.Key]fib.Route) {
-			ours[towards], ours[fib.Key{Prefix: netip.MustParsePrefix("10.0.0.0/8")}] = fib.Route{Via: r4, Labels: []uint32{99}}, fib.Route{}
+			ours[towards] = fib.Route{Via: r4, Labels: []uint32{99}}
+			ours[fib.Key{Prefix: netip.MustParsePrefix("10.0.0.0/8")}] = fib.Route{}
 			ours[fib.Key{Label: 30001}] = fib.Route{}
 		})
 		r := newLSPRig(t, k, "[sr]\nstate_timeout = '"+timeout+"'\n"+lspA)

@@ -25,7 +25,8 @@ type pathRig struct {
 }
 
 func newPathRig(t *testing.T) pathRig {
-	east, west := newScriptedPCE(t), newScriptedPCE(t)
+	east := newScriptedPCE(t)
+	west := newScriptedPCE(t)
 	r := pathRig{t: t, agent: startAgent(t, newFakeKernel(), r1+west.section("name = 'west'")+east.section("name = 'east'\nprecedence = 1"), nil)}
 	r.east, r.west = east.accept(), west.accept()
 	for _, pce := range []*testenv.Peer{r.east, r.west} {

@@ -74,7 +74,8 @@ func (k *fakeKernel) emit(e netif.Event) {
 	default:
 		if k.events != nil {
 			close(k.events)
-			k.events, k.interrupted = nil, 1
+			k.events = nil
+			k.interrupted = 1
 		}
 	}
 }
@@ -82,7 +83,8 @@ func (k *fakeKernel) emit(e netif.Event) {
 func (k *fakeKernel) setLink(l netif.Link, present bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.links[l.Index] = l; !present {
+	k.links[l.Index] = l
+	if !present {
 		delete(k.links, l.Index)
 		maps.DeleteFunc(k.addrs, func(a netif.Addr, _ bool) bool { return a.Index == l.Index })
 	}
@@ -97,7 +99,8 @@ func (k *fakeKernel) setAddr(index int, text string, present bool) {
 	if _, exists := k.links[index]; !exists {
 		return
 	}
-	if k.addrs[a] = true; !present {
+	k.addrs[a] = true
+	if !present {
 		delete(k.addrs, a)
 	}
 	k.emit(netif.Event{Addr: &a, Gone: !present})

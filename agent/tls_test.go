@@ -25,8 +25,10 @@ func waitForText(t *testing.T, a *agent, want string) {
 }
 
 func TestWhoIsTrusted(t *testing.T) {
-	ca, other := testenv.NewCert(t, nil, "ca", time.Hour), testenv.NewCert(t, nil, "other", time.Hour)
-	good, ours := testenv.NewCert(t, ca, "127.0.0.1", time.Hour), testenv.NewCert(t, ca, "r1", time.Hour)
+	ca := testenv.NewCert(t, nil, "ca", time.Hour)
+	other := testenv.NewCert(t, nil, "other", time.Hour)
+	good := testenv.NewCert(t, ca, "127.0.0.1", time.Hour)
+	ours := testenv.NewCert(t, ca, "r1", time.Hour)
 	expired := testenv.NewCert(t, ca, "127.0.0.1", -time.Hour)
 	byCA := func(c *testenv.Cert) string { return c.TLS("ca_file = %q", ca.CertFile) }
 	pinning := func(c, peer *testenv.Cert) string { return c.TLS("fingerprints = [%q]", peer.Fingerprint()) }
@@ -50,7 +52,8 @@ func TestWhoIsTrusted(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			pce := pcetest.Start(t, "[server]\n"+c.pce)
 			a := startAgent(t, newFakeKernel(), fmt.Sprintf("%s[[pce]]\naddress = %q\n%s", r1, pce.Address, c.agent), nil)
-			if waitForText(t, a, c.want); !strings.HasPrefix(c.want, up) && a.sessions()[0].Established+uint64(len(pce.Sessions())) > 0 {
+			waitForText(t, a, c.want)
+			if !strings.HasPrefix(c.want, up) && a.sessions()[0].Established+uint64(len(pce.Sessions())) > 0 {
 				t.Error("a session came up")
 			}
 		})
@@ -59,7 +62,8 @@ func TestWhoIsTrusted(t *testing.T) {
 
 func TestRenewedCertificatesNeedNoReload(t *testing.T) {
 	ca := testenv.NewCert(t, nil, "ca", time.Hour)
-	theirs, ours := testenv.NewCert(t, ca, "127.0.0.1", -time.Hour), testenv.NewCert(t, ca, "r1", -time.Hour)
+	theirs := testenv.NewCert(t, ca, "127.0.0.1", -time.Hour)
+	ours := testenv.NewCert(t, ca, "r1", -time.Hour)
 	pce := pcetest.Start(t, "[server]\n"+theirs.TLS("ca_file = %q", ca.CertFile))
 	a := startAgent(t, newFakeKernel(), fmt.Sprintf("%s[[pce]]\naddress = %q\n%s", r1, pce.Address, ours.TLS("ca_file = %q", ca.CertFile)), nil)
 	waitForText(t, a, "has expired")

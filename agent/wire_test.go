@@ -20,7 +20,8 @@ var (
 
 // The bytes are worked out from the TE draft; only the IDs are the agent's choice.
 func TestInterASLinkOnTheWire(t *testing.T) {
-	k, pce := newFakeKernel(), newScriptedPCE(t)
+	k := newFakeKernel()
+	pce := newScriptedPCE(t)
 	k.setLink(ethernet(2, "eth1"), true)
 	k.setAddr(2, "10.0.0.1/30", true)
 	startAgent(t, k, r1+`asn = 65000
@@ -68,7 +69,8 @@ func TestReportsFlowOnlyWhenAgreed(t *testing.T) {
 			pce := newScriptedPCE(t)
 			a := startAgent(t, newFakeKernel(), r1+pce.section(c.keys), nil)
 			peer := pce.accept()
-			if peer.Handshake(c.tlvs...); c.why == "" {
+			peer.Handshake(c.tlvs...)
+			if c.why == "" {
 				peer.Await(c.message)
 				return
 			}
@@ -104,7 +106,8 @@ func TestRefusedSyncIsRepeatedOnANewSession(t *testing.T) {
 }
 
 func TestWaitsForARouterIDAndThenKeepsIt(t *testing.T) {
-	k, p := newFakeKernel(), pcetest.Start(t, "")
+	k := newFakeKernel()
+	p := pcetest.Start(t, "")
 	a := startAgent(t, k, "[[pce]]\naddress = '"+p.Address+"'", nil)
 	if s := a.sessions()[0]; s.State != "waiting" || !strings.Contains(s.Why, "router ID") {
 		t.Errorf("session is %+v", s)
@@ -120,7 +123,8 @@ func TestWaitsForARouterIDAndThenKeepsIt(t *testing.T) {
 }
 
 func TestLimitIsNotifiedAndShown(t *testing.T) {
-	k, pce := newFakeKernel(), newScriptedPCE(t)
+	k := newFakeKernel()
+	pce := newScriptedPCE(t)
 	k.setLink(ethernet(2, "eth1"), true)
 	k.setAddr(2, "10.0.0.1/30", true)
 	a := startAgent(t, k, r1+pce.section("max_objects = 1\nnotify_limits = true"), nil)

@@ -91,7 +91,8 @@ func TestBandwidthText(t *testing.T) {
 func FuzzTLVs(f *testing.F) {
 	f.Add(string(tlvs("0444 0001 0a 0109 0002 080a")), string(tlvs("0444 0000 044b 0007 30000000005dc0")))
 	f.Fuzz(func(t *testing.T, a, b string) {
-		was, now := TLVs(a).Canonical(), TLVs(b).Canonical()
+		was := TLVs(a).Canonical()
+		now := TLVs(b).Canonical()
 		if was.Check() != nil || was.Apply(was.Diff(now)) != now {
 			t.Fatalf("from %x to %x", was, now)
 		}

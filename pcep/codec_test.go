@@ -64,7 +64,8 @@ func TestBaseMessages(t *testing.T) {
 
 func TestReports(t *testing.T) {
 	d := pcep.DefaultDialect()
-	local, remote := tlvs("0200 0004 0000fde8 0203 0004 c0000201"), tlvs("0203 0006 000000000002")
+	local := tlvs("0200 0004 0000fde8 0203 0004 c0000201")
+	remote := tlvs("0203 0006 000000000002")
 	link := linkstate.Identity{Kind: linkstate.Link, Protocol: linkstate.ISISLevel2, Universe: 5, Local: local, Remote: remote, Descriptors: tlvs("0107 0002 0002")}
 	prefix := linkstate.Identity{Kind: linkstate.PrefixV6, Protocol: linkstate.Direct, Local: local, Descriptors: tlvs("0109 0001 00")}
 	node := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: local}
@@ -168,7 +169,8 @@ func TestONOSVectors(t *testing.T) {
 func FuzzReport(f *testing.F) {
 	f.Add(hex("02000001 01020304 05060708 fff30008 02030004 c0000201 fff80008 04470003 00000a00"), uint8(2), true)
 	f.Fuzz(func(t *testing.T, body []byte, kind uint8, ls bool) {
-		d, form := pcep.DefaultDialect(), map[bool]pcep.Form{true: pcep.LS, false: pcep.TE}[ls]
+		d := pcep.DefaultDialect()
+		form := map[bool]pcep.Form{true: pcep.LS, false: pcep.TE}[ls]
 		_, _ = pcep.ONOSDialect().ParseReport(form, pcep.Object{Type: kind & 15, Body: body})
 		r, err := d.ParseReport(form, pcep.Object{Type: kind & 15, Body: body})
 		if err != nil || len(body) > 30000 {

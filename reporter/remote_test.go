@@ -30,7 +30,8 @@ func TestRemoteStateInTheSync(t *testing.T) {
 		newTap(t, r, asking).expect("S+n partial ~end")
 
 		r.SetRemoteState(collector.RemoteLoading)
-		slow, notAsking := newTap(t, r, asking), newTap(t, r, Policy{Remote: true})
+		slow := newTap(t, r, asking)
+		notAsking := newTap(t, r, Policy{Remote: true})
 		localOnly := newTap(t, r, Policy{RemoteState: true})
 		learn(r, object(2, "l"))
 		r.SetRemoteState(collector.RemoteComplete)
@@ -74,7 +75,8 @@ func TestChurnDoesNotStarveTheEndOfLoading(t *testing.T) {
 			got = append(got, p.read()...)
 			time.Sleep(100 * time.Millisecond)
 		}
-		last, notice := slices.Index(got, "+p9"), slices.Index(got, "partial")
+		last := slices.Index(got, "+p9")
+		notice := slices.Index(got, "partial")
 		if last < 0 || notice < last || slices.Index(got, "+n3") > last || slices.Contains(got[:notice], "complete") {
 			t.Errorf("got %v", got)
 		}

@@ -81,11 +81,13 @@ func (p *tap) read() (lines []string) {
 func (p *tap) describe(r pcep.Report) string {
 	line := "~"
 	if name, first := r.Key.Identity().Local.Get(linkstate.RouterID); first {
-		line, p.names[r.ID] = "+", name
+		line = "+"
+		p.names[r.ID] = name
 	} else if r.Remove {
 		line = "-"
 	}
-	if line += p.names[r.ID]; r.Sync {
+	line += p.names[r.ID]
+	if r.Sync {
 		line = "S" + line
 	}
 	for typ, value := range r.Attrs.All() {
@@ -105,9 +107,12 @@ func TestSyncThenChanges(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := New()
 		newTap(t, r, Policy{}).expect("~end")
-		node, link, prefix := object(1, "n"), object(2, "l", 1088, 1092), object(3, "p")
+		node := object(1, "n")
+		link := object(2, "l", 1088, 1092)
+		prefix := object(3, "p")
 		set(r, "a", prefix, link, node)
-		ls, te := newTap(t, r, Policy{}), newTap(t, r, Policy{Form: pcep.TE})
+		ls := newTap(t, r, Policy{})
+		te := newTap(t, r, Policy{Form: pcep.TE})
 		set(r, "a", prefix, object(2, "l", 1089, 1092), node) // While the sync is stuck.
 		ls.expect("S+n S+l:1088:1092 S+p ~end ~l:1088x:1089")
 		te.expect("S+n S+l:1088:1092 ~end ~l:1088x:1089")
@@ -125,7 +130,8 @@ func TestStalledPCECostsLittleAndDelaysNobody(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := New()
 		set(r, "kept", object(2, "l"))
-		slow, fast := newTap(t, r, Policy{}), newTap(t, r, Policy{})
+		slow := newTap(t, r, Policy{})
+		fast := newTap(t, r, Policy{})
 		fast.read()
 		for i := range 1000 {
 			set(r, "brief", object(3, fmt.Sprint(i)))
@@ -143,8 +149,10 @@ func TestStalledPCECostsLittleAndDelaysNobody(t *testing.T) {
 
 func TestObjectInTwoScopesStaysUntilBothDropIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r, prefix := New(), object(3, "p")
-		all, remote := newTap(t, r, Policy{}), newTap(t, r, Policy{Remote: true})
+		r := New()
+		prefix := object(3, "p")
+		all := newTap(t, r, Policy{})
+		remote := newTap(t, r, Policy{Remote: true})
 		set(r, "a", prefix)
 		set(r, "b", prefix)
 		r.Learn([]linkstate.Object{object(3, "p", 1155)}, nil)
@@ -191,7 +199,8 @@ func TestManyReportsShareAMessage(t *testing.T) {
 }
 
 func TestOversizeObjectIsAnInternalError(t *testing.T) {
-	r, o := New(), object(1, "n")
+	r := New()
+	o := object(1, "n")
 	o.Attrs = o.Attrs.With(1025, strings.Repeat("x", 65530))
 	set(r, "a", o)
 	err := r.Open(Policy{}).Run(context.Background(), func([]byte) error { return nil })

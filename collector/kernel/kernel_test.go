@@ -34,7 +34,8 @@ func testSettings() Settings {
 
 func TestMeter(t *testing.T) {
 	const mbit = 1e6 / 8 * 10 // The bytes that 1 Mbit/s sends in an interval.
-	c, now := testSettings().Utilization, time.Now()
+	c := testSettings().Utilization
+	now := time.Now()
 	c.MinInterval = 15 * time.Second
 	var m meter
 	var counter uint64 = 1e12
@@ -109,7 +110,8 @@ func (r rig) expect(want string) {
 	for _, record := range r.db.Records(func(k linkstate.Key) bool { return k.Kind() == linkstate.Link }) {
 		got = append(got, fmt.Sprint(record.Key.Identity().Remote.Addr(linkstate.RouterID), "@", record.Ends().Remote[0]))
 	}
-	if slices.Sort(got); strings.Join(got, " ") != want {
+	slices.Sort(got)
+	if strings.Join(got, " ") != want {
 		r.t.Fatalf("links are %q, want %q", got, want)
 	}
 }
@@ -129,7 +131,8 @@ func TestNeighborsComeAndGo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t)
 		lldpd := hello(9, time.Hour)
-		lldpd.FromAgent, lldpd.Source = false, [6]byte{2}
+		lldpd.FromAgent = false
+		lldpd.Source = [6]byte{2}
 		for _, p := range []lldp.Packet{hello(1, time.Hour), lldpd, hello(2, time.Minute), hello(3, time.Hour), hello(4, time.Hour)} {
 			r.hear(p) // Our own frame, two from one router, a second router, and one too many.
 		}

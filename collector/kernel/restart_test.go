@@ -55,7 +55,8 @@ func cable(t *testing.T, bits int) (a, b *router) {
 		return r
 	}
 	a, b = end(1), end(2)
-	a.far, b.far = b, a
+	a.far = b
+	b.far = a
 	return a, b
 }
 
@@ -92,7 +93,8 @@ func (r *router) Replace(snapshots ...collector.Snapshot) {
 				links = append(links, id.Remote.Addr(linkstate.RouterID).String())
 			}
 		}
-		r.history, r.last = slices.Compact(append(r.history, fmt.Sprint(links))), s.Objects
+		r.history = slices.Compact(append(r.history, fmt.Sprint(links)))
+		r.last = s.Objects
 	}
 }
 

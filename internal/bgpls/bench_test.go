@@ -18,7 +18,8 @@ func BenchmarkOneMoreUpdate(b *testing.B) {
 	for _, n := range []int{1000, 100_000, 1_000_000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {
 			db := reporter.New()
-			r, p := &rib{sink: db}, &parser{internal: true}
+			r := &rib{sink: db}
+			p := &parser{internal: true}
 			t := r.open(netip.AddrPort{})
 			take := func(m message) {
 				u, err := p.parse(m.body())
@@ -34,7 +35,8 @@ func BenchmarkOneMoreUpdate(b *testing.B) {
 				}
 				take(m)
 			}
-			feed, written := db.Open(reporter.Policy{Remote: true}), make(chan struct{})
+			feed := db.Open(reporter.Policy{Remote: true})
+			written := make(chan struct{})
 			go func() {
 				_ = feed.Run(b.Context(), func([]byte) error {
 					select {

@@ -26,7 +26,8 @@ func TestEachFaultCostsTheLeastThatTheRFCsAllow(t *testing.T) {
 	const whole, withdrawn = "+2 -0 attrs:5 faults:0 skipped:0", "+0 -2 attrs:5 faults:1 skipped:0"
 	const oneLost, bare = "+1 -0 attrs:5 faults:1 skipped:0", "+2 -0 attrs:0 faults:1 skipped:0"
 	name := b.TLV(1026, []byte("r"))
-	reach, attribute := b.Reach(b.Node(1), b.Node(2)), b.Attr(0x80, 29, name)
+	reach := b.Reach(b.Node(1), b.Node(2))
+	attribute := b.Attr(0x80, 29, name)
 	with := func(attr []byte) []byte { return b.Update(attr, b.Mandatory, attribute, reach) }
 	beside := func(nlri []byte) []byte { return b.Announce(name, nlri, b.Node(2)) }
 	local := b.TLV(256, b.System(1))

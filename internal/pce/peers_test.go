@@ -49,7 +49,8 @@ func TestPrimaryAndBackup(t *testing.T) {
 	p.Feed(square(0, 0))
 	backup := connectPeer(p, "pce2")
 	for i, name := range []string{"pcc1", "pcc2"} {
-		pcc, s := connectPCC(p, name), report(5, "lsp", true, 0)
+		pcc := connectPCC(p, name)
+		s := report(5, "lsp", true, 0)
 		pcc.Send(report(6, "undelegated", false, 0).Message(pcep.MsgReport))
 		pcc.Send(s.Message(pcep.MsgReport))
 		expectRelay(backup, pcep.MsgReport, fmt.Sprint(i+1, " ", name, " 00005000 0"))
@@ -64,7 +65,8 @@ func TestPrimaryAndBackup(t *testing.T) {
 
 // The draft's second figure, with two real PCEs and a third that only listens.
 func TestLoadBalanced(t *testing.T) {
-	one, two := pcetest.Listen(t), pcetest.Listen(t)
+	one := pcetest.Listen(t)
+	two := pcetest.Listen(t)
 	pces := []*pcetest.PCE{
 		pcetest.StartOn(t, one, fmt.Sprintf("server.speaker_id = 'pce1'\n[[peer]]\naddress = %q", two.Addr())),
 		pcetest.StartOn(t, two, fmt.Sprintf("server.speaker_id = 'pce2'\n[[peer]]\naddress = %q", one.Addr())),
@@ -79,7 +81,8 @@ func TestLoadBalanced(t *testing.T) {
 		pccs[0][i], pccs[1][i] = connectPCC(p, "pcc1"), connectPCC(p, "pcc2")
 	}
 	third := connectPeer(pces[1], "pce3")
-	lsp1, lsp2 := report(1, "lsp1", true, 60e6), report(1, "lsp2", true, 60e6)
+	lsp1 := report(1, "lsp1", true, 60e6)
+	lsp2 := report(1, "lsp2", true, 60e6)
 	pccs[0][0].Send(lsp1.Message(pcep.MsgReport))
 	lsp1 = applied(lsp1, expectUpdate(pccs[0][0], "[112 124]"))
 	waitForLSPs(t, pces[1], "pcc1 lsp1 down [pce1] pce1 pending")
@@ -97,7 +100,8 @@ func TestLoadBalanced(t *testing.T) {
 	expectRelayed(pcep.MsgUpdate)
 	for i, s := range []pcep.State{lsp1, lsp2} {
 		pccs[i][i].Send(s.Message(pcep.MsgReport))
-		s.LSP.Delegate, s.SRP = false, &pcep.SRP{Setup: pcep.SetupSRMPLS}
+		s.LSP.Delegate = false
+		s.SRP = &pcep.SRP{Setup: pcep.SetupSRMPLS}
 		pccs[i][1-i].Send(s.Message(pcep.MsgReport))
 	}
 	waitForLSPs(t, pces[0], "pcc1 lsp1 up [pcc1] self", "pcc2 lsp2 up [pcc2 pce2] pce2")
@@ -114,7 +118,8 @@ func TestLoadBalanced(t *testing.T) {
 func TestBackupHoldsStickyResourcesAndFinishesTheJob(t *testing.T) {
 	p := pcetest.Start(t, "lsps.backup = true")
 	p.Feed(square(0, 0))
-	primary, pcc := connectPeer(p, "pce1"), connectPCC(p, "r1")
+	primary := connectPeer(p, "pce1")
+	pcc := connectPCC(p, "r1")
 	pcc.Send(report(1, "early", true, 0).Message(pcep.MsgReport))
 	if s := pcc.AwaitState(pcep.MsgUpdate); s.LSP.Delegate {
 		t.Fatal("a backup kept the delegation")
@@ -141,7 +146,8 @@ func TestBackupHoldsStickyResourcesAndFinishesTheJob(t *testing.T) {
 
 func TestStickyResourcesExpire(t *testing.T) {
 	p := pcetest.Start(t, "lsps.sticky_time = '1s'")
-	peer, s := connectPeer(p, "pce1"), report(0, "new", true, 1e6, 112)
+	peer := connectPeer(p, "pce1")
+	s := report(0, "new", true, 1e6, 112)
 	peer.Send(relayed(s, 1, "r1").Message(pcep.MsgUpdate))
 	peer.Barrier()
 	if l := p.ShowLSPs(); len(l) == 1 && l[0].State != "pending" {
@@ -153,9 +159,11 @@ func TestStickyResourcesExpire(t *testing.T) {
 func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 	p := pcetest.Start(t, "")
 	p.Feed(square(0, 0))
-	peer, pcc := connectPeer(p, "pce2"), connectPCC(p, "r1")
+	peer := connectPeer(p, "pce2")
+	pcc := connectPCC(p, "r1")
 	pcc.Barrier()
-	name, done := command.LSPName{PCC: "r1", Name: "a"}, make(chan error)
+	name := command.LSPName{PCC: "r1", Name: "a"}
+	done := make(chan error)
 	go func() {
 		c := command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: name}, Endpoint: section.Node{Addr: pcetest.RouterID(4)}}
 		c.Segments = make([]section.Segment, 1)
@@ -172,7 +180,8 @@ func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 	pcc.Send(s.Message(pcep.MsgReport))
 	expectRelay(peer, pcep.MsgReport, "1 r1 00009000 1")
 	expectRelay(peer, pcep.MsgUpdate, "1 r1 00009000 0")
-	s.SRP, s.LSP.Remove = pcc.AwaitState(pcep.MsgInitiate).SRP, true
+	s.SRP = pcc.AwaitState(pcep.MsgInitiate).SRP
+	s.LSP.Remove = true
 	pcc.Send(s.Message(pcep.MsgReport))
 	if gone := expectRelay(peer, pcep.MsgReport, "1 r1 00009000 0"); !gone.LSP.Remove || <-done != nil {
 		t.Errorf("got %+v", gone.LSP)
@@ -182,7 +191,8 @@ func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 func TestMissingTLVsEndThePeerSession(t *testing.T) {
 	p := pcetest.Start(t, "")
 	for i, code := range []string{"06fd", "06fe"} {
-		peer, s := connectPeer(p, code), relayed(report(1, "a", true, 0), 1, "r1")
+		peer := connectPeer(p, code)
+		s := relayed(report(1, "a", true, 0), 1, "r1")
 		s.LSP.TLVs = s.LSP.TLVs[1-i:][:1]
 		s.SRP = nil
 		peer.Send(s.Message(pcep.MsgReport))

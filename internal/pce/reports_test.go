@@ -68,7 +68,8 @@ func TestDraftErrors(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			p := pcetest.Start(t, "[server]\n"+c.config)
 			pcc := p.Connect("r1", lsLocal)
-			if pcc.Say(c.say); c.want != "" {
+			pcc.Say(c.say)
+			if c.want != "" {
 				pcc.Expect(c.want)
 			}
 			if c.survives {
@@ -84,7 +85,8 @@ func TestDraftErrors(t *testing.T) {
 
 func TestObjectStaysUntilEveryPCCDropsIt(t *testing.T) {
 	p := pcetest.Start(t, "")
-	a, b := p.Connect("a", lsRemote), p.Connect("b", dialect.CapabilityTLV(pcep.TE, true))
+	a := p.Connect("a", lsRemote)
+	b := p.Connect("b", dialect.CapabilityTLV(pcep.TE, true))
 	a.Say(lsrpt(1, "03000001", 1, localNode+"fff70008 04020002 72310000 77770000") + lsrpt(1, "04000000", 0, ""))
 	b.Say("20fd0024 63100008 00000000 f9100018 03000001 00000009" + localNode)
 	a.Barrier()

@@ -39,7 +39,8 @@ const (
 // twoLinks joins r0 and r1 by a cheap, busy link and a dear, idle one.
 func twoLinks() *pcetest.Network {
 	var n pcetest.Network
-	busy, idle := pcetest.Attr(linkstate.TEMetric, 1)+pcetest.Load(1e9, 9e8), pcetest.Attr(linkstate.TEMetric, 5)+pcetest.Load(1e9, 25e7)
+	busy := pcetest.Attr(linkstate.TEMetric, 1) + pcetest.Load(1e9, 9e8)
+	idle := pcetest.Attr(linkstate.TEMetric, 5) + pcetest.Load(1e9, 25e7)
 	n.Link(0, 1, busy, busy)
 	n.Link(0, 1, idle, idle)
 	return &n
@@ -129,7 +130,8 @@ func TestSetMaySpanMessagesAndFailsAsAWhole(t *testing.T) {
 func TestOverloadPriorityAndCancellation(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2)) // One worker.
 	p := pcetest.Start(t, "[paths]\noverload_high = 3\noverload_low = 0")
-	pcc, resume := p.Feed(twoLinks()), p.PauseWorkers()
+	pcc := p.Feed(twoLinks())
+	resume := p.PauseWorkers()
 	next := func() uint32 { return pcep.RequestIDs(pcc.Await(pcep.MsgReply).Objects)[0] }
 	pcc.Say(message(3, rp(1), ends))
 	pcc.Barrier()
@@ -139,7 +141,8 @@ func TestOverloadPriorityAndCancellation(t *testing.T) {
 	pcc.Say(message(5, aboutRP(2), "0c100008 00000101"))
 	pcc.Barrier() // The session works while computation is stuck.
 	resume()
-	first, second := next(), next()
+	first := next()
+	second := next()
 	pcc.Expect(message(5, "0c100008 00000202"))
 	if got := []uint32{first, second, next()}; !slices.Equal(got, []uint32{1, 4, 3}) {
 		t.Errorf("replies came as %v", got)
@@ -178,9 +181,12 @@ func TestTopoHubDiameters(t *testing.T) {
 			n.Link(number(e.Source), number(e.Target), length, length)
 		}
 		pcc := pcetest.Start(t, "").Feed(&n)
-		km, hops := diameter(pcc, len(index), pcep.MetricTE)/100, diameter(pcc, len(index), pcep.MetricHops)
-		want, rounding := topo.Graph.Stats, map[bool]float64{true: 0.005 * hops}[strings.Contains(file, "Tata")]
-		if t.Logf("%s: %.2f km, %v hops", file, km, hops); math.Abs(km-want.Length) > rounding+1e-9 || hops != want.Hops {
+		km := diameter(pcc, len(index), pcep.MetricTE) / 100
+		hops := diameter(pcc, len(index), pcep.MetricHops)
+		want := topo.Graph.Stats
+		rounding := map[bool]float64{true: 0.005 * hops}[strings.Contains(file, "Tata")]
+		t.Logf("%s: %.2f km, %v hops", file, km, hops)
+		if math.Abs(km-want.Length) > rounding+1e-9 || hops != want.Hops {
 			t.Errorf("want %+v", want)
 		}
 	}

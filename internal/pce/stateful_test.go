@@ -73,7 +73,9 @@ func expectUpdate(peer *testenv.Peer, want string) pcep.State {
 
 // applied is the report that answers an update.
 func applied(s, update pcep.State) pcep.State {
-	s.SRP, s.ERO, s.LSP = update.SRP, update.ERO, new(*s.LSP)
+	s.SRP = update.SRP
+	s.ERO = update.ERO
+	s.LSP = new(*s.LSP)
 	s.LSP.Operation = pcep.Up
 	return s
 }
@@ -112,7 +114,8 @@ func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {
 	p := pcetest.Start(t, "server.stale_time = '0s'")
 	p.Feed(square(0, 0))
 	pcc := connectPCC(p, "r1")
-	a, b := report(1, "a", true, 60e6), report(2, "b", true, 60e6)
+	a := report(1, "a", true, 60e6)
+	b := report(2, "b", true, 60e6)
 	pcc.Send(a.Message(pcep.MsgReport))
 	// With NAIs, and the bandwidth of the report.
 	pcc.Expect("200b0054 21100014 00000000 00000001 001c0004 00000001 20100010 00001009 00110001 61000000" +
@@ -141,7 +144,8 @@ func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
 	load := func(byR2, byR3 linkstate.Bandwidth) {
 		feed.Send(inOneMessage(square(byR2, byR3)))
 	}
-	pcc, s := connectPCC(p, "r1"), report(1, "a", true, 0)
+	pcc := connectPCC(p, "r1")
+	s := report(1, "a", true, 0)
 	s.Utilizations = []pcep.Utilization{{Type: pcep.LBU, Percent: 70}}
 	pcc.Send(s.Message(pcep.MsgReport))
 	obey(pcc, s, "[112 124]")
@@ -220,7 +224,8 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	waitForLSPs(t, p)
 	s := applied(report(9, "a", true, 0), add())
 	s.LSP.Create = true
-	if pcc.Send(s.Message(pcep.MsgReport)); <-outcome != nil {
+	pcc.Send(s.Message(pcep.MsgReport))
+	if <-outcome != nil {
 		t.Fatal("the report did not end the command")
 	}
 	s.LSP.Delegate = false
@@ -244,13 +249,15 @@ func TestOneOfTwoLSPsLeavesAnOverbookedPath(t *testing.T) {
 }
 
 func TestPathsThatLookAlikeAreNotSentForEver(t *testing.T) {
-	p, n := pcetest.Start(t, ""), new(pcetest.Network)
+	p := pcetest.Start(t, "")
+	n := new(pcetest.Network)
 	for i, capacity := range []linkstate.Bandwidth{10e6, 100e6} {
 		attrs := pcetest.Load(capacity, 0).WithUints(linkstate.TEMetric, uint32(i+1)).WithAdjacencyLabel(114)
 		n.Link(1, 4, attrs, attrs)
 	}
 	p.Feed(n)
-	pcc, s := connectPCC(p, "r1"), report(1, "a", true, 60e6)
+	pcc := connectPCC(p, "r1")
+	s := report(1, "a", true, 60e6)
 	pcc.Send(s.Message(pcep.MsgReport))
 	obey(pcc, s, "[114]")
 	lab.Wait(t, "the reason", func() error { return lab.Expect(strings.Contains(p.ShowLSPs().Text(), "parallel"), "none") })

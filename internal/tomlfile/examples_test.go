@@ -34,7 +34,8 @@ func TestExamples(t *testing.T) {
 	for name, fresh := range map[string]func() tomlfile.Table{"config.toml.example": func() tomlfile.Table { return new(agentconfig.Agent) }, "pce.toml.example": func() tomlfile.Table { return new(pceconfig.Server) }} {
 		text := testenv.Read(t, filepath.Join(testenv.Root(), name))
 		for _, variant := range []string{text, commented.ReplaceAllString(text, "$1")} {
-			c, again := fresh(), fresh()
+			c := fresh()
+			again := fresh()
 			if err := tomlfile.Parse(name, []byte(variant), c); err != nil {
 				t.Fatal(err)
 			}

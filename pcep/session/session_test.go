@@ -35,7 +35,8 @@ func script(t *testing.T, config session.Config, wantErr string, steps ...string
 		ours, theirs := net.Pipe()
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
-		ended, start := make(chan error), time.Now()
+		ended := make(chan error)
+		start := time.Now()
 		go func() {
 			s, err := session.Open(ctx, ours, config)
 			if err == nil {
@@ -78,8 +79,10 @@ func script(t *testing.T, config session.Config, wantErr string, steps ...string
 
 func TestStateMachine(t *testing.T) {
 	usual := session.Config{Open: pcep.Open{Keepalive: 30, DeadTimer: 120}}
-	strict, silent := usual, session.Config{Open: pcep.Open{DeadTimer: 9}}
-	strict.MinKeepalive, strict.MaxKeepalive = 10, 60
+	strict := usual
+	silent := session.Config{Open: pcep.Open{DeadTimer: 9}}
+	strict.MinKeepalive = 10
+	strict.MaxKeepalive = 60
 	hello := "< " + open("1e78")
 	up := func(timers string, then ...string) []string {
 		return append([]string{hello, "> " + open(timers), "< " + keepalive, "> " + keepalive}, then...)

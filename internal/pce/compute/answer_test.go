@@ -164,7 +164,8 @@ func FuzzRequest(f *testing.F) {
 		b, _ := job(f, "--to 10.255.0.8 "+flags).Message().MarshalBinary()
 		f.Add(b)
 	}
-	n, limits := grid(3), policy(f)
+	n := grid(3)
+	limits := policy(f)
 	limits.WorkLimit = 100_000
 	f.Fuzz(func(t *testing.T, b []byte) {
 		m, _ := pcep.Parse(b)

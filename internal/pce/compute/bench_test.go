@@ -32,11 +32,13 @@ func BenchmarkKdl(b *testing.B) {
 			made.Link(from, to, attrs, attrs)
 		}
 	}
-	n, random := compute.NewNetwork(made.TED()), rand.New(rand.NewPCG(1, 1))
+	n := compute.NewNetwork(made.TED())
+	random := rand.New(rand.NewPCG(1, 1))
 	j := job(b, "--to 10.255.0.1 --minimize delay --bandwidth 1G --max-utilization 70 --exclude-any 0x1 --max-hops 100")
 	var ours, gonum time.Duration
 	for b.Loop() {
-		from, to := random.IntN(754), random.IntN(754)
+		from := random.IntN(754)
+		to := random.IntN(754)
 		j.List[0].Source, j.List[0].Destination = pcetest.RouterID(from), pcetest.RouterID(to)
 		start := time.Now()
 		a := n.Answer(b.Context(), j)

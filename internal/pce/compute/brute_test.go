@@ -50,7 +50,9 @@ func randomWorld(r *rand.Rand, nodes int) (w world, network *pcetest.Network) {
 		network.Node(n)
 	}
 	for range nodes + r.IntN(nodes+1) {
-		a, step, srlg := r.IntN(nodes), 1+r.IntN(nodes-1), uint32(r.IntN(12))
+		a := r.IntN(nodes)
+		step := 1 + r.IntN(nodes-1)
+		srlg := uint32(r.IntN(12))
 		for _, ends := range [][2]int{{a, (a + step) % nodes}, {(a + step) % nodes, a}} {
 			used := float64(r.IntN(6) * 8)
 			w = append(w, arc{
@@ -184,7 +186,8 @@ func (w world) paths(r *pcep.Request) (all [][]int) {
 }
 
 func (w world) compatible(all pcep.Requests, paths [][]int) bool {
-	demand, set := map[int]float64{}, all.Sets[0]
+	demand := map[int]float64{}
+	set := all.Sets[0]
 	for n, path := range paths {
 		r := &all.List[n]
 		for _, i := range path {
@@ -198,7 +201,8 @@ func (w world) compatible(all pcep.Requests, paths [][]int) bool {
 			}
 			for m, other := range paths[:n] {
 				mayShare := func(node int) bool {
-					id, o := pcetest.RouterID(node), &all.List[m]
+					id := pcetest.RouterID(node)
+					o := &all.List[m]
 					return (id == r.Source || id == r.Destination) && (id == o.Source || id == o.Destination)
 				}
 				if set.Link && slices.ContainsFunc(other, func(j int) bool {
@@ -252,7 +256,8 @@ func (w world) best(all pcep.Requests) (best [2]float64, found bool) {
 				choose(append(paths, path))
 			}
 		} else if s := w.score(all, paths); !found || s[0] > best[0] || s[0] == best[0] && s[1] < best[1] {
-			best, found = s, true
+			best = s
+			found = true
 		}
 	}
 	choose(nil)
@@ -269,12 +274,14 @@ func randomRequests(r *rand.Rand, w world, nodes int) (all pcep.Requests) {
 			Endpoints: pcep.Endpoints{Source: pcetest.RouterID(from), Destination: pcetest.RouterID((from + 1 + r.IntN(nodes-1)) % nodes)},
 		}
 		if id > 0 {
-			if request.Objective = all.List[0].Objective; r.IntN(3) > 0 {
+			request.Objective = all.List[0].Objective
+			if r.IntN(3) > 0 {
 				request = all.List[0]
 			}
 		}
 		request.ID = id + 1
-		all.List, set.Requests = append(all.List, request), append(set.Requests, request.ID)
+		all.List = append(all.List, request)
+		set.Requests = append(set.Requests, request.ID)
 	}
 	all.Sets = []pcep.SVEC{set}
 	return all
@@ -297,7 +304,8 @@ func (w world) check(all pcep.Requests, a compute.Answer) (score [2]float64, err
 			far := h.Prefix.Addr().As4()
 			path = append(path, 2*int(far[2])+1-int(far[3]))
 		}
-		r, cost := &all.List[n], reply.Paths[0].Metrics[0]
+		r := &all.List[n]
+		cost := reply.Paths[0].Metrics[0]
 		if !slices.ContainsFunc(w.paths(r), func(valid []int) bool { return slices.Equal(valid, path) }) ||
 			cost.Type != r.Metrics[0].Type || math.Abs(float64(cost.Value)-w.total(cost.Type, path, 0)) > 1e-4 {
 			return score, fmt.Errorf("path %v with %+v is not valid", path, cost)
@@ -311,7 +319,8 @@ func (w world) check(all pcep.Requests, a compute.Answer) (score [2]float64, err
 }
 
 func TestAnswersMatchBruteForce(t *testing.T) {
-	solved, limits := map[int]int{}, policy(t)
+	solved := map[int]int{}
+	limits := policy(t)
 	for seed := range uint64(400) {
 		r := rand.New(rand.NewPCG(seed, 5))
 		nodes := 3 + r.IntN(5)
@@ -333,7 +342,8 @@ func TestAnswersMatchBruteForce(t *testing.T) {
 			solved[len(all.List)]++
 		}
 	}
-	if t.Log("sets solved, by size:", solved); solved[1] < 1000 || solved[2] < 1000 || solved[3] < 100 {
+	t.Log("sets solved, by size:", solved)
+	if solved[1] < 1000 || solved[2] < 1000 || solved[3] < 100 {
 		t.Error("too few requests had a path for the test to mean much")
 	}
 }

@@ -60,7 +60,8 @@ func TestSegmentsTakeThePathExactly(t *testing.T) {
 		"no node SID across equal costs": {[][5]int{{1, 2, 1, 1, 0}, {2, 4, 1, 1, 0}, {1, 3, 1, 5, 0}, {3, 4, 1, 5, 0}}, 1, 4, "[1002 2004]"},
 		"a link that no SID forces":      {[][5]int{{1, 2, 1, 9, 0}, {2, 4, 1, 9, 0}, {1, 4, 9, 1, 0}}, 1, 4, "[1004]"},
 	} {
-		n, policy := isis(c.links...), compute.Policy{WorkLimit: 1e6}
+		n := isis(c.links...)
+		policy := compute.Policy{WorkLimit: 1e6}
 		r := pcep.Request{RP: pcep.RP{TLVs: pcep.TLVs{c.setup.TLV()}}, Endpoints: pcep.Endpoints{Source: pcetest.RouterID(1), Destination: pcetest.RouterID(4)}}
 		a := n.Answer(t.Context(), &compute.Job{Requests: pcep.Requests{List: []pcep.Request{r}}, Policy: &policy, Head: pcep.Stateful{MSD: c.msd, MSDv6: c.msd}})
 		var got string

@@ -107,7 +107,8 @@ func TestSplitsMatchBruteForce(t *testing.T) {
 			}
 		}
 	}
-	if t.Logf("%d splits found, %d missed", split, missed); split < 300 || missed > 0 {
+	t.Logf("%d splits found, %d missed", split, missed)
+	if split < 300 || missed > 0 {
 		t.Fail()
 	}
 }

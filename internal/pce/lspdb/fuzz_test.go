@@ -27,7 +27,8 @@ func FuzzReceive(f *testing.F) {
 		attrs := pcetest.Load(1e9, 0).WithAdjacencyLabel(uint32(100 + i))
 		made.Link(i+1, (i+1)%3+1, attrs, attrs)
 	}
-	topology, d := made.TED(), pcep.DefaultDialect()
+	topology := made.TED()
+	d := pcep.DefaultDialect()
 	s := pcep.State{
 		SRP: &pcep.SRP{Setup: 1}, ERO: testenv.Labels(100), Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 1e6}, Utilizations: []pcep.Utilization{{Type: 1, Percent: 50}}},
 		LSP: &pcep.LSP{ID: 1, Name: "a", Delegate: true, Source: pcetest.RouterID(1), Endpoint: pcetest.RouterID(2)},
@@ -43,7 +44,8 @@ func FuzzReceive(f *testing.F) {
 				t.Fatalf("our %v is bad: %v %v %+v", m.Type, tooLong, err, states)
 			}
 		}}
-		pcc, peer := db.OpenPCC(negotiated), db.OpenPeer(negotiated)
+		pcc := db.OpenPCC(negotiated)
+		peer := db.OpenPeer(negotiated)
 		for range 2 {
 			for m := range testenv.Messages(fromPeer) {
 				_ = peer.Receive(m)
@@ -55,7 +57,8 @@ func FuzzReceive(f *testing.F) {
 			_ = present.LSPs(db).Text()
 		}
 		pcc.Close(0)
-		if peer.Close(0); !db.Empty() {
+		peer.Close(0)
+		if !db.Empty() {
 			t.Fatalf("left: %+v", present.LSPs(db))
 		}
 	})

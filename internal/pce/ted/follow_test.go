@@ -58,7 +58,8 @@ func TestAKeptExportEqualsANewOne(t *testing.T) {
 				}
 			}
 			time.Sleep(time.Hour)
-			if got.take(kept); len(got)+len(kept.links) > 0 {
+			got.take(kept)
+			if len(got)+len(kept.links) > 0 {
 				t.Errorf("seed %d leaves %d objects and the links of %d nodes", seed, len(got), len(kept.links))
 			}
 		})

@@ -64,7 +64,8 @@ func outline(t *Topology) string {
 }
 
 func TestHalvesAreJoined(t *testing.T) {
-	a, b := node("1.0.0.1"), node("1.0.0.2")
+	a := node("1.0.0.1")
+	b := node("1.0.0.2")
 	for name, c := range map[string]struct {
 		reports []Report
 		want    string

@@ -59,7 +59,8 @@ func BenchmarkResync(b *testing.B) {
 	const n, rounds = 100_000, 41
 	l := newLab(b)
 	h := l.Router("r1", "192.0.2.1/32")
-	listener, buffer := listenIn(h, "127.0.0.1:4189"), make([]byte, 1<<16)
+	listener := listenIn(h, "127.0.0.1:4189")
+	buffer := make([]byte, 1<<16)
 	agent := h.Agent("interfaces.exclude = ['mgmt0']\n"+passiveNeighbor, "--pce", "127.0.0.1")
 	feed(h).Send(bgptest.Network(n), bgptest.Withdraw())
 	waitForBGP(agent, func(v command.BGPNeighbor) bool { return v.Nodes+v.Links+v.Prefixes == n })
@@ -126,7 +127,9 @@ type stamp struct {
 
 // stampingPCE is the session machine and TED of pce, in this process so that a clock can be read.
 func stampingPCE(l *lab.Lab) <-chan stamp {
-	listener, stamps, d := listenIn(l.Core, lab.CoreAddr+":4189"), make(chan stamp, 1<<16), pcep.DefaultDialect()
+	listener := listenIn(l.Core, lab.CoreAddr+":4189")
+	stamps := make(chan stamp, 1<<16)
+	d := pcep.DefaultDialect()
 	ctx, cancel := context.WithCancel(context.Background())
 	l.Cleanup(cancel)
 	go func() {
@@ -164,7 +167,8 @@ func await(l *lab.Lab, stamps <-chan stamp, ok func(stamp) bool) stamp {
 func BenchmarkLinkDown(b *testing.B) {
 	const n, rounds = 500, 101
 	l := newLab(b)
-	h, far := l.Router("r1", "192.0.2.1/32"), l.Host("far")
+	h := l.Router("r1", "192.0.2.1/32")
+	far := l.Host("far")
 	for i := range n {
 		wire(h, fmt.Sprint("e", i), fmt.Sprintf("10.%d.%d.0/31", i>>8, i&0xff), far, fmt.Sprint("e", i), "")
 	}
@@ -180,7 +184,8 @@ func BenchmarkLinkDown(b *testing.B) {
 	var heard []time.Duration
 	later := medianMS(rounds, func(i int) time.Duration {
 		time.Sleep(20 * time.Millisecond) // Each event finds the programs at rest.
-		link, event := h.Link(fmt.Sprint("e", i)), make(chan time.Time, 1)
+		link := h.Link(fmt.Sprint("e", i))
+		event := make(chan time.Time, 1)
 		go func() {
 			for messages, _, err := bare.Receive(); err == nil; messages, _, err = bare.Receive() {
 				if info := nl.DeserializeIfInfomsg(messages[0].Data); int(info.Index) == link.Attrs().Index && info.Flags&unix.IFF_UP == 0 {
@@ -203,7 +208,8 @@ func BenchmarkLinkDown(b *testing.B) {
 func BenchmarkOneChange(b *testing.B) {
 	among := func(n int) float64 {
 		l := newLab(b)
-		h, stamps := l.Router("r1", "192.0.2.1/32"), stampingPCE(l)
+		h := l.Router("r1", "192.0.2.1/32")
+		stamps := stampingPCE(l)
 		agent := startAgent(h, passiveNeighbor)
 		defer agent.Stop(syscall.SIGKILL)
 		await(l, stamps, func(s stamp) bool { return s.Synced })
@@ -214,7 +220,8 @@ func BenchmarkOneChange(b *testing.B) {
 		})
 		return medianMS(501, func(i int) time.Duration {
 			time.Sleep(2 * time.Millisecond)
-			update, start := bgptest.Announce(bgptest.TLV(1026, fmt.Append(nil, "renamed-", i)), bgptest.Node(uint32(i*7919%(n/10)))), time.Now()
+			update := bgptest.Announce(bgptest.TLV(1026, fmt.Append(nil, "renamed-", i)), bgptest.Node(uint32(i*7919%(n/10))))
+			start := time.Now()
 			router.Send(update)
 			last = await(l, stamps, func(s stamp) bool { return s.Reports > last.Reports })
 			return last.at.Sub(start)
@@ -284,7 +291,8 @@ func BenchmarkManyPCCs(b *testing.B) {
 		defer pce.Stop(syscall.SIGKILL)
 		var scripts [][]byte
 		for i := range n {
-			network, all := new(pcetest.Network), pcep.Message{Type: d.LSMessage}
+			network := new(pcetest.Network)
+			all := pcep.Message{Type: d.LSMessage}
 			for j := range links {
 				network.Link(i, (i+j+1)%n, pcetest.Load(1e9, 0), pcetest.Load(1e9, 0))
 			}
@@ -298,7 +306,8 @@ func BenchmarkManyPCCs(b *testing.B) {
 			scripts = append(scripts, slices.Concat(open, testenv.Hex(testenv.Keepalive), reports, testenv.Hex("20630004")))
 		}
 		var pccs sync.WaitGroup
-		before, start := usageOf(pce).cpu, time.Now()
+		before := usageOf(pce).cpu
+		start := time.Now()
 		for _, script := range scripts {
 			conn := dialIn(l.Core, "127.0.0.1:4189")
 			pccs.Go(func() {
@@ -332,7 +341,9 @@ func BenchmarkManyPCCs(b *testing.B) {
 
 func BenchmarkFailover(b *testing.B) {
 	l := newLab(b)
-	primary, backup, h := startPCE(l, ""), l.Core.PCE("", "--listen", ":4190"), l.Router("r1", "192.0.2.1/32")
+	primary := startPCE(l, "")
+	backup := l.Core.PCE("", "--listen", ":4190")
+	h := l.Router("r1", "192.0.2.1/32")
 	h.Agent(agentConfig(h, "") + "stateful = true\n[[pce]]\naddress = '" + lab.CoreAddr + ":4190'\nstateful = true\nprecedence = 20\n" + gold)
 	owns := func(p *lab.Process) func() bool {
 		return func() bool {

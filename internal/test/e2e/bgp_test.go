@@ -72,7 +72,8 @@ func TestGoBGPPeersInBothDirections(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			l := newLab(t)
-			r1, rr := l.Router("r1", "192.0.2.1/32"), l.Host("rr")
+			r1 := l.Router("r1", "192.0.2.1/32")
+			rr := l.Host("rr")
 			wire(r1, "eth1", "10.0.0.0/31 2001:db8::/127", rr, "eth1", "10.0.0.1/31 2001:db8::1/127")
 			gobgpd := startGoBGP(t, rr, c.ours, c.key, !c.agentListens)
 			agent := startAgent(r1, fmt.Sprintf("[bgp]\nasn = 65000\nlisten = %q\n[[bgp.neighbor]]\naddress = %q\npassive = %t\nmd5_key_file = %q",

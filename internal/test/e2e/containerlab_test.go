@@ -51,7 +51,9 @@ func deploy(t *testing.T, l *lab.Lab, file string) map[string]*lab.Process {
 		}
 	}
 	l.Must(yaml.Unmarshal([]byte(testenv.Read(t, file)), &clab))
-	hosts, programs, nodes := map[string]*lab.Host{}, map[string]*lab.Process{}, clab.Topology.Nodes
+	hosts := map[string]*lab.Host{}
+	programs := map[string]*lab.Process{}
+	nodes := clab.Topology.Nodes
 	for _, name := range slices.Sorted(maps.Keys(nodes)) {
 		n := nodes[name]
 		h := hosts[strings.TrimPrefix(n.Beside, "container:")]
@@ -71,7 +73,8 @@ func deploy(t *testing.T, l *lab.Lab, file string) map[string]*lab.Process {
 		}
 	}
 	for _, link := range clab.Topology.Links {
-		a, b := strings.Split(link.Endpoints[0], ":"), strings.Split(link.Endpoints[1], ":")
+		a := strings.Split(link.Endpoints[0], ":")
+		b := strings.Split(link.Endpoints[1], ":")
 		wire(hosts[a[0]], "clab-1f3a", "", hosts[b[0]], "clab-9c2e", "")
 		hosts[a[0]].Rename("clab-1f3a", a[1])
 		hosts[b[0]].Rename("clab-9c2e", b[1])
@@ -95,7 +98,8 @@ func TestSRLabInNamespaces(t *testing.T) {
 	for name, far := range map[string]string{"to-r4": "r4", "to-r1": "r1"} {
 		waitForLSP(p["pce2"], name, func(l view.LSP) bool { return upBy(far)(l) && l.DelegatedTo == "pce1" })
 	}
-	r1, r4 := p["r1-agent"].Host, p["r4-agent"].Host
+	r1 := p["r1-agent"].Host
+	r4 := p["r4-agent"].Host
 	listenIn(r4, "192.0.2.4:80")
 	lab.Wait(t, "a connection over both LSPs", func() error {
 		return r1.Try(func() error {
@@ -113,7 +117,8 @@ func TestBGPLabInNamespaces(t *testing.T) {
 	l := newLab(t)
 	p := deploy(t, l, testenv.Root()+"/deploy/containerlab/bgp-ls/ls.clab.yml")
 	conn, err := listenIn(p["r1-agent"].Host, "127.0.0.1:179").Accept()
-	if l.Must(err); !strings.HasPrefix(conn.RemoteAddr().String(), "127.0.0.2:") {
+	l.Must(err)
+	if !strings.HasPrefix(conn.RemoteAddr().String(), "127.0.0.2:") {
 		t.Errorf("the agent came from %v", conn.RemoteAddr())
 	}
 	router := bgptest.NewRouter(t, conn, nil).Handshake(bgptest.Open{ID: 0xc0000201})

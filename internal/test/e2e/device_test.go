@@ -13,7 +13,8 @@ import (
 // The routes lead to the PCE by the first wire, and it listens only on the second.
 func TestSessionsKeepToTheirDevice(t *testing.T) {
 	l := newLab(t)
-	r1, far := l.Router("r1", "192.0.2.1/32"), l.Host("far")
+	r1 := l.Router("r1", "192.0.2.1/32")
+	far := l.Host("far")
 	wire(r1, "data", "10.0.0.1/25", far, "data", "10.0.0.3/25")
 	wire(r1, "oob", "10.0.0.129/24", far, "oob", "10.0.0.2/24")
 

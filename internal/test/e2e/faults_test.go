@@ -103,7 +103,8 @@ func (r *relay) pass(to io.Writer, from io.Reader) (int64, error) {
 		}
 		n, err := from.Read(buffer[:size])
 		r.reading.RLock()
-		if r.reading.RUnlock(); err == nil {
+		r.reading.RUnlock()
+		if err == nil {
 			_, err = to.Write(buffer[:n])
 		}
 		if err != nil {
@@ -119,7 +120,8 @@ func pick[T any](c *campaign, list []T) T { return list[c.random.IntN(len(list))
 var kinds = map[string]func(c *campaign) (end func()){
 	"SIGKILL": func(c *campaign) func() {
 		p := pick(c, slices.DeleteFunc(slices.Clone(c.programs), func(p *lab.Process) bool { return slices.Contains(c.spared, p) }))
-		if p.Stop(syscall.SIGKILL); p == c.programs[0] {
+		p.Stop(syscall.SIGKILL)
+		if p == c.programs[0] {
 			c.dropBGP()
 		}
 		return func() { p.Start() }
@@ -195,8 +197,10 @@ func announcement(node uint32, name string) []byte {
 func (c *campaign) churnBGP(changes int) {
 	var updates []byte
 	for range changes {
-		node, name := c.random.Uint32N(200), fmt.Sprint("bgp-", c.random.Uint32())
-		if c.announced[node] = name; c.random.IntN(3) == 0 {
+		node := c.random.Uint32N(200)
+		name := fmt.Sprint("bgp-", c.random.Uint32())
+		c.announced[node] = name
+		if c.random.IntN(3) == 0 {
 			delete(c.announced, node)
 		}
 		updates = append(updates, announcement(node, c.announced[node])...)
@@ -227,20 +231,23 @@ func TestFaultCampaign(t *testing.T) {
 	labs := map[bool]int{false: 1, true: 4}[*faults > 0]
 	for number := range labs {
 		t.Run(fmt.Sprint("lab", number), func(t *testing.T) {
-			c, names := newCampaign(newLab(t), number), slices.Sorted(maps.Keys(kinds))
+			c := newCampaign(newLab(t), number)
+			names := slices.Sorted(maps.Keys(kinds))
 			c.churnBGP(200)
 			c.connectBGP()
 			c.watchForHarm()
 			c.verify("the start")
 			var deck []string
-			done, total := map[string]int{}, max(len(names), (*faults+labs-1)/labs)
+			done := map[string]int{}
+			total := max(len(names), (*faults+labs-1)/labs)
 			for count, round := 0, 1; count < total; round++ {
 				if len(deck) == 0 { // Drawing from a deck gives every kind its turn, and no round one kind twice.
 					deck = slices.Clone(names)
 					c.random.Shuffle(len(deck), func(i, j int) { deck[i], deck[j] = deck[j], deck[i] })
 				}
 				hand := deck[:min(len(deck), 1+c.random.IntN(4))]
-				deck, count = deck[len(hand):], count+len(hand)
+				deck = deck[len(hand):]
+				count = count + len(hand)
 				var ends []func()
 				for _, name := range hand {
 					ends = append(ends, kinds[name](c))

@@ -38,7 +38,8 @@ func TestLifeOfALink(t *testing.T) {
 }
 
 func lifeOfALink(l *lab.Lab, form string) {
-	r1, r2 := l.Router("r1", "192.0.2.1/32", "2001:db8::1/128"), l.Router("r2", "192.0.2.2/32")
+	r1 := l.Router("r1", "192.0.2.1/32", "2001:db8::1/128")
+	r2 := l.Router("r2", "192.0.2.2/32")
 	wire(r1, "eth1", "10.0.0.0/31 2001:db8:1::/127", r2, "eth1", "10.0.0.1/31 2001:db8:1::1/127")
 	pce := startPCE(l, "")
 	agent := r1.Agent(agentConfig(r1, "") + "report = '" + form + "'")
@@ -92,8 +93,10 @@ func lifeOfALink(l *lab.Lab, form string) {
 
 func TestTwoPCEsSeeTheSameIDs(t *testing.T) {
 	l := newLab(t)
-	r1, r2 := l.Router("r1", "192.0.2.1/32"), l.Host("r2")
-	east, west := startPCE(l, ""), r1.PCE("", "--listen", "[::1]:4190")
+	r1 := l.Router("r1", "192.0.2.1/32")
+	r2 := l.Host("r2")
+	east := startPCE(l, "")
+	west := r1.PCE("", "--listen", "[::1]:4190")
 	agent := r1.Agent(agentConfig(r1, "") + "[[pce]]\naddress = '[::1]:4190'\nsource_port = 4189")
 	waitForSession(west, "the sync", func(s view.Session) bool { return synced(s) && s.Address == "[::1]:4189" })
 	wire(r1, "late", "10.0.0.1/30", r2, "eth1", "")
@@ -105,7 +108,8 @@ func TestTwoPCEsSeeTheSameIDs(t *testing.T) {
 
 func TestPortLeavingABridgeIsStillALink(t *testing.T) {
 	l := newLab(t)
-	r1, pce := l.Router("r1", "192.0.2.1/32"), startPCE(l, "")
+	r1 := l.Router("r1", "192.0.2.1/32")
+	pce := startPCE(l, "")
 	wire(r1, "eth1", "10.0.0.0/31", l.Host("r2"), "eth1", "")
 	r1.Add(&netlink.Bridge{LinkAttrs: lab.Attrs("br0")}, "10.0.1.0/31")
 	r1.Enslave("eth1", "br0")
@@ -118,7 +122,9 @@ func TestPortLeavingABridgeIsStillALink(t *testing.T) {
 // The stopped agent's netlink socket overflows, and it must notice.
 func TestThousandInterfacesWhileStopped(t *testing.T) {
 	l := newLab(t)
-	r1, far, pce := l.Router("r1", "192.0.2.1/32"), l.Host("far"), startPCE(l, "")
+	r1 := l.Router("r1", "192.0.2.1/32")
+	far := l.Host("far")
+	pce := startPCE(l, "")
 	for _, h := range []*lab.Host{r1, far} {
 		h.Sysctl("net/ipv6/conf/default/disable_ipv6", "1")
 	}
@@ -127,9 +133,11 @@ func TestThousandInterfacesWhileStopped(t *testing.T) {
 	waitFor(pce, links, "r1:old>10.200.0.1")
 	agent.Signal(syscall.SIGSTOP)
 	l.Must(r1.Netlink.LinkDel(r1.Link("old")))
-	wantLinks, wantPrefixes := []string{}, []string{"r1:192.0.2.1/32"}
+	wantLinks := []string{}
+	wantPrefixes := []string{"r1:192.0.2.1/32"}
 	for i := range 1000 {
-		name, subnet := fmt.Sprint("v", i), fmt.Sprintf("10.%d.%d.", i/250, i%250)
+		name := fmt.Sprint("v", i)
+		subnet := fmt.Sprintf("10.%d.%d.", i/250, i%250)
 		wire(r1, name, subnet+"0/31", far, name, "")
 		local := 0
 		switch i % 10 {
@@ -155,7 +163,8 @@ func TestThousandInterfacesWhileStopped(t *testing.T) {
 func TestNoConfigAndDefaultSockets(t *testing.T) {
 	l := newLab(t)
 	h := l.Host("alone")
-	pce, agent := h.Command(l.Bin+"/pce").Start(), h.Command(l.Bin+"/pcc-agent", "--pce", "127.0.0.1").Start()
+	pce := h.Command(l.Bin + "/pce").Start()
+	agent := h.Command(l.Bin+"/pcc-agent", "--pce", "127.0.0.1").Start()
 	agent.WaitLog("waiting for an address")
 	h.AddAddrs("lo", "192.0.2.9/32")
 	agent.WaitLog("link state synchronized")
@@ -172,7 +181,8 @@ func TestNoConfigAndDefaultSockets(t *testing.T) {
 
 func TestExitStatus(t *testing.T) {
 	l := newLab(t)
-	pce, agent := startPCE(l, ""), l.Core.Daemon("pcc-agent", "")
+	pce := startPCE(l, "")
+	agent := l.Core.Daemon("pcc-agent", "")
 	bad := l.File("bad.toml", "[node]\nlabel = 'r1'")
 	mustSay(agent, "check --config "+bad, 2, bad+":2: node.label: unknown key")
 	mustSay(agent, "--config "+bad, 2, "allowed here")

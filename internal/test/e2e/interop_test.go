@@ -76,7 +76,8 @@ func hasBindingSID(sid string) func(view.LSP) bool {
 // A made-up topology stands in for the IGP that FRR would run.
 func TestFRRAsAStatefulPCC(t *testing.T) {
 	l := newLab(t)
-	pce, frr := startPCE(l, ""), l.Router("frr", "192.0.2.1/32")
+	pce := startPCE(l, "")
+	frr := l.Router("frr", "192.0.2.1/32")
 	n := new(pcetest.Network)
 	n.Link(1, 2, linkstate.TLVs("").WithAdjacencyLabel(15012), linkstate.TLVs("").WithAdjacencyLabel(15021))
 	head := linkstate.Identity{Kind: linkstate.PrefixV4, Protocol: linkstate.Direct, Local: n.Node(1)}

@@ -31,7 +31,8 @@ func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 		p.Args = capped(p.Args...)
 		return p.Start()
 	}
-	pce, d := start(l.Core.Daemon("pce", "server.max_objects = 50000\nlsps.max_per_pcc = 10000")), pcep.DefaultDialect()
+	pce := start(l.Core.Daemon("pce", "server.max_objects = 50000\nlsps.max_per_pcc = 10000"))
+	d := pcep.DefaultDialect()
 	floods := map[string]func(i uint32) pcep.Message{
 		"more than max_objects": func(i uint32) pcep.Message {
 			key := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: pcetest.Attr(linkstate.RouterID, i)}.Key()

@@ -136,7 +136,8 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 		return
 	}
 	l := newLab(t)
-	pce, d := startPCE(l, "lsps.hold = '3s'"), newDiamond(l, gold)
+	pce := startPCE(l, "lsps.hold = '3s'")
+	d := newDiamond(l, gold)
 	expect := func(by string) {
 		t.Helper()
 		waitForLSP(pce, "gold", upBy(by))
@@ -159,7 +160,8 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 	d.expectPackets("198.51.100.1", "r2")
 	d.agents[0].Start().WaitLog("found routes from an earlier run")
 	waitForSession(d.agents[0], "the sync", synced)
-	if waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "up" && l.Stale == nil }); deleted.Load() != 0 {
+	waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "up" && l.Stale == nil })
+	if deleted.Load() != 0 {
 		t.Error("a route was deleted across the restart")
 	}
 
@@ -181,7 +183,8 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 // watchDeletions counts the IP routes of ours that the kernel deletes from now on.
 func watchDeletions(h *lab.Host) *atomic.Int64 {
 	var count atomic.Int64
-	updates, done := make(chan netlink.RouteUpdate), make(chan struct{})
+	updates := make(chan netlink.RouteUpdate)
+	done := make(chan struct{})
 	h.Do(func() error { return netlink.RouteSubscribe(updates, done) })
 	h.Cleanup(func() { close(done) })
 	go func() {
@@ -199,7 +202,8 @@ func TestPacketsFollowAnInitiatedSRv6Path(t *testing.T) {
 		return
 	}
 	l := newLab(t)
-	pce, d := startPCE(l, ""), newDiamond(l, "")
+	pce := startPCE(l, "")
+	d := newDiamond(l, "")
 	d.r[0].AddAddrs("r3", "2001:db8:13::/127")
 	d.r[2].AddAddrs("r1", "2001:db8:13::1/127")
 	route := func(h *lab.Host, to, link, via string, encap netlink.Encap) {
@@ -208,8 +212,10 @@ func TestPacketsFollowAnInitiatedSRv6Path(t *testing.T) {
 	}
 	endX := &netlink.SEG6LocalEncap{Action: nl.SEG6_LOCAL_ACTION_END_X, In6Addr: net.ParseIP("2001:db8:34::1")}
 	endDT6 := &netlink.SEG6LocalEncap{Action: nl.SEG6_LOCAL_ACTION_END_DT6, Table: unix.RT_TABLE_LOCAL}
-	endX.Flags[nl.SEG6_LOCAL_ACTION], endX.Flags[nl.SEG6_LOCAL_NH6] = true, true
-	endDT6.Flags[nl.SEG6_LOCAL_ACTION], endDT6.Flags[nl.SEG6_LOCAL_TABLE] = true, true
+	endX.Flags[nl.SEG6_LOCAL_ACTION] = true
+	endX.Flags[nl.SEG6_LOCAL_NH6] = true
+	endDT6.Flags[nl.SEG6_LOCAL_ACTION] = true
+	endDT6.Flags[nl.SEG6_LOCAL_TABLE] = true
 	route(d.r[2], "fc00:3::4/128", "r1", "", endX)
 	route(d.r[3], "fc00:4::6/128", "r3", "", endDT6)
 	waitForSession(pce, "r1", func(s view.Session) bool { return s.Name == "192.0.2.1" && synced(s) })
@@ -255,7 +261,8 @@ func TestPrimaryDiesBetweenUpdateAndReport(t *testing.T) {
 
 	d.agents[0].Signal(syscall.SIGCONT)
 	waitForLSP(backup, "gold", func(l view.LSP) bool { return l.State == "up" && l.DelegatedTo == "self" && l.Bandwidth == 700e3 })
-	if d.expectPackets("198.51.100.1", "r3"); deleted.Load() != 0 {
+	d.expectPackets("198.51.100.1", "r3")
+	if deleted.Load() != 0 {
 		t.Error("the route was absent for a time")
 	}
 }
@@ -263,12 +270,14 @@ func TestPrimaryDiesBetweenUpdateAndReport(t *testing.T) {
 // This kernel may or may not have MPLS. Either way the LSP says what is true.
 func TestAnLSPIsUpOnlyWithItsRoute(t *testing.T) {
 	l := newLab(t)
-	r, pce := routers(l, 2), startPCE(l, "")
+	r := routers(l, 2)
+	pce := startPCE(l, "")
 	wire(r[0], "a", "10.0.1.0/31", r[1], "a", "10.0.1.1/31")
 	agent := r[0].Agent(agentConfig(r[0], "") + "stateful = true\n[[lsp]]\nname = 'x'\nendpoint = '192.0.2.2'\nsegments = [16002]\nnext_hop = '10.0.1.1'")
 	lsp := waitForLSP(pce, "x", func(view.LSP) bool { return true })
 	routes, err := r[0].Netlink.RouteListFiltered(unix.AF_INET, &netlink.Route{Protocol: 204}, netlink.RT_FILTER_PROTOCOL)
-	if l.Must(err); (lsp.State == "up") != (len(routes) == 1) {
+	l.Must(err)
+	if (lsp.State == "up") != (len(routes) == 1) {
 		t.Fatalf("%+v with the routes %v", lsp, routes)
 	}
 	if lsp.State != "up" {

@@ -38,7 +38,8 @@ func run(m *testing.M) int {
 		}
 	}
 	status, err := lab.Enter()
-	if noNamespaces = err; err != nil {
+	noNamespaces = err
+	if err != nil {
 		return m.Run()
 	}
 	return status

@@ -104,7 +104,8 @@ func (b browser) clickLink(half string) {
 		const at = half.getPointAtLength(half.getTotalLength() / 2).matrixTransform(half.getScreenCTM());
 		[at.x, at.y]
 	}`))
-	if err = errors.Join(err, chromedp.Do(b.ctx, chromedp.MouseClickXY(at[0], at[1]))); err != nil {
+	err = errors.Join(err, chromedp.Do(b.ctx, chromedp.MouseClickXY(at[0], at[1])))
+	if err != nil {
 		b.Fatal(err)
 	}
 }
@@ -120,7 +121,8 @@ func (b browser) save(name string) {
 		return
 	}
 	picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
-	if err = errors.Join(err, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o644)); err != nil {
+	err = errors.Join(err, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o644))
+	if err != nil {
 		b.Fatal(err)
 	}
 }
@@ -136,10 +138,12 @@ const (
 
 func TestTheMapShowsACut(t *testing.T) {
 	l := newLab(t)
-	pce, r := startPCE(l, "web.listen = '127.0.0.1'"), routers(l, 8)
+	pce := startPCE(l, "web.listen = '127.0.0.1'")
+	r := routers(l, 8)
 	var lines []string
 	for _, ends := range [][2]int{{1, 2}, {1, 3}, {2, 3}, {2, 4}, {3, 5}, {4, 5}, {4, 6}, {5, 7}, {6, 7}, {6, 8}, {7, 8}} {
-		a, b := ends[0], ends[1]
+		a := ends[0]
+		b := ends[1]
 		wire(r[a-1], fmt.Sprint("to-r", b), fmt.Sprintf("10.0.%d%d.0/31", a, b), r[b-1], fmt.Sprint("to-r", a), fmt.Sprintf("10.0.%d%d.1/31", a, b))
 		lines = append(lines, fmt.Sprintf("r%d:to-r%d=r%[2]d r%[2]d:to-r%[1]d=r%[1]d", a, b))
 	}

@@ -36,7 +36,8 @@ func hub(l *lab.Lab, ends ...lab.End) {
 
 func TestLLDPGivesTheExactGraph(t *testing.T) {
 	l := newLab(t)
-	r, pce := routers(l, 3), startPCE(l, "server.stale_time = '0s'")
+	r := routers(l, 3)
+	pce := startPCE(l, "server.stale_time = '0s'")
 	wire(r[0], "lan", "10.0.0.1/24", r[1], "lan", "10.0.0.2/24")
 	wire(r[0], "local1", "", r[1], "local1", "")
 	wire(r[0], "local2", "", r[1], "local2", "")
@@ -80,7 +81,8 @@ func TestLLDPGivesTheExactGraph(t *testing.T) {
 func TestLLDPD(t *testing.T) {
 	needRoot(t)
 	l := newLab(t)
-	r, pce := routers(l, 2), startPCE(l, "")
+	r := routers(l, 2)
+	pce := startPCE(l, "")
 	wire(r[0], "eth1", "10.0.0.1/24", r[1], "eth1", "10.0.0.2/24")
 	socket := l.Bin + "/lldpd.sock" // lldpd drops root, so the folder must be open to it.
 	r[1].Command(testenv.Program(t, "lldpd"), "-d", "-u", socket, "-p", l.Dir+"/pid", "-I", "eth1", "-m", "10.0.0.2",
@@ -98,7 +100,8 @@ func TestLLDPD(t *testing.T) {
 
 func TestWithoutCapNetRaw(t *testing.T) {
 	l := newLab(t)
-	r, pce := routers(l, 2), startPCE(l, "")
+	r := routers(l, 2)
+	pce := startPCE(l, "")
 	wire(r[0], "eth1", "10.0.0.0/31", r[1], "eth1", "10.0.0.1/31")
 	agent := r[0].Daemon("pcc-agent", agentConfig(r[0], sendLLDP))
 	// Root of a new user namespace has no capability over the network's.
@@ -131,7 +134,8 @@ func TestBondVLANAndVRF(t *testing.T) {
 		return
 	}
 	l := newLab(t)
-	r, pce := routers(l, 2), startPCE(l, "")
+	r := routers(l, 2)
+	pce := startPCE(l, "")
 	for _, name := range []string{"m1", "m2", "s1", "s2", "blue1", "red1"} {
 		wire(r[0], name, "", r[1], name, "")
 	}
@@ -139,7 +143,8 @@ func TestBondVLANAndVRF(t *testing.T) {
 		addr := func(subnet int) string { return fmt.Sprintf("10.0.%d.%d/24", subnet, i+1) }
 		bond := func(name string, mode netlink.BondMode, subnet int, members ...string) {
 			link := netlink.NewLinkBond(lab.Attrs(name))
-			link.Mode, link.Miimon = mode, 100
+			link.Mode = mode
+			link.Miimon = 100
 			h.Add(link, addr(subnet))
 			for _, member := range members {
 				h.Enslave(member, name)

@@ -20,11 +20,13 @@ import (
 func openssl(t *testing.T, h *lab.Host, ours, ca *testenv.Cert, args ...string) *testenv.Peer {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	h.Must(err)
-	near, far := os.NewFile(uintptr(pair[0]), "near"), os.NewFile(uintptr(pair[1]), "far")
+	near := os.NewFile(uintptr(pair[0]), "near")
+	far := os.NewFile(uintptr(pair[1]), "far")
 	defer near.Close()
 	defer far.Close()
 	cmd := exec.Command(testenv.Program(t, "openssl"), append(args, "-quiet", "-cert", ours.CertFile, "-key", ours.KeyFile, "-CAfile", ca.CertFile, "-verify_return_error")...)
-	cmd.Stdin, cmd.Stdout = far, far
+	cmd.Stdin = far
+	cmd.Stdout = far
 	h.Do(cmd.Start)
 	t.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
 	conn, err := net.FileConn(near)
@@ -48,7 +50,8 @@ func TestTLSAgainstOpenSSL(t *testing.T) {
 		t.Run(version, func(t *testing.T) {
 			l := newLab(t)
 			ca := testenv.NewCert(t, nil, "ca", time.Hour)
-			server, client := testenv.NewCert(t, ca, "127.0.0.1", time.Hour), testenv.NewCert(t, ca, "r1", time.Hour)
+			server := testenv.NewCert(t, ca, "127.0.0.1", time.Hour)
+			client := testenv.NewCert(t, ca, "r1", time.Hour)
 			secured := func(s view.Session) bool { return s.State == "up" && s.TLS != nil && s.TLS.Version == version }
 			accept := func(l net.Listener) net.Conn {
 				conn, err := l.Accept()
@@ -58,7 +61,8 @@ func TestTLSAgainstOpenSSL(t *testing.T) {
 				return conn
 			}
 
-			pce, relay := startPCE(l, "[server]\n"+server.TLS("ca_file = %q", ca.CertFile)), listenIn(l.Core, "127.0.0.1:5000")
+			pce := startPCE(l, "[server]\n"+server.TLS("ca_file = %q", ca.CertFile))
+			relay := listenIn(l.Core, "127.0.0.1:5000")
 			pcc := openssl(t, l.Core, client, ca, append([]string{"s_client", "-connect", "127.0.0.1:5000", "-verify_ip", "127.0.0.1"}, flags...)...)
 			splice(t, dialIn(l.Core, "127.0.0.1:4189"), accept(relay))
 			pcc.Handshake()

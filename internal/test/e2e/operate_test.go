@@ -37,7 +37,9 @@ func get(h *lab.Host, url string) (status int, body string) {
 
 func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 	l := newLab(t)
-	r, east, west := routers(l, 2), startPCE(l, ""), l.Core.PCE("", "--listen", ":4190")
+	r := routers(l, 2)
+	east := startPCE(l, "")
+	west := l.Core.PCE("", "--listen", ":4190")
 	wire(r[0], "a", "10.0.1.0/31", r[1], "a", "10.0.1.1/31")
 	agent := startAgent(r[0], "")
 	waitFor(east, links, "r1:a>10.0.1.1")
@@ -52,7 +54,8 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 	agent.Signal(syscall.SIGHUP)
 	waitFor(west, links, "r1:a>10.0.1.1")
 	lab.Wait(t, "the metric", func() error { return lab.Expect(east.Topology().Links[0].TEMetric != nil, "none") })
-	if sessions(1); east.Sessions()[0].Reports > before+2 { // The first sample of the load may come in between.
+	sessions(1)
+	if east.Sessions()[0].Reports > before+2 { // The first sample of the load may come in between.
 		t.Errorf("one changed link cost %d reports", east.Sessions()[0].Reports-before)
 	}
 
@@ -87,7 +90,8 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 
 func TestReloadGivesAWaitingAgentItsRouterID(t *testing.T) {
 	l := newLab(t)
-	pce, h := startPCE(l, ""), l.Router("r1")
+	pce := startPCE(l, "")
+	h := l.Router("r1")
 	agent := startAgent(h, "")
 	mustSay(agent, "health", 0, "not ready: waiting for a router ID")
 	mustSay(agent, "health --ready", 1)
@@ -115,7 +119,8 @@ func TestMD5(t *testing.T) {
 		drops := md5Drops(l.Core)
 		agent := r[0].Agent(agentConfig(r[0], "") + key)
 		lab.Wait(t, "the kernel to drop the SYN", func() error { return lab.Expect(md5Drops(l.Core) > drops, "it has not") })
-		if agent.Stop(syscall.SIGKILL); len(pce.Sessions()) > 0 {
+		agent.Stop(syscall.SIGKILL)
+		if len(pce.Sessions()) > 0 {
 			t.Fatalf("%q was let in", key)
 		}
 	}
@@ -182,7 +187,8 @@ func TestTextFromTheNetworkStaysText(t *testing.T) {
 
 func TestAPCEThatStaysDownIsLoggedOnce(t *testing.T) {
 	l := newLab(t)
-	h, closer := l.Router("r1", "192.0.2.1/32"), listenIn(l.Core, lab.CoreAddr+":4189")
+	h := l.Router("r1", "192.0.2.1/32")
+	closer := listenIn(l.Core, lab.CoreAddr+":4189")
 	agent := startAgent(h, "")
 	for range 6 {
 		conn, err := closer.Accept()

@@ -29,7 +29,8 @@ func shell(t *testing.T, format string, args ...any) string {
 // mustReport runs an agent by some command, which must report a real link to a PCE.
 func mustReport(l *lab.Lab, command ...string) {
 	l.Helper()
-	r, pce := routers(l, 2), startPCE(l, "")
+	r := routers(l, 2)
+	pce := startPCE(l, "")
 	wire(r[0], "eth1", "10.0.1.0/31", r[1], "eth1", "10.0.1.1/31")
 	agent := r[0].Command(append(command, "--pce", lab.CoreAddr)...)
 	agent.Attr.Unshareflags = syscall.CLONE_NEWNS
@@ -50,7 +51,8 @@ func clone(t *testing.T) string {
 
 func TestMakeInstall(t *testing.T) {
 	l := newLab(t)
-	source, root := clone(t), t.TempDir()
+	source := clone(t)
+	root := t.TempDir()
 	shell(t, "make -C %s install DESTDIR=%s && rm -r %[1]s/*", source, root)
 	testenv.Contains(t, testenv.Read(t, root+"/usr/local/lib/systemd/system/pce.service"), "ExecStart=/usr/local/bin/pce run")
 	mustReport(l, root+"/usr/local/bin/pcc-agent", "--config", root+"/etc/pcc-agent/config.toml", "--socket", l.Dir+"/agent.sock")
@@ -62,12 +64,14 @@ func TestMakeInstall(t *testing.T) {
 func TestPackages(t *testing.T) {
 	l := newLab(t)
 	needRoot(t)
-	rpm, dpkg := testenv.Program(t, "rpm"), testenv.Program(t, "dpkg")
+	rpm := testenv.Program(t, "rpm")
+	dpkg := testenv.Program(t, "dpkg")
 	nfpm, _ := filepath.Glob(testenv.Root() + "/.cache/nfpm-*/nfpm")
 	if len(nfpm) == 0 {
 		testenv.Skip(t, "nfpm is not in .cache: run make tools")
 	}
-	source, root := clone(t), t.TempDir()
+	source := clone(t)
+	root := t.TempDir()
 	shell(t, "make -C %s package VERSION=v1.2.3 NFPM=%s", source, nfpm[0])
 	for _, name := range []string{"pcc-agent_1.2.3_amd64.deb", "pce_1.2.3_arm64.deb", "pcc-agent-1.2.3-1.aarch64.rpm", "pce-1.2.3-1.x86_64.rpm"} {
 		_, err := os.Stat(source + "/dist/" + name)

@@ -4,7 +4,8 @@ import "testing"
 
 func TestPathCommand(t *testing.T) {
 	l := newLab(t)
-	r, pce := routers(l, 3), startPCE(l, "")
+	r := routers(l, 3)
+	pce := startPCE(l, "")
 	wire(r[0], "a", "10.0.1.0/31", r[1], "a", "10.0.1.1/31")
 	wire(r[1], "b", "", r[2], "b", "")
 	wire(r[0], "c", "2001:db8::/127", r[2], "c", "2001:db8::1/127")

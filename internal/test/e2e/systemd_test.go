@@ -37,7 +37,8 @@ func TestUnitsAreValidAndHardened(t *testing.T) {
 		out, _ := l.Core.Run(analyze, "security", "--offline=true", unit)
 		_, verdict, _ := strings.Cut(out, "Overall exposure level for "+program+".service: ")
 		score, err := strconv.ParseFloat(strings.Fields(verdict + " none")[0], 64)
-		if t.Log(program, score); err != nil || score > 2.5 {
+		t.Log(program, score)
+		if err != nil || score > 2.5 {
 			t.Errorf("%s", out)
 		}
 	}
@@ -69,7 +70,8 @@ func TestReadinessAndWatchdog(t *testing.T) {
 		expect("RELOADING=1")
 		expect("READY=1")
 		p.Signal(syscall.SIGTERM)
-		if expect("STOPPING=1"); p.Wait() != 0 {
+		expect("STOPPING=1")
+		if p.Wait() != 0 {
 			t.Error(p.Log())
 		}
 	}
@@ -78,7 +80,8 @@ func TestReadinessAndWatchdog(t *testing.T) {
 func TestJournal(t *testing.T) {
 	l := newLab(t)
 	needRoot(t)
-	pce, h := startPCE(l, ""), l.Router("r1", "192.0.2.1/32")
+	pce := startPCE(l, "")
+	h := l.Router("r1", "192.0.2.1/32")
 	// All of the journal is in a private /run, so the machine's own is left alone.
 	journald := h.Command("/bin/sh", "-ec", `mount -t tmpfs none /run; [ ! -d /var/log ] || mount -t tmpfs none /var/log
 		echo 0123456789abcdef0123456789abcdef >/run/id; mount --bind /run/id /etc/machine-id; mkdir /run/systemd
@@ -123,7 +126,8 @@ func TestWholeJobWithoutRoot(t *testing.T) {
 		return
 	}
 	l := newLab(t)
-	r, pce := routers(l, 2), startPCE(l, "")
+	r := routers(l, 2)
+	pce := startPCE(l, "")
 	wire(r[0], "a", "10.0.1.1/24", r[1], "a", "10.0.1.2/24")
 	const tables = sendLLDP + "sr.adjacency_labels = true\n"
 	startAgent(r[1], tables)

@@ -72,11 +72,13 @@ func (c *campaign) verify(after string) {
 
 	for i, pce := range c.programs[routerCount:] {
 		lab.Wait(c, fmt.Sprintf("PCE %d after %s", i+1, after), func() error {
-			want, got := c.truth(), factsOf(pce.Topology())
+			want := c.truth()
+			got := factsOf(pce.Topology())
 			only := func(a, b []string) []string {
 				return slices.DeleteFunc(slices.Clone(a), func(fact string) bool { return slices.Contains(b, fact) })
 			}
-			sessions, lsps := pce.Sessions(), lab.Ask(pce, admin.LSPs, admin.None{})
+			sessions := pce.Sessions()
+			lsps := lab.Ask(pce, admin.LSPs, admin.None{})
 			// The first PCE controls every LSP, and the second hears of each from both sides.
 			wrong := func(l view.LSP) bool { return (l.DelegatedTo == "self") != (i == 0) || len(l.HeardFrom) != i+1 }
 			return errors.Join(
@@ -91,7 +93,8 @@ func (c *campaign) verify(after string) {
 			now, err := c.levelOf(p)
 			before, known := c.levels[p]
 			if !known && err == nil {
-				c.levels[p], before = now, now
+				c.levels[p] = now
+				before = now
 			}
 			// The scrape itself accounts for a few goroutines and descriptors.
 			return errors.Join(err, lab.Expect(now.goroutines <= before.goroutines+4 && now.descriptors <= before.descriptors+1 && now.heap <= before.heap+8, "%+v, from %+v", now, before))
