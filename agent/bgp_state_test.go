@@ -125,7 +125,8 @@ func TestLSPRidesOutABGPFlap(t *testing.T) {
 			headEnd.Barrier()
 			router.Send(endOfRIB)
 			repair := headEnd.AwaitState(pcep.MsgUpdate)
-			if got := fmt.Sprint(events.NewRoute(&first).Segments, events.NewRoute(&repair).Segments); got != "[1024] [1023 1034]" {
+			got := fmt.Sprint(events.NewRoute(&first).Segments, events.NewRoute(&repair).Segments)
+			if got != "[1024] [1023 1034]" {
 				t.Errorf("the paths were %s", got)
 			}
 		})
@@ -134,8 +135,13 @@ func TestLSPRidesOutABGPFlap(t *testing.T) {
 
 // delegatedTo4 reports an LSP from router 2 to router 4, which is up on the path of an update.
 func delegatedTo4(update *pcep.State) pcep.State {
-	s := pcep.State{SRP: &pcep.SRP{Setup: pcep.SetupSRMPLS}, LSP: &pcep.LSP{ID: 1, Name: "a", Delegate: true, Admin: true}}
-	s.LSP.Source, s.LSP.Endpoint, s.ERO = r4.Prev().Prev(), r4, testenv.Labels()
+	s := pcep.State{
+		SRP: &pcep.SRP{Setup: pcep.SetupSRMPLS},
+		LSP: &pcep.LSP{ID: 1, Name: "a", Delegate: true, Admin: true},
+	}
+	s.LSP.Source = r4.Prev().Prev()
+	s.LSP.Endpoint = r4
+	s.ERO = testenv.Labels()
 	if update != nil {
 		s.SRP.ID = update.SRP.ID
 		s.ERO = update.ERO

@@ -44,7 +44,8 @@ func newBGPRigOn(t *testing.T, pce *pcetest.PCE, pceKeys string, neighborKeys ..
 		}
 		t.Cleanup(func() { _ = l.Close() })
 		r.routers = append(r.routers, l)
-		toml += fmt.Sprintf("\n[[bgp.neighbor]]\naddress = '127.0.0.%d'\nport = %d\n%s", 2+i, l.Addr().(*net.TCPAddr).Port, keys)
+		port := l.Addr().(*net.TCPAddr).Port
+		toml += fmt.Sprintf("\n[[bgp.neighbor]]\naddress = '127.0.0.%d'\nport = %d\n%s", 2+i, port, keys)
 	}
 	r.agent = startAgent(t, r.kernel, toml, nil)
 	return r
@@ -67,7 +68,9 @@ func (r *bgpRig) learned() b.Table {
 		if id.Remote != "" {
 			tlvs = append(tlvs, b.TLV(257, []byte(id.Remote))...)
 		}
-		got[string(b.TLV(int(id.Kind), []byte{byte(id.Protocol)}, binary.BigEndian.AppendUint64(nil, id.Universe), tlvs, []byte(id.Descriptors)))] = string(report.Attrs)
+		universe := binary.BigEndian.AppendUint64(nil, id.Universe)
+		nlri := b.TLV(int(id.Kind), []byte{byte(id.Protocol)}, universe, tlvs, []byte(id.Descriptors))
+		got[string(nlri)] = string(report.Attrs)
 	}
 	return got
 }
@@ -119,26 +122,42 @@ func TestEveryKindOfTroubleArrivesWhole(t *testing.T) {
 	v4 := func(n uint32) []byte { return slices.Concat(b.TLV(259, b.U32(n)), b.TLV(260, b.U32(n+1))) }
 	var updates [][]byte
 	// Objects that differ in one thing only.
-	for i, node := range [][]byte{b.System(1), b.TLV(515, b.U32(1)), slices.Concat(b.TLV(512, b.U32(7)), b.TLV(515, b.U32(1))),
-		slices.Concat(b.TLV(513, b.U32(7)), b.TLV(515, b.U32(1))), slices.Concat(b.TLV(514, b.U32(7)), b.TLV(515, b.U32(1)), b.TLV(600))} {
+	for i, node := range [][]byte{
+		b.System(1),
+		b.TLV(515, b.U32(1)),
+		slices.Concat(b.TLV(512, b.U32(7)), b.TLV(515, b.U32(1))),
+		slices.Concat(b.TLV(513, b.U32(7)), b.TLV(515, b.U32(1))),
+		slices.Concat(b.TLV(514, b.U32(7)), b.TLV(515, b.U32(1)), b.TLV(600)),
+	} {
 		for _, where := range [][2]byte{{1, 0}, {2, 0}, {2, 9}, {3, 0}, {200, 0}} {
 			local := b.TLV(256, node)
 			protocol := where[0]
 			universe := uint32(where[1])
-			updates = append(updates, b.Announce(metric(byte(i), protocol), b.NLRI(1, protocol, universe, local),
-				b.NLRI(2, protocol, universe, local, b.TLV(257, node)), b.NLRI(4, protocol, universe, local, b.TLV(265, []byte{0}))))
+			router := b.NLRI(1, protocol, universe, local)
+			link := b.NLRI(2, protocol, universe, local, b.TLV(257, node))
+			prefix := b.NLRI(4, protocol, universe, local, b.TLV(265, []byte{0}))
+			updates = append(updates, b.Announce(metric(byte(i), protocol), router, link, prefix))
 		}
 	}
+
 	linkLocal := slices.Concat(b.TLV(261, b.U32(0xfe800000, 0, 0, 1)), b.TLV(262, b.U32(0xfe800000, 0, 0, 2)))
 	sid := func(n byte) []byte { return b.TLV(1099, []byte{0x30, 0, 0, 0, 0, 1, n}) }
+	unnumbered := func(local, remote uint32) []byte { return b.Link(1, 2, b.TLV(258, b.U32(local, remote))) }
+	inTopology2 := b.Link(1, 2, v4(10), b.TLV(263, []byte{0, 2}))
+	candidatePath := b.NLRI(5, 9, 0, b.TLV(256, b.System(1)))
+	srv6SID := b.NLRI(6, 2, 0, b.TLV(256, b.System(1)), b.TLV(518, b.U32(1, 2, 3, 4)))
+	oddLink := b.Link(3, 4, v4(30), b.TLV(9999, []byte{1}))
+	oddAttrs := slices.Concat(sid(2), b.TLV(1114, b.U32(5)), b.TLV(1092, []byte{0, 0, 9}),
+		sid(1), b.TLV(65000, []byte{7}))
+
 	newBGPRig(t, "", "").replay(append(updates,
-		b.Announce(metric(1), b.Link(1, 2, v4(10)), b.Link(1, 2, v4(20)), b.Link(1, 2, v4(10), b.TLV(263, []byte{0, 2}))),
-		b.Announce(metric(0, 0, 3), b.Link(1, 2, b.TLV(258, b.U32(1, 2))), b.Link(1, 2, b.TLV(258, b.U32(3, 4))), b.Link(1, 2, linkLocal)),
+		b.Announce(metric(1), b.Link(1, 2, v4(10)), b.Link(1, 2, v4(20)), inTopology2),
+		b.Announce(metric(0, 0, 3), unnumbered(1, 2), unnumbered(3, 4), b.Link(1, 2, linkLocal)),
 		b.Withdraw(b.Link(1, 2, v4(20))),
-		b.Announce(nil, b.Prefix(1, 8, 10), b.Prefix(1, 0), b.NLRI(5, 9, 0, b.TLV(256, b.System(1))), b.NLRI(6, 2, 0, b.TLV(256, b.System(1)), b.TLV(518, b.U32(1, 2, 3, 4))), b.Prefix(1, 8, 11)),
+		b.Announce(nil, b.Prefix(1, 8, 10), b.Prefix(1, 0), candidatePath, srv6SID, b.Prefix(1, 8, 11)),
 		b.Announce(b.TLV(1026), b.Node(3), b.NLRI(1, 2, 0, b.TLV(256, b.System(3)), b.TLV(9999, []byte{1}))),
-		b.Announce(slices.Concat(sid(2), b.TLV(1114, b.U32(5)), b.TLV(1092, []byte{0, 0, 9}), sid(1), b.TLV(65000, []byte{7})), b.Link(3, 4, v4(30), b.TLV(9999, []byte{1}))),
-		b.Announce(slices.Concat(sid(2), b.TLV(1114, b.U32(6)), b.TLV(1120, b.U32(0))), b.Link(3, 4, v4(30), b.TLV(9999, []byte{1}))),
+		b.Announce(oddAttrs, oddLink),
+		b.Announce(slices.Concat(sid(2), b.TLV(1114, b.U32(6)), b.TLV(1120, b.U32(0))), oddLink),
 		b.Update(b.Mandatory, b.Attr(0x80, 29, b.TLV(1025, bytes.Repeat([]byte{1}, 3900))), b.Reach(b.Node(5))),
 	))
 }
@@ -202,12 +221,41 @@ func TestSessionsThatWeEnd(t *testing.T) {
 		want      []byte
 		lastError string
 	}{
-		"limit":         {"max_objects = 2", [][]byte{b.Open{Restart: 600}.Bytes(), b.Message(4), named("a", 1), named("b", 2), named("c", 3)}, []byte{6, 1, 0x40, 0x04, 71, 0, 0, 0, 2}, "max_objects"},
-		"hold timer":    {"", [][]byte{b.Open{Hold: 3, Restart: 600}.Bytes(), b.Message(4), named("a", 1)}, []byte{4, 0}, "hold timer expired"},
-		"wrong AS":      {"asn = 7", [][]byte{b.Open{}.Bytes(), b.Message(4), named("a", 1)}, []byte{2, 2}, "bad peer as"},
-		"early UPDATE":  {"", [][]byte{b.Open{}.Bytes(), named("a", 1)}, []byte{5, 0}, "in place of"},
-		"no link state": {"", [][]byte{b.Message(1, []byte{4, 0xfd, 0xe8, 0, 0, 1, 1, 1, 1, 0})}, []byte{2, 7, 1, 4, 0x40, 0x04, 0, 71}, "link-state address family"},
-		"not BGP":       {"", [][]byte{bytes.Repeat([]byte{1}, 19)}, []byte{1, 1}, "marker"},
+		"limit": {
+			keys: "max_objects = 2",
+			say: [][]byte{
+				b.Open{Restart: 600}.Bytes(), b.Message(4),
+				named("a", 1), named("b", 2), named("c", 3),
+			},
+			want:      []byte{6, 1, 0x40, 0x04, 71, 0, 0, 0, 2},
+			lastError: "max_objects",
+		},
+		"hold timer": {
+			say:       [][]byte{b.Open{Hold: 3, Restart: 600}.Bytes(), b.Message(4), named("a", 1)},
+			want:      []byte{4, 0},
+			lastError: "hold timer expired",
+		},
+		"wrong AS": {
+			keys:      "asn = 7",
+			say:       [][]byte{b.Open{}.Bytes(), b.Message(4), named("a", 1)},
+			want:      []byte{2, 2},
+			lastError: "bad peer as",
+		},
+		"early UPDATE": {
+			say:       [][]byte{b.Open{}.Bytes(), named("a", 1)},
+			want:      []byte{5, 0},
+			lastError: "in place of",
+		},
+		"no link state": {
+			say:       [][]byte{b.Message(1, []byte{4, 0xfd, 0xe8, 0, 0, 1, 1, 1, 1, 0})},
+			want:      []byte{2, 7, 1, 4, 0x40, 0x04, 0, 71},
+			lastError: "link-state address family",
+		},
+		"not BGP": {
+			say:       [][]byte{bytes.Repeat([]byte{1}, 19)},
+			want:      []byte{1, 1},
+			lastError: "marker",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newBGPRig(t, "", c.keys)
@@ -217,7 +265,9 @@ func TestSessionsThatWeEnd(t *testing.T) {
 			if got := router.Await(3); !bytes.Equal(got, c.want) {
 				t.Errorf("NOTIFICATION %x, want %x", got, c.want)
 			}
-			r.waitBGP(func(n command.BGPNeighbor) bool { return strings.Contains(n.LastError, c.lastError) && n.Nodes == 0 })
+			r.waitBGP(func(n command.BGPNeighbor) bool {
+				return strings.Contains(n.LastError, c.lastError) && n.Nodes == 0
+			})
 			r.expect()
 		})
 	}
@@ -247,14 +297,18 @@ func TestDirectAndIGPLinkAreOne(t *testing.T) {
 	r.kernel.setLink(ethernet(2, "eth1"), true)
 	r.kernel.setAddr(2, "10.0.0.0/31", true)
 	half := func(from, to, local uint32) []byte {
-		return b.Announce(slices.Concat(b.TLV(1089, b.U32(0x4b3ebc20)), b.TLV(1095, []byte{33})), b.Link(from, to, b.TLV(259, b.U32(local)), b.TLV(260, b.U32(local^1))))
+		attrs := slices.Concat(b.TLV(1089, b.U32(0x4b3ebc20)), b.TLV(1095, []byte{33}))
+		return b.Announce(attrs, b.Link(from, to, b.TLV(259, b.U32(local)), b.TLV(260, b.U32(local^1))))
 	}
-	r.accept(0).Handshake(b.Open{}).Send(b.Announce(b.TLV(1028, b.U32(0xc0000201)), b.Node(1)), named("core", 2), half(1, 2, 10<<24), half(2, 1, 10<<24|1))
+	ourNode := b.Announce(b.TLV(1028, b.U32(0xc0000201)), b.Node(1))
+	r.accept(0).Handshake(b.Open{}).Send(ourNode, named("core", 2), half(1, 2, 10<<24), half(2, 1, 10<<24|1))
 	lab.Wait(t, "the joined link", func() error {
 		v, _ := r.pce.ShowTopology(t.Context(), view.Filter{Node: "0000.0000.0001", Kind: "link", Source: "isis"})
 		text := strings.Join(strings.Fields(v.Text()), " ")
-		return lab.Expect(len(v.Links) == 2 && strings.Contains(text, "r1 core eth1 10.0.0.0 10.0.0.1 yes 1G") && *cmp.Or(v.Links[1].IGPMetric, new(uint32)) == 33, "%s", v.Text())
+		joined := len(v.Links) == 2 && strings.Contains(text, "r1 core eth1 10.0.0.0 10.0.0.1 yes 1G")
+		return lab.Expect(joined && *cmp.Or(v.Links[1].IGPMetric, new(uint32)) == 33, "%s", v.Text())
 	})
 	v, _ := topology(r.db, view.Filter{Node: "core", Source: "bgp"})
-	testenv.Contains(t, strings.Join(strings.Fields(v.Text()), " "), "core 0000.0000.0002 65000 bgp/isis-l2", "10.0.0.1 10.0.0.0 - 100M")
+	text := strings.Join(strings.Fields(v.Text()), " ")
+	testenv.Contains(t, text, "core 0000.0000.0002 65000 bgp/isis-l2", "10.0.0.1 10.0.0.0 - 100M")
 }

@@ -389,7 +389,8 @@ func (c *campaign) disagreement() string {
 func holdings(p *meshPCE) map[string]bool {
 	held := map[string]bool{}
 	for report := range p.server.TED.Topology().Reports() {
-		text := fmt.Sprintf("%s: object %d %x %x", report.Source, report.ID, report.Key, report.Attrs.Filter(isRecorded))
+		recorded := report.Attrs.Filter(isRecorded)
+		text := fmt.Sprintf("%s: object %d %x %x", report.Source, report.ID, report.Key, recorded)
 		if report.Stale != nil || report.Loading() {
 			text += ", stale or loading"
 		}

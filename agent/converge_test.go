@@ -111,7 +111,8 @@ func mutate(random *rand.Rand, k *fakeKernel, db *reporter.Reporter) {
 		link.Up = random.IntN(3) > 0
 		k.setLink(link, random.IntN(8) > 0)
 	case 1:
-		k.setAddr(index, []string{fmt.Sprintf("10.0.%d.0/31", index), fmt.Sprintf("2001:db8:%d::1/127", index), "10.9.0.1/24"}[random.IntN(3)], present)
+		addrs := []string{fmt.Sprintf("10.0.%d.0/31", index), fmt.Sprintf("2001:db8:%d::1/127", index), "10.9.0.1/24"}
+		k.setAddr(index, addrs[random.IntN(3)], present)
 	default:
 		node := linkstate.TLVs("").WithUints(linkstate.RouterID, uint32(index))
 		id := linkstate.Identity{Kind: linkstate.Kind(1 + random.IntN(4)), Protocol: linkstate.OSPFv2, Local: node}
@@ -161,15 +162,27 @@ func (s *subject) check(t *testing.T, records []reporter.Record) {
 	got := s.holds()
 	if s.limit > 0 && len(want) > s.limit {
 		// Among objects of one rank the choice is free; between ranks it is not.
-		rank := func(r reporter.Record) int { return min(int(r.Key.Kind()), 3) + map[bool]int{true: 3}[r.Remote] }
-		absent := func(r reporter.Record) int { return map[bool]int{true: 1}[got[r.Key] == held{}] }
+		rank := func(r reporter.Record) int {
+			byKind := min(int(r.Key.Kind()), 3)
+			if r.Remote {
+				return byKind + 3
+			}
+			return byKind
+		}
+		absent := func(r reporter.Record) int {
+			if got[r.Key] == (held{}) {
+				return 1
+			}
+			return 0
+		}
 		slices.SortFunc(records, func(a, b reporter.Record) int { return cmp.Or(rank(a)-rank(b), absent(a)-absent(b)) })
 		for _, r := range records[s.limit:] {
 			delete(want, r.Key)
 		}
 	}
 	if !maps.Equal(got, want) {
-		t.Fatalf("the PCE with %q holds %d objects, want %d\n got %#v\nwant %#v", s.keys, len(got), len(want), got, want)
+		t.Fatalf("the PCE with %q holds %d objects, want %d\n got %#v\nwant %#v",
+			s.keys, len(got), len(want), got, want)
 	}
 }
 
@@ -196,7 +209,9 @@ func TestConvergence(t *testing.T) {
 }
 
 func converge(t *testing.T, random *rand.Rand) {
-	const base = r1 + "[damping]\nsuppress = 1.2\nreuse = 0.5\nhalf_life = '20s'\n[[interface]]\nname = 'wan*'\nte_metric = 5\nsrlg = [1]\n"
+	const base = r1 +
+		"[damping]\nsuppress = 1.2\nreuse = 0.5\nhalf_life = '20s'\n" +
+		"[[interface]]\nname = 'wan*'\nte_metric = 5\nsrlg = [1]\n"
 	k := newFakeKernel()
 	pces := subjects()
 	toml := base
@@ -241,7 +256,9 @@ func converge(t *testing.T, random *rand.Rand) {
 	}
 	fresh := startAgent(t, &fakeKernel{links: k.links, addrs: k.addrs}, base, nil)
 	time.Sleep(time.Minute)
-	if got, want := localObjects(a), localObjects(fresh); !maps.Equal(got, want) {
+	got := localObjects(a)
+	want := localObjects(fresh)
+	if !maps.Equal(got, want) {
 		t.Errorf("the agent holds\n%x\nbut a new one\n%x", got, want)
 	}
 }

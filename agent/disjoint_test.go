@@ -35,7 +35,8 @@ func TestADisjointGroupOfConfiguredAndInitiatedLSPs(t *testing.T) {
 	for _, m := range twoWays(0, 0) {
 		feed.Send(m)
 	}
-	feed.Send(pcep.Message{Type: dialect.LSMessage, Objects: []pcep.Object{dialect.ReportObject(pcep.LS, pcep.EndOfSync())}})
+	endOfSync := dialect.ReportObject(pcep.LS, pcep.EndOfSync())
+	feed.Send(pcep.Message{Type: dialect.LSMessage, Objects: []pcep.Object{endOfSync}})
 	feed.Barrier()
 
 	ungrouped := "[node]\nrouter_id = '10.255.0.1'\nspeaker_id = 'r1'\n" +

@@ -26,8 +26,10 @@ func TestBGPNeighborThatIsOurselves(t *testing.T) {
 	_, port, _ := strings.Cut(l.Addr().String(), ":")
 	_ = l.Close()
 
-	a := startAgent(t, newFakeKernel(), fmt.Sprintf("node.router_id = '192.0.2.1'\n"+
-		"[bgp]\nasn = 65000\nlisten = '127.0.0.1:%s'\n[[bgp.neighbor]]\naddress = '127.0.0.1'\nport = %[1]s", port), nil)
+	toml := fmt.Sprintf("node.router_id = '192.0.2.1'\n"+
+		"[bgp]\nasn = 65000\nlisten = '127.0.0.1:%s'\n"+
+		"[[bgp.neighbor]]\naddress = '127.0.0.1'\nport = %[1]s", port)
+	a := startAgent(t, newFakeKernel(), toml, nil)
 	lab.Wait(t, "the refusal", func() error {
 		rows := a.bgpNeighbors()
 		return lab.Expect(len(rows) == 1 && strings.Contains(rows[0].LastError, "this agent itself"), "%+v", rows)

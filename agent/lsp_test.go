@@ -16,8 +16,9 @@ import (
 
 const (
 	statefulKeys = "report = 'none'\nstateful = true\naccept_initiated = true\n"
-	lspA         = "[[lsp]]\nname = 'a'\nendpoint = '192.0.2.4'\ncolor = 100\nmax_utilization = 70\nnext_hop = '10.0.0.1'\n"
-	allFlags     = pcep.CanUpdate | pcep.CanInitiate
+	lspA         = "[[lsp]]\nname = 'a'\nendpoint = '192.0.2.4'\n" +
+		"color = 100\nmax_utilization = 70\nnext_hop = '10.0.0.1'\n"
+	allFlags = pcep.CanUpdate | pcep.CanInitiate
 )
 
 var (
@@ -35,7 +36,9 @@ type lspRig struct {
 
 func newLSPRig(t *testing.T, k *fakeKernel, tables string) lspRig {
 	r := lspRig{t: t, fakeKernel: k, east: newScriptedPCE(t), west: newScriptedPCE(t)}
-	r.agent = startAgent(t, k, r1+tables+r.east.section(statefulKeys+"name = 'east'\nprecedence = 1")+r.west.section(statefulKeys+"name = 'west'"), nil)
+	east := r.east.section(statefulKeys + "name = 'east'\nprecedence = 1")
+	west := r.west.section(statefulKeys + "name = 'west'")
+	r.agent = startAgent(t, k, r1+tables+east+west, nil)
 	return r
 }
 
@@ -50,12 +53,18 @@ func connect(pce scriptedPCE, policy bool) (peer *testenv.Peer, sync []pcep.Stat
 }
 
 func update(id uint32, labels ...uint32) pcep.State {
-	return pcep.State{SRP: &pcep.SRP{ID: 7, Setup: pcep.SetupSRMPLS}, LSP: &pcep.LSP{ID: id, Delegate: true, Admin: true}, ERO: testenv.Labels(labels...)}
+	return pcep.State{
+		SRP: &pcep.SRP{ID: 7, Setup: pcep.SetupSRMPLS},
+		LSP: &pcep.LSP{ID: id, Delegate: true, Admin: true},
+		ERO: testenv.Labels(labels...),
+	}
 }
 
 func initiation(name string, to netip.Addr, labels ...uint32) pcep.State {
 	s := update(0, labels...)
-	s.LSP.Name, s.Color, s.Endpoints = name, 5, &pcep.Endpoints{Source: netip.IPv4Unspecified(), Destination: to}
+	s.LSP.Name = name
+	s.Color = 5
+	s.Endpoints = &pcep.Endpoints{Source: netip.IPv4Unspecified(), Destination: to}
 	if to.Is6() {
 		s.Endpoints.Source = netip.IPv6Unspecified()
 	}
@@ -103,18 +112,23 @@ func TestStatefulSessionOnTheWire(t *testing.T) {
 	const (
 		identity    = "00110001 61000000 00120010 c0000201 00010001 c0000201 c0000204"
 		association = "2810004c 00000000 00060001 c0000201 001f0008 00000064 c0000204" +
-			"0039001c 1e000000 00000000 00000000 00000000 00000000 c0000201 00000001 003b0004 00000064 003a0001 61000000"
+			"0039001c 1e000000 00000000 00000000 00000000 00000000 c0000201 00000001" +
+			"003b0004 00000064 003a0001 61000000"
 		bound = "2312000c 00000001 428c0000"
 	)
-	east.Expect("200a0098 21100014 00000000 00000000 001c0004 00000001 20100024 0000100b" + identity + association + "07100004" + bound)
+	east.Expect("200a0098 21100014 00000000 00000000 001c0004 00000001" +
+		"20100024 0000100b" + identity + association + "07100004" + bound)
 	east.Expect("200a0024 2010001c 00000000 00120010 00000000 00000000 00000000 00000000 07100004")
 	// The first subobject has the type from before RFC 8664.
-	east.Say("200b0034 21100014 00000000 00000009 001c0004 00000001 20100008 00001009 07100014 05080009 03e82000 24080009 03e84000")
+	east.Say("200b0034 21100014 00000000 00000009 001c0004 00000001" +
+		"20100008 00001009 07100014 05080009 03e82000 24080009 03e84000")
 	const hops = "0014 24080009 03e82000 24080009 03e84000"
-	east.Expect("200a00bc 21100014 00000000 00000009 001c0004 00000001 20100024 00001019" + identity + association + "0710" + hops + "0810" + hops + bound)
+	east.Expect("200a00bc 21100014 00000000 00000009 001c0004 00000001" +
+		"20100024 00001019" + identity + association + "0710" + hops + "0810" + hops + bound)
 	r.expectRoutes("192.0.2.4/32 10.0.0.1 [16002 16004] []")
 
-	testenv.Contains(t, testenv.Tshark(t, east.Seen...), "SID/Label: 16002", "SYMBOLIC-PATH-NAME: a", "Color: 100", "Operational (O): UP", "Utilization: 70")
+	testenv.Contains(t, testenv.Tshark(t, east.Seen...),
+		"SID/Label: 16002", "SYMBOLIC-PATH-NAME: a", "Color: 100", "Operational (O): UP", "Utilization: 70")
 }
 
 func TestLSPsFollowLinkState(t *testing.T) {
@@ -125,8 +139,10 @@ func TestLSPsFollowLinkState(t *testing.T) {
 	// The old form: the SR capability stands in the Open itself.
 	peer.Handshake(d.CapabilityTLV(pcep.LS, false), pcep.Uint32TLV(pcep.TLVStateful, 1), pcep.Uint32TLV(26, 0))
 	m := peer.Await(d.LSMessage)
-	for last, _ := d.ParseReport(pcep.LS, m.Objects[len(m.Objects)-1]); !last.IsEndOfSync(); last, _ = d.ParseReport(pcep.LS, m.Objects[0]) {
+	last, _ := d.ParseReport(pcep.LS, m.Objects[len(m.Objects)-1])
+	for !last.IsEndOfSync() {
 		m = peer.Await(d.LSMessage)
+		last, _ = d.ParseReport(pcep.LS, m.Objects[0])
 	}
 	if s := expectReport(peer, "a down [] D"); s.Color != 100 || s.Policy != nil {
 		t.Errorf("without the association, got color %d and %+v", s.Color, s.Policy)
@@ -134,7 +150,8 @@ func TestLSPsFollowLinkState(t *testing.T) {
 }
 
 func TestEveryRefusal(t *testing.T) {
-	r := newLSPRig(t, newFakeKernel(), "[sr]\nmsd = 2\nmax_initiated = 1\n"+lspA+"[[lsp]]\nname = 'b'\nendpoint = '192.0.2.5'\nsegments = [99]\n")
+	const lspB = "[[lsp]]\nname = 'b'\nendpoint = '192.0.2.5'\nsegments = [99]\n"
+	r := newLSPRig(t, newFakeKernel(), "[sr]\nmsd = 2\nmax_initiated = 1\n"+lspA+lspB)
 	east, _ := connect(r.east, true)
 	east.Send(initiation("made", netip.MustParseAddr("192.0.2.6")).Message(pcep.MsgInitiate))
 	expectReport(east, "made down [] srp7 D C")
@@ -145,41 +162,63 @@ func TestEveryRefusal(t *testing.T) {
 	v6 := func(n int) func(*pcep.State) {
 		return func(s *pcep.State) {
 			for range n {
-				s.ERO.Hops = append(s.ERO.Hops, pcep.Segment{Setup: pcep.SetupSRv6, SID: netip.MustParseAddr("2001:db8::1")}.Hop())
+				segment := pcep.Segment{Setup: pcep.SetupSRv6, SID: netip.MustParseAddr("2001:db8::1")}
+				s.ERO.Hops = append(s.ERO.Hops, segment.Hop())
 			}
 		}
 	}
 	policy := func(color uint32) func(*pcep.State) {
 		return func(s *pcep.State) {
-			s.Policy = &pcep.Policy{PolicyID: pcep.PolicyID{Headend: netip.MustParseAddr("192.0.2.1"), Endpoint: r4, Color: color}}
+			id := pcep.PolicyID{Headend: netip.MustParseAddr("192.0.2.1"), Endpoint: r4, Color: color}
+			s.Policy = &pcep.Policy{PolicyID: id}
 		}
 	}
 	removal := func(s *pcep.State) {
 		s.SRP.Remove = true
 		s.ERO = nil
 	}
+	noSRP := func(s *pcep.State) { s.SRP = nil }
+	noERO := func(s *pcep.State) { s.ERO = nil }
+	prefixHop := func(s *pcep.State) { s.ERO.Hops = append(s.ERO.Hops, pcep.PrefixHop(towards.Prefix)) }
+	setupSRv6 := func(s *pcep.State) { s.SRP.Setup = pcep.SetupSRv6 }
+	unknownObject := func(s *pcep.State) { s.Other = []pcep.Object{{Class: 200, Type: 1, Process: true}} }
+
 	for typ, cases := range map[pcep.MessageType]map[pcep.ErrorCode]pcep.State{
 		pcep.MsgUpdate: {
-			pcep.ErrSRPMissing: with(update(1, 16), func(s *pcep.State) { s.SRP = nil }), pcep.ErrEROMissing: with(update(1), func(s *pcep.State) { s.ERO = nil }),
-			pcep.ErrUnknownLSP: update(77, 16), pcep.ErrNotDelegated: update(2, 16), pcep.ErrBadLabel: update(1, 3), pcep.ErrTooManyLabels: update(1, 16, 17, 18),
-			pcep.ErrMixedSR:         with(update(1, 16), func(s *pcep.State) { s.ERO.Hops = append(s.ERO.Hops, pcep.PrefixHop(towards.Prefix)) }),
-			pcep.ErrEmptySR:         with(update(1), hop("000c")),
-			pcep.ErrUnsupportedNAI:  with(update(1), hop("9001 00010000")),
-			pcep.ErrMalformedObject: with(update(1), hop("1001 00010000")), pcep.ErrInconsistentSIDs: with(update(1, 16), hop("0008 00000001")),
-			pcep.ErrNoSRGB: with(update(1), hop("0008 00000001")), pcep.ErrUnsupportedParameter: with(update(1), hop("1004 c0000204")),
-			pcep.ErrSRv6NotNegotiated: with(update(1), v6(1)), pcep.ErrTooManySIDs: with(with(update(1), v6(3)), func(s *pcep.State) { s.SRP.Setup = pcep.SetupSRv6 }),
-			pcep.ErrPolicyMismatch: with(update(1, 16), policy(7)), pcep.ErrCandidatePathInvalid: with(update(1, 16), policy(100)),
-			pcep.ErrUnknownClass: with(update(1, 16), func(s *pcep.State) { s.Other = []pcep.Object{{Class: 200, Type: 1, Process: true}} }),
+			pcep.ErrSRPMissing:           with(update(1, 16), noSRP),
+			pcep.ErrEROMissing:           with(update(1), noERO),
+			pcep.ErrUnknownLSP:           update(77, 16),
+			pcep.ErrNotDelegated:         update(2, 16),
+			pcep.ErrBadLabel:             update(1, 3),
+			pcep.ErrTooManyLabels:        update(1, 16, 17, 18),
+			pcep.ErrMixedSR:              with(update(1, 16), prefixHop),
+			pcep.ErrEmptySR:              with(update(1), hop("000c")),
+			pcep.ErrUnsupportedNAI:       with(update(1), hop("9001 00010000")),
+			pcep.ErrMalformedObject:      with(update(1), hop("1001 00010000")),
+			pcep.ErrInconsistentSIDs:     with(update(1, 16), hop("0008 00000001")),
+			pcep.ErrNoSRGB:               with(update(1), hop("0008 00000001")),
+			pcep.ErrUnsupportedParameter: with(update(1), hop("1004 c0000204")),
+			pcep.ErrSRv6NotNegotiated:    with(update(1), v6(1)),
+			pcep.ErrTooManySIDs:          with(with(update(1), v6(3)), setupSRv6),
+			pcep.ErrPolicyMismatch:       with(update(1, 16), policy(7)),
+			pcep.ErrCandidatePathInvalid: with(update(1, 16), policy(100)),
+			pcep.ErrUnknownClass:         with(update(1, 16), unknownObject),
 		},
 		pcep.MsgInitiate: {
-			pcep.ErrNameMissing: initiation("", r4), pcep.ErrNameInUse: initiation("a", r4), pcep.ErrInitiatedLimit: initiation("c", r4),
-			pcep.ErrNonZeroPLSPID: update(9, 16), pcep.ErrEROMissing: with(initiation("c", r4), func(s *pcep.State) { s.ERO = nil }),
-			pcep.ErrUnknownLSP: with(update(77), removal), pcep.ErrNotInitiated: with(update(1), removal), pcep.ErrNotDelegated: with(update(2), removal),
+			pcep.ErrNameMissing:    initiation("", r4),
+			pcep.ErrNameInUse:      initiation("a", r4),
+			pcep.ErrInitiatedLimit: initiation("c", r4),
+			pcep.ErrNonZeroPLSPID:  update(9, 16),
+			pcep.ErrEROMissing:     with(initiation("c", r4), noERO),
+			pcep.ErrUnknownLSP:     with(update(77), removal),
+			pcep.ErrNotInitiated:   with(update(1), removal),
+			pcep.ErrNotDelegated:   with(update(2), removal),
 		},
 	} {
 		for code, s := range cases {
 			east.Send(s.Message(typ))
-			if about := east.AwaitError(code).About; s.SRP != nil && (len(about) == 0 || about[0].Class != pcep.ClassSRP) {
+			about := east.AwaitError(code).About
+			if s.SRP != nil && (len(about) == 0 || about[0].Class != pcep.ClassSRP) {
 				t.Errorf("%v does not name its SRP", code)
 			}
 		}
@@ -264,7 +303,8 @@ func TestAPCEThatReturnsInTimeKeepsItsLSPs(t *testing.T) {
 }
 
 func TestStateTimeoutFlushesWhatPCEsSet(t *testing.T) {
-	r := newLSPRig(t, newFakeKernel(), "[sr]\nredelegation_timeout = '0s'\nstate_timeout = '30ms'\n"+lspA+"segments = [50]\ndelegate = true\n")
+	const timeouts = "[sr]\nredelegation_timeout = '0s'\nstate_timeout = '30ms'\n"
+	r := newLSPRig(t, newFakeKernel(), timeouts+lspA+"segments = [50]\ndelegate = true\n")
 	east, _ := connect(r.east, true)
 	east.Send(update(1, 16).Message(pcep.MsgUpdate))
 	expectReport(east, "a up [16] srp7 D")
@@ -301,7 +341,8 @@ func TestUpOnlyWhileTheKernelHoldsTheRoute(t *testing.T) {
 	k.routes.Meddle(func(_, theirs map[fib.Key]fib.Route) {
 		theirs[label] = fib.Route{Link: 2, Via: r4, Labels: []uint32{26}}
 	})
-	r := newLSPRig(t, k, "[[lsp]]\nname = 'a'\nendpoint = '192.0.2.4'\n[[lsp]]\nname = 'spare'\nendpoint = '192.0.2.4'\npreference = 50\nsegments = ['2001:db8::1']\n")
+	r := newLSPRig(t, k, "[[lsp]]\nname = 'a'\nendpoint = '192.0.2.4'\n"+
+		"[[lsp]]\nname = 'spare'\nendpoint = '192.0.2.4'\npreference = 50\nsegments = ['2001:db8::1']\n")
 	east, _ := connect(r.east, true)
 	east.Send(update(1, 16, 17).Message(pcep.MsgUpdate))
 	expectReport(east, "a up [16 17] srp7 D")
@@ -361,15 +402,32 @@ func TestFaultsOfOtherPCCs(t *testing.T) {
 }
 
 func TestOtherPCEsMessages(t *testing.T) {
-	const mpls, v6 = "[16002 16003] srp1 D C unacceptable parameters", "pol101 up [fd00:0:1:: fd00:0:2::] srp2 D C"
+	const (
+		mpls = "[16002 16003] srp1 D C unacceptable parameters"
+		v6   = "pol101 up [fd00:0:1:: fd00:0:2::] srp2 D C"
+	)
 	want := map[string]string{
-		"initiate_cisco_pcc": "POL1_PCINITATE_TEST down [] srp1 D C", "update_cisco_pce": "19/3", "stateful-Pcinit": "10/8",
-		"stateful-PCUpd.2": "19/3", "stateful-PCUpd.5": "19/3", "initiate": "21/1", "initiate2": "6e118921 up [16010] srp1 D C",
-		"update": "19/3", "comp1010": "pol100 down " + mpls, "comp1020": v6, "comp1050": "pol7 down [] srp5 D C R",
-		"comp1120": "pol100 down " + mpls, "comp1130": v6, "comp1200": "26/1", "frrp0050": "fromPCE down " + mpls,
-		"comp1030": "pol7 down [16004 16005 16006] srp3 D C unacceptable parameters", "comp1040": "pol7 up [fd00:0:1::] srp4 D C",
+		"initiate_cisco_pcc": "POL1_PCINITATE_TEST down [] srp1 D C",
+		"update_cisco_pce":   "19/3",
+		"stateful-Pcinit":    "10/8",
+		"stateful-PCUpd.2":   "19/3",
+		"stateful-PCUpd.5":   "19/3",
+		"initiate":           "21/1",
+		"initiate2":          "6e118921 up [16010] srp1 D C",
+		"update":             "19/3",
+		"comp1010":           "pol100 down " + mpls,
+		"comp1020":           v6,
+		"comp1050":           "pol7 down [] srp5 D C R",
+		"comp1120":           "pol100 down " + mpls,
+		"comp1130":           v6,
+		"comp1200":           "26/1",
+		"frrp0050":           "fromPCE down " + mpls,
+		"comp1030":           "pol7 down [16004 16005 16006] srp3 D C unacceptable parameters",
+		"comp1040":           "pol7 up [fd00:0:1::] srp4 D C",
 	}
-	for _, file := range append(testenv.Data(t, "pcep/peers/*_PCUpd_*.hex"), testenv.Data(t, "pcep/peers/*_PCInitiate_*.hex")...) {
+	updates := testenv.Data(t, "pcep/peers/*_PCUpd_*.hex")
+	initiations := testenv.Data(t, "pcep/peers/*_PCInitiate_*.hex")
+	for _, file := range append(updates, initiations...) {
 		name := strings.SplitN(strings.TrimSuffix(filepath.Base(file), ".hex"), "_", 3)[2]
 		t.Run(name, func(t *testing.T) {
 			east, _ := connect(newLSPRig(t, newFakeKernel(), "").east, false)
@@ -406,7 +464,8 @@ func TestAnAdjacencyThatHasGoneIsNotReachedByAGateway(t *testing.T) {
 	})
 	east, _ := connect(newLSPRig(t, k, lspA).east, true)
 	s := update(1)
-	s.ERO.Hops = []pcep.Hop{pcep.Segment{Setup: pcep.SetupSRMPLS, Label: 16, Local: r4, Remote: netip.MustParseAddr("10.0.0.1")}.Hop()}
+	adjacency := pcep.Segment{Setup: pcep.SetupSRMPLS, Label: 16, Local: r4, Remote: netip.MustParseAddr("10.0.0.1")}
+	s.ERO.Hops = []pcep.Hop{adjacency.Hop()}
 	east.Send(s.Message(pcep.MsgUpdate))
 	expectReport(east, "a down [16] srp7 D unacceptable parameters")
 }

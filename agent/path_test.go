@@ -27,8 +27,10 @@ type pathRig struct {
 func newPathRig(t *testing.T) pathRig {
 	east := newScriptedPCE(t)
 	west := newScriptedPCE(t)
-	r := pathRig{t: t, agent: startAgent(t, newFakeKernel(), r1+west.section("name = 'west'")+east.section("name = 'east'\nprecedence = 1"), nil)}
-	r.east, r.west = east.accept(), west.accept()
+	toml := r1 + west.section("name = 'west'") + east.section("name = 'east'\nprecedence = 1")
+	r := pathRig{t: t, agent: startAgent(t, newFakeKernel(), toml, nil)}
+	r.east = east.accept()
+	r.west = west.accept()
 	for _, pce := range []*testenv.Peer{r.east, r.west} {
 		pce.Handshake()
 		pce.Barrier()
@@ -40,7 +42,8 @@ func newPathRig(t *testing.T) pathRig {
 func (r pathRig) ask(timeout time.Duration) func(parts ...string) {
 	outcome := make(chan string, 1)
 	go func() {
-		paths, err := r.path(r.t.Context(), command.PathQuery{Query: queryTo(netip.MustParseAddr("192.0.2.4")), Timeout: timeout})
+		query := command.PathQuery{Query: queryTo(netip.MustParseAddr("192.0.2.4")), Timeout: timeout}
+		paths, err := r.path(r.t.Context(), query)
 		if err != nil {
 			outcome <- err.Error()
 		} else {
@@ -54,7 +57,8 @@ func request(pce *testenv.Peer) []pcep.Object { return pce.Await(pcep.MsgRequest
 
 func reply(pce *testenv.Peer, rp []pcep.Object) {
 	hop := pcep.PrefixHop(netip.MustParsePrefix("192.0.2.4/32"))
-	pce.Send(pcep.Replies{List: []pcep.Reply{{RP: pcep.RP{ID: pcep.RequestIDs(rp)[0]}, Paths: []pcep.Path{{Hops: []pcep.Hop{hop}}}}}}.Message())
+	answer := pcep.Reply{RP: pcep.RP{ID: pcep.RequestIDs(rp)[0]}, Paths: []pcep.Path{{Hops: []pcep.Hop{hop}}}}
+	pce.Send(pcep.Replies{List: []pcep.Reply{answer}}.Message())
 }
 
 func TestRequestOnTheWireAndNamesFromOurDatabase(t *testing.T) {
@@ -110,7 +114,8 @@ func TestOverloadIsRespected(t *testing.T) {
 	outcome("no PCE answered", "east: PCE overloaded", "west: PCE overloaded")
 
 	lab.Wait(t, "west's second to pass", func() error {
-		_, err := r.path(t.Context(), command.PathQuery{Query: queryTo(netip.IPv6Loopback()), Timeout: time.Millisecond})
+		query := command.PathQuery{Query: queryTo(netip.IPv6Loopback()), Timeout: time.Millisecond}
+		_, err := r.path(t.Context(), query)
 		testenv.Contains(t, err.Error(), "east: overloaded for another")
 		return lab.Expect(strings.Contains(err.Error(), "west: no reply"), "%v", err)
 	})

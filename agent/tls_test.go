@@ -32,26 +32,42 @@ func TestWhoIsTrusted(t *testing.T) {
 	expired := testenv.NewCert(t, ca, "127.0.0.1", -time.Hour)
 	byCA := func(c *testenv.Cert) string { return c.TLS("ca_file = %q", ca.CertFile) }
 	pinning := func(c, peer *testenv.Cert) string { return c.TLS("fingerprints = [%q]", peer.Fingerprint()) }
-	const up, refused = "TLS 1.3 with ", "tls: bad certificate"
+	const (
+		up      = "TLS 1.3 with "
+		refused = "tls: bad certificate"
+	)
 	for name, c := range map[string]struct{ pce, agent, want string }{
-		"by CA":                  {byCA(good), byCA(ours), up + "127.0.0.1"},
-		"by fingerprint":         {pinning(other, ours), pinning(ours, other), up + "other"},
-		"by common name":         {byCA(other), ours.TLS("ca_file = %q, peer_names = ['OTHER']", other.CertFile), up + "other"},
-		"PCE of another CA":      {byCA(testenv.NewCert(t, other, "127.0.0.1", time.Hour)), byCA(ours), "unknown authority"},
-		"PCE of another name":    {byCA(ours), byCA(ours), `is for ["r1"], not for ["127.0.0.1"]`},
-		"expired PCE":            {byCA(expired), byCA(ours), "has expired"},
-		"expired though pinned":  {byCA(expired), pinning(ours, expired), "has expired"},
-		"another fingerprint":    {byCA(good), pinning(ours, other), "not among the fingerprints"},
-		"right CA and wrong pin": {byCA(good), ours.TLS("ca_file = %q, fingerprints = [%q]", ca.CertFile, other.Fingerprint()), "not among"},
-		"PCC of another CA":      {byCA(good), byCA(other), refused},
-		"PCC of another name":    {good.TLS("ca_file = %q, peer_names = ['r2']", ca.CertFile), byCA(ours), refused},
-		"expired PCC":            {byCA(good), byCA(expired), refused},
-		"plain PCE":              {"", byCA(ours), "the peer sent a plain-text Open, and TLS is required"},
-		"plain PCC":              {byCA(good), "", "the peer asks for TLS, which is not configured here"},
+		"by CA":          {byCA(good), byCA(ours), up + "127.0.0.1"},
+		"by fingerprint": {pinning(other, ours), pinning(ours, other), up + "other"},
+		"by common name": {
+			pce:   byCA(other),
+			agent: ours.TLS("ca_file = %q, peer_names = ['OTHER']", other.CertFile),
+			want:  up + "other",
+		},
+		"PCE of another CA": {
+			pce:   byCA(testenv.NewCert(t, other, "127.0.0.1", time.Hour)),
+			agent: byCA(ours),
+			want:  "unknown authority",
+		},
+		"PCE of another name":   {byCA(ours), byCA(ours), `is for ["r1"], not for ["127.0.0.1"]`},
+		"expired PCE":           {byCA(expired), byCA(ours), "has expired"},
+		"expired though pinned": {byCA(expired), pinning(ours, expired), "has expired"},
+		"another fingerprint":   {byCA(good), pinning(ours, other), "not among the fingerprints"},
+		"right CA and wrong pin": {
+			pce:   byCA(good),
+			agent: ours.TLS("ca_file = %q, fingerprints = [%q]", ca.CertFile, other.Fingerprint()),
+			want:  "not among",
+		},
+		"PCC of another CA":   {byCA(good), byCA(other), refused},
+		"PCC of another name": {good.TLS("ca_file = %q, peer_names = ['r2']", ca.CertFile), byCA(ours), refused},
+		"expired PCC":         {byCA(good), byCA(expired), refused},
+		"plain PCE":           {"", byCA(ours), "the peer sent a plain-text Open, and TLS is required"},
+		"plain PCC":           {byCA(good), "", "the peer asks for TLS, which is not configured here"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			pce := pcetest.Start(t, "[server]\n"+c.pce)
-			a := startAgent(t, newFakeKernel(), fmt.Sprintf("%s[[pce]]\naddress = %q\n%s", r1, pce.Address, c.agent), nil)
+			toml := fmt.Sprintf("%s[[pce]]\naddress = %q\n%s", r1, pce.Address, c.agent)
+			a := startAgent(t, newFakeKernel(), toml, nil)
 			waitForText(t, a, c.want)
 			if !strings.HasPrefix(c.want, up) && a.sessions()[0].Established+uint64(len(pce.Sessions())) > 0 {
 				t.Error("a session came up")
@@ -65,7 +81,8 @@ func TestRenewedCertificatesNeedNoReload(t *testing.T) {
 	theirs := testenv.NewCert(t, ca, "127.0.0.1", -time.Hour)
 	ours := testenv.NewCert(t, ca, "r1", -time.Hour)
 	pce := pcetest.Start(t, "[server]\n"+theirs.TLS("ca_file = %q", ca.CertFile))
-	a := startAgent(t, newFakeKernel(), fmt.Sprintf("%s[[pce]]\naddress = %q\n%s", r1, pce.Address, ours.TLS("ca_file = %q", ca.CertFile)), nil)
+	toml := fmt.Sprintf("%s[[pce]]\naddress = %q\n%s", r1, pce.Address, ours.TLS("ca_file = %q", ca.CertFile))
+	a := startAgent(t, newFakeKernel(), toml, nil)
 	waitForText(t, a, "has expired")
 	for _, old := range []*testenv.Cert{theirs, ours} {
 		renewed := testenv.NewCert(t, ca, "127.0.0.1", time.Hour)
@@ -82,7 +99,9 @@ func TestRenewedCertificatesNeedNoReload(t *testing.T) {
 	if _, err := a.clear(t.Context(), pce.Address); err != nil {
 		t.Fatal(err)
 	}
-	lab.Wait(t, "a second session", func() error { return lab.Expect(a.sessions()[0].Established == 2, "%s", a.sessions().Text()) })
+	lab.Wait(t, "a second session", func() error {
+		return lab.Expect(a.sessions()[0].Established == 2, "%s", a.sessions().Text())
+	})
 }
 
 func TestStartTLSOnTheWire(t *testing.T) {

@@ -38,11 +38,16 @@ srlg = [7, 9]`+pce.section("report = 'te'"), nil)
 	peer.Expect("20010028 01100024 201e7801 fff10004 00000001 fffb0000 00180009 3139322e 302e322e 31000000")
 	peer.Say("20010014 01100010 20000000 fff10004 00000000" + testenv.Keepalive)
 	peer.Expect(testenv.Keepalive)
-	const local, gigabit = "fff30010 02000004 0000fde8 02030004 c0000201", "4cee6b28"
+	const (
+		local   = "fff30010 02000004 0000fde8 02030004 c0000201"
+		gigabit = "4cee6b28"
+	)
 	peer.Expect("20fd00fc f9100034 04000001 ea2cd827" + local + "fff70010 04020002 72310000 04040004 c0000201" +
-		"f92000c4 04000001 9b551f58" + local + "fff40010 02000004 0000fde9 02030004 c0000202 fff50010 01030004 0a000001 01040004 0a000002" +
+		"f92000c4 04000001 9b551f58" + local + "fff40010 02000004 0000fde9 02030004 c0000202" +
+		"fff50010 01030004 0a000001 01040004 0a000002" +
 		"fff80078 04040004 c0000201 04060004 c0000202 04400004 00000001 04410004" + gigabit + "04420004" + gigabit +
-		"04430020" + strings.Repeat(gigabit, 8) + "04440004 00000014 04470003 00000a00 04480008 00000007 00000009 044a0004 65746831 045a0004 000007d0")
+		"04430020" + strings.Repeat(gigabit, 8) +
+		"04440004 00000014 04470003 00000a00 04480008 00000007 00000009 044a0004 65746831 045a0004 000007d0")
 	peer.Expect("20fd0010 f910000c 04000000 00000000")
 	k.setLink(ethernet(2, "eth7"), true)
 	peer.Expect("20fd001c f9200018 04000000 9b551f58 fff80008 044a0004 65746837")
@@ -60,10 +65,18 @@ func TestReportsFlowOnlyWhenAgreed(t *testing.T) {
 		"not advertised": {why: "did not advertise the LS capability"},
 		"wrong form":     {keys: "report = 'te'", tlvs: pcep.TLVs{lsLocal}, why: "did not advertise the TE"},
 		"switched off":   {keys: "report = 'none'", tlvs: pcep.TLVs{lsLocal}, why: `report = "none"`},
-		"echo":           {keys: "assume_capability = 'local'", tlvs: pcep.TLVs{lsLocal, pcetest.SpeakerID("192.0.2.1")}, why: "echoed"},
-		"assumed":        {keys: "assume_capability = 'local'", message: 252},
-		"onos":           {keys: "profile = 'onos'", message: 224},
-		"code points":    {keys: "[pce.codepoints]\nls_message = 99\nls_capability = 999", tlvs: pcep.TLVs{pcep.Uint32TLV(999, 0)}, message: 99},
+		"echo": {
+			keys: "assume_capability = 'local'",
+			tlvs: pcep.TLVs{lsLocal, pcetest.SpeakerID("192.0.2.1")},
+			why:  "echoed",
+		},
+		"assumed": {keys: "assume_capability = 'local'", message: 252},
+		"onos":    {keys: "profile = 'onos'", message: 224},
+		"code points": {
+			keys:    "[pce.codepoints]\nls_message = 99\nls_capability = 999",
+			tlvs:    pcep.TLVs{pcep.Uint32TLV(999, 0)},
+			message: 99,
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			pce := newScriptedPCE(t)

@@ -16,7 +16,9 @@ func tlvs(text string) TLVs {
 func TestDiffCarriesEveryInstanceOfAChangedType(t *testing.T) {
 	was := tlvs("0444 0001 0a  044b 0001 01  044b 0001 02  045a 0001 07  270f 0001 ff")
 	now := tlvs("0444 0001 0a  044b 0001 01  044b 0001 03  0460 0001 09  270f 0001 ff")
-	if got, want := was.Diff(now), tlvs("044b 0001 01  044b 0001 03  045a 0000  0460 0001 09"); got != want {
+	got := was.Diff(now)
+	want := tlvs("044b 0001 01  044b 0001 03  045a 0000  0460 0001 09")
+	if got != want {
 		t.Errorf("got %x, want %x", got, want)
 	}
 }
@@ -37,7 +39,9 @@ func TestApplyUndoesDiff(t *testing.T) {
 		return t.Canonical()
 	}
 	for range 5000 {
-		if was, now := draw(), draw(); was.Apply(was.Diff(now)) != now {
+		was := draw()
+		now := draw()
+		if was.Apply(was.Diff(now)) != now {
 			t.Fatalf("from %x to %x gives %x", was, now, was.Apply(was.Diff(now)))
 		}
 	}
@@ -45,7 +49,14 @@ func TestApplyUndoesDiff(t *testing.T) {
 
 // LS-IDs come from the hash, so it may never change.
 func TestKeyIsStable(t *testing.T) {
-	id := Identity{Kind: Link, Protocol: Direct, Universe: 7, Local: tlvs("0203 0004 c0000201"), Remote: tlvs("0203 0004 c0000202"), Descriptors: tlvs("0103 0004 0a000000")}
+	id := Identity{
+		Kind:        Link,
+		Protocol:    Direct,
+		Universe:    7,
+		Local:       tlvs("0203 0004 c0000201"),
+		Remote:      tlvs("0203 0004 c0000202"),
+		Descriptors: tlvs("0103 0004 0a000000"),
+	}
 	if got := id.Key().Identity(); got != id {
 		t.Errorf("unpacked to %+v", got)
 	}
@@ -55,7 +66,12 @@ func TestKeyIsStable(t *testing.T) {
 }
 
 func TestValues(t *testing.T) {
-	for text, want := range map[string]uint32{"0447 0001 ca": 202, "0447 0002 0100": 256, "0447 0003 010000": 65536, "045a 0004 800007d0": 2000} {
+	for text, want := range map[string]uint32{
+		"0447 0001 ca":       202,
+		"0447 0002 0100":     256,
+		"0447 0003 010000":   65536,
+		"045a 0004 800007d0": 2000,
+	} {
 		if got, _ := tlvs(text).Uint(Type(be(tlvs(text)[:2]))); got != want {
 			t.Errorf("%s is %d, want %d", text, got, want)
 		}
@@ -76,7 +92,14 @@ func TestValues(t *testing.T) {
 }
 
 func TestBandwidthText(t *testing.T) {
-	for text, want := range map[string]string{"10G": "10G", "2.5gbps": "2.5G", "100 Mbit/s": "100M", "1500K": "1.5M", "64bps": "64bps", "0": "0bps"} {
+	for text, want := range map[string]string{
+		"10G":        "10G",
+		"2.5gbps":    "2.5G",
+		"100 Mbit/s": "100M",
+		"1500K":      "1.5M",
+		"64bps":      "64bps",
+		"0":          "0bps",
+	} {
 		if got, err := ParseBandwidth(text); err != nil || BandwidthFromBytes(got.Bytes()).String() != want {
 			t.Errorf("%q is %v (%v), want %s", text, got, err, want)
 		}

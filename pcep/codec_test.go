@@ -27,7 +27,9 @@ func parse(t testing.TB, b []byte) pcep.Message {
 }
 
 // both checks a value against bytes worked out from the spec, in both directions.
-func both[T any](t *testing.T, text string, value T, encode func(T) pcep.Message, decode func(pcep.Message) (T, error)) {
+func both[T any](t *testing.T, text string, value T,
+	encode func(T) pcep.Message, decode func(pcep.Message) (T, error),
+) {
 	t.Helper()
 	if got, err := encode(value).MarshalBinary(); err != nil || !bytes.Equal(got, hex(text)) {
 		t.Errorf("encoded (%v)\n got %x\nwant %x", err, got, hex(text))
@@ -56,18 +58,32 @@ func TestBaseMessages(t *testing.T) {
 	both(t, "2007000c 0f100008 00000002", pcep.CloseDeadTimer, pcep.CloseReason.Message,
 		func(m pcep.Message) (pcep.CloseReason, error) { return pcep.ParseClose(m.Objects[0]) })
 	rp := []pcep.Object{{Class: pcep.ClassRP, Type: 1, Body: hex("00000000 00000009")}}
-	both(t, "20060018 0210000c 00000000 00000009 0d100008 00000800", &pcep.Error{Code: pcep.ErrUnknownRequest, About: rp},
+	unknownRequest := &pcep.Error{Code: pcep.ErrUnknownRequest, About: rp}
+	both(t, "20060018 0210000c 00000000 00000009 0d100008 00000800", unknownRequest,
 		(*pcep.Error).Message, only(pcep.ParseErrors))
-	both(t, "20050020 0210000c 00000000 00000009 0c100010 00000201 00020004 0000003c",
-		pcep.Notification{Code: pcep.NotifyOverloaded, Duration: time.Minute, About: rp}, pcep.Notification.Message, only(pcep.ParseNotifications))
+	overloaded := pcep.Notification{Code: pcep.NotifyOverloaded, Duration: time.Minute, About: rp}
+	both(t, "20050020 0210000c 00000000 00000009 0c100010 00000201 00020004 0000003c", overloaded,
+		pcep.Notification.Message, only(pcep.ParseNotifications))
 }
 
 func TestReports(t *testing.T) {
 	d := pcep.DefaultDialect()
 	local := tlvs("0200 0004 0000fde8 0203 0004 c0000201")
 	remote := tlvs("0203 0006 000000000002")
-	link := linkstate.Identity{Kind: linkstate.Link, Protocol: linkstate.ISISLevel2, Universe: 5, Local: local, Remote: remote, Descriptors: tlvs("0107 0002 0002")}
-	prefix := linkstate.Identity{Kind: linkstate.PrefixV6, Protocol: linkstate.Direct, Local: local, Descriptors: tlvs("0109 0001 00")}
+	link := linkstate.Identity{
+		Kind:        linkstate.Link,
+		Protocol:    linkstate.ISISLevel2,
+		Universe:    5,
+		Local:       local,
+		Remote:      remote,
+		Descriptors: tlvs("0107 0002 0002"),
+	}
+	prefix := linkstate.Identity{
+		Kind:        linkstate.PrefixV6,
+		Protocol:    linkstate.Direct,
+		Local:       local,
+		Descriptors: tlvs("0109 0001 00"),
+	}
 	node := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: local}
 	const localHex = "fff30010 02000004 0000fde8 02030004 c0000201"
 	for _, c := range []struct {
@@ -77,15 +93,49 @@ func TestReports(t *testing.T) {
 	}{
 		{pcep.LS, "20fc0014 f8100010 04000000 00000000 00000000", pcep.EndOfSync()},
 		{pcep.TE, "20fd0010 f910000c 04000000 00000000", pcep.EndOfSync()},
-		{pcep.TE, "20fd0030 f910002c 04000001 00000009" + localHex + "fff70008 04020002 72310000",
-			pcep.Report{ID: 9, Kind: 1, Protocol: 4, Sync: true, Key: node.Key(), Attrs: tlvs("0402 0002 7231")}},
-		{pcep.LS, "20fc0064 f8200060 02000001 01020304 05060708 fff20008 00000000 00000005" + localHex +
-			"fff4000c 02030006 00000000 00020000 fff50008 01070002 00020000 fff80010 04470003 00000a00 270f0001 ee000000",
-			pcep.Report{ID: 0x0102030405060708, Kind: 2, Protocol: 2, Sync: true, Key: link.Key(), Attrs: tlvs("0447 0003 00000a 270f 0001 ee")}},
-		{pcep.LS, "20fc0040 f840003c 04000000 00000000 00000003" + localHex + "fff60008 01090001 00000000 fff90008 04830004 00000001",
-			pcep.Report{ID: 3, Kind: 4, Protocol: 4, Key: prefix.Key(), Attrs: tlvs("0483 0004 00000001")}},
-		{pcep.LS, "20fc0024 f8100020 04000000 00000000 00000003 fff70004 04020000 12340001 aa000000",
-			pcep.Report{ID: 3, Kind: 1, Protocol: 4, Attrs: tlvs("0402 0000"), Unknown: pcep.TLVs{{Type: 0x1234, Value: []byte{0xaa}}}}},
+		{
+			form: pcep.TE,
+			hex:  "20fd0030 f910002c 04000001 00000009" + localHex + "fff70008 04020002 72310000",
+			report: pcep.Report{
+				ID:       9,
+				Kind:     1,
+				Protocol: 4,
+				Sync:     true,
+				Key:      node.Key(),
+				Attrs:    tlvs("0402 0002 7231"),
+			},
+		},
+		{
+			form: pcep.LS,
+			hex: "20fc0064 f8200060 02000001 01020304 05060708 fff20008 00000000 00000005" + localHex +
+				"fff4000c 02030006 00000000 00020000 fff50008 01070002 00020000" +
+				"fff80010 04470003 00000a00 270f0001 ee000000",
+			report: pcep.Report{
+				ID:       0x0102030405060708,
+				Kind:     2,
+				Protocol: 2,
+				Sync:     true,
+				Key:      link.Key(),
+				Attrs:    tlvs("0447 0003 00000a 270f 0001 ee"),
+			},
+		},
+		{
+			form: pcep.LS,
+			hex: "20fc0040 f840003c 04000000 00000000 00000003" + localHex +
+				"fff60008 01090001 00000000 fff90008 04830004 00000001",
+			report: pcep.Report{ID: 3, Kind: 4, Protocol: 4, Key: prefix.Key(), Attrs: tlvs("0483 0004 00000001")},
+		},
+		{
+			form: pcep.LS,
+			hex:  "20fc0024 f8100020 04000000 00000000 00000003 fff70004 04020000 12340001 aa000000",
+			report: pcep.Report{
+				ID:       3,
+				Kind:     1,
+				Protocol: 4,
+				Attrs:    tlvs("0402 0000"),
+				Unknown:  pcep.TLVs{{Type: 0x1234, Value: []byte{0xaa}}},
+			},
+		},
 		{pcep.TE, "20fd0010 f910000c 04000002 00000009", pcep.Report{ID: 9, Kind: 1, Protocol: 4, Remove: true}},
 	} {
 		both(t, c.hex, c.report, func(r pcep.Report) pcep.Message {
@@ -102,14 +152,25 @@ func TestBatchStopsAtTheLimit(t *testing.T) {
 		for batch.Add(&pcep.Report{ID: 1, Kind: 1, Remove: true}) {
 			continue
 		}
-		if n, b := batch.Len(), batch.Flush(); len(b) != want || len(parse(t, b).Objects) != n {
+		n := batch.Len()
+		b := batch.Flush()
+		if len(b) != want || len(parse(t, b).Objects) != n {
 			t.Errorf("%d reports in %d bytes, want %d bytes", n, len(b), want)
 		}
 	}
 }
 
 func TestMalformedFraming(t *testing.T) {
-	for _, text := range []string{"2002", "40020004", "20020003", "20020008", "20010006 0110", "20010008 01100000", "2001000c 01100006 00000000", "20010008 01100008"} {
+	for _, text := range []string{
+		"2002",
+		"40020004",
+		"20020003",
+		"20020008",
+		"20010006 0110",
+		"20010008 01100000",
+		"2001000c 01100006 00000000",
+		"20010008 01100008",
+	} {
 		if _, err := pcep.Parse(hex(text)); !errors.Is(err, pcep.ErrMalformed) {
 			t.Errorf("%s: got %v", text, err)
 		}
@@ -118,7 +179,8 @@ func TestMalformedFraming(t *testing.T) {
 
 func TestNames(t *testing.T) {
 	for got, want := range map[string]string{
-		pcep.ErrKeepWait.String():                       "session establishment failed: no Keepalive or PCErr before KeepWait expired (1/7)",
+		pcep.ErrKeepWait.String(): "session establishment failed: no Keepalive or PCErr before KeepWait expired (1/7)",
+
 		pcep.ErrorCode(200<<8 | 3).String():             "unknown error (200/3)",
 		pcep.NotifyOverloaded.String():                  "PCE overloaded (2/1)",
 		pcep.CloseMalformed.String():                    "malformed message",
@@ -170,7 +232,10 @@ func FuzzReport(f *testing.F) {
 	f.Add(hex("02000001 01020304 05060708 fff30008 02030004 c0000201 fff80008 04470003 00000a00"), uint8(2), true)
 	f.Fuzz(func(t *testing.T, body []byte, kind uint8, ls bool) {
 		d := pcep.DefaultDialect()
-		form := map[bool]pcep.Form{true: pcep.LS, false: pcep.TE}[ls]
+		form := pcep.TE
+		if ls {
+			form = pcep.LS
+		}
 		_, _ = pcep.ONOSDialect().ParseReport(form, pcep.Object{Type: kind & 15, Body: body})
 		r, err := d.ParseReport(form, pcep.Object{Type: kind & 15, Body: body})
 		if err != nil || len(body) > 30000 {

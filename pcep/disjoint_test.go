@@ -60,7 +60,10 @@ func withAssociations(t *testing.T, bodies ...string) *pcep.State {
 }
 
 func TestDisjointAssociationsThatAreRefused(t *testing.T) {
-	const seven, link = "00000000 00020007 c0000264", "002e0004 00000001"
+	const (
+		seven = "00000000 00020007 c0000264"
+		link  = "002e0004 00000001"
+	)
 	for want, cases := range map[pcep.ErrorCode][][]string{
 		pcep.ErrDisjointTLVMissing:    {{seven}, {seven + "002e0001 01000000"}},
 		pcep.ErrIncompatibleObjective: {{seven + link + "00040002 00010000"}},
@@ -106,7 +109,8 @@ func TestAnLSPStaysInItsGroupUntilItIsTakenOut(t *testing.T) {
 // RFC 8697, section 6.1: only a PCRpt and a PCUpd have an R flag.
 func TestAnInitiationLeavesNoGroup(t *testing.T) {
 	const lsp = "20100008 00001000"
-	states, err := pcep.ParseStates(parse(t, hex("200c0024"+lsp+"28100018 00000001 00020007 c0000264 002e0004 00000001")))
+	const association = "28100018 00000001 00020007 c0000264 002e0004 00000001"
+	states, err := pcep.ParseStates(parse(t, hex("200c0024"+lsp+association)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -126,7 +130,8 @@ func TestAnInitiationLeavesNoGroup(t *testing.T) {
 func TestTheStatusHasNoStrictFlag(t *testing.T) {
 	const strict = pcep.DisjointStrict | pcep.DisjointLink
 	d := pcep.Disjoint{Group: groupSeven, Wanted: strict, Achieved: strict, HasStatus: true}
-	if got := d.Object().Body; !bytes.Equal(got, hex("00000000 00020007 c0000264 002e0004 00000011 002f0004 00000001")) {
+	want := hex("00000000 00020007 c0000264 002e0004 00000011 002f0004 00000001")
+	if got := d.Object().Body; !bytes.Equal(got, want) {
 		t.Errorf("got %x", got)
 	}
 }

@@ -18,28 +18,56 @@ var (
 	requests = pcep.Requests{
 		Sets: []pcep.SVEC{{Flags: must, Link: true, SRLG: true, Requests: []uint32{1, 2}}},
 		List: []pcep.Request{{
-			RP:        pcep.RP{ID: 1, Priority: 5, Reoptimize: true, Bidirectional: true, Loose: true},
-			Endpoints: pcep.Endpoints{Source: netip.MustParseAddr("192.0.2.1"), Destination: netip.MustParseAddr("192.0.2.4")},
+			RP: pcep.RP{ID: 1, Priority: 5, Reoptimize: true, Bidirectional: true, Loose: true},
+			Endpoints: pcep.Endpoints{
+				Source:      netip.MustParseAddr("192.0.2.1"),
+				Destination: netip.MustParseAddr("192.0.2.4"),
+			},
 			Attributes: pcep.Attributes{
 				ClassType: &pcep.ClassType{Flags: must, Class: 3},
-				LSPA:      &pcep.LSPA{Flags: must, ExcludeAny: 1, IncludeAny: 2, IncludeAll: 4, Setup: 7, Holding: 6, LocalProtection: true},
-				Bandwidth: &pcep.Bandwidth{Flags: must, Rate: 1e9}, Existing: &pcep.Bandwidth{Rate: 8},
-				Utilizations: []pcep.Utilization{{Flags: must, Type: pcep.LBU, Percent: 70}, {Type: pcep.LRBU, Percent: 12.5}},
-				Metrics:      []pcep.Metric{{Flags: must, Type: pcep.MetricDelay, Bound: true, Value: 20000}, {Type: pcep.MetricIGP, Computed: true}},
-				Objective:    &pcep.Objective{Flags: must, Code: pcep.MUP},
-				Recorded:     &pcep.Route{Hops: []pcep.Hop{v4Hop}},
-				Include:      &pcep.Route{Flags: must, Hops: []pcep.Hop{{Type: pcep.HopUnnumbered, Prefix: v4Hop.Prefix, Number: 9}}},
+				LSPA: &pcep.LSPA{
+					Flags:           must,
+					ExcludeAny:      1,
+					IncludeAny:      2,
+					IncludeAll:      4,
+					Setup:           7,
+					Holding:         6,
+					LocalProtection: true,
+				},
+				Bandwidth: &pcep.Bandwidth{Flags: must, Rate: 1e9},
+				Existing:  &pcep.Bandwidth{Rate: 8},
+				Utilizations: []pcep.Utilization{
+					{Flags: must, Type: pcep.LBU, Percent: 70},
+					{Type: pcep.LRBU, Percent: 12.5},
+				},
+				Metrics: []pcep.Metric{
+					{Flags: must, Type: pcep.MetricDelay, Bound: true, Value: 20000},
+					{Type: pcep.MetricIGP, Computed: true},
+				},
+				Objective: &pcep.Objective{Flags: must, Code: pcep.MUP},
+				Recorded:  &pcep.Route{Hops: []pcep.Hop{v4Hop}},
+				Include: &pcep.Route{Flags: must, Hops: []pcep.Hop{
+					{Type: pcep.HopUnnumbered, Prefix: v4Hop.Prefix, Number: 9},
+				}},
 				Exclude: &pcep.Route{Flags: must, Hops: []pcep.Hop{
-					{Type: pcep.HopIPv4, Prefix: v4Hop.Prefix, Attribute: pcep.ExcludeNode}, {Type: pcep.HopSRLG, Loose: true, Number: 77, Attribute: pcep.ExcludeSRLG},
+					{Type: pcep.HopIPv4, Prefix: v4Hop.Prefix, Attribute: pcep.ExcludeNode},
+					{Type: pcep.HopSRLG, Loose: true, Number: 77, Attribute: pcep.ExcludeSRLG},
 				}},
 			},
 		}},
 	}
 	replies = pcep.Replies{List: []pcep.Reply{
-		{RP: pcep.RP{ID: 1}, NoPath: &pcep.NoPath{Constraints: true, UnknownSource: true}, Attributes: pcep.Attributes{Utilizations: requests.List[0].Utilizations[:1]}},
+		{
+			RP:         pcep.RP{ID: 1},
+			NoPath:     &pcep.NoPath{Constraints: true, UnknownSource: true},
+			Attributes: pcep.Attributes{Utilizations: requests.List[0].Utilizations[:1]},
+		},
 		{RP: pcep.RP{ID: 2, SupplyObjective: true}, Paths: []pcep.Path{{
-			Hops:       []pcep.Hop{v4Hop, pcep.PrefixHop(netip.MustParsePrefix("2001:db8::1/128"))},
-			Attributes: pcep.Attributes{Objective: &pcep.Objective{Code: pcep.MRUP}, Metrics: []pcep.Metric{{Type: pcep.MetricTE, Value: 30}}},
+			Hops: []pcep.Hop{v4Hop, pcep.PrefixHop(netip.MustParsePrefix("2001:db8::1/128"))},
+			Attributes: pcep.Attributes{
+				Objective: &pcep.Objective{Code: pcep.MRUP},
+				Metrics:   []pcep.Metric{{Type: pcep.MetricTE, Value: 30}},
+			},
 		}}},
 	}}
 )
@@ -86,12 +114,15 @@ func TestLoadBalancingAndIgnoredObjects(t *testing.T) {
 
 func TestTsharkReadsRequestsAndReplies(t *testing.T) {
 	asked := requests.Message()
-	asked.Objects = slices.DeleteFunc(asked.Objects, func(o pcep.Object) bool { return o.Class == pcep.ClassClassType }) // Unknown to tshark.
+	unknownToTshark := func(o pcep.Object) bool { return o.Class == pcep.ClassClassType }
+	asked.Objects = slices.DeleteFunc(asked.Objects, unknownToTshark)
 	testenv.Contains(t, tshark(t, asked, replies.Message()),
-		"SRLG diverse (S): Set", "Bi-directional: Set", "Destination IPv4 Address: 192.0.2.4", "Setup Priority: 7", "Bandwidth: 1.25e+08",
+		"SRLG diverse (S): Set", "Bi-directional: Set", "Destination IPv4 Address: 192.0.2.4",
+		"Setup Priority: 7", "Bandwidth: 1.25e+08",
 		"Type: LBU (Link Bandwidth Utilization) (1) Bandwidth Utilization: 70", "(2) Bandwidth Utilization: 12.5",
 		"Path Delay metric (12) Metric Value: 20000", "Maximum Under-Utilized Path (MUP) (10)", "(MRUP) (11)",
-		"Unnumbered Interface ID: 10.0.0.1:9", "Attribute: Node (1)", "SRLG ID: 0x0000004d", "Unknown source: True", "Metric Value: 30")
+		"Unnumbered Interface ID: 10.0.0.1:9", "Attribute: Node (1)", "SRLG ID: 0x0000004d",
+		"Unknown source: True", "Metric Value: 30")
 }
 
 func TestOtherSpeakersRequestsAndRepliesAreTyped(t *testing.T) {
@@ -99,16 +130,24 @@ func TestOtherSpeakersRequestsAndRepliesAreTyped(t *testing.T) {
 		m := parse(t, testenv.HexFile(t, file)[0])
 		asked, badRequest := pcep.ParseRequests(m)
 		answered, badReply := pcep.ParseReplies(m)
-		if want := len(pcep.RequestIDs(m.Objects)); m.Type == pcep.MsgRequest && (badRequest != nil || len(asked.List) != want) ||
-			m.Type == pcep.MsgReply && (badReply != nil || len(answered.List) != want) {
+		want := len(pcep.RequestIDs(m.Objects))
+		requestMisread := m.Type == pcep.MsgRequest && (badRequest != nil || len(asked.List) != want)
+		replyMisread := m.Type == pcep.MsgReply && (badReply != nil || len(answered.List) != want)
+		if requestMisread || replyMisread {
 			t.Errorf("%s: %v, %v", file, badRequest, badReply)
 		}
-		if r := asked.List[0]; strings.HasSuffix(file, "mock0042.hex") && (r.Destination.String() != "192.0.2.11" || r.Bandwidth.Rate != 8e5 ||
-			r.Objective.Code != pcep.MUP || r.LSPA.ExcludeAny != 1 || r.Metrics[0] != pcep.Metric{Flags: must, Type: pcep.MetricDelay, Bound: true, Value: 5000}) {
-			t.Errorf("FRR's request is %+v", r)
+
+		if r := asked.List[0]; strings.HasSuffix(file, "mock0042.hex") {
+			delayBound := pcep.Metric{Flags: must, Type: pcep.MetricDelay, Bound: true, Value: 5000}
+			if r.Destination.String() != "192.0.2.11" || r.Bandwidth.Rate != 8e5 ||
+				r.Objective.Code != pcep.MUP || r.LSPA.ExcludeAny != 1 || r.Metrics[0] != delayBound {
+				t.Errorf("FRR's request is %+v", r)
+			}
 		}
-		if r := answered.List[0]; strings.HasSuffix(file, "PCRep.7.hex") && (len(r.Paths) != 2 || r.Paths[1].Hops[0].String() != "AS65535" || r.Paths[0].Bandwidth.Rate != 5e5) {
-			t.Errorf("OpenDaylight's reply is %+v", r)
+		if r := answered.List[0]; strings.HasSuffix(file, "PCRep.7.hex") {
+			if len(r.Paths) != 2 || r.Paths[1].Hops[0].String() != "AS65535" || r.Paths[0].Bandwidth.Rate != 5e5 {
+				t.Errorf("OpenDaylight's reply is %+v", r)
+			}
 		}
 	}
 }
@@ -122,7 +161,8 @@ func FuzzReplies(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if again, err := pcep.ParseReplies(all.Message()); err != nil || !reflect.DeepEqual(again.Message(), all.Message()) {
+		again, err := pcep.ParseReplies(all.Message())
+		if err != nil || !reflect.DeepEqual(again.Message(), all.Message()) {
 			t.Fatalf("%+v became %+v (%v)", all, again, err)
 		}
 	})

@@ -16,7 +16,8 @@ import (
 )
 
 func object(kind linkstate.Kind, name string, attrs ...linkstate.Type) linkstate.Object {
-	id := linkstate.Identity{Kind: kind, Protocol: linkstate.Direct, Local: linkstate.TLVs("").With(linkstate.RouterID, name)}
+	local := linkstate.TLVs("").With(linkstate.RouterID, name)
+	id := linkstate.Identity{Kind: kind, Protocol: linkstate.Direct, Local: local}
 	if kind == linkstate.Link {
 		id.Remote = id.Local
 	}
@@ -91,7 +92,10 @@ func (p *tap) describe(r pcep.Report) string {
 		line = "S" + line
 	}
 	for typ, value := range r.Attrs.All() {
-		line += fmt.Sprintf(":%d%s", typ, map[bool]string{true: "x"}[value == ""])
+		line += fmt.Sprintf(":%d", typ)
+		if value == "" {
+			line += "x"
+		}
 	}
 	return line
 }
@@ -232,7 +236,8 @@ func TestAmountLimitKeepsTheMostUseful(t *testing.T) {
 		var alarms []bool
 		r.Learn([]linkstate.Object{object(1, "far")}, nil)
 		set(r, "a", object(3, "p"), object(1, "n"))
-		p := newTap(t, r, Policy{Remote: true, MaxObjects: 2, OnLimit: func(_ Limit, reached bool) { alarms = append(alarms, reached) }})
+		onLimit := func(_ Limit, reached bool) { alarms = append(alarms, reached) }
+		p := newTap(t, r, Policy{Remote: true, MaxObjects: 2, OnLimit: onLimit})
 		p.expect("S+n S+p ~end")
 		set(r, "b", object(2, "l"))
 		p.expect("-p +l")

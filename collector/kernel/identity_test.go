@@ -94,12 +94,16 @@ func TestChoiceOfRouterID(t *testing.T) {
 		exclude []string
 		want    string
 	}{
-		"docker0":            {build: bridge("docker0", "c1", netif.Veth), want: "10.0.0.1"},
-		"bridge of veths":    {build: bridge("apps", "veth3f", netif.Veth), want: "10.0.0.1"},
-		"bridge of taps":     {build: bridge("vms", "vnet0", netif.Tap), want: "10.0.0.1"},
-		"bridge on a wire":   {build: bridge("docker0", "eth1", netif.Plain), want: "172.17.0.1"},
-		"bridge in a lab":    {build: bridge("br0", "eth1", netif.Veth), want: "172.17.0.1"},
-		"docker0 alone":      {build: bridge("docker0", "c1", netif.Veth), exclude: []string{"eth0"}, want: "172.17.0.1"},
+		"docker0":          {build: bridge("docker0", "c1", netif.Veth), want: "10.0.0.1"},
+		"bridge of veths":  {build: bridge("apps", "veth3f", netif.Veth), want: "10.0.0.1"},
+		"bridge of taps":   {build: bridge("vms", "vnet0", netif.Tap), want: "10.0.0.1"},
+		"bridge on a wire": {build: bridge("docker0", "eth1", netif.Plain), want: "172.17.0.1"},
+		"bridge in a lab":  {build: bridge("br0", "eth1", netif.Veth), want: "172.17.0.1"},
+		"docker0 alone": {
+			build:   bridge("docker0", "c1", netif.Veth),
+			exclude: []string{"eth0"},
+			want:    "172.17.0.1",
+		},
 		"dummy":              {build: bothLoopbacks, want: "192.0.2.9"},
 		"excluded dummy":     {build: bothLoopbacks, exclude: []string{"dummy0"}, want: "192.0.2.1"},
 		"only links allowed": {build: bothLoopbacks, exclude: []string{"dummy0", "lo"}, want: "192.0.2.9"},
@@ -142,7 +146,9 @@ func TestFurtherAddressesChangeNoLink(t *testing.T) {
 		a.start()
 		b.start()
 		links := func() [2]linkstate.Key {
-			return [2]linkstate.Key{a.expectAfter(time.Minute, "[192.0.2.2]")[0].Key, b.expectAfter(0, "[192.0.2.1]")[0].Key}
+			fromA := a.expectAfter(time.Minute, "[192.0.2.2]")[0].Key
+			fromB := b.expectAfter(0, "[192.0.2.1]")[0].Key
+			return [2]linkstate.Key{fromA, fromB}
 		}
 		before := links()
 

@@ -43,12 +43,28 @@ func TestMeter(t *testing.T) {
 		sent uint64
 		want string
 	}{
-		{0, "unknown"}, {0, "0bps"}, {1000, "0bps"}, {50 * mbit, "50M"}, {80 * mbit, "50M"}, {80 * mbit, "80M"},
-		{82 * mbit, "80M"}, {77 * mbit, "80M"}, {1<<64 - 1e12, "80M"}, {20 * mbit, "20M"}, {20 * mbit, "20M"}, {900 * mbit, "100M"},
+		{0, "unknown"},
+		{0, "0bps"},
+		{1000, "0bps"},
+		{50 * mbit, "50M"},
+		{80 * mbit, "50M"},
+		{80 * mbit, "80M"},
+		{82 * mbit, "80M"},
+		{77 * mbit, "80M"},
+		{1<<64 - 1e12, "80M"},
+		{20 * mbit, "20M"},
+		{20 * mbit, "20M"},
+		{900 * mbit, "100M"},
 	} {
-		counter, now = counter+step.sent, now.Add(c.Interval)
+		counter += step.sent
+		now = now.Add(c.Interval)
 		m.sample(c, 100e6, counter, now)
-		if got := map[bool]string{true: m.rate.String(), false: "unknown"}[m.known]; got != step.want {
+
+		got := "unknown"
+		if m.known {
+			got = m.rate.String()
+		}
+		if got != step.want {
 			t.Fatalf("step %d: %s, want %s", i, got, step.want)
 		}
 	}
@@ -82,7 +98,8 @@ func (oneLink) Links() ([]netif.Link, error) {
 }
 
 func (oneLink) Addrs() ([]netif.Addr, error) {
-	return []netif.Addr{{Index: 2, Local: netip.MustParseAddr("10.0.0.1"), Subnet: netip.MustParsePrefix("10.0.0.0/24")}}, nil
+	addr := netif.Addr{Index: 2, Local: netip.MustParseAddr("10.0.0.1"), Subnet: netip.MustParsePrefix("10.0.0.0/24")}
+	return []netif.Addr{addr}, nil
 }
 
 type rig struct {
@@ -108,7 +125,8 @@ func (r rig) expect(want string) {
 	synctest.Wait()
 	var got []string
 	for _, record := range r.db.Records(func(k linkstate.Key) bool { return k.Kind() == linkstate.Link }) {
-		got = append(got, fmt.Sprint(record.Key.Identity().Remote.Addr(linkstate.RouterID), "@", record.Ends().Remote[0]))
+		neighbor := record.Key.Identity().Remote.Addr(linkstate.RouterID)
+		got = append(got, fmt.Sprint(neighbor, "@", record.Ends().Remote[0]))
 	}
 	slices.Sort(got)
 	if strings.Join(got, " ") != want {
@@ -133,8 +151,14 @@ func TestNeighborsComeAndGo(t *testing.T) {
 		lldpd := hello(9, time.Hour)
 		lldpd.FromAgent = false
 		lldpd.Source = [6]byte{2}
-		for _, p := range []lldp.Packet{hello(1, time.Hour), lldpd, hello(2, time.Minute), hello(3, time.Hour), hello(4, time.Hour)} {
-			r.hear(p) // Our own frame, two from one router, a second router, and one too many.
+		packets := []lldp.Packet{
+			hello(1, time.Hour),          // Our own frame.
+			lldpd, hello(2, time.Minute), // Two from one router.
+			hello(3, time.Hour), // A second router.
+			hello(4, time.Hour), // One too many.
+		}
+		for _, p := range packets {
+			r.hear(p)
 		}
 		r.expect("192.0.2.2@10.0.0.2 192.0.2.3@10.0.0.3")
 		r.hear(hello(3, 0))
@@ -166,7 +190,8 @@ func TestFlappingLinkIsHeldDown(t *testing.T) {
 		flap("")
 		// From 5 to 2 takes log2(2.5) half-lives of 10 s.
 		held := r.Interfaces()[0]
-		testenv.Contains(t, fmt.Sprintf("%s, penalty %.1f, %s", held.State, held.Penalty, held.Why), "damped", "penalty 5.0", "for 13s")
+		status := fmt.Sprintf("%s, penalty %.1f, %s", held.State, held.Penalty, held.Why)
+		testenv.Contains(t, status, "damped", "penalty 5.0", "for 13s")
 		time.Sleep(13 * time.Second)
 		r.expect("")
 		time.Sleep(time.Second)
@@ -196,7 +221,8 @@ func FuzzLLDP(f *testing.F) {
 			r.hear(lldp.Packet{Frame: frame, Port: 2})
 			synctest.Wait()
 			for _, record := range r.db.Records(func(linkstate.Key) bool { return true }) {
-				if id := record.Key.Identity(); id.Kind == linkstate.Link && !id.Remote.Addr(linkstate.RouterID).IsValid() {
+				id := record.Key.Identity()
+				if id.Kind == linkstate.Link && !id.Remote.Addr(linkstate.RouterID).IsValid() {
 					t.Fatalf("a link to nobody from %x", payload)
 				}
 			}

@@ -54,7 +54,8 @@ func cable(t *testing.T, bits int) (a, b *router) {
 		r.addrs = []netif.Addr{{Index: 2, Local: local, Subnet: netip.PrefixFrom(local, bits).Masked()}}
 		return r
 	}
-	a, b = end(1), end(2)
+	a = end(1)
+	b = end(2)
 	a.far = b
 	b.far = a
 	return a, b
@@ -205,7 +206,8 @@ func TestStateFile(t *testing.T) {
 				a.last = nil
 				a.start()
 				after := a.expectAfter(0, "[] [192.0.2.2]")
-				if len(after) == 0 || after[0] != before[0] || after[0].Attrs.Bandwidths(linkstate.UtilizedBandwidth) == nil {
+				unchanged := len(after) > 0 && after[0] == before[0]
+				if !unchanged || after[0].Attrs.Bandwidths(linkstate.UtilizedBandwidth) == nil {
 					t.Errorf("the link went from %v to %v", before, after)
 				}
 				a.expectAfter(2*time.Minute, "[] [192.0.2.2] []")

@@ -50,7 +50,8 @@ func BenchmarkOneMoreUpdate(b *testing.B) {
 			<-feed.Synced()
 			var updates []message
 			for i := range uint32(200) {
-				updates = append(updates, bgptest.Announce(bgptest.TLV(1025, bgptest.U32(i)), bgptest.Node(i%100*uint32(n/1000))))
+				node := bgptest.Node(i % 100 * uint32(n/1000))
+				updates = append(updates, bgptest.Announce(bgptest.TLV(1025, bgptest.U32(i)), node))
 			}
 			for i := 0; b.Loop(); i++ {
 				take(updates[i%len(updates)])

@@ -19,18 +19,24 @@ func outcome(p *parser, m message) string {
 	if n, ok := errors.AsType[*notification](err); ok {
 		return fmt.Sprintf("reset %d/%d", n.code, n.subcode)
 	}
-	return fmt.Sprintf("+%d -%d attrs:%d faults:%d skipped:%d", len(u.reach), len(u.unreach), len(u.attrs), len(u.faults), u.skipped)
+	return fmt.Sprintf("+%d -%d attrs:%d faults:%d skipped:%d",
+		len(u.reach), len(u.unreach), len(u.attrs), len(u.faults), u.skipped)
 }
 
 func TestEachFaultCostsTheLeastThatTheRFCsAllow(t *testing.T) {
-	const whole, withdrawn = "+2 -0 attrs:5 faults:0 skipped:0", "+0 -2 attrs:5 faults:1 skipped:0"
-	const oneLost, bare = "+1 -0 attrs:5 faults:1 skipped:0", "+2 -0 attrs:0 faults:1 skipped:0"
+	const (
+		whole     = "+2 -0 attrs:5 faults:0 skipped:0"
+		withdrawn = "+0 -2 attrs:5 faults:1 skipped:0"
+		oneLost   = "+1 -0 attrs:5 faults:1 skipped:0"
+		bare      = "+2 -0 attrs:0 faults:1 skipped:0"
+	)
 	name := b.TLV(1026, []byte("r"))
 	reach := b.Reach(b.Node(1), b.Node(2))
 	attribute := b.Attr(0x80, 29, name)
 	with := func(attr []byte) []byte { return b.Update(attr, b.Mandatory, attribute, reach) }
 	beside := func(nlri []byte) []byte { return b.Announce(name, nlri, b.Node(2)) }
 	local := b.TLV(256, b.System(1))
+	twoRouterIDs := b.TLV(256, b.TLV(515, b.U32(1)), b.TLV(515, b.U32(2)))
 	for what, c := range map[string]struct {
 		update []byte
 		want   string
@@ -53,7 +59,7 @@ func TestEachFaultCostsTheLeastThatTheRFCsAllow(t *testing.T) {
 		"short NLRI":             {beside(b.TLV(1, []byte{2})), oneLost},
 		"truncated descriptor":   {beside(b.NLRI(1, 2, 0, local[:9])), oneLost},
 		"truncated sub-TLV":      {beside(b.NLRI(1, 2, 0, b.TLV(256, b.System(1)[:13]))), oneLost},
-		"repeated sub-TLV":       {beside(b.NLRI(1, 2, 0, b.TLV(256, b.TLV(515, b.U32(1)), b.TLV(515, b.U32(2))))), oneLost},
+		"repeated sub-TLV":       {beside(b.NLRI(1, 2, 0, twoRouterIDs)), oneLost},
 		"TLVs out of order":      {beside(b.Link(1, 2, b.TLV(260, b.U32(1)), b.TLV(259, b.U32(2)))), oneLost},
 		"link without far end":   {beside(b.NLRI(2, 2, 0, local)), oneLost},
 		"overrun before NLRI":    {b.Update([]byte{0x40, 3, 200}, reach), "reset 3/1"},

@@ -76,7 +76,8 @@ func TestFaultsHaveTheErrorsOfTheRFC(t *testing.T) {
 	}
 
 	lsp := objectWith("00000000")
-	if err := Forbid(pcep.Message{Type: pcep.MsgRequest, Objects: []pcep.Object{lsp.Object()}}); !errors.Is(err, pcep.ErrMalformed) {
+	request := pcep.Message{Type: pcep.MsgRequest, Objects: []pcep.Object{lsp.Object()}}
+	if err := Forbid(request); !errors.Is(err, pcep.ErrMalformed) {
 		t.Errorf("in a PCReq: got %v", err)
 	}
 

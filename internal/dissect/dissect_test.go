@@ -26,7 +26,11 @@ TERpt (type 253, 40 bytes)
     attributes:
       node-name (1026): \x1b[2J
 `
-	for _, input := range []string{"20020004" + report, "\ufeff0x20, 0x02, 00:04 # hello\r\n" + strings.ToUpper(report), string(testenv.Hex("20020004" + report))} {
+	for _, input := range []string{
+		"20020004" + report,
+		"\ufeff0x20, 0x02, 00:04 # hello\r\n" + strings.ToUpper(report),
+		string(testenv.Hex("20020004" + report)),
+	} {
 		if decoded, err := Read(strings.NewReader(input), nil); err != nil || decoded.Messages.Text() != want {
 			t.Errorf("%q gives (%v)\n%s", input, err, decoded.Messages.Text())
 		}
@@ -48,7 +52,8 @@ func TestFaultsAreNamed(t *testing.T) {
 func TestOtherSpeakersMessagesDecode(t *testing.T) {
 	for _, file := range testenv.Data(t, "pcep/*/*.hex") {
 		stream := bytes.Join(testenv.HexFile(t, file), nil)
-		if messages, err := Stream(stream, nil); err != nil || len(messages) == 0 || strings.HasPrefix(messages[0].Name, "message-") {
+		messages, err := Stream(stream, nil)
+		if err != nil || len(messages) == 0 || strings.HasPrefix(messages[0].Name, "message-") {
 			t.Errorf("%s: %v", file, err)
 		}
 	}
@@ -59,7 +64,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add([]byte("2006000c 0d100008 00000104"))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		decoded, _ := Read(bytes.NewReader(input), nil)
-		if text := decoded.Messages.Text(); strings.ContainsFunc(text, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
+		unprintable := func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }
+		if text := decoded.Messages.Text(); strings.ContainsFunc(text, unprintable) {
 			t.Fatalf("unsafe output %q", text)
 		}
 	})

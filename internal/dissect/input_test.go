@@ -92,7 +92,8 @@ func TestLinkTypes(t *testing.T) {
 	client6 := netip.MustParseAddrPort("[2001:db8::1]:40000")
 	server6 := netip.MustParseAddrPort("[2001:db8::9]:14189")
 
-	for etherType, packets := range map[string][][]byte{"0800": conversation(pcc, pce), "86dd": conversation(client6, server6)} {
+	conversations := map[string][][]byte{"0800": conversation(pcc, pce), "86dd": conversation(client6, server6)}
+	for etherType, packets := range conversations {
 		for header, link := range map[string]int{
 			"":                                       101,
 			"02000000":                               0,
@@ -107,7 +108,8 @@ func TestLinkTypes(t *testing.T) {
 	}
 
 	text := expect(t, rawPcap(conversation(pcc, pce)...), conversationNames).Messages.Text()
-	testenv.Contains(t, text, "#5 2021-01-14T08:25:36.000004Z 192.0.2.1:40000 > 192.0.2.9:4189 TERpt (type 253, 40 bytes)")
+	testenv.Contains(t, text,
+		"#5 2021-01-14T08:25:36.000004Z 192.0.2.1:40000 > 192.0.2.9:4189 TERpt (type 253, 40 bytes)")
 }
 
 func TestSegmentsInAnyOrder(t *testing.T) {
@@ -119,7 +121,8 @@ func TestSegmentsInAnyOrder(t *testing.T) {
 		var packets [][]byte
 		for start := 0; start < len(sent); start += 1 + random.IntN(5) {
 			// Segments overlap, as retransmissions do.
-			packets = append(packets, ipPacket(pcc, pce, first+uint32(start), ack, sent[start:min(start+5+random.IntN(20), len(sent))]))
+			end := min(start+5+random.IntN(20), len(sent))
+			packets = append(packets, ipPacket(pcc, pce, first+uint32(start), ack, sent[start:end]))
 		}
 		random.Shuffle(len(packets), func(i, j int) { packets[i], packets[j] = packets[j], packets[i] })
 		expect(t, rawPcap(packets...), "Open TERpt Keepalive TERpt Close")
@@ -136,13 +139,16 @@ func TestIncompleteCaptures(t *testing.T) {
 		expect(t, fmt.Appendf(nil, "%x", sent[start:]), "Keepalive TERpt Close", skipped)
 	}
 
+	const gap = "packet 2, 192.0.2.1:40000 > 192.0.2.9:4189: 10 bytes are missing"
 	expect(t, rawPcap(part(0, 50), part(60, len(sent))), "TERpt Keepalive Close",
-		"only the first 6 bytes", "packet 2, 192.0.2.1:40000 > 192.0.2.9:4189: 10 bytes are missing", "skipped 24 bytes")
+		"only the first 6 bytes", gap, "skipped 24 bytes")
 	expect(t, rawPcap(part(0, 50)[:84]), "TERpt Keepalive", "not captured whole")
 
 	whole := rawPcap(part(0, 44), part(44, len(sent)))
 	expect(t, whole[:len(whole)-1], "TERpt Keepalive", "after packet 1, the capture file is cut short")
-	expect(t, rawPcap(ipPacket(pcc, pce, 1, ack, testenv.Hex("200d0004 16030100 02abcd"))), "StartTLS", "encrypted by TLS")
+
+	startTLS := ipPacket(pcc, pce, 1, ack, testenv.Hex("200d0004 16030100 02abcd"))
+	expect(t, rawPcap(startTLS), "StartTLS", "encrypted by TLS")
 }
 
 func TestSeveralConnections(t *testing.T) {
@@ -191,11 +197,24 @@ func TestWhatRealToolsWrite(t *testing.T) {
 	}
 
 	for _, command := range []string{
-		"editcap -F pcapng vlan.pcap -", "editcap -F nsecpcap cooked.pcap -", "editcap -F modpcap vlan.pcap -",
-		"tshark -r vlan.pcap -P -x", "tshark -r vlan.pcap -q -z follow,tcp,hex,0", "tshark -r vlan.pcap -q -z follow,tcp,raw,0",
-		"tcpdump -nr - -x <vlan.pcap", "tcpdump -nr - -X <cooked.pcap", "tcpdump -nr - -xx <cooked.pcap", "tcpdump -vnr - -XX <vlan.pcap",
-		"xxd stream", "xxd -a -u -g1 stream", "xxd -c 8 -g 4 stream", "xxd -p stream", "xxd vlan.pcap",
-		"hexdump -C stream", "hexdump stream", "od -Ax -tx1z stream",
+		"editcap -F pcapng vlan.pcap -",
+		"editcap -F nsecpcap cooked.pcap -",
+		"editcap -F modpcap vlan.pcap -",
+		"tshark -r vlan.pcap -P -x",
+		"tshark -r vlan.pcap -q -z follow,tcp,hex,0",
+		"tshark -r vlan.pcap -q -z follow,tcp,raw,0",
+		"tcpdump -nr - -x <vlan.pcap",
+		"tcpdump -nr - -X <cooked.pcap",
+		"tcpdump -nr - -xx <cooked.pcap",
+		"tcpdump -vnr - -XX <vlan.pcap",
+		"xxd stream",
+		"xxd -a -u -g1 stream",
+		"xxd -c 8 -g 4 stream",
+		"xxd -p stream",
+		"xxd vlan.pcap",
+		"hexdump -C stream",
+		"hexdump stream",
+		"od -Ax -tx1z stream",
 		"od -Ax -tx1 -v stream | text2pcap -q -6 2001:db8::1,2001:db8::2 -T 40000,4189 - -",
 	} {
 		t.Run(command, func(t *testing.T) {

@@ -85,19 +85,23 @@ func TestPrefixFlagsAreThoseOfTheirProtocol(t *testing.T) {
 		descriptors, attrs string
 		want               string
 	}{
-		"the SID's N":               {protocol: isis, attrs: sidWithN, want: "[node]"},
-		"the SID's R":               {protocol: isis, attrs: sidWithRN, want: "[readvertised node]"},
-		"a SID without N":           {protocol: isis, attrs: "0486 0008 00000000 00000001", want: "[]"},
-		"the prefix's overrule":     {protocol: isis, attrs: sidWithRN + "0492 0001 00", want: "[]"},
-		"the prefix's R and N":      {protocol: isis, attrs: "0492 0001 60", want: "[readvertised node]"},
-		"the prefix's X":            {protocol: isis, attrs: "0492 0001 a0", want: "[external]"},
-		"up/down":                   {protocol: isis, attrs: "0480 0001 80", want: "[readvertised]"},
-		"a locator's up/down":       {protocol: isis, attrs: "048a 0008 80000000 00000001", want: "[readvertised]"},
-		"OSPF has no R in its SID":  {protocol: linkstate.OSPFv2, attrs: sidWithRN, want: "[node]"},
-		"OSPFv2's N":                {protocol: linkstate.OSPFv2, attrs: "0492 0001 40", want: "[node]"},
-		"OSPFv2's A is no X":        {protocol: linkstate.OSPFv2, attrs: "0492 0001 80", want: "[]"},
-		"OSPFv3's N":                {protocol: linkstate.OSPFv3, attrs: "0492 0001 20", want: "[node]"},
-		"from another area":         {protocol: linkstate.OSPFv2, descriptors: "0108 0001 02", want: "[readvertised node]"},
+		"the SID's N":              {protocol: isis, attrs: sidWithN, want: "[node]"},
+		"the SID's R":              {protocol: isis, attrs: sidWithRN, want: "[readvertised node]"},
+		"a SID without N":          {protocol: isis, attrs: "0486 0008 00000000 00000001", want: "[]"},
+		"the prefix's overrule":    {protocol: isis, attrs: sidWithRN + "0492 0001 00", want: "[]"},
+		"the prefix's R and N":     {protocol: isis, attrs: "0492 0001 60", want: "[readvertised node]"},
+		"the prefix's X":           {protocol: isis, attrs: "0492 0001 a0", want: "[external]"},
+		"up/down":                  {protocol: isis, attrs: "0480 0001 80", want: "[readvertised]"},
+		"a locator's up/down":      {protocol: isis, attrs: "048a 0008 80000000 00000001", want: "[readvertised]"},
+		"OSPF has no R in its SID": {protocol: linkstate.OSPFv2, attrs: sidWithRN, want: "[node]"},
+		"OSPFv2's N":               {protocol: linkstate.OSPFv2, attrs: "0492 0001 40", want: "[node]"},
+		"OSPFv2's A is no X":       {protocol: linkstate.OSPFv2, attrs: "0492 0001 80", want: "[]"},
+		"OSPFv3's N":               {protocol: linkstate.OSPFv3, attrs: "0492 0001 20", want: "[node]"},
+		"from another area": {
+			protocol:    linkstate.OSPFv2,
+			descriptors: "0108 0001 02",
+			want:        "[readvertised node]",
+		},
 		"from outside, in an NSSA":  {protocol: linkstate.OSPFv2, descriptors: "0108 0001 06", want: "[external]"},
 		"flags of an unknown sense": {protocol: linkstate.Static, attrs: "0492 0001 c0", want: "[]"},
 	} {
@@ -133,7 +137,8 @@ func TestPrefixMetricsSourcesAndIndexes(t *testing.T) {
 		for _, sid := range lsattr.PrefixIndexes(tlvs(attrs)) {
 			indexes = append(indexes, sid.Value)
 		}
-		if got := fmt.Sprint(lsattr.MetricOfPrefix(tlvs(attrs)), lsattr.SourceRouter(tlvs(attrs)), indexes); got != want {
+		got := fmt.Sprint(lsattr.MetricOfPrefix(tlvs(attrs)), lsattr.SourceRouter(tlvs(attrs)), indexes)
+		if got != want {
 			t.Errorf("%s: got %s, want %s", attrs, got, want)
 		}
 	}
@@ -193,7 +198,11 @@ func TestBehaviors(t *testing.T) {
 }
 
 func FuzzAttributes(f *testing.F) {
-	for _, seed := range []string{endXs, te5 + forSR + te7 + forAny + te9 + groups2, "0107 0004 0000 8002 048a 0001 80"} {
+	for _, seed := range []string{
+		endXs,
+		te5 + forSR + te7 + forAny + te9 + groups2,
+		"0107 0004 0000 8002 048a 0001 80",
+	} {
 		f.Add(testenv.Hex(seed), uint8(linkstate.ISISLevel1))
 	}
 

@@ -31,7 +31,10 @@ func allKeys(t reflect.Type) (keys []string) {
 // key, and print as a file that reads back the same.
 func TestExamples(t *testing.T) {
 	commented := regexp.MustCompile(`(?m)^#([\w\[])`)
-	for name, fresh := range map[string]func() tomlfile.Table{"config.toml.example": func() tomlfile.Table { return new(agentconfig.Agent) }, "pce.toml.example": func() tomlfile.Table { return new(pceconfig.Server) }} {
+	for name, fresh := range map[string]func() tomlfile.Table{
+		"config.toml.example": func() tomlfile.Table { return new(agentconfig.Agent) },
+		"pce.toml.example":    func() tomlfile.Table { return new(pceconfig.Server) },
+	} {
 		text := testenv.Read(t, filepath.Join(testenv.Root(), name))
 		for _, variant := range []string{text, commented.ReplaceAllString(text, "$1")} {
 			c := fresh()
@@ -39,7 +42,8 @@ func TestExamples(t *testing.T) {
 			if err := tomlfile.Parse(name, []byte(variant), c); err != nil {
 				t.Fatal(err)
 			}
-			if err := tomlfile.Parse(name, []byte(tomlfile.Format(c)), again); err != nil || tomlfile.Format(again) != tomlfile.Format(c) {
+			err := tomlfile.Parse(name, []byte(tomlfile.Format(c)), again)
+			if err != nil || tomlfile.Format(again) != tomlfile.Format(c) {
 				t.Errorf("%s reads back (%v) as\n%s", name, err, tomlfile.Format(again))
 			}
 		}

@@ -63,7 +63,12 @@ func TestBackoffGrowsAndNeverGivesUp(t *testing.T) {
 }
 
 func TestStableSessionResetsBackoff(t *testing.T) {
-	list := waits(t, func(n int) time.Duration { return map[bool]time.Duration{true: time.Minute, false: -1}[n == 30] })
+	list := waits(t, func(n int) time.Duration {
+		if n == 30 {
+			return time.Minute
+		}
+		return -1
+	})
 	if list[29] < time.Second || list[30] > 125*time.Millisecond {
 		t.Errorf("waits around the stable session: %v", list[29:32])
 	}

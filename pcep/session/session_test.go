@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -100,28 +101,81 @@ func TestStateMachine(t *testing.T) {
 		steps   []string
 	}{
 		{"OpenWait expires", usual, "(1/2)", []string{hello, "< " + pcerr("0102"), "@ 1m"}},
-		{"KeepWait expires", usual, "(1/7)", []string{hello, "+ 5s", "> " + open("1e78"), "< " + keepalive, "< " + pcerr("0107"), "@ 65s"}},
+		{"KeepWait expires", usual, "(1/7)", []string{
+			hello, "+ 5s",
+			"> " + open("1e78"), "< " + keepalive,
+			"< " + pcerr("0107"), "@ 65s",
+		}},
 		{"Keepalive before Open", usual, "(1/1)", []string{hello, "> " + keepalive, "< " + pcerr("0101")}},
-		{"two OPEN objects", usual, "(1/1)", []string{hello, "> 20010014 01100008 201e7800 01100008 201e7800", "< " + pcerr("0101")}},
+		{"two OPEN objects", usual, "(1/1)", []string{
+			hello,
+			"> 20010014 01100008 201e7800 01100008 201e7800", "< " + pcerr("0101"),
+		}},
 		{"wrong version", usual, "version 2", []string{hello, "> 40010004", "< " + pcerr("0101")}},
 		{"refused", usual, "second session", []string{hello, "> " + pcerr("0901")}},
 		{"no Close before Up", usual, "canceled", []string{hello, "stop"}},
 		{"Close on shutdown", usual, "canceled", up("1e78", "stop", "< "+closing("01"))},
-		{"keepalives and the dead timer", usual, "dead timer", up("0a28", "< "+keepalive, "@ 30s", "> "+keepalive, "< "+keepalive, "@ 60s", "< "+closing("02"), "@ 70s")},
-		{"keepalive 0 on both sides", silent, "canceled", []string{"< " + open("0000"), "> " + open("0005"), "< " + keepalive, "> " + keepalive, "+ 24h", "stop", "< " + closing("01")}},
-		{"our counter-proposal is taken", strict, "canceled", []string{hello, "> " + open("0104"), "< " + propose("0a28"), "> " + keepalive, "> " + open("0a28"), "< " + keepalive, "stop", "< " + closing("01")}},
-		{"our counter-proposal is ignored", strict, "(1/5)", []string{hello, "> " + open("0000"), "< " + propose("1e78"), "> " + open("0000"), "< " + pcerr("0105")}},
-		{"dead timer below keepalive", usual, "canceled", []string{hello, "> " + open("1405"), "< " + propose("1450"), "stop"}},
-		{"we take a counter-proposal", usual, "canceled", []string{hello, "> " + open("1e78"), "< " + keepalive, "> " + propose("0514"), "< " + open("0514"), "> " + keepalive, "< " + keepalive, "@ 5s", "stop", "< " + closing("01")}},
-		{"both propose at once", strict, "canceled", []string{hello, "> " + open("ffff"), "< " + propose("3cf0"), "> " + propose("1450"), "< " + open("1450"), "> " + open("3cf0"), "< " + keepalive, "> " + keepalive, "stop", "< " + closing("01")}},
-		{"unacceptable counter-proposal", strict, "(1/6)", []string{hello, "> " + open("1e78"), "< " + keepalive, "> " + propose("0104"), "< " + pcerr("0106")}},
+		{"keepalives and the dead timer", usual, "dead timer", up("0a28",
+			"< "+keepalive, "@ 30s",
+			"> "+keepalive, "< "+keepalive, "@ 60s",
+			"< "+closing("02"), "@ 70s",
+		)},
+		{"keepalive 0 on both sides", silent, "canceled", []string{
+			"< " + open("0000"), "> " + open("0005"), "< " + keepalive, "> " + keepalive,
+			"+ 24h",
+			"stop", "< " + closing("01"),
+		}},
+		{"our counter-proposal is taken", strict, "canceled", []string{
+			hello,
+			"> " + open("0104"), "< " + propose("0a28"),
+			"> " + keepalive,
+			"> " + open("0a28"), "< " + keepalive,
+			"stop", "< " + closing("01"),
+		}},
+		{"our counter-proposal is ignored", strict, "(1/5)", []string{
+			hello,
+			"> " + open("0000"), "< " + propose("1e78"),
+			"> " + open("0000"), "< " + pcerr("0105"),
+		}},
+		{"dead timer below keepalive", usual, "canceled", []string{
+			hello,
+			"> " + open("1405"), "< " + propose("1450"),
+			"stop",
+		}},
+		{"we take a counter-proposal", usual, "canceled", []string{
+			hello,
+			"> " + open("1e78"), "< " + keepalive,
+			"> " + propose("0514"), "< " + open("0514"),
+			"> " + keepalive, "< " + keepalive, "@ 5s",
+			"stop", "< " + closing("01"),
+		}},
+		{"both propose at once", strict, "canceled", []string{
+			hello,
+			"> " + open("ffff"), "< " + propose("3cf0"),
+			"> " + propose("1450"), "< " + open("1450"),
+			"> " + open("3cf0"), "< " + keepalive,
+			"> " + keepalive,
+			"stop", "< " + closing("01"),
+		}},
+		{"unacceptable counter-proposal", strict, "(1/6)", []string{
+			hello,
+			"> " + open("1e78"), "< " + keepalive,
+			"> " + propose("0104"), "< " + pcerr("0106"),
+		}},
 		{"malformed message", usual, "malformed", up("1e78", "> 20050008 0c100002", "< "+closing("03"))},
 		{"second Open", usual, "received Close", up("1e78", "> "+open("1e78"), "< "+pcerr("0901"), "> "+closing("01"))},
 		{"a PCErr explains the Close", usual, "resource limit", up("1e78", "> "+pcerr("1304"), "> "+closing("01"))},
-		{"five unknown messages", usual, "unknown messages", up("1e78", append(unknown("20630004", "0200", 5), "< "+closing("05"))...)},
-		{"five unknown replies", usual, "unknown requests", up("1e78", append(unknown("20040004", "0800", 5), "< "+closing("04"))...)},
-		{"unknown messages spread out", silent, "canceled", append(append(append([]string{"< " + open("0000"), "> " + open("0000"), "< " + keepalive, "> " + keepalive},
-			unknown("20630004", "0200", 4)...), append([]string{"+ 1m"}, unknown("20630004", "0200", 4)...)...), "stop", "< "+closing("01"))},
+		{"five unknown messages", usual, "unknown messages",
+			up("1e78", append(unknown("20630004", "0200", 5), "< "+closing("05"))...)},
+		{"five unknown replies", usual, "unknown requests",
+			up("1e78", append(unknown("20040004", "0800", 5), "< "+closing("04"))...)},
+		{"unknown messages spread out", silent, "canceled", slices.Concat(
+			[]string{"< " + open("0000"), "> " + open("0000"), "< " + keepalive, "> " + keepalive},
+			unknown("20630004", "0200", 4),
+			[]string{"+ 1m"},
+			unknown("20630004", "0200", 4),
+			[]string{"stop", "< " + closing("01")},
+		)},
 		{"peer never reads", usual, "not reading", up("0000", "+ 61s")},
 	} {
 		t.Run(c.name, func(t *testing.T) { script(t, c.config, c.wantErr, c.steps...) })

@@ -43,7 +43,10 @@ func TestBindingSettingsThatCannotWorkAreRefused(t *testing.T) {
 		{withLocator + boundSRv6LSP("'fc00:0:2:f000::'"), "not among the binding SIDs of sr.locator"},
 		{withAdjacencyLabels + boundLSP("a", "39999"), "want one outside the adjacency labels"},
 		{withAdjacencyLabels + "sr.label_count = 20000\n" + boundLSP("a", "'auto'"), "move binding.first_label"},
-		{boundLSP("a", "1000") + boundLSP("b", "1000", "color = 2"), "a.toml:9: lsp.binding_sid: got 1000, which color 1"},
+		{
+			boundLSP("a", "1000") + boundLSP("b", "1000", "color = 2"),
+			"a.toml:9: lsp.binding_sid: got 1000, which color 1",
+		},
 	} {
 		if _, err := read(t, c.text); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%.200q\n got %v\nwant %s", c.text, err, c.want)

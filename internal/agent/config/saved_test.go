@@ -85,7 +85,8 @@ func TestTheRealCauseIsNamed(t *testing.T) {
 		}
 	}
 
-	if _, err := read(t, "pce = [{address = 'a', md5_key='hunter2'}],"); err == nil || strings.Contains(err.Error(), "hunter") {
+	const inlineTable = "pce = [{address = 'a', md5_key='hunter2'}],"
+	if _, err := read(t, inlineTable); err == nil || strings.Contains(err.Error(), "hunter") {
 		t.Errorf("an inline table gives %v", err)
 	}
 	for _, value := range []string{"hunter2", "“hunter2”", `"hunter2\q"`, `"hunter2`, "['hunter2']"} {
@@ -148,14 +149,17 @@ func TestWarnings(t *testing.T) {
 	hops := strings.Repeat("'192.0.2.2', ", 33)
 
 	for text, want := range map[string]string{
-		anInterface + "bandwidth = '100MB'":        `a.toml:3: interface.bandwidth: "100MB" is read as bits a second; write "100Mbit/s" for bits, or "100MB/s"`,
-		"[[pce]]\naddress = '2001:db8::1:4189'":    `a.toml:2: pce.address: "2001:db8::1:4189" is read as an IPv6 address with no port; write "[2001:db8::1]:4189"`,
+		anInterface + "bandwidth = '100MB'": `a.toml:3: interface.bandwidth: "100MB" is read as bits a second; ` +
+			`write "100Mbit/s" for bits, or "100MB/s"`,
+		"[[pce]]\naddress = '2001:db8::1:4189'": `a.toml:2: pce.address: ` +
+			`"2001:db8::1:4189" is read as an IPv6 address with no port; write "[2001:db8::1]:4189"`,
 		"interfaces.include = ['ge–0']":            "typographic dash",
 		"node.name = 'r1\u200b'":                   "zero-width",
 		aPCE + "md5_key = 'a’b'":                   "a.toml:3: pce.md5_key: the key has a curly quote",
 		anLSP:                                      `a.toml:2: lsp.name: "x" stays down`,
 		aPCE + "segment_routing = false\n" + anLSP: "stays down",
-		aPCE + anLSP:                               `a.toml:3: lsp.delegate: "x" is never delegated, as no [[pce]] has stateful = true; it asks for its path by PCReq`,
+		aPCE + anLSP: `a.toml:3: lsp.delegate: "x" is never delegated, as no [[pce]] has stateful = true; ` +
+			`it asks for its path by PCReq`,
 		anLSP + "segments = [16]\ndelegate = true": "stays on its own segments",
 
 		aStatefulPCE + anLSP + "include = [" + hops + "]":         "a.toml:7: lsp.include: got 33 hops",

@@ -16,7 +16,8 @@ import (
 )
 
 func TestLookupsPassUnderOurRoutes(t *testing.T) {
-	for name, owner := range map[string]Owner{"main": inMain, "operator's rules": operatorRules, "own rules": ownRules} {
+	owners := map[string]Owner{"main": inMain, "operator's rules": operatorRules, "own rules": ownRules}
+	for name, owner := range owners {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, owner)
 			if owner == operatorRules {
@@ -122,14 +123,17 @@ func TestNexthopObjectsAreFollowed(t *testing.T) {
 		t.Run("compat mode "+mode, func(t *testing.T) {
 			r := newRig(t, inMain)
 			r.host.Sysctl("net/ipv4/nexthop_compat_mode", mode)
-			r.ip("nexthop add id 1 via 10.0.1.1 dev e1; nexthop add id 2 via 10.0.2.1 dev e2; nexthop add id 3 group 1/2,3;" +
+			r.ip("nexthop add id 1 via 10.0.1.1 dev e1; nexthop add id 2 via 10.0.2.1 dev e2;" +
+				" nexthop add id 3 group 1/2,3;" +
 				"nexthop add id 6 via 2001:db8:1::1 dev e1; route add 192.0.2.2 nhid 3; route add fc00:2::/48 nhid 6")
 			r.expectWay("192.0.2.2", "192.0.2.2/32 e1:10.0.1.1 e2:10.0.2.1*3")
 			r.expectWay("fc00:2::1", "fc00:2::/48 e1:2001:db8:1::1")
 			r.catchUp()
 
 			r.ip("nexthop replace id 6 via 2001:db8:2::1 dev e2")
-			r.expectChange("the lookup", func(c Changes) bool { return slices.Contains(c.Lookups, prefixKey("fc00:2::1/128")) })
+			r.expectChange("the lookup", func(c Changes) bool {
+				return slices.Contains(c.Lookups, prefixKey("fc00:2::1/128"))
+			})
 			r.expectWay("fc00:2::1", "fc00:2::/48 e2:2001:db8:2::1")
 			r.ip("nexthop del id 2")
 			r.expectWay("192.0.2.2", "192.0.2.2/32 e1:10.0.1.1")
@@ -148,7 +152,8 @@ func TestEveryLiveMemberOfECMPIsUsed(t *testing.T) {
 	r.expectWay("2001:db8::2", "2001:db8::2/128 e1:2001:db8:1::1 e2:2001:db8:2::1*2")
 
 	want := map[Key]Route{}
-	for prefix, firstHop := range map[string]string{"198.51.100.0/24": "192.0.2.2/32", "2001:db8:9::/48": "2001:db8::2/128"} {
+	firstHops := map[string]string{"198.51.100.0/24": "192.0.2.2/32", "2001:db8:9::/48": "2001:db8::2/128"}
+	for prefix, firstHop := range firstHops {
 		match, _ := r.Lookup(prefixKey(firstHop))
 		match.MTU = 1400
 		r.put(prefix, via6(1))
@@ -309,7 +314,8 @@ func TestLostEventsMakeAllStale(t *testing.T) {
 	r.locked(func() { // The reader waits for the lock.
 		for metric := range 50 {
 			destination := netlink.NewIPNet([]byte{192, 0, 2, 2})
-			r.host.Must(r.host.Netlink.RouteAdd(&netlink.Route{Dst: destination, LinkIndex: 11, Priority: 100 - metric}))
+			route := &netlink.Route{Dst: destination, LinkIndex: 11, Priority: 100 - metric}
+			r.host.Must(r.host.Netlink.RouteAdd(route))
 		}
 		r.ip("route add 192.0.2.2 dev e2")
 	})

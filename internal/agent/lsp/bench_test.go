@@ -14,7 +14,8 @@ import (
 func BenchmarkReloadOne(b *testing.B) {
 	for _, lsps := range []int{1_000, 10_000} {
 		b.Run(fmt.Sprint(lsps), func(b *testing.B) {
-			m := New(func(fib.Owner) (fib.Table, error) { return fibtest.New(), nil }, testenv.Quiet().WithField("", ""))
+			openTable := func(fib.Owner) (fib.Table, error) { return fibtest.New(), nil }
+			m := New(openTable, testenv.Quiet().WithField("", ""))
 			if err := m.Start(b.Context(), Settings{UsesRoutes: true}); err != nil {
 				b.Fatal(err)
 			}

@@ -174,7 +174,11 @@ func TestBindingSIDsSurviveARestartWithNoWrite(t *testing.T) {
 			six.Segments = []pcep.Segment{{Setup: pcep.SetupSRv6, SID: netip.MustParseAddr("fc00:0:4::")}}
 			r.config.Locator = srv6.Locator{Prefix: netip.MustParsePrefix("fc00:0:1::/48")}
 			r.kernel.Reroute(fib.Key{Prefix: netip.MustParsePrefix("fc00::/32")}, fib.Route{Link: 2})
-			definitions := []Definition{delegatedLSP("a", r4), bound(staticLSP("b", r5, 55), "auto"), bound(six, "auto")}
+			definitions := []Definition{
+				delegatedLSP("a", r4),
+				bound(staticLSP("b", r5, 55), "auto"),
+				bound(six, "auto"),
+			}
 
 			r.start(definitions...)
 			r.connect("pce").update(1, path(24).binding(labelTLV(1000)))

@@ -11,8 +11,9 @@ import (
 
 func TestAReloadLeavesTheRoute(t *testing.T) {
 	for want, change := range map[string]func(*Definition){
-		"a up [16] D pin 500":                                    func(d *Definition) { d.Attributes.LSPA = &pcep.LSPA{} },
-		"a up [16] D pin 900":                                    func(d *Definition) { d.Attributes.Bandwidth = &pcep.Bandwidth{Rate: 900} },
+		"a up [16] D pin 500": func(d *Definition) { d.Attributes.LSPA = &pcep.LSPA{} },
+		"a up [16] D pin 900": func(d *Definition) { d.Attributes.Bandwidth = &pcep.Bandwidth{Rate: 900} },
+
 		"a down [16] D R pin 500; a up [16] D pin 500":           func(d *Definition) { d.Color++ },
 		"a down [16] D R pin 500; backup down [50]; b down [] D": func(d *Definition) { d.Name = "b" },
 		"backup down [50]; a down [] D pin 500":                  func(d *Definition) { d.Setup = pcep.SetupSRv6 },

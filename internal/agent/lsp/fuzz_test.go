@@ -15,19 +15,42 @@ import (
 func FuzzReceive(f *testing.F) {
 	to := netip.MustParseAddr("192.0.2.4")
 	source := func(v4 bool) netip.Addr {
-		return map[bool]netip.Addr{true: to.Prev(), false: netip.IPv6Unspecified()}[v4]
+		if v4 {
+			return to.Prev()
+		}
+		return netip.IPv6Unspecified()
 	}
-	settings := Settings{UsesRoutes: true, MSD: 16, MaxInitiated: 1000, RedelegationTimeout: time.Second / 2, StateTimeout: time.Minute}
+	settings := Settings{
+		UsesRoutes:          true,
+		MSD:                 16,
+		MaxInitiated:        1000,
+		RedelegationTimeout: time.Second / 2,
+		StateTimeout:        time.Minute,
+	}
 	configured := Definition{
-		Name: "a", Endpoint: to, Color: 1, Preference: pcep.DefaultPreference, Steer: []netip.Prefix{netip.PrefixFrom(to, 32)},
-		Setup: pcep.SetupSRMPLS, NextHop: netip.MustParseAddr("10.0.0.1"), Delegate: true,
+		Name:       "a",
+		Endpoint:   to,
+		Color:      1,
+		Preference: pcep.DefaultPreference,
+		Steer:      []netip.Prefix{netip.PrefixFrom(to, 32)},
+		Setup:      pcep.SetupSRMPLS,
+		NextHop:    netip.MustParseAddr("10.0.0.1"),
+		Delegate:   true,
 	}
-	v6 := &pcep.Route{Hops: []pcep.Hop{pcep.Segment{Setup: pcep.SetupSRv6, SID: netip.MustParseAddr("2001:db8::1")}.Hop()}}
+
+	segment := pcep.Segment{Setup: pcep.SetupSRv6, SID: netip.MustParseAddr("2001:db8::1")}
+	v6 := &pcep.Route{Hops: []pcep.Hop{segment.Hop()}}
 	policy := &pcep.Policy{PolicyID: pcep.PolicyID{Headend: to, Endpoint: to, Color: 1}}
+	updated := pcep.State{
+		SRP: &pcep.SRP{Setup: 1},
+		LSP: &pcep.LSP{ID: 1, Delegate: true, Admin: true},
+		ERO: testenv.Labels(16, 17),
+	}
+	created := pcep.State{SRP: &pcep.SRP{Setup: 3}, LSP: &pcep.LSP{Name: "b"}, ERO: v6, Policy: policy}
+	removed := pcep.State{SRP: &pcep.SRP{Remove: true}, LSP: &pcep.LSP{ID: 2}}
 	f.Add(testenv.Stream(
-		pcep.State{SRP: &pcep.SRP{Setup: 1}, LSP: &pcep.LSP{ID: 1, Delegate: true, Admin: true}, ERO: testenv.Labels(16, 17)}.Message(pcep.MsgUpdate),
-		pcep.State{SRP: &pcep.SRP{Setup: 3}, LSP: &pcep.LSP{Name: "b"}, ERO: v6, Policy: policy}.Message(pcep.MsgInitiate),
-		pcep.State{SRP: &pcep.SRP{Remove: true}, LSP: &pcep.LSP{ID: 2}}.Message(pcep.MsgInitiate)))
+		updated.Message(pcep.MsgUpdate), created.Message(pcep.MsgInitiate), removed.Message(pcep.MsgInitiate)))
+
 	f.Fuzz(func(t *testing.T, stream []byte) {
 		table := fibtest.New()
 		m := New(func(fib.Owner) (fib.Table, error) { return table, nil }, testenv.Quiet().WithField("", ""))
@@ -36,10 +59,15 @@ func FuzzReceive(f *testing.F) {
 		}
 		defer m.Close(RemoveRoutes)
 		m.Configure([]Definition{configured}, source)
-		capable := pcep.Stateful{Flags: pcep.CanUpdate | pcep.CanInitiate, Setups: []pcep.SetupType{1, 3}, ListsPolicy: true}
+		capable := pcep.Stateful{
+			Flags:       pcep.CanUpdate | pcep.CanInitiate,
+			Setups:      []pcep.SetupType{1, 3},
+			ListsPolicy: true,
+		}
 		p := m.Attach(Session{Name: "pce", Negotiated: capable, Source: source, Send: func(report pcep.Message) {
 			_, tooLong := report.MarshalBinary()
-			if states, err := pcep.ParseStates(report); tooLong != nil || err != nil || len(states) != 1 || states[0].Err != nil {
+			states, err := pcep.ParseStates(report)
+			if tooLong != nil || err != nil || len(states) != 1 || states[0].Err != nil {
 				t.Fatalf("our report is bad: %v %v %+v", tooLong, err, states)
 			}
 		}})

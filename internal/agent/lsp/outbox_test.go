@@ -14,7 +14,10 @@ import (
 func numbered(n int) netip.Addr { return netip.AddrFrom4([4]byte{198, 18, byte(n >> 8), byte(n)}) }
 
 func TestAPCEThatDoesNotReadHurtsOnlyItself(t *testing.T) {
-	const configured, initiated = 10_000, 20_000
+	const (
+		configured = 10_000
+		initiated  = 20_000
+	)
 	withRig(t, func(r *rig) {
 		r.config.StateFile = ""
 		var definitions []Definition

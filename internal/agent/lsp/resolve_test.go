@@ -43,7 +43,11 @@ func TestLabelsGoOnlyWhereTheyAreUnderstood(t *testing.T) {
 			{key: fib.Key{Label: 16004}, want: "[900]", why: "no usable route for label 16004"},
 			{key: prefixKey("10.0.0.0/24"), route: fib.Route{Link: 1}, want: "[16004]"},
 			{key: addressKey(neighbor), route: fib.Route{Link: 1, Via: gateway}, want: "[16004]"},
-			{key: addressKey(neighbor), route: fib.Route{Link: 1, Via: gateway, Labels: []uint32{77}}, want: "[77 16004]"},
+			{
+				key:   addressKey(neighbor),
+				route: fib.Route{Link: 1, Via: gateway, Labels: []uint32{77}},
+				want:  "[77 16004]",
+			},
 		} {
 			r.kernel.Meddle(func(_, theirs map[fib.Key]fib.Route) {
 				clear(theirs)

@@ -94,7 +94,8 @@ func TestTheKernelOverrulesTheStateFile(t *testing.T) {
 			ours[fib.Key{Prefix: definitions[0].Steer[0]}] = fib.Route{Link: 1, Via: neighbor, Labels: []uint32{99}}
 		})
 		r.withoutWrites(func() { r.start(definitions...) })
-		r.connect("east").expect("made up [adj 17] D gold 500; standby down [adj 18] D; backup down [50]; a up [adj 99] D")
+		east := r.connect("east")
+		east.expect("made up [adj 17] D gold 500; standby down [adj 18] D; backup down [50]; a up [adj 99] D")
 
 		r.stop(KeepRoutes)
 		r.kernel.Meddle(func(ours, _ map[fib.Key]fib.Route) { clear(ours) })

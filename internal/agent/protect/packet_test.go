@@ -13,8 +13,14 @@ import (
 
 func TestProbesHaveTheChecksumsThatGopacketWants(t *testing.T) {
 	for first, path := range map[gopacket.LayerType]Path{
-		layers.LayerTypeIPv4: {Source: netip.MustParseAddr("192.0.2.1"), Endpoint: netip.MustParseAddr("192.0.2.4")},
-		layers.LayerTypeIPv6: {Source: netip.MustParseAddr("2001:db8::1"), Endpoint: netip.MustParseAddr("2001:db8::4")},
+		layers.LayerTypeIPv4: {
+			Source:   netip.MustParseAddr("192.0.2.1"),
+			Endpoint: netip.MustParseAddr("192.0.2.4"),
+		},
+		layers.LayerTypeIPv6: {
+			Source:   netip.MustParseAddr("2001:db8::1"),
+			Endpoint: netip.MustParseAddr("2001:db8::4"),
+		},
 	} {
 		for _, kind := range []Kind{Routed, SameLink, Echo} {
 			w := &kernelWire{port: 50000, cookie: 7}

@@ -45,7 +45,8 @@ func TestSIDsAreMicroAsFarAsTheKernelAllows(t *testing.T) {
 		},
 	} {
 		layout := NewLayout(locator(c.locator), func(a fib.Action) bool { return slices.Contains(c.nextCSID, a) })
-		for want, sid := range map[string]SID{c.end: layout.End(), c.endX: layout.EndX(FirstAdjacency, fib.Neighbor{})} {
+		sids := map[string]SID{c.end: layout.End(), c.endX: layout.EndX(FirstAdjacency, fib.Neighbor{})}
+		for want, sid := range sids {
 			b := sid.Route.Behavior
 			got := fmt.Sprintf("%v %d %v %d+%d",
 				sid.Key, sid.Advertised.Behavior, sid.Advertised.Structure, b.BlockBits, b.CSIDBits)
