@@ -94,6 +94,12 @@ type relay struct {
 	reading sync.RWMutex
 }
 
+// awaitReading returns once nobody keeps the relay from reading.
+func (r *relay) awaitReading() {
+	r.reading.RLock()
+	defer r.reading.RUnlock()
+}
+
 func (r *relay) pass(to io.Writer, from io.Reader) (int64, error) {
 	random := rand.New(rand.NewPCG(*seed, 0))
 	for buffer := make([]byte, 1<<16); !r.closing.Load(); {
@@ -102,8 +108,7 @@ func (r *relay) pass(to io.Writer, from io.Reader) (int64, error) {
 			size = 1 + random.IntN(9)
 		}
 		n, err := from.Read(buffer[:size])
-		r.reading.RLock()
-		r.reading.RUnlock()
+		r.awaitReading()
 		if err == nil {
 			_, err = to.Write(buffer[:n])
 		}
@@ -247,7 +252,7 @@ func TestFaultCampaign(t *testing.T) {
 				}
 				hand := deck[:min(len(deck), 1+c.random.IntN(4))]
 				deck = deck[len(hand):]
-				count = count + len(hand)
+				count += len(hand)
 				var ends []func()
 				for _, name := range hand {
 					ends = append(ends, kinds[name](c))
