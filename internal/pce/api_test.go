@@ -162,7 +162,8 @@ func TestTheAPITakesOnlyTheCertificatesThatItTrusts(t *testing.T) {
 	ca := testenv.NewCert(t, nil, "ca", time.Hour)
 	own := testenv.NewCert(t, ca, "127.0.0.1", time.Hour)
 	secure := func(caFile string, names ...string) *pceps.Credentials {
-		credentials, err := pceps.New(pceps.Settings{CertFile: own.CertFile, KeyFile: own.KeyFile, CAFile: caFile, Names: names}, nil)
+		settings := pceps.Settings{CertFile: own.CertFile, KeyFile: own.KeyFile, CAFile: caFile, Names: names}
+		credentials, err := pceps.New(settings, nil)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -81,7 +81,8 @@ func TestBGPExportFromStartToStop(t *testing.T) {
 
 	t.Log("a stop leaves the routes with the neighbor")
 	p.Stop()
-	if got := internal.Wait("the end", func(got bgptest.Received) bool { return got.Ended }); len(got.Messages) != before+4 {
+	hasEnded := func(got bgptest.Received) bool { return got.Ended }
+	if got := internal.Wait("the end", hasEnded); len(got.Messages) != before+4 {
 		t.Errorf("the stop sent %x", got.Messages[before+4:])
 	}
 }

@@ -34,7 +34,8 @@ func joining(pairs ...pcep.Endpoints) *pcetest.Network {
 	number := func(addr netip.Addr) int {
 		if numbers[addr] == 0 {
 			numbers[addr] = len(numbers) + 1
-			loopback := linkstate.Identity{Kind: linkstate.PrefixV4, Protocol: linkstate.Direct, Local: n.Node(numbers[addr])}
+			owner := n.Node(numbers[addr])
+			loopback := linkstate.Identity{Kind: linkstate.PrefixV4, Protocol: linkstate.Direct, Local: owner}
 			loopback.Descriptors = loopback.Descriptors.WithPrefix(netip.PrefixFrom(addr, 32))
 			n.Add(loopback, "")
 		}

@@ -13,7 +13,11 @@ import (
 
 // An extension is offered by an empty TLV. One whose number a config uses for something else is turned off.
 func TestTheOpenOffersTheExtensionsThatAreInForce(t *testing.T) {
-	const remoteState, intent, extended = 65532, 65533, 65534
+	const (
+		remoteState = 65532
+		intent      = 65533
+		extended    = 65534
+	)
 	for toml, want := range map[string][]pcep.TLVType{
 		"":                                              {remoteState, intent, extended},
 		"server.remote = false":                         {intent, extended},
@@ -42,7 +46,12 @@ func TestTheOpenOffersTheExtensionsThatAreInForce(t *testing.T) {
 }
 
 func TestAnExtensionMayNotBeGivenANumberThatIsInUse(t *testing.T) {
-	for _, key := range []string{"remote_state = 65531", "intent = 65520", "extended_ls = 65533", "notify_remote_loading = '252/1'"} {
+	for _, key := range []string{
+		"remote_state = 65531",
+		"intent = 65520",
+		"extended_ls = 65533",
+		"notify_remote_loading = '252/1'",
+	} {
 		_, err := config.LoadServer(pcetest.File(t, "server.codepoints."+key), "")
 		testenv.Contains(t, fmt.Sprint(err), "already in use")
 	}

@@ -59,7 +59,10 @@ func TestAnUnknownBoundInAReportCountsOnlyIfItIsMandatory(t *testing.T) {
 
 // RFC 9488, section 5. The dearer link has an Adj-SID with the B flag (RFC 9085, section 2.2.1).
 func TestProtectionIsAWishUnlessItIsEnforced(t *testing.T) {
-	const lFlag, eFlag = 1, 2
+	const (
+		lFlag = 1
+		eFlag = 2
+	)
 	lspa := func(flags int) string { return fmt.Sprintf("09120014 00000000 00000000 00000000 0707%02x00", flags) }
 
 	unprotected := pcetest.Attr(linkstate.TEMetric, 1).WithAdjacencyLabel(100)
@@ -69,7 +72,10 @@ func TestProtectionIsAWishUnlessItIsEnforced(t *testing.T) {
 		// want is by the flags: none, L, E, and both.
 		want [4]string
 	}{
-		"both":        {links: []linkstate.TLVs{unprotected, protected}, want: [4]string{"[100]", "[200]", "[100]", "[200]"}},
+		"both": {
+			links: []linkstate.TLVs{unprotected, protected},
+			want:  [4]string{"[100]", "[200]", "[100]", "[200]"},
+		},
 		"unprotected": {links: []linkstate.TLVs{unprotected}, want: [4]string{"[100]", "[100]", "[100]", "none"}},
 		"protected":   {links: []linkstate.TLVs{protected}, want: [4]string{"[200]", "[200]", "none", "[200]"}},
 	} {

@@ -143,7 +143,8 @@ func TestPeersLSPsCountInTheSum(t *testing.T) {
 	}
 	pcc.Barrier()
 
-	two := pcetest.Start(t, fmt.Sprintf("server.speaker_id = 'two'\nlsps.max_total = 1\n[[peer]]\naddress = %q", one.Address))
+	peerTable := fmt.Sprintf("[[peer]]\naddress = %q", one.Address)
+	two := pcetest.Start(t, "server.speaker_id = 'two'\nlsps.max_total = 1\n"+peerTable)
 	waitForListing(t, two, "one", "stale", "lsps.max_total, 1")
 	waitForListing(t, one, "two", "stale", "see its lsps.max_per_pcc and lsps.max_total")
 	expectTotal(t, one.LSPs.Total, 2)

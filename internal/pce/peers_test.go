@@ -39,7 +39,8 @@ func expectRelay(peer *testenv.Peer, typ pcep.MessageType, want string) pcep.Sta
 // relayed is what a peer would send of one of a PCC's LSPs.
 func relayed(s pcep.State, ref uint32, pcc string) pcep.State {
 	s.LSP = new(*s.LSP)
-	s.LSP.ID, s.LSP.TLVs = ref, pcep.TLVs{pcetest.SpeakerID(pcc), pcep.Uint32TLV(65530, s.LSP.ID<<12)}
+	s.LSP.TLVs = pcep.TLVs{pcetest.SpeakerID(pcc), pcep.Uint32TLV(65530, s.LSP.ID<<12)}
+	s.LSP.ID = ref
 	return s
 }
 
@@ -56,11 +57,13 @@ func TestPrimaryAndBackup(t *testing.T) {
 		expectRelay(backup, pcep.MsgReport, fmt.Sprint(i+1, " ", name, " 00005000 0"))
 		expectRelay(backup, pcep.MsgUpdate, fmt.Sprint(i+1, " ", name, " 00005000 2"))
 		obey(pcc, s, "[112 124]")
-		if s := expectRelay(backup, pcep.MsgReport, fmt.Sprint(i+1, " ", name, " 00005000 2")); s.LSP.Operation != pcep.Up {
-			t.Errorf("got %+v", s.LSP)
+		reported := expectRelay(backup, pcep.MsgReport, fmt.Sprint(i+1, " ", name, " 00005000 2"))
+		if reported.LSP.Operation != pcep.Up {
+			t.Errorf("got %+v", reported.LSP)
 		}
 	}
-	testenv.Contains(t, fmt.Sprintf("%x", backup.Seen[4]), "20100020"+"00001009"+"001100036c737000"+"0018000470636331"+"fffa000400005000")
+	const lspObject = "20100020" + "00001009" + "001100036c737000" + "0018000470636331" + "fffa000400005000"
+	testenv.Contains(t, fmt.Sprintf("%x", backup.Seen[4]), lspObject)
 }
 
 // The draft's second figure, with two real PCEs and a third that only listens.
@@ -78,7 +81,8 @@ func TestLoadBalanced(t *testing.T) {
 			return lab.Expect(len(s) == 1 && s[0].Sync == "synced" && s[0].Capabilities[0] == "realtime-sync", "%+v", s)
 		})
 		p.Feed(square(0, 0))
-		pccs[0][i], pccs[1][i] = connectPCC(p, "pcc1"), connectPCC(p, "pcc2")
+		pccs[0][i] = connectPCC(p, "pcc1")
+		pccs[1][i] = connectPCC(p, "pcc2")
 	}
 	third := connectPeer(pces[1], "pce3")
 	lsp1 := report(1, "lsp1", true, 60e6)
@@ -132,7 +136,9 @@ func TestBackupHoldsStickyResourcesAndFinishesTheJob(t *testing.T) {
 	primary.Send(relayed(asked, 900, "r1").Message(pcep.MsgUpdate))
 	waitForLSPs(t, p, "r1 a down [r1]  pending", "r1 early down [r1]")
 	_ = primary.Close()
-	lab.Wait(t, "the primary to go", func() error { return lab.Expect(p.Sessions()[2].State == "stale", "%+v", p.Sessions()) })
+	lab.Wait(t, "the primary to go", func() error {
+		return lab.Expect(p.Sessions()[2].State == "stale", "%+v", p.Sessions())
+	})
 
 	pcc.Send(report(3, "full", false, 100e6, 112, 124).Message(pcep.MsgReport))
 	if got := via(pcc, 31e6) + via(pcc, 30e6); got != "none[113 134]" {
@@ -165,7 +171,10 @@ func TestInitiationIsRelayedWithPLSPIDZero(t *testing.T) {
 	name := command.LSPName{PCC: "r1", Name: "a"}
 	done := make(chan error)
 	go func() {
-		c := command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: name}, Endpoint: section.Node{Addr: pcetest.RouterID(4)}}
+		c := command.NewLSP{
+			LSPUpdate: command.LSPUpdate{LSPName: name},
+			Endpoint:  section.Node{Addr: pcetest.RouterID(4)},
+		}
 		c.Segments = make([]section.Segment, 1)
 		_ = c.Segments[0].UnmarshalText([]byte("112"))
 		_, err := p.AddLSP(t.Context(), c)

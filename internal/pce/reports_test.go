@@ -52,17 +52,36 @@ func TestDraftErrors(t *testing.T) {
 		config, say, want string
 		survives          bool
 	}{
-		"form not advertised":   {say: "20fd0010 f910000c 04000000 00000000", want: "2006000c 0d100008 000013fc"},
-		"switched off":          {config: "reports = []", say: node, want: "2006000c 0d100008 000013fc"},
-		"remote without R":      {say: lsrpt(1, "02000001", 7, localNode), want: refusal(1, "02", 7, "13fc")},
-		"no object":             {say: "20fc0004", want: "2006000c 0d100008 000006fc", survives: true},
-		"unknown object type":   {say: lsrpt(9, "04000001", 7, ""), want: refusal(9, "04", 7, "0302"), survives: true},
-		"limit":                 {config: "max_objects = 1", say: node + lsrpt(1, "04000001", 2, "fff30008 02030004 c0000202"), want: refusal(1, "04", 2, "1304")},
-		"reserved ID":           {say: lsrpt(1, "04000001", 1<<64-1, localNode), want: refusal(1, "04", 1<<64-1, "fc01")},
-		"update of no object":   {say: lsrpt(1, "04000000", 5, "fff70004 04020000"), want: refusal(1, "04", 5, "fc01")},
-		"link without far end":  {say: lsrpt(2, "04000001", 5, localNode+"fff50000"), want: refusal(2, "04", 5, "fc01")},
-		"truncated sub-TLV":     {say: lsrpt(1, "04000001", 5, "fff30008 02030008 c0000201"), want: refusal(1, "04", 5, "fc01")},
-		"ID of another object":  {say: node + lsrpt(1, "04000001", 1, "fff30008 02030004 c0000202"), want: refusal(1, "04", 1, "fc01")},
+		"form not advertised": {say: "20fd0010 f910000c 04000000 00000000", want: "2006000c 0d100008 000013fc"},
+		"switched off":        {config: "reports = []", say: node, want: "2006000c 0d100008 000013fc"},
+		"remote without R":    {say: lsrpt(1, "02000001", 7, localNode), want: refusal(1, "02", 7, "13fc")},
+		"no object":           {say: "20fc0004", want: "2006000c 0d100008 000006fc", survives: true},
+		"unknown object type": {say: lsrpt(9, "04000001", 7, ""), want: refusal(9, "04", 7, "0302"), survives: true},
+		"limit": {
+			config: "max_objects = 1",
+			say:    node + lsrpt(1, "04000001", 2, "fff30008 02030004 c0000202"),
+			want:   refusal(1, "04", 2, "1304"),
+		},
+		"reserved ID": {
+			say:  lsrpt(1, "04000001", 1<<64-1, localNode),
+			want: refusal(1, "04", 1<<64-1, "fc01"),
+		},
+		"update of no object": {
+			say:  lsrpt(1, "04000000", 5, "fff70004 04020000"),
+			want: refusal(1, "04", 5, "fc01"),
+		},
+		"link without far end": {
+			say:  lsrpt(2, "04000001", 5, localNode+"fff50000"),
+			want: refusal(2, "04", 5, "fc01"),
+		},
+		"truncated sub-TLV": {
+			say:  lsrpt(1, "04000001", 5, "fff30008 02030008 c0000201"),
+			want: refusal(1, "04", 5, "fc01"),
+		},
+		"ID of another object": {
+			say:  node + lsrpt(1, "04000001", 1, "fff30008 02030004 c0000202"),
+			want: refusal(1, "04", 1, "fc01"),
+		},
 		"PCC gives up its sync": {say: node + "2006000c 0d100008 0000fc05"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -94,7 +113,8 @@ func TestObjectStaysUntilEveryPCCDropsIt(t *testing.T) {
 	if nodes := p.TED.Topology().Nodes; len(nodes) != 1 || nodes[0].Name != "r1" || len(nodes[0].Reports) != 2 {
 		t.Fatalf("nodes are %+v", nodes)
 	}
-	if s := p.Sessions(); s[0].Sync != "synced" || s[1].Sync != "syncing" || s[0].Nodes != 1 || s[0].Received["LSRpt"] != 2 {
+	s := p.Sessions()
+	if s[0].Sync != "synced" || s[1].Sync != "syncing" || s[0].Nodes != 1 || s[0].Received["LSRpt"] != 2 {
 		t.Errorf("sessions are %+v", s)
 	}
 	a.Say(lsrpt(1, "03000002", 1, ""))

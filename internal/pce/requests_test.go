@@ -50,44 +50,108 @@ func TestRequestsOnTheWire(t *testing.T) {
 	refused := func(code string) string { return message(6, aboutRP(7), "0d100008 0000"+code) }
 	cheapest := message(4, rp(7), viaBusy, te1)
 	for name, c := range map[string]struct{ config, ask, want string }{
-		"plain":                 {ask: rp(7) + ends, want: cheapest},
-		"router IDs":            {config: "ero = 'router-id'", ask: rp(7) + ends, want: message(4, rp(7), "0710000c 01080aff 00012000", te1)},
-		"LBU":                   {ask: rp(7) + ends + lbu50, want: message(4, rp(7), viaIdle, "2310000c 00000001 41c80000", te5)},
-		"MUP, supplied":         {ask: "0212000c 00000083 00000007" + ends + "15120008 000a0000", want: message(4, "0212000c 00000083 00000007", viaIdle, "15100008 000a0000", te5)},
-		"LBU fails":             {ask: rp(7) + ends + "2312000c 00000001 41200000", want: message(4, rp(7), "03100008 00800000 2312000c 00000001 41200000")},
-		"unknown destination":   {ask: rp(7) + "0412000c 0aff0000 c0000209", want: message(4, rp(7), "03100010 00000000 00010004 00000002")},
-		"BU forbidden":          {config: "allow_utilization = false", ask: rp(7) + ends + lbu50, want: refused("0508")},
-		"optional BU forbidden": {config: "allow_utilization = false", ask: rp(7) + ends + "2310000c 00000001 42480000", want: message(4, rp(7), "2311000c 00000001 42480000", viaBusy, te1)},
-		"MUP forbidden":         {config: "allow_utilization = false", ask: rp(7) + ends + "15120008 000a0000", want: refused("0503")},
-		"no RP":                 {ask: ends, want: message(6, "0d100008 00000601")},
-		"no END-POINTS":         {ask: rp(7), want: refused("0603")},
-		"RP without P":          {ask: aboutRP(7) + ends, want: refused("0a01")},
-		"request ID 0":          {ask: rp(0) + ends, want: message(6, aboutRP(0), "0d100008 00000800")},
-		"unknown, optional":     {ask: rp(7) + ends + "c8100008 00000000", want: message(4, rp(7), "c8110008 00000000", viaBusy, te1)},
-		"unknown class":         {ask: rp(7) + ends + "c8120008 00000000", want: refused("0301")},
-		"unknown type":          {ask: rp(7) + ends + "06920008 00000000", want: refused("0302")},
-		"load balancing":        {ask: rp(7) + ends + "0e12000c 00000002 00000000", want: cheapest},
-		"split":                 {ask: rp(7) + ends + "05120008 4d32d05e 0e12000c 00000002 00000000", want: message(4, rp(7), viaBusy, "05100008 4cee6b28", te1, viaIdle, "05100008 4c6e6b28", te5)},
-		"Max-LSP of 0":          {ask: rp(7) + ends + "0e12000c 00000000 00000000", want: refused("0404")},
-		"less bandwidth":        {ask: rp(7) + ends + "05100008 4d32d05e", want: message(4, rp(7), "05110008 4d32d05e", viaBusy, "05100008 4cee6b28", te1)},
-		"a stray ERO":           {ask: rp(7) + ends + viaIdle, want: cheapest},
-		"END-POINTS first":      {ask: ends + rp(7), want: cheapest},
-		"ignored on a set":      {ask: "0b12000c 00000000 00000007 15100008 00040000" + rp(7) + ends, want: message(4, "0b12000c 00000000 00000007 15110008 00040000", rp(7), viaBusy, te1)},
-		"hidden hops":           {config: "hide_hops = true", ask: looseRP + ends, want: message(4, looseRP, looseEnd, te1)},
-		"hidden hops, strict":   {config: "hide_hops = true", ask: rp(7) + ends, want: refused("0502")},
-		"loose allowed":         {ask: looseRP + ends, want: cheapest},
-		"hidden costs":          {config: "hide_costs = true", ask: rp(7) + ends + lbu50 + "0610000c 00000202 00000000", want: message(4, rp(7), viaIdle)},
-		"hidden costs, C flag":  {config: "hide_costs = true", ask: rp(7) + ends + "0612000c 00000202 00000000", want: refused("0501")},
-		"no class of type 0":    {config: "te_class = [{class_type = 1}]", ask: rp(7) + ends + "05120008 3f800000", want: refused("0c03")},
-		"GMPLS bandwidth":       {ask: rp(7) + ends + "05320008 00000000", want: refused("0402")},
-		"GMPLS end points":      {ask: rp(7) + "04520008 00000000", want: refused("0402")},
-		"unknown metric":        {ask: rp(7) + ends + "0612000c 00000163 00000000", want: refused("0404")},
-		"NaN bandwidth":         {ask: rp(7) + ends + "05120008 7fc00000", want: refused("0404")},
-		"no RRO":                {ask: "0212000c 00000008 00000007" + ends + "05120008 3f800000", want: refused("0602")},
-		"class type":            {ask: rp(7) + ends + "16120008 00000003", want: cheapest},
-		"class type 0":          {ask: rp(7) + ends + "16120008 00000000", want: refused("0c02")},
-		"class type not set up": {config: "te_class = [{class_type = 1}]", ask: rp(7) + ends + "16120008 00000003", want: refused("0c01")},
-		"no such TE class":      {config: "te_class = [{class_type = 3, priority = 2}]", ask: rp(7) + ends + "16120008 00000003", want: refused("0c03")},
+		"plain": {ask: rp(7) + ends, want: cheapest},
+		"router IDs": {
+			config: "ero = 'router-id'",
+			ask:    rp(7) + ends,
+			want:   message(4, rp(7), "0710000c 01080aff 00012000", te1),
+		},
+		"LBU": {
+			ask:  rp(7) + ends + lbu50,
+			want: message(4, rp(7), viaIdle, "2310000c 00000001 41c80000", te5),
+		},
+		"MUP, supplied": {
+			ask:  "0212000c 00000083 00000007" + ends + "15120008 000a0000",
+			want: message(4, "0212000c 00000083 00000007", viaIdle, "15100008 000a0000", te5),
+		},
+		"LBU fails": {
+			ask:  rp(7) + ends + "2312000c 00000001 41200000",
+			want: message(4, rp(7), "03100008 00800000 2312000c 00000001 41200000"),
+		},
+		"unknown destination": {
+			ask:  rp(7) + "0412000c 0aff0000 c0000209",
+			want: message(4, rp(7), "03100010 00000000 00010004 00000002"),
+		},
+		"BU forbidden": {
+			config: "allow_utilization = false",
+			ask:    rp(7) + ends + lbu50,
+			want:   refused("0508"),
+		},
+		"optional BU forbidden": {
+			config: "allow_utilization = false",
+			ask:    rp(7) + ends + "2310000c 00000001 42480000",
+			want:   message(4, rp(7), "2311000c 00000001 42480000", viaBusy, te1),
+		},
+		"MUP forbidden": {
+			config: "allow_utilization = false",
+			ask:    rp(7) + ends + "15120008 000a0000",
+			want:   refused("0503"),
+		},
+		"no RP":         {ask: ends, want: message(6, "0d100008 00000601")},
+		"no END-POINTS": {ask: rp(7), want: refused("0603")},
+		"RP without P":  {ask: aboutRP(7) + ends, want: refused("0a01")},
+		"request ID 0":  {ask: rp(0) + ends, want: message(6, aboutRP(0), "0d100008 00000800")},
+		"unknown, optional": {
+			ask:  rp(7) + ends + "c8100008 00000000",
+			want: message(4, rp(7), "c8110008 00000000", viaBusy, te1),
+		},
+		"unknown class":  {ask: rp(7) + ends + "c8120008 00000000", want: refused("0301")},
+		"unknown type":   {ask: rp(7) + ends + "06920008 00000000", want: refused("0302")},
+		"load balancing": {ask: rp(7) + ends + "0e12000c 00000002 00000000", want: cheapest},
+		"split": {
+			ask:  rp(7) + ends + "05120008 4d32d05e 0e12000c 00000002 00000000",
+			want: message(4, rp(7), viaBusy, "05100008 4cee6b28", te1, viaIdle, "05100008 4c6e6b28", te5),
+		},
+		"Max-LSP of 0": {ask: rp(7) + ends + "0e12000c 00000000 00000000", want: refused("0404")},
+		"less bandwidth": {
+			ask:  rp(7) + ends + "05100008 4d32d05e",
+			want: message(4, rp(7), "05110008 4d32d05e", viaBusy, "05100008 4cee6b28", te1),
+		},
+		"a stray ERO":      {ask: rp(7) + ends + viaIdle, want: cheapest},
+		"END-POINTS first": {ask: ends + rp(7), want: cheapest},
+		"ignored on a set": {
+			ask:  "0b12000c 00000000 00000007 15100008 00040000" + rp(7) + ends,
+			want: message(4, "0b12000c 00000000 00000007 15110008 00040000", rp(7), viaBusy, te1),
+		},
+		"hidden hops": {
+			config: "hide_hops = true",
+			ask:    looseRP + ends,
+			want:   message(4, looseRP, looseEnd, te1),
+		},
+		"hidden hops, strict": {config: "hide_hops = true", ask: rp(7) + ends, want: refused("0502")},
+		"loose allowed":       {ask: looseRP + ends, want: cheapest},
+		"hidden costs": {
+			config: "hide_costs = true",
+			ask:    rp(7) + ends + lbu50 + "0610000c 00000202 00000000",
+			want:   message(4, rp(7), viaIdle),
+		},
+		"hidden costs, C flag": {
+			config: "hide_costs = true",
+			ask:    rp(7) + ends + "0612000c 00000202 00000000",
+			want:   refused("0501"),
+		},
+		"no class of type 0": {
+			config: "te_class = [{class_type = 1}]",
+			ask:    rp(7) + ends + "05120008 3f800000",
+			want:   refused("0c03"),
+		},
+		"GMPLS bandwidth":  {ask: rp(7) + ends + "05320008 00000000", want: refused("0402")},
+		"GMPLS end points": {ask: rp(7) + "04520008 00000000", want: refused("0402")},
+		"unknown metric":   {ask: rp(7) + ends + "0612000c 00000163 00000000", want: refused("0404")},
+		"NaN bandwidth":    {ask: rp(7) + ends + "05120008 7fc00000", want: refused("0404")},
+		"no RRO":           {ask: "0212000c 00000008 00000007" + ends + "05120008 3f800000", want: refused("0602")},
+		"class type":       {ask: rp(7) + ends + "16120008 00000003", want: cheapest},
+		"class type 0":     {ask: rp(7) + ends + "16120008 00000000", want: refused("0c02")},
+		"class type not set up": {
+			config: "te_class = [{class_type = 1}]",
+			ask:    rp(7) + ends + "16120008 00000003",
+			want:   refused("0c01"),
+		},
+		"no such TE class": {
+			config: "te_class = [{class_type = 3, priority = 2}]",
+			ask:    rp(7) + ends + "16120008 00000003",
+			want:   refused("0c03"),
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			pcc := pcetest.Start(t, "[paths]\n"+c.config).Feed(twoLinks())
@@ -184,7 +248,10 @@ func TestTopoHubDiameters(t *testing.T) {
 		km := diameter(pcc, len(index), pcep.MetricTE) / 100
 		hops := diameter(pcc, len(index), pcep.MetricHops)
 		want := topo.Graph.Stats
-		rounding := map[bool]float64{true: 0.005 * hops}[strings.Contains(file, "Tata")]
+		var rounding float64
+		if strings.Contains(file, "Tata") {
+			rounding = 0.005 * hops
+		}
 		t.Logf("%s: %.2f km, %v hops", file, km, hops)
 		if math.Abs(km-want.Length) > rounding+1e-9 || hops != want.Hops {
 			t.Errorf("want %+v", want)
@@ -197,7 +264,8 @@ func diameter(pcc *testenv.Peer, nodes int, metric pcep.MetricType) (longest flo
 		var all pcep.Requests
 		for to := range from {
 			all.List = append(all.List, pcep.Request{
-				RP: pcep.RP{ID: uint32(to + 1)}, Endpoints: pcep.Endpoints{Source: pcetest.RouterID(from), Destination: pcetest.RouterID(to)},
+				RP:         pcep.RP{ID: uint32(to + 1)},
+				Endpoints:  pcep.Endpoints{Source: pcetest.RouterID(from), Destination: pcetest.RouterID(to)},
 				Attributes: pcep.Attributes{Metrics: []pcep.Metric{{Type: metric, Computed: true}}},
 			})
 		}

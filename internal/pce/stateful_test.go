@@ -23,9 +23,12 @@ func square(byR2, byR3 linkstate.Bandwidth) *pcetest.Network {
 	n := new(pcetest.Network)
 	for i, ends := range [][2]int{{1, 2}, {2, 4}, {1, 3}, {3, 4}} {
 		attrs := func(a, b int, load linkstate.Bandwidth) linkstate.TLVs {
-			return pcetest.Load(100e6, load).WithUints(linkstate.TEMetric, uint32(10+i/2*10)).WithAdjacencyLabel(uint32(100 + 10*a + b))
+			return pcetest.Load(100e6, load).
+				WithUints(linkstate.TEMetric, uint32(10+i/2*10)).
+				WithAdjacencyLabel(uint32(100 + 10*a + b))
 		}
-		n.Link(ends[0], ends[1], attrs(ends[0], ends[1], []linkstate.Bandwidth{byR2, byR2, byR3, byR3}[i]), attrs(ends[1], ends[0], 0))
+		forwardLoad := []linkstate.Bandwidth{byR2, byR2, byR3, byR3}[i]
+		n.Link(ends[0], ends[1], attrs(ends[0], ends[1], forwardLoad), attrs(ends[1], ends[0], 0))
 	}
 	return n
 }
@@ -50,8 +53,16 @@ func connectPCC(p *pcetest.PCE, name string) *testenv.Peer {
 // report is of an LSP from r1 to r4.
 func report(id uint32, name string, delegate bool, rate linkstate.Bandwidth, labels ...uint32) pcep.State {
 	s := pcep.State{
-		SRP: &pcep.SRP{Setup: pcep.SetupSRMPLS}, ERO: testenv.Labels(labels...),
-		LSP: &pcep.LSP{ID: id, Name: name, Delegate: delegate, Admin: true, Source: pcetest.RouterID(1), Endpoint: pcetest.RouterID(4)},
+		SRP: &pcep.SRP{Setup: pcep.SetupSRMPLS},
+		ERO: testenv.Labels(labels...),
+		LSP: &pcep.LSP{
+			ID:       id,
+			Name:     name,
+			Delegate: delegate,
+			Admin:    true,
+			Source:   pcetest.RouterID(1),
+			Endpoint: pcetest.RouterID(4),
+		},
 	}
 	if rate > 0 {
 		s.Bandwidth = &pcep.Bandwidth{Rate: rate}
@@ -91,7 +102,12 @@ func waitForLSPs(t *testing.T, p *pcetest.PCE, want ...string) {
 	lab.Wait(t, "the LSPs", func() error {
 		var got []string
 		for _, l := range p.ShowLSPs() {
-			got = append(got, strings.TrimSpace(fmt.Sprintf("%s %s %s %v %s %s", l.PCC, l.Name, l.State, l.HeardFrom, l.DelegatedTo, map[bool]string{true: "pending"}[l.Pending != nil])))
+			var pending string
+			if l.Pending != nil {
+				pending = "pending"
+			}
+			line := fmt.Sprintf("%s %s %s %v %s %s", l.PCC, l.Name, l.State, l.HeardFrom, l.DelegatedTo, pending)
+			got = append(got, strings.TrimSpace(line))
 		}
 		return lab.Expect(fmt.Sprint(got) == fmt.Sprint(want), "got %q, want %q", got, want)
 	})
@@ -100,7 +116,8 @@ func waitForLSPs(t *testing.T, p *pcetest.PCE, want ...string) {
 // via asks for an SR path from r1 to r4.
 func via(pcc *testenv.Peer, rate linkstate.Bandwidth) string {
 	pcc.Send(pcep.Requests{List: []pcep.Request{{
-		RP: pcep.RP{ID: 1, TLVs: pcep.TLVs{pcep.SetupSRMPLS.TLV()}}, Endpoints: pcep.Endpoints{Source: pcetest.RouterID(1), Destination: pcetest.RouterID(4)},
+		RP:         pcep.RP{ID: 1, TLVs: pcep.TLVs{pcep.SetupSRMPLS.TLV()}},
+		Endpoints:  pcep.Endpoints{Source: pcetest.RouterID(1), Destination: pcetest.RouterID(4)},
 		Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Flags: pcep.Flags{Process: true}, Rate: rate}},
 	}}}.Message())
 	all, err := pcep.ParseReplies(pcc.Await(pcep.MsgReply))
@@ -128,7 +145,8 @@ func TestPendingAndActiveLSPsHoldBandwidth(t *testing.T) {
 	}
 	lab.Wait(t, "the reason", func() error {
 		text := p.ShowLSPs().Text()
-		return lab.Expect(strings.Contains(text, "r1 c: no path: the constraints cannot be met: bandwidth 60M"), "%s", text)
+		const reason = "r1 c: no path: the constraints cannot be met: bandwidth 60M"
+		return lab.Expect(strings.Contains(text, reason), "%s", text)
 	})
 	b.LSP.Remove = true
 	pcc.Send(b.Message(pcep.MsgReport))
@@ -162,7 +180,9 @@ func TestLSPsDoNotChaseTheirOwnTraffic(t *testing.T) {
 	})
 	// 40 and 40 would not fit on the cheaper way either, but 20 and 40 do.
 	load(40e6, 40e6)
-	lab.Wait(t, "the LSP to be content", func() error { return lab.Expect(p.ShowLSPs()[0].Why == "", "%+v", p.ShowLSPs()) })
+	lab.Wait(t, "the LSP to be content", func() error {
+		return lab.Expect(p.ShowLSPs()[0].Why == "", "%+v", p.ShowLSPs())
+	})
 	pcc.Barrier()
 	load(20e6, 40e6)
 	obey(pcc, s, "[112 124]")
@@ -184,7 +204,9 @@ func TestReportsAreChecked(t *testing.T) {
 	for code, s := range map[pcep.ErrorCode]pcep.State{
 		pcep.ErrEROMissing: with(func(s *pcep.State) { s.ERO = nil }), pcep.ErrNameMissing: report(1, "", false, 0),
 		pcep.ErrSpeakerNotInitiator: with(func(s *pcep.State) { s.LSP.TLVs = pcep.TLVs{pcetest.SpeakerID("x")} }),
-		pcep.ErrEmptySRRecord:       with(func(s *pcep.State) { s.Recorded = &pcep.Route{Hops: []pcep.Hop{{Type: 36, Body: []byte{0, 12}}}} }),
+		pcep.ErrEmptySRRecord: with(func(s *pcep.State) {
+			s.Recorded = &pcep.Route{Hops: []pcep.Hop{{Type: 36, Body: []byte{0, 12}}}}
+		}),
 	} {
 		pcc.Send(s.Message(pcep.MsgReport))
 		pcc.AwaitError(code)
@@ -213,7 +235,10 @@ func TestCommandsSayWhatThePCCAnswered(t *testing.T) {
 	outcome := make(chan error, 1)
 	add := func() pcep.State {
 		go func() {
-			_, err := p.AddLSP(t.Context(), command.NewLSP{LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}}, Endpoint: section.Node{Addr: pcetest.RouterID(4)}})
+			_, err := p.AddLSP(t.Context(), command.NewLSP{
+				LSPUpdate: command.LSPUpdate{LSPName: command.LSPName{PCC: "r1", Name: "a"}},
+				Endpoint:  section.Node{Addr: pcetest.RouterID(4)},
+			})
 			outcome <- err
 		}()
 		return pcc.AwaitState(pcep.MsgInitiate)
@@ -260,6 +285,8 @@ func TestPathsThatLookAlikeAreNotSentForEver(t *testing.T) {
 	s := report(1, "a", true, 60e6)
 	pcc.Send(s.Message(pcep.MsgReport))
 	obey(pcc, s, "[114]")
-	lab.Wait(t, "the reason", func() error { return lab.Expect(strings.Contains(p.ShowLSPs().Text(), "parallel"), "none") })
+	lab.Wait(t, "the reason", func() error {
+		return lab.Expect(strings.Contains(p.ShowLSPs().Text(), "parallel"), "none")
+	})
 	pcc.Barrier()
 }

@@ -85,7 +85,8 @@ func TestTwoChildrenWithTheSameObjects(t *testing.T) {
 		lab.Wait(t, "the parent", func() error {
 			got := parent.TED.Topology()
 			count := len(slices.Collect(got.Reports()))
-			return lab.Expect(len(got.Links) == links && count == reports, "%d links, %d reports", len(got.Links), count)
+			isComplete := len(got.Links) == links && count == reports
+			return lab.Expect(isComplete, "%d links, %d reports", len(got.Links), count)
 		})
 	}
 	expectLinks(2, 8)

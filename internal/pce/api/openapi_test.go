@@ -42,7 +42,9 @@ func describeAPI() object {
 	}
 
 	raw := operation("command", "What the command line sends with --api; not for other programs", "*/*", object{})
-	raw["parameters"] = []object{{"name": "command", "in": "path", "required": true, "schema": object{"type": "string"}}}
+	raw["parameters"] = []object{
+		{"name": "command", "in": "path", "required": true, "schema": object{"type": "string"}},
+	}
 	paths[admin.RemotePath+"{command}"] = object{"post": raw}
 
 	for _, r := range routes {
@@ -105,7 +107,8 @@ func (s schemas) describeRoute(r *route) object {
 	switch {
 	case r.hasBody():
 		body := object{"type": "object", "properties": members, "additionalProperties": false}
-		described["requestBody"] = object{"required": true, "content": object{"application/json": object{"schema": body}}}
+		content := object{"application/json": object{"schema": body}}
+		described["requestBody"] = object{"required": true, "content": content}
 	case parameters != nil:
 		described["parameters"] = parameters
 	}

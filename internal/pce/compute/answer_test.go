@@ -81,12 +81,15 @@ func TestFailuresAreNamedAndBestEffortSaysWhatItIgnored(t *testing.T) {
 		to1 + "--local-protection":                                 "local-protection",
 		to1 + "--bandwidth 800M --count 2":                         "10.0.0.1 | 10.0.1.1",
 		"--to 10.0.2.1 --diverse link":                             "diverse link | diverse link",
-		"--to 10.255.0.2 --diverse link --best-effort":             "10.0.0.1, 10.0.2.1, ignoring [diverse link] | 10.0.0.1, 10.0.2.1, ignoring [diverse link]",
-		"--to 10.255.0.2 --minimize delay":                         "minimize delay",
-		"--to 10.255.0.2 --max-utilization 100":                    "max-utilization 100%",
-		"--to 10.255.0.2 --objective mup":                          "10.0.0.1, 10.0.2.1",
-		"--to 10.255.0.3 --bandwidth 1G":                           "the PCE found no way there",
-		"--to 10.255.0.9":                                          "the PCE does not know the destination",
+
+		"--to 10.255.0.2 --diverse link --best-effort": "10.0.0.1, 10.0.2.1, ignoring [diverse link] | " +
+			"10.0.0.1, 10.0.2.1, ignoring [diverse link]",
+
+		"--to 10.255.0.2 --minimize delay":      "minimize delay",
+		"--to 10.255.0.2 --max-utilization 100": "max-utilization 100%",
+		"--to 10.255.0.2 --objective mup":       "10.0.0.1, 10.0.2.1",
+		"--to 10.255.0.3 --bandwidth 1G":        "the PCE found no way there",
+		"--to 10.255.0.9":                       "the PCE does not know the destination",
 	})
 }
 
@@ -108,11 +111,19 @@ func TestPseudonodesLevelsAndUnnumberedLinks(t *testing.T) {
 	var n pcetest.Network
 	system := func(i int) linkstate.TLVs { return linkstate.TLVs("").With(linkstate.RouterID, fmt.Sprint("systm", i)) }
 	link := func(level linkstate.Protocol, from, to, descriptors linkstate.TLVs, metric uint32) {
-		n.Add(linkstate.Identity{Kind: linkstate.Link, Protocol: level, Local: from, Remote: to, Descriptors: descriptors}, te(metric)+pcetest.Load(1e9, 0))
+		id := linkstate.Identity{
+			Kind:        linkstate.Link,
+			Protocol:    level,
+			Local:       from,
+			Remote:      to,
+			Descriptors: descriptors,
+		}
+		n.Add(id, te(metric)+pcetest.Load(1e9, 0))
 	}
 	for i := range 4 {
 		flags := linkstate.TLVs("").With(linkstate.NodeFlags, string([]byte{byte(i / 3 << 7)}))
-		n.Add(linkstate.Identity{Kind: linkstate.Node, Protocol: 1, Local: system(i)}, flags.WithAddr(linkstate.LocalRouterV4, 0, pcetest.RouterID(i)))
+		id := linkstate.Identity{Kind: linkstate.Node, Protocol: 1, Local: system(i)}
+		n.Add(id, flags.WithAddr(linkstate.LocalRouterV4, 0, pcetest.RouterID(i)))
 	}
 	lan := system(10)
 	for i := range 2 {
@@ -160,7 +171,10 @@ func TestLargeDiversePairsAndTheWorkLimit(t *testing.T) {
 }
 
 func FuzzRequest(f *testing.F) {
-	for _, flags := range []string{"--diverse srlg --max-hops 9 --exclude-srlg 3 --objective mup", "--include 10.255.0.4 --bandwidth 1M --reoptimize 10.0.0.1 --best-effort"} {
+	for _, flags := range []string{
+		"--diverse srlg --max-hops 9 --exclude-srlg 3 --objective mup",
+		"--include 10.255.0.4 --bandwidth 1M --reoptimize 10.0.0.1 --best-effort",
+	} {
 		b, _ := job(f, "--to 10.255.0.8 "+flags).Message().MarshalBinary()
 		f.Add(b)
 	}

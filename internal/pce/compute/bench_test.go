@@ -28,7 +28,9 @@ func BenchmarkKdl(b *testing.B) {
 			continue
 		}
 		theirs.SetWeightedEdge(simple.WeightedEdge{F: simple.Node(from), T: simple.Node(to), W: float64(delay)})
-		if attrs := te(uint32(weight)) + pcetest.Attr(linkstate.Delay, uint32(delay)) + pcetest.Load(linkstate.Bandwidth(kbit)*1e3, 1e9); from < to {
+		load := pcetest.Load(linkstate.Bandwidth(kbit)*1e3, 1e9)
+		attrs := te(uint32(weight)) + pcetest.Attr(linkstate.Delay, uint32(delay)) + load
+		if from < to {
 			made.Link(from, to, attrs, attrs)
 		}
 	}
@@ -39,12 +41,14 @@ func BenchmarkKdl(b *testing.B) {
 	for b.Loop() {
 		from := random.IntN(754)
 		to := random.IntN(754)
-		j.List[0].Source, j.List[0].Destination = pcetest.RouterID(from), pcetest.RouterID(to)
+		j.List[0].Source = pcetest.RouterID(from)
+		j.List[0].Destination = pcetest.RouterID(to)
 		start := time.Now()
 		a := n.Answer(b.Context(), j)
 		middle := time.Now()
 		_, want := path.DijkstraFromTo(simple.Node(from), simple.Node(to), theirs)
-		ours, gonum = ours+middle.Sub(start), gonum+time.Since(middle)
+		ours += middle.Sub(start)
+		gonum += time.Since(middle)
 		if got := a.List[0].Paths[0].Metrics[0].Value; float64(got) != want {
 			b.Fatalf("from %d to %d: delay %v, but gonum says %v", from, to, got, want)
 		}

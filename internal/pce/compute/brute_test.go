@@ -31,12 +31,19 @@ func (a arc) attrs() linkstate.TLVs {
 	number := func(typ linkstate.Type, metric pcep.MetricType, scale float64) linkstate.TLVs {
 		return pcetest.Attr(typ, uint32(math.Round(a.metrics[metric]*scale)))
 	}
-	t := number(linkstate.TEMetric, pcep.MetricTE, 1) + number(linkstate.IGPMetric, pcep.MetricIGP, 1) + number(linkstate.Delay, pcep.MetricDelay, 1) +
-		number(linkstate.DelayVariation, pcep.MetricJitter, 1) + number(linkstate.Loss, pcep.MetricLoss, 1/linkstate.LossUnit) +
-		pcetest.Attr(linkstate.AdminGroup, a.group) + pcetest.Attr(linkstate.SRLG, a.srlg)
+	t := number(linkstate.TEMetric, pcep.MetricTE, 1) +
+		number(linkstate.IGPMetric, pcep.MetricIGP, 1) +
+		number(linkstate.Delay, pcep.MetricDelay, 1) +
+		number(linkstate.DelayVariation, pcep.MetricJitter, 1) +
+		number(linkstate.Loss, pcep.MetricLoss, 1/linkstate.LossUnit) +
+		pcetest.Attr(linkstate.AdminGroup, a.group) +
+		pcetest.Attr(linkstate.SRLG, a.srlg)
 	for typ, mbit := range map[linkstate.Type]float64{
-		linkstate.MaxBandwidth: a.capacity, linkstate.ReservableBandwidth: a.capacity / 2, linkstate.UtilizedBandwidth: a.used,
-		linkstate.ResidualBandwidth: a.left + a.capacity/2, linkstate.AvailableBandwidth: a.left + a.capacity/2 - (a.used - a.reservedUse),
+		linkstate.MaxBandwidth:        a.capacity,
+		linkstate.ReservableBandwidth: a.capacity / 2,
+		linkstate.UtilizedBandwidth:   a.used,
+		linkstate.ResidualBandwidth:   a.left + a.capacity/2,
+		linkstate.AvailableBandwidth:  a.left + a.capacity/2 - (a.used - a.reservedUse),
 		linkstate.UnreservedBandwidth: a.left,
 	} {
 		t = t.WithBandwidths(typ, linkstate.Bandwidth(mbit*1e6))
@@ -56,11 +63,21 @@ func randomWorld(r *rand.Rand, nodes int) (w world, network *pcetest.Network) {
 		for _, ends := range [][2]int{{a, (a + step) % nodes}, {(a + step) % nodes, a}} {
 			used := float64(r.IntN(6) * 8)
 			w = append(w, arc{
-				from: ends[0], to: ends[1], capacity: float64(80 + 80*r.IntN(2)), used: used, reservedUse: used / float64(1+r.IntN(2)),
-				left: float64(8 + r.IntN(5)*8), group: uint32(r.IntN(8)), srlg: srlg,
+				from:        ends[0],
+				to:          ends[1],
+				capacity:    float64(80 + 80*r.IntN(2)),
+				used:        used,
+				reservedUse: used / float64(1+r.IntN(2)),
+				left:        float64(8 + r.IntN(5)*8),
+				group:       uint32(r.IntN(8)),
+				srlg:        srlg,
 				metrics: map[pcep.MetricType]float64{
-					pcep.MetricTE: float64(r.IntN(6)), pcep.MetricIGP: float64(1 + r.IntN(9)), pcep.MetricHops: 1,
-					pcep.MetricDelay: float64(r.IntN(10)), pcep.MetricJitter: float64(r.IntN(10)), pcep.MetricLoss: float64(r.IntN(4)) * 3,
+					pcep.MetricTE:     float64(r.IntN(6)),
+					pcep.MetricIGP:    float64(1 + r.IntN(9)),
+					pcep.MetricHops:   1,
+					pcep.MetricDelay:  float64(r.IntN(10)),
+					pcep.MetricJitter: float64(r.IntN(10)),
+					pcep.MetricLoss:   float64(r.IntN(4)) * 3,
 				},
 			})
 		}
@@ -72,7 +89,9 @@ func randomWorld(r *rand.Rand, nodes int) (w world, network *pcetest.Network) {
 var must = pcep.Flags{Process: true}
 
 func randomAttributes(r *rand.Rand, w world, nodes int) (a pcep.Attributes) {
-	metrics := []pcep.MetricType{pcep.MetricTE, pcep.MetricIGP, pcep.MetricHops, pcep.MetricDelay, pcep.MetricJitter, pcep.MetricLoss}
+	metrics := []pcep.MetricType{
+		pcep.MetricTE, pcep.MetricIGP, pcep.MetricHops, pcep.MetricDelay, pcep.MetricJitter, pcep.MetricLoss,
+	}
 	sometimes := func() bool { return r.IntN(5) == 0 }
 	place := func(link bool) pcep.Hop {
 		if link {
@@ -85,28 +104,41 @@ func randomAttributes(r *rand.Rand, w world, nodes int) (a pcep.Attributes) {
 	a.Metrics = []pcep.Metric{{Flags: must, Type: metrics[r.IntN(len(metrics))]}}
 	for _, typ := range metrics {
 		if r.IntN(7) == 0 {
-			a.Metrics = append(a.Metrics, pcep.Metric{Flags: must, Type: typ, Bound: true, Value: float32(2+r.IntN(14)) + 0.5})
+			bound := float32(2+r.IntN(14)) + 0.5
+			a.Metrics = append(a.Metrics, pcep.Metric{Flags: must, Type: typ, Bound: true, Value: bound})
 		}
 	}
 	for _, typ := range []pcep.UtilizationType{pcep.LBU, pcep.LRBU} {
 		if sometimes() {
-			a.Utilizations = append(a.Utilizations, pcep.Utilization{Flags: must, Type: typ, Percent: float32(20 + 10*r.IntN(4))})
+			percent := float32(20 + 10*r.IntN(4))
+			a.Utilizations = append(a.Utilizations, pcep.Utilization{Flags: must, Type: typ, Percent: percent})
 		}
 	}
 	if sometimes() {
 		a.Bandwidth = &pcep.Bandwidth{Flags: must, Rate: linkstate.Bandwidth(8e6 * float64(1+r.IntN(3)))}
 	}
 	if sometimes() {
-		a.LSPA = &pcep.LSPA{Flags: must, ExcludeAny: uint32(r.IntN(2)), IncludeAny: uint32(r.IntN(2) * 6), IncludeAll: uint32(r.IntN(3) / 2 * 2)}
+		a.LSPA = &pcep.LSPA{
+			Flags:      must,
+			ExcludeAny: uint32(r.IntN(2)),
+			IncludeAny: uint32(r.IntN(2) * 6),
+			IncludeAll: uint32(r.IntN(3) / 2 * 2),
+		}
 	}
 	if sometimes() {
 		a.Include = &pcep.Route{Flags: must, Hops: []pcep.Hop{place(sometimes()), place(sometimes())}[:1+r.IntN(2)]}
 	}
 	if sometimes() {
-		a.Exclude = &pcep.Route{Flags: must, Hops: []pcep.Hop{place(true), {Type: pcep.HopSRLG, Number: uint32(r.IntN(12)), Attribute: pcep.ExcludeSRLG}, place(false)}[:1+r.IntN(3)]}
+		hops := []pcep.Hop{
+			place(true),
+			{Type: pcep.HopSRLG, Number: uint32(r.IntN(12)), Attribute: pcep.ExcludeSRLG},
+			place(false),
+		}
+		a.Exclude = &pcep.Route{Flags: must, Hops: hops[:1+r.IntN(3)]}
 	}
 	if r.IntN(3) == 0 {
-		a.Objective = &pcep.Objective{Flags: must, Code: []pcep.ObjectiveCode{pcep.MUP, pcep.MRUP, pcep.MBP, pcep.MLP}[r.IntN(4)]}
+		codes := []pcep.ObjectiveCode{pcep.MUP, pcep.MRUP, pcep.MBP, pcep.MLP}
+		a.Objective = &pcep.Objective{Flags: must, Code: codes[r.IntN(4)]}
 	}
 	return a
 }
@@ -131,7 +163,11 @@ func (w world) touches(h pcep.Hop, i int) bool {
 func (w world) usable(r *pcep.Request, i int) bool {
 	a := w[i]
 	for _, u := range r.Utilizations {
-		if map[pcep.UtilizationType]float64{pcep.LBU: a.used / a.capacity, pcep.LRBU: a.reservedUse / (a.capacity / 2)}[u.Type]*100 > float64(u.Percent)+1e-9 {
+		utilization := map[pcep.UtilizationType]float64{
+			pcep.LBU:  a.used / a.capacity,
+			pcep.LRBU: a.reservedUse / (a.capacity / 2),
+		}
+		if utilization[u.Type]*100 > float64(u.Percent)+1e-9 {
 			return false
 		}
 	}
@@ -139,16 +175,25 @@ func (w world) usable(r *pcep.Request, i int) bool {
 		return w.touches(h, i) || w.touches(h, i^1) || h.Type == pcep.HopSRLG && h.Number == a.srlg
 	})
 	l := r.LSPA
-	return !excluded && (r.Bandwidth == nil || a.left*1e6 >= float64(r.Bandwidth.Rate)) &&
-		(l == nil || a.group&l.ExcludeAny == 0 && (l.IncludeAny == 0 || a.group&l.IncludeAny != 0) && a.group&l.IncludeAll == l.IncludeAll)
+	hasRoom := r.Bandwidth == nil || a.left*1e6 >= float64(r.Bandwidth.Rate)
+	meetsAffinities := l == nil || a.group&l.ExcludeAny == 0 &&
+		(l.IncludeAny == 0 || a.group&l.IncludeAny != 0) &&
+		a.group&l.IncludeAll == l.IncludeAll
+	return !excluded && hasRoom && meetsAffinities
 }
 
-func flips(r *pcep.Request) []int { return map[bool][]int{false: {0}, true: {0, 1}}[r.Bidirectional] }
+func flips(r *pcep.Request) []int {
+	if r.Bidirectional {
+		return []int{0, 1}
+	}
+	return []int{0}
+}
 
 func (w world) meets(r *pcep.Request, path []int) bool {
 	for _, flip := range flips(r) {
-		if slices.ContainsFunc(path, func(i int) bool { return !w.usable(r, i^flip) }) ||
-			slices.ContainsFunc(r.Metrics, func(m pcep.Metric) bool { return m.Bound && w.total(m.Type, path, flip) > float64(m.Value) }) {
+		isUnusable := func(i int) bool { return !w.usable(r, i^flip) }
+		isExceeded := func(m pcep.Metric) bool { return m.Bound && w.total(m.Type, path, flip) > float64(m.Value) }
+		if slices.ContainsFunc(path, isUnusable) || slices.ContainsFunc(r.Metrics, isExceeded) {
 			return false
 		}
 	}
@@ -207,7 +252,9 @@ func (w world) compatible(all pcep.Requests, paths [][]int) bool {
 				}
 				if set.Link && slices.ContainsFunc(other, func(j int) bool {
 					meet := func(node int) bool { return (node == w[j].from || node == w[j].to) && !mayShare(node) }
-					return i/2 == j/2 || set.SRLG && w[i].srlg == w[j].srlg || set.Node && (meet(w[i].from) || meet(w[i].to))
+					sharesSRLG := w[i].srlg == w[j].srlg
+					sharesNode := meet(w[i].from) || meet(w[i].to)
+					return i/2 == j/2 || set.SRLG && sharesSRLG || set.Node && sharesNode
 				}) {
 					return false
 				}
@@ -231,8 +278,10 @@ func (w world) score(all pcep.Requests, paths [][]int) (score [2]float64) {
 			for _, flip := range flips(r) {
 				if a := w[i^flip]; r.Objective != nil {
 					score[0] = min(score[0], map[pcep.ObjectiveCode]float64{
-						pcep.MUP: (a.capacity - a.used) / a.capacity, pcep.MRUP: (a.capacity/2 - a.reservedUse) / (a.capacity / 2),
-						pcep.MBP: a.left + a.capacity/2, pcep.MLP: (a.left + a.capacity/2) / (a.capacity / 2),
+						pcep.MUP:  (a.capacity - a.used) / a.capacity,
+						pcep.MRUP: (a.capacity/2 - a.reservedUse) / (a.capacity / 2),
+						pcep.MBP:  a.left + a.capacity/2,
+						pcep.MLP:  (a.left + a.capacity/2) / (a.capacity / 2),
 					}[r.Objective.Code])
 				}
 			}
@@ -266,12 +315,17 @@ func (w world) best(all pcep.Requests) (best [2]float64, found bool) {
 
 func randomRequests(r *rand.Rand, w world, nodes int) (all pcep.Requests) {
 	set := pcep.SVEC{Flags: must, Link: r.IntN(4) > 0}
-	set.Node, set.SRLG = set.Link && r.IntN(2) == 0, set.Link && r.IntN(3) == 0
+	set.Node = set.Link && r.IntN(2) == 0
+	set.SRLG = set.Link && r.IntN(3) == 0
 	for id := range uint32([]int{1, 1, 2, 2, 2, 3}[r.IntN(6)]) {
 		from := r.IntN(nodes)
 		request := pcep.Request{
-			RP: pcep.RP{Bidirectional: r.IntN(6) == 0}, Attributes: randomAttributes(r, w, nodes),
-			Endpoints: pcep.Endpoints{Source: pcetest.RouterID(from), Destination: pcetest.RouterID((from + 1 + r.IntN(nodes-1)) % nodes)},
+			RP:         pcep.RP{Bidirectional: r.IntN(6) == 0},
+			Attributes: randomAttributes(r, w, nodes),
+			Endpoints: pcep.Endpoints{
+				Source:      pcetest.RouterID(from),
+				Destination: pcetest.RouterID((from + 1 + r.IntN(nodes-1)) % nodes),
+			},
 		}
 		if id > 0 {
 			request.Objective = all.List[0].Objective
@@ -336,7 +390,8 @@ func TestAnswersMatchBruteForce(t *testing.T) {
 			if !exists {
 				continue
 			}
-			if got, err := w.check(all, a); err != nil || math.Abs(got[0]-want[0]) > 1e-9 || math.Abs(got[1]-want[1]) > 1e-9 {
+			got, err := w.check(all, a)
+			if err != nil || math.Abs(got[0]-want[0]) > 1e-9 || math.Abs(got[1]-want[1]) > 1e-9 {
 				t.Fatalf("seed %d, request %d: score %v (%v), want %v: %+v", seed, n, got, err, want, all)
 			}
 			solved[len(all.List)]++

@@ -58,7 +58,9 @@ func (s *sketch) wire(a, b int, attrs string) {
 	for side, ends := range [][2]int{{a, b}, {b, a}} {
 		id := s.id(linkstate.Link, ends[0])
 		id.Remote = s.id(linkstate.Node, ends[1]).Local
-		id.Descriptors = tlv(259, pcetest.Interface(s.links, side).As4()) + tlv(260, pcetest.Interface(s.links, 1-side).As4())
+		near := pcetest.Interface(s.links, side)
+		far := pcetest.Interface(s.links, 1-side)
+		id.Descriptors = tlv(259, near.As4()) + tlv(260, far.As4())
 		s.add(id, fromHex(attrs))
 	}
 	s.links++
@@ -98,8 +100,14 @@ func (p *simPCE) ask(t *testing.T, setup pcep.SetupType, to string) []pcep.Hop {
 
 func TestLinkStateIsReadAsTheRFCsSay(t *testing.T) {
 	const (
-		isis, ospf, bgp = linkstate.ISISLevel2, linkstate.OSPFv2, linkstate.Protocol(7)
-		r2, r3, other   = "10.255.0.2", "10.255.0.3", "192.0.2.9"
+		isis = linkstate.ISISLevel2
+		ospf = linkstate.OSPFv2
+		bgp  = linkstate.Protocol(7)
+
+		r2    = "10.255.0.2"
+		r3    = "10.255.0.3"
+		other = "192.0.2.9"
+
 		// Router 1's SIDs on an OSPF network: that for the designated router, and a LAN Adj-SID for router 3.
 		onLAN         = "044b 0007 60000000 000012 044c 000b 60000000 0aff0003 000013"
 		peerNode      = "044d 0007 c0000000 000011"
@@ -136,8 +144,12 @@ func TestLinkStateIsReadAsTheRFCsSay(t *testing.T) {
 		"an Adj-SID may be an index": {protocol: isis, to: r2, want: "[16018]", draw: func(s *sketch) {
 			s.wire(1, 2, "044b 0008 00000000 00000012")
 		}},
-		"to the designated router": {protocol: ospf, to: r2, want: "[18]", draw: func(s *sketch) { s.lan(onLAN, "", "") }},
-		"to another on its LAN":    {protocol: ospf, to: r3, want: "[19]", draw: func(s *sketch) { s.lan(onLAN, "", "") }},
+		"to the designated router": {protocol: ospf, to: r2, want: "[18]", draw: func(s *sketch) {
+			s.lan(onLAN, "", "")
+		}},
+		"to another on its LAN": {protocol: ospf, to: r3, want: "[19]", draw: func(s *sketch) {
+			s.lan(onLAN, "", "")
+		}},
 		"the designated router's SID leads to no other": {protocol: ospf, to: r3, want: "[]", draw: func(s *sketch) {
 			s.lan("044b 0007 60000000 000012", "", "")
 		}},
@@ -175,12 +187,15 @@ func TestLinkStateIsReadAsTheRFCsSay(t *testing.T) {
 			line(s)
 			s.prefix(3, r3, "0107 0002 0003", nodeSID(3))
 		}},
-		"a redistributed loopback is its originator's": {protocol: ospf, to: other, want: "[18 35]", draw: func(s *sketch) {
-			s.wire(1, 2, adjacency(18))
-			s.wire(2, 3, adjacency(35))
-			s.prefix(2, other, "0108 0001 04", "")
-			s.prefix(3, other, "0108 0001 01", "")
-		}},
+		"a redistributed loopback is its originator's": {
+			protocol: ospf, to: other, want: "[18 35]",
+			draw: func(s *sketch) {
+				s.wire(1, 2, adjacency(18))
+				s.wire(2, 3, adjacency(35))
+				s.prefix(2, other, "0108 0001 04", "")
+				s.prefix(3, other, "0108 0001 01", "")
+			},
+		},
 		"or else its advertiser's": {protocol: ospf, to: other, want: "[18]", draw: func(s *sketch) {
 			s.wire(1, 2, adjacency(18))
 			s.prefix(2, other, "0108 0001 04", "")
@@ -193,9 +208,12 @@ func TestLinkStateIsReadAsTheRFCsSay(t *testing.T) {
 			s.wire(2, 3, "")
 			s.prefix(3, r3, "0108 0001 01", nodeSID(3))
 		}},
-		"an End.X without USD does not deliver": {protocol: isis, srv6: true, to: r2, want: "[]", draw: func(s *sketch) {
-			s.wire(1, 2, endX(5, 0x12))
-		}},
+		"an End.X without USD does not deliver": {
+			protocol: isis, srv6: true, to: r2, want: "[]",
+			draw: func(s *sketch) {
+				s.wire(1, 2, endX(5, 0x12))
+			},
+		},
 		"End.DX4 does": {protocol: isis, srv6: true, to: r2, want: "[2001:db8::12]", draw: func(s *sketch) {
 			s.wire(1, 2, endX(16, 0x11)+endX(17, 0x12))
 		}},

@@ -292,7 +292,8 @@ func (x *trial) ask(p *simPCE, q simRequest) (simLSP, score, error) {
 	}
 	cost, _, complete := x.judge(q, branches)
 	if !complete || len(lsp.list) > q.msd || float32(cost) != path.Metrics[0].Value {
-		return lsp, score{}, fmt.Errorf("complete is %t at cost %d, said to be %v", complete, cost, path.Metrics[0].Value)
+		claimed := path.Metrics[0].Value
+		return lsp, score{}, fmt.Errorf("complete is %t at cost %d, said to be %v", complete, cost, claimed)
 	}
 
 	lsp.ways = interfacesOf(branches)
@@ -300,8 +301,9 @@ func (x *trial) ask(p *simPCE, q simRequest) (simLSP, score, error) {
 	if booked := p.interfacesOf(a.Routes[0]); !slices.Equal(booked, lsp.ways) {
 		return lsp, score{}, fmt.Errorf("packets go %v, and the answer books %v", lsp.ways, booked)
 	}
-	if followed := p.interfacesOf(lsp.trail.Route); lsp.trail.Verdict != compute.Whole || !slices.Equal(followed, lsp.ways) {
-		return lsp, score{}, fmt.Errorf("packets go %v, and Follow gives %v, verdict %d", lsp.ways, followed, lsp.trail.Verdict)
+	followed := p.interfacesOf(lsp.trail.Route)
+	if verdict := lsp.trail.Verdict; verdict != compute.Whole || !slices.Equal(followed, lsp.ways) {
+		return lsp, score{}, fmt.Errorf("packets go %v, and Follow gives %v, verdict %d", lsp.ways, followed, verdict)
 	}
 	if !p.Meets(*q.job(x.simNet), &lsp.trail.Route) {
 		return lsp, score{}, fmt.Errorf("the answer is said not to meet its request")
@@ -348,7 +350,8 @@ func (x *trial) checkAfterChange(lsp simLSP, fresh *simPCE) error {
 	anew := x.follow(fresh, lsp, nil)
 	got := x.kept.interfacesOf(kept.Route)
 	if want := fresh.interfacesOf(anew.Route); kept.Verdict != anew.Verdict || !slices.Equal(got, want) {
-		return fmt.Errorf("Follow gives %v, verdict %d, and in a new network %v, verdict %d", got, kept.Verdict, want, anew.Verdict)
+		return fmt.Errorf("Follow gives %v, verdict %d, and in a new network %v, verdict %d",
+			got, kept.Verdict, want, anew.Verdict)
 	}
 
 	trail := x.follow(x.kept, lsp, lsp.trail.Memory)
@@ -399,7 +402,10 @@ func (n *simNet) showsItsTopologies() bool {
 }
 
 func simulate(t *testing.T, seed uint64, tally map[string]int) {
-	const rounds, requests = 3, 4
+	const (
+		rounds   = 3
+		requests = 4
+	)
 	r := rand.New(rand.NewPCG(seed, 14))
 	size := 4 + r.IntN(4)
 	if oneIn(r, 10) {
@@ -414,7 +420,8 @@ func simulate(t *testing.T, seed uint64, tally map[string]int) {
 		x.simulator = newSimulator(n)
 		failed := func(lsp simLSP, err error) bool {
 			if err != nil {
-				t.Errorf("network %d (OSPF %t), round %d, %+v, %v: %v", seed, n.ospf, round, lsp.simRequest, lsp.list, err)
+				t.Errorf("network %d (OSPF %t), round %d, %+v, %v: %v",
+					seed, n.ospf, round, lsp.simRequest, lsp.list, err)
 			}
 			return err != nil
 		}
@@ -454,7 +461,8 @@ func TestSegmentListsHoldInASimulator(t *testing.T) {
 
 	t.Log(tally)
 	for _, kind := range []string{
-		"adjacencies", pcep.SetupSRMPLS.String(), pcep.SetupSRv6.String(), "several ways", "no path", "broken by a change",
+		"adjacencies", pcep.SetupSRMPLS.String(), pcep.SetupSRv6.String(),
+		"several ways", "no path", "broken by a change",
 	} {
 		if tally[kind] < int(*networks/10) {
 			t.Errorf("too few answers of the kind %q for the test to mean much", kind)

@@ -82,7 +82,8 @@ func (w world) addLimits(random *rand.Rand, r *pcep.Request) []limit {
 			most: most,
 			of:   func(path []int) float64 { return w.total(typ, path, 0) },
 			told: func(p pcep.Path) float64 {
-				return float64(p.Metrics[slices.IndexFunc(p.Metrics, func(m pcep.Metric) bool { return m.Type == typ })].Value)
+				at := slices.IndexFunc(p.Metrics, func(m pcep.Metric) bool { return m.Type == typ })
+				return float64(p.Metrics[at].Value)
 			},
 		})
 	}
@@ -136,8 +137,8 @@ func TestLessConstrainedPathsMatchBruteForce(t *testing.T) {
 				t.Fatalf("seed %d, to %d: got %v, want one of %v", seed, to, path, nearest)
 			}
 			for _, l := range missed {
-				if math.Abs(l.told(got)-l.of(path)) > 1e-4 {
-					t.Fatalf("seed %d, to %d: the reply says %v, and the path has %v", seed, to, l.told(got), l.of(path))
+				if told := l.told(got); math.Abs(told-l.of(path)) > 1e-4 {
+					t.Fatalf("seed %d, to %d: the reply says %v, and the path has %v", seed, to, told, l.of(path))
 				}
 			}
 			neared += len(missed)
@@ -180,7 +181,9 @@ func TestAPathSaysWhichPartOfAnObjectItMeets(t *testing.T) {
 			asked: pcep.Attributes{Exclude: &pcep.Route{Hops: []pcep.Hop{
 				pcep.PrefixHop(sock.Host(pcetest.Interface(0, 0))), router(2, pcep.ExcludeNode),
 			}}},
-			met: pcep.Attributes{Exclude: &pcep.Route{Hops: []pcep.Hop{pcep.PrefixHop(sock.Host(pcetest.Interface(0, 0)))}}},
+			met: pcep.Attributes{Exclude: &pcep.Route{Hops: []pcep.Hop{
+				pcep.PrefixHop(sock.Host(pcetest.Interface(0, 0))),
+			}}},
 		},
 	} {
 		r := fromFirstTo(1)
@@ -196,7 +199,9 @@ func TestAPathSaysWhichPartOfAnObjectItMeets(t *testing.T) {
 func TestASetComesNearToo(t *testing.T) {
 	j := job(t, "--to 10.255.0.1 --count 3 --bandwidth 800M --best-effort")
 	a := triangle().Answer(t.Context(), j)
-	if second, third := a.List[1].Paths[0], a.List[2].Paths[0]; second.Bandwidth.Rate != 2e8 || third.Bandwidth.Rate != 1e8 {
+	second := a.List[1].Paths[0]
+	third := a.List[2].Paths[0]
+	if second.Bandwidth.Rate != 2e8 || third.Bandwidth.Rate != 1e8 {
 		t.Errorf("the later requests got %v and %v", second.Bandwidth, third.Bandwidth)
 	}
 

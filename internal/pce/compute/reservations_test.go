@@ -18,7 +18,8 @@ func oneLink(attrs linkstate.TLVs) *pcetest.Network {
 
 func TestReoptimizingASetCreditsAllOfItsLSPs(t *testing.T) {
 	const ask = "--to 10.255.0.1 --count 2 --reoptimize 10.0.0.1 --existing-bandwidth 400M --bandwidth "
-	expectAnswers(t, oneLink(pcetest.Load(1e9, 0).WithBandwidths(linkstate.UnreservedBandwidth, 2e8)), map[string]string{
+	attrs := pcetest.Load(1e9, 0).WithBandwidths(linkstate.UnreservedBandwidth, 2e8)
+	expectAnswers(t, oneLink(attrs), map[string]string{
 		ask + "500M": "10.0.0.1 | 10.0.0.1",
 		ask + "501M": "bandwidth 501M | bandwidth 501M",
 	})
@@ -75,7 +76,13 @@ func TestOpticalLinksCarryNoPackets(t *testing.T) {
 		for i, o := range append(pcetest.Agents.Nodes(0, 1), pcetest.Agents.Link(0, 1, 1)...) {
 			id := o.Key.Identity()
 			id.Universe = uint64(universe)
-			report := pcep.Report{ID: uint64(i + 1), Kind: id.Kind, Protocol: id.Protocol, Key: id.Key(), Attrs: o.Attrs}
+			report := pcep.Report{
+				ID:       uint64(i + 1),
+				Kind:     id.Kind,
+				Protocol: id.Protocol,
+				Key:      id.Key(),
+				Attrs:    o.Attrs,
+			}
 			err := source.Receive(pcep.TE, pcep.Message{Objects: []pcep.Object{dialect.ReportObject(pcep.TE, report)}})
 			if err != nil {
 				t.Fatal(err)

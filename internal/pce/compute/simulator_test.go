@@ -257,7 +257,8 @@ func (f *flight) receiveMPLS(router int, way []simHop, stack []pcep.Segment) {
 func (f *flight) receiveSRv6(router int, way []simHop, list []pcep.Segment) {
 	var own *simSID
 	for _, sid := range f.sids[router] {
-		if netip.PrefixFrom(sid.addr(), 32+16*len(sid.id)).Contains(list[0].SID) && (own == nil || len(sid.id) > len(own.id)) {
+		matches := netip.PrefixFrom(sid.addr(), 32+16*len(sid.id)).Contains(list[0].SID)
+		if matches && (own == nil || len(sid.id) > len(own.id)) {
 			own = sid
 		}
 	}
@@ -267,7 +268,8 @@ func (f *flight) receiveSRv6(router int, way []simHop, list []pcep.Segment) {
 	}
 
 	for owner := range f.routers {
-		if hops := f.routes[owner][router].nextHops; owner != router && len(hops) > 0 && f.locator(owner).Contains(list[0].SID) {
+		hops := f.routes[owner][router].nextHops
+		if owner != router && len(hops) > 0 && f.locator(owner).Contains(list[0].SID) {
 			for _, h := range hops {
 				f.pass(way, h, list)
 			}

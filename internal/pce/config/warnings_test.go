@@ -12,8 +12,9 @@ func TestWarnings(t *testing.T) {
 	const pcc = "[[pcc]]\naddress = '192.0.2.0/24'\n"
 
 	for text, want := range map[string]string{
-		lsp + "segments = [" + strings.Repeat("16, ", 31) + "]":       "pce.toml:5: lsp.segments: got 31 segments",
-		lsp + "objective = 'mup'\n[paths]\nallow_utilization = false": "pce.toml:5: lsp.objective: paths.allow_utilization",
+		lsp + "segments = [" + strings.Repeat("16, ", 31) + "]": "pce.toml:5: lsp.segments: got 31 segments",
+		lsp + "objective = 'mup'\n[paths]\nallow_utilization = false": "pce.toml:5: lsp.objective: " +
+			"paths.allow_utilization",
 		pcc:                               "pce.toml:2: pcc.address: no PCC on another host can connect",
 		"server.listen = '::1:4189'":      `write "[::1]:4189"`,
 		"server.listen = ':4189'\n" + pcc: "",

@@ -83,7 +83,8 @@ func TestARestartedPCCGetsItsOldPathAndNobodyElseItsBandwidth(t *testing.T) {
 	run(t, func(r *rig) {
 		r.feed("feed", square(agents))
 		r.connect("r1", plain, lsp("z", 60e6, 113, 134)).Close(staleTime)
-		r.connect("r1", plain, lsp("b", 60e6), lsp("c", 60e6), lsp("z", 60e6)).expect("update b [112 124]", "update z [113 134]")
+		again := r.connect("r1", plain, lsp("b", 60e6), lsp("c", 60e6), lsp("z", 60e6))
+		again.expect("update b [112 124]", "update z [113 134]")
 	})
 }
 

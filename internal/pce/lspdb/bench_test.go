@@ -94,7 +94,9 @@ func benchmarkLSPs(b *testing.B, nodes int, hasAdjacencySIDs bool) {
 	if hasAdjacencySIDs {
 		w.reportMedian("fail-5-ms", 5, func(int) time.Duration { return w.failureCost(w.wireWith(5)) })
 	}
-	w.reportMedian("fail-tenth-ms", 1, func(int) time.Duration { return w.failureCost(uplink, w.users()[uplink.number]) })
+	w.reportMedian("fail-tenth-ms", 1, func(int) time.Duration {
+		return w.failureCost(uplink, w.users()[uplink.number])
+	})
 	w.reportMedian("mend-ms", 1, func(int) time.Duration {
 		return cpuOf(func() {
 			w.mend(uplink)
@@ -169,7 +171,11 @@ func (w *world) request(from, to int) {
 		Endpoints:  pcep.Endpoints{Source: pcetest.RouterID(from), Destination: pcetest.RouterID(to)},
 		Attributes: bandwidth(1e6),
 	}
-	job := compute.Job{Requests: pcep.Requests{List: []pcep.Request{r}}, Policy: w.policy, Head: pcep.Stateful{MSD: w.msd}}
+	job := compute.Job{
+		Requests: pcep.Requests{List: []pcep.Request{r}},
+		Policy:   w.policy,
+		Head:     pcep.Stateful{MSD: w.msd},
+	}
 
 	release := w.network.Read()
 	defer release()

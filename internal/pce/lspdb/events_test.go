@@ -124,7 +124,10 @@ func TestMovesForLoadCostAndRoom(t *testing.T) {
 		attrs linkstate.TLVs
 		want  string
 	}{
-		"load": {attrs: pcetest.Load(100e6, 90e6), want: "the link r1 > r2 is at 90.0%, over the utilization bound of 70%"},
+		"load": {
+			attrs: pcetest.Load(100e6, 90e6),
+			want:  "the link r1 > r2 is at 90.0%, over the utilization bound of 70%",
+		},
 		"cost": {attrs: pcetest.Attr(linkstate.TEMetric, 90), want: "a cheaper path is free: te 40 in place of te 100"},
 		"room": {
 			attrs: pcetest.Load(10e6, 0),

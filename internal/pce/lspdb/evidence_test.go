@@ -67,7 +67,9 @@ func TestALostFeedMovesNothingThoughAgentsReportTheSameLinks(t *testing.T) {
 		own := square(agents)
 		for i, o := range own {
 			if o.Key != agents.Half(1, 3, 0).Key && o.Key != agents.Half(3, 4, 0).Key {
-				own[i].Attrs = o.Attrs.Filter(func(typ linkstate.Type, _ string) bool { return typ != linkstate.AdjacencySID })
+				own[i].Attrs = o.Attrs.Filter(func(typ linkstate.Type, _ string) bool {
+					return typ != linkstate.AdjacencySID
+				})
 			}
 		}
 		r.agents(own)

@@ -30,7 +30,12 @@ func FuzzReceive(f *testing.F) {
 	topology := made.TED()
 	d := pcep.DefaultDialect()
 	s := pcep.State{
-		SRP: &pcep.SRP{Setup: 1}, ERO: testenv.Labels(100), Attributes: pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 1e6}, Utilizations: []pcep.Utilization{{Type: 1, Percent: 50}}},
+		SRP: &pcep.SRP{Setup: 1},
+		ERO: testenv.Labels(100),
+		Attributes: pcep.Attributes{
+			Bandwidth:    &pcep.Bandwidth{Rate: 1e6},
+			Utilizations: []pcep.Utilization{{Type: 1, Percent: 50}},
+		},
 		LSP: &pcep.LSP{ID: 1, Name: "a", Delegate: true, Source: pcetest.RouterID(1), Endpoint: pcetest.RouterID(2)},
 	}
 	direct := testenv.Stream(s.Message(pcep.MsgReport), pcep.State{LSP: &pcep.LSP{}}.Message(pcep.MsgReport))
@@ -38,12 +43,19 @@ func FuzzReceive(f *testing.F) {
 	f.Add(testenv.Stream(s.Message(pcep.MsgReport), s.Message(pcep.MsgUpdate)), direct)
 	f.Fuzz(func(t *testing.T, fromPeer, fromPCC []byte) {
 		db := lspdb.New(testenv.Quiet(), func() *lspdb.Settings { return settings }, compute.NewNetwork(topology))
-		negotiated := lspdb.Negotiated{Name: "r1", Identity: "r1", Dialect: d, Stateful: pcep.Stateful{Flags: pcep.CanUpdate, MSD: 4}, Send: func(m pcep.Message) {
+		send := func(m pcep.Message) {
 			_, tooLong := m.MarshalBinary()
 			if states, err := pcep.ParseStates(m); tooLong != nil || err != nil || states[0].Err != nil {
 				t.Fatalf("our %v is bad: %v %v %+v", m.Type, tooLong, err, states)
 			}
-		}}
+		}
+		negotiated := lspdb.Negotiated{
+			Name:     "r1",
+			Identity: "r1",
+			Dialect:  d,
+			Stateful: pcep.Stateful{Flags: pcep.CanUpdate, MSD: 4},
+			Send:     send,
+		}
 		pcc := db.OpenPCC(negotiated)
 		peer := db.OpenPeer(negotiated)
 		for range 2 {

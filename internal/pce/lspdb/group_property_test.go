@@ -164,7 +164,9 @@ func eachGroup(t *testing.T, hold time.Duration, msd int, extra pcep.Disjointnes
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newWorld(t, seed, hold)
 			w.msd = msd
-			kinds := []pcep.Disjointness{byLink, pcep.DisjointNode, strictByLink, pcep.DisjointNode | pcep.DisjointStrict}
+			kinds := []pcep.Disjointness{
+				byLink, pcep.DisjointNode, strictByLink, pcep.DisjointNode | pcep.DisjointStrict,
+			}
 			test(newTestGroup(w, 2+w.IntN(2), kinds[seed%4]|extra))
 		})
 	}

@@ -212,7 +212,8 @@ func TestUpdateKeepsTheConfiguredConstraints(t *testing.T) {
 		p := r.connect("r1", agent, a)
 
 		given := pcep.Attributes{Bandwidth: &pcep.Bandwidth{Rate: 10e6}, LSPA: &pcep.LSPA{ExcludeAny: 2}}
-		outcome := r.update("a", lspdb.PathRequest{Constraints: &lspdb.Constraints{Attributes: given, HoldingGiven: true}})
+		constraints := &lspdb.Constraints{Attributes: given, HoldingGiven: true}
+		outcome := r.update("a", lspdb.PathRequest{Constraints: constraints})
 		a = p.obey(a, "update a [113 134]")
 		r.must(outcome())
 		p.quiet(long)

@@ -30,7 +30,9 @@ func TestALostLSPOfAnotherPCEKeepsItsBandwidthForAWhile(t *testing.T) {
 		r1.Close(staleTime)
 		r.connect("r1", agent)
 		r2.quiet(time.Minute - time.Second)
-		if rows, counts := r.rows(), r.db.Count(); len(rows) != 1 || counts != (lspdb.Counts{Down: 1}) {
+		rows := r.rows()
+		counts := r.db.Count()
+		if len(rows) != 1 || counts != (lspdb.Counts{Down: 1}) {
 			r.Errorf("got %+v and %+v, want b alone", rows, counts)
 		}
 		if err := r.delete()(); err == nil {

@@ -124,7 +124,8 @@ func (r *rig) command(f func() error) func() error {
 
 func (r *rig) update(name string, path lspdb.PathRequest) func() error {
 	return r.command(func() error {
-		_, err := r.db.Update(r.Context(), lspdb.UpdateRequest{Key: lspdb.Key{PCC: "r1", Name: name}, PathRequest: path})
+		request := lspdb.UpdateRequest{Key: lspdb.Key{PCC: "r1", Name: name}, PathRequest: path}
+		_, err := r.db.Update(r.Context(), request)
 		return err
 	})
 }

@@ -90,9 +90,12 @@ func (w *world) addNode() int {
 	attrs := linkstate.TLVs("").WithAddr(linkstate.LocalRouterV4, 0, pcetest.RouterID(w.nodes))
 
 	const nodeFlag = 0x40000000
-	w.others = append(w.others,
-		linkstate.Object{Key: isisIdentity(linkstate.Node, w.nodes).Key(), Attrs: attrs.With(linkstate.SRCapabilities, srgb)},
-		prefixAt(w.nodes, sock.Host(pcetest.RouterID(w.nodes)), pcetest.Attr(linkstate.PrefixSID, nodeFlag, uint32(w.nodes))))
+	router := linkstate.Object{
+		Key:   isisIdentity(linkstate.Node, w.nodes).Key(),
+		Attrs: attrs.With(linkstate.SRCapabilities, srgb),
+	}
+	nodeSID := pcetest.Attr(linkstate.PrefixSID, nodeFlag, uint32(w.nodes))
+	w.others = append(w.others, router, prefixAt(w.nodes, sock.Host(pcetest.RouterID(w.nodes)), nodeSID))
 	return w.nodes
 }
 
@@ -169,11 +172,16 @@ func (w *world) connect(node int) *headEnd {
 	h := w.heads[node]
 
 	h.PCC = w.db.OpenPCC(lspdb.Negotiated{
-		Name:     pcetest.RouterID(node).String(),
-		Address:  pcetest.RouterID(node),
-		Dialect:  pcep.DefaultDialect(),
-		Stateful: pcep.Stateful{Enabled: true, Flags: pcep.CanUpdate, Setups: []pcep.SetupType{pcep.SetupSRMPLS}, MSD: w.msd},
-		Send:     func(m pcep.Message) { w.inbox = append(w.inbox, sentTo{to: h, message: m}) },
+		Name:    pcetest.RouterID(node).String(),
+		Address: pcetest.RouterID(node),
+		Dialect: pcep.DefaultDialect(),
+		Stateful: pcep.Stateful{
+			Enabled: true,
+			Flags:   pcep.CanUpdate,
+			Setups:  []pcep.SetupType{pcep.SetupSRMPLS},
+			MSD:     w.msd,
+		},
+		Send: func(m pcep.Message) { w.inbox = append(w.inbox, sentTo{to: h, message: m}) },
 	})
 	for _, s := range h.lsps {
 		w.report(h, s)
@@ -285,7 +293,9 @@ func (w *world) users() []int {
 func (w *world) wireWith(count int) (*wire, int) {
 	users := w.users()
 	distance := func(n int) int { return max(n-count, count-n) }
-	nearest := slices.MinFunc(w.wires, func(a, b *wire) int { return distance(users[a.number]) - distance(users[b.number]) })
+	nearest := slices.MinFunc(w.wires, func(a, b *wire) int {
+		return distance(users[a.number]) - distance(users[b.number])
+	})
 	return nearest, users[nearest.number]
 }
 

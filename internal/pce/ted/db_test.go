@@ -14,7 +14,10 @@ import (
 // can be seen, or a PCC that is shown as synced could get a path from a join that lacks its reports.
 func TestWhoeverSeesAReportSeesItsVersion(t *testing.T) {
 	// A message holds the lock for so long that the lock then goes straight to whoever waits for it.
-	const messages, nodesPerMessage = 12, 1000
+	const (
+		messages        = 12
+		nodesPerMessage = 1000
+	)
 
 	var network pcetest.Network
 	for n := range messages * nodesPerMessage {

@@ -47,7 +47,8 @@ func TestAKeptExportEqualsANewOne(t *testing.T) {
 				got.take(kept)
 				fresh := db.OpenExport(audience)
 				if want := (exportCopy{}).take(fresh); !maps.Equal(got, want) {
-					t.Fatalf("seed %d, step %d: %d objects differ from the %d of a new export", seed, step, len(got), len(want))
+					t.Fatalf("seed %d, step %d: %d objects differ from the %d of a new export",
+						seed, step, len(got), len(want))
 				}
 				fresh.Close()
 			}
@@ -78,7 +79,12 @@ func TestEachHalfMirrorsTheOther(t *testing.T) {
 	b := none.WithUints(linkstate.ASN, 7) + router("192.0.2.2")
 
 	for name, c := range map[string]struct{ fromA, aSees, fromB, bSees linkstate.TLVs }{
-		"by address":  {both("10.0.0.0", "10.0.0.1"), router("10.0.0.1"), both("10.0.0.1", "10.0.0.0"), router("10.0.0.0")},
+		"by address": {
+			fromA: both("10.0.0.0", "10.0.0.1"),
+			aSees: router("10.0.0.1"),
+			fromB: both("10.0.0.1", "10.0.0.0"),
+			bSees: router("10.0.0.0"),
+		},
 		"on a /24":    {local("10.0.0.1"), router("192.0.2.2"), local("10.0.0.2"), a},
 		"unnumbered":  {none.WithUints(linkstate.LinkIDs, 3, 0), b, none.WithUints(linkstate.LinkIDs, 4, 0), a},
 		"one of each": {none.WithUints(linkstate.LinkIDs, 3, 0), b, local("10.0.0.2"), a},
@@ -103,7 +109,12 @@ func TestEachHalfMirrorsTheOther(t *testing.T) {
 		}
 
 		there := halves[a].Ends()
-		want := linkstate.Ends{Local: there.Remote, Remote: there.Local, LocalID: there.RemoteID, RemoteID: there.LocalID}
+		want := linkstate.Ends{
+			Local:    there.Remote,
+			Remote:   there.Local,
+			LocalID:  there.RemoteID,
+			RemoteID: there.LocalID,
+		}
 		if back := halves[b].Ends(); back != want || there == (linkstate.Ends{}) {
 			t.Errorf("%s: %+v faces %+v", name, there, back)
 		}

@@ -89,7 +89,8 @@ func render(j *Join) string {
 	t := j.snapshot()
 	t.sort()
 	for _, n := range t.Nodes {
-		fmt.Fprintf(&b, "node %s %q %v %d %v %x %p\n", n.ID, n.Name, n.RouterIDs, n.ASN, n.Pseudo, n.Attrs, first(n.Reports))
+		fmt.Fprintf(&b, "node %s %q %v %d %v %x %p\n",
+			n.ID, n.Name, n.RouterIDs, n.ASN, n.Pseudo, n.Attrs, first(n.Reports))
 		fmt.Fprintln(&b, " by ID and name", id(j.NodeByID(n.ID)), id(j.NodeByName(n.Name)), len(n.Reports))
 	}
 	for _, l := range t.Links {
@@ -164,7 +165,8 @@ func (m mirror) check(t *testing.T, j *Join) {
 	t.Helper()
 	all := j.everything()
 	if len(all.Nodes) != len(m.nodes) || len(all.Links) != len(m.links) {
-		t.Fatalf("the watcher has %d nodes and %d links of %d and %d", len(m.nodes), len(m.links), len(all.Nodes), len(all.Links))
+		t.Fatalf("the watcher has %d nodes and %d links of %d and %d",
+			len(m.nodes), len(m.links), len(all.Nodes), len(all.Links))
 	}
 	for _, n := range all.Nodes {
 		if m.nodes[n.Index] != describeNode(n) {
@@ -199,7 +201,13 @@ func (p *pccSim) step(t *testing.T, c chaos, db *DB, name string) {
 	switch roll := c.IntN(100); {
 	case p.session == nil:
 		both := [2]bool{true, true}
-		p.session = db.Open(name, Negotiated{Dialect: dialect, Agreed: both, Remote: both, MaxObjects: 1000, Extended: roll < 50})
+		p.session = db.Open(name, Negotiated{
+			Dialect:    dialect,
+			Agreed:     both,
+			Remote:     both,
+			MaxObjects: 1000,
+			Extended:   roll < 50,
+		})
 		p.held = nil
 	case roll < 2:
 		p.session.Close(time.Duration(c.IntN(3)) * time.Minute)
@@ -220,7 +228,13 @@ func (p *pccSim) step(t *testing.T, c chaos, db *DB, name string) {
 		key := c.key()
 		if !slices.ContainsFunc(p.held, func(r pcep.Report) bool { return r.Key == key }) {
 			p.lastID++
-			p.held = append(p.held, pcep.Report{ID: p.lastID, Kind: key.Kind(), Protocol: key.Protocol(), Key: key, Attrs: c.attrs()})
+			p.held = append(p.held, pcep.Report{
+				ID:       p.lastID,
+				Kind:     key.Kind(),
+				Protocol: key.Protocol(),
+				Key:      key,
+				Attrs:    c.attrs(),
+			})
 			send(p.held[len(p.held)-1])
 		}
 	}
@@ -245,7 +259,9 @@ func TestTheKeptJoinEqualsOneFromScratch(t *testing.T) {
 				}
 
 				j, release := db.Read()
-				if got, want := render(j), render(fromScratch(db)); got != want {
+				got := render(j)
+				want := render(fromScratch(db))
+				if got != want {
 					t.Fatalf("seed %d, step %d: %s", seed, step, firstDifference(got, want))
 				}
 				watcher.check(t, j)
@@ -278,8 +294,9 @@ func expectEmpty(t *testing.T, db *DB) {
 	defer release()
 
 	left := []int{
-		len(db.sources), len(db.store.entries), db.store.held.objects, len(j.aliases), len(j.standIns), len(j.withRouterID),
-		len(j.withBaseID), len(j.withName), len(j.homes), len(j.interfaces), len(j.mentions), len(j.prefixes),
+		len(db.sources), len(db.store.entries), db.store.held.objects,
+		len(j.aliases), len(j.standIns), len(j.withRouterID), len(j.withBaseID), len(j.withName),
+		len(j.homes), len(j.interfaces), len(j.mentions), len(j.prefixes),
 		len(j.staleLinks), len(j.Nodes) - len(j.freeNodes), len(j.Links) - len(j.freeLinks),
 	}
 	if slices.Max(left) > 0 {

@@ -36,7 +36,8 @@ func between(local, remote string) linkstate.TLVs {
 }
 
 func router(protocol linkstate.Protocol, id, attrs linkstate.TLVs) Report {
-	return Report{Object: linkstate.Object{Key: linkstate.Identity{Kind: 1, Protocol: protocol, Local: id}.Key(), Attrs: attrs}}
+	key := linkstate.Identity{Kind: 1, Protocol: protocol, Local: id}.Key()
+	return Report{Object: linkstate.Object{Key: key, Attrs: attrs}}
 }
 
 func link(from, to, descriptors linkstate.TLVs) Report {
@@ -71,20 +72,29 @@ func TestHalvesAreJoined(t *testing.T) {
 		want    string
 	}{
 		"stand-ins": {[]Report{
-			link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1")), link(b, node("10.0.0.0"), between("10.0.0.1", "10.0.0.0")),
+			link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1")),
+			link(b, node("10.0.0.0"), between("10.0.0.1", "10.0.0.0")),
 		}, "1.0.0.1>1.0.0.2[10.0.0.0|10.0.0.1] 1.0.0.2>1.0.0.1[10.0.0.1|10.0.0.0]"},
-		"one half": {[]Report{link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1"))}, "1.0.0.1>10.0.0.1[10.0.0.0|none]"},
+		"one half": {[]Report{
+			link(a, node("10.0.0.1"), between("10.0.0.0", "10.0.0.1")),
+		}, "1.0.0.1>10.0.0.1[10.0.0.0|none]"},
 		"parallel links with opposite halves missing": {[]Report{
 			link(a, b, between("10.0.0.0", "10.0.0.1")), link(b, a, between("10.0.0.3", "10.0.0.2")),
 		}, "1.0.0.1>1.0.0.2[10.0.0.0|none] 1.0.0.2>1.0.0.1[10.0.0.3|none]"},
 		"parallel /24s, one half missing": {[]Report{
-			link(a, b, between("10.0.1.1", "")), link(a, b, between("10.0.2.1", "")), link(b, a, between("10.0.2.2", "")),
+			link(a, b, between("10.0.1.1", "")),
+			link(a, b, between("10.0.2.1", "")),
+			link(b, a, between("10.0.2.2", "")),
 		}, "1.0.0.1>1.0.0.2[10.0.1.1|none] 1.0.0.1>1.0.0.2[10.0.2.1|10.0.2.2] 1.0.0.2>1.0.0.1[10.0.2.2|10.0.2.1]"},
 		"parallel unnumbered": {[]Report{
-			link(a, b, attr(258, 1, 8)), link(a, b, attr(258, 2, 7)), link(b, a, attr(258, 7, 2)), link(b, a, attr(258, 8, 1)),
+			link(a, b, attr(258, 1, 8)),
+			link(a, b, attr(258, 2, 7)),
+			link(b, a, attr(258, 7, 2)),
+			link(b, a, attr(258, 8, 1)),
 		}, "1.0.0.1>1.0.0.2[#1|#8] 1.0.0.1>1.0.0.2[#2|#7] 1.0.0.2>1.0.0.1[#7|#2] 1.0.0.2>1.0.0.1[#8|#1]"},
 		"each assumes its own AS": {[]Report{
-			link(inAS(1, "1.0.0.1"), inAS(1, "1.0.0.2"), attr(258, 1, 0)), link(inAS(2, "1.0.0.2"), inAS(2, "1.0.0.1"), attr(258, 2, 0)),
+			link(inAS(1, "1.0.0.1"), inAS(1, "1.0.0.2"), attr(258, 1, 0)),
+			link(inAS(2, "1.0.0.2"), inAS(2, "1.0.0.1"), attr(258, 2, 0)),
 		}, "1.0.0.1>1.0.0.2[#1|#2] 1.0.0.2>1.0.0.1[#2|#1]"},
 	} {
 		if got := outline(join(c.reports)); got != c.want {
@@ -108,9 +118,11 @@ func TestLeftoverNLRIsKeepNoLinkAlive(t *testing.T) {
 		live []Report
 		want int
 	}{
-		"the router keeps old NLRIs": {[]Report{isis("1.0.0.2", v4), isis("1.0.0.2", v4+v6), isis("1.0.0.2", v6+ipv6Topology)}, 1},
-		"it has no IPv6 topology":    {[]Report{isis("1.0.0.2", v4), isis("1.0.0.2", v4+v6)}, 2},
-		"it replaces its NLRIs":      {[]Report{isis("1.0.0.2", v4+v6), isis("1.0.0.2", v6+ipv6Topology)}, 2},
+		"the router keeps old NLRIs": {[]Report{
+			isis("1.0.0.2", v4), isis("1.0.0.2", v4+v6), isis("1.0.0.2", v6+ipv6Topology),
+		}, 1},
+		"it has no IPv6 topology": {[]Report{isis("1.0.0.2", v4), isis("1.0.0.2", v4+v6)}, 2},
+		"it replaces its NLRIs":   {[]Report{isis("1.0.0.2", v4+v6), isis("1.0.0.2", v6+ipv6Topology)}, 2},
 	} {
 		if got := join(append(c.live, dualStackOnly)); len(got.Links) != c.want {
 			t.Errorf("%s: got %s, want %d links", name, outline(got), c.want)
@@ -121,8 +133,12 @@ func TestLeftoverNLRIsKeepNoLinkAlive(t *testing.T) {
 func TestNodesAreJoinedByRouterIDWithinAnAS(t *testing.T) {
 	anycast := teID("2001:db8::53")
 	topology := join([]Report{
-		router(1, inAS(1, "system"), teID("1.0.0.1")), router(2, inAS(1, "system"), ""), router(3, inAS(1, "1.0.0.1"), ""),
-		router(4, node("1.0.0.1"), anycast), router(4, node("1.0.0.2"), anycast), router(2, inAS(2, "system"), teID("1.0.0.1")),
+		router(1, inAS(1, "system"), teID("1.0.0.1")),
+		router(2, inAS(1, "system"), ""),
+		router(3, inAS(1, "1.0.0.1"), ""),
+		router(4, node("1.0.0.1"), anycast),
+		router(4, node("1.0.0.2"), anycast),
+		router(2, inAS(2, "system"), teID("1.0.0.1")),
 	})
 	var got []string
 	for _, n := range topology.Nodes {

@@ -47,7 +47,8 @@ func mebibytes(status []byte, name string) float64 {
 	return kibibytes / 1024
 }
 
-const passiveNeighbor = "[bgp]\nasn = 65000\nlisten = '127.0.0.1'\n[[bgp.neighbor]]\naddress = '127.0.0.1'\npassive = true\n"
+const passiveNeighbor = "[bgp]\nasn = 65000\nlisten = '127.0.0.1'\n" +
+	"[[bgp.neighbor]]\naddress = '127.0.0.1'\npassive = true\n"
 
 // feed connects to the BGP speaker in a host as its router.
 func feed(h *lab.Host) *bgptest.Router {
@@ -76,7 +77,8 @@ func load(l *lab.Lab, n int) loaded {
 	start := time.Now()
 	r.router.Send(updates, bgptest.Withdraw())
 	waitClosely(l, func() bool { return remoteObjects(r.pce.Sessions()[0]) == n })
-	r.took, r.usage = time.Since(start), usageOf(r.agent)
+	r.took = time.Since(start)
+	r.usage = usageOf(r.agent)
 	return r
 }
 
@@ -104,12 +106,17 @@ func BenchmarkBGPToPCE(b *testing.B) {
 		out, _ := h.Run(append([]string{testenv.Program(b, "gobgp"), "-u", "127.0.0.1"}, args...)...)
 		return out
 	}
-	lab.Wait(b, "gobgpd", func() error { return lab.Expect(strings.Contains(gobgp("neighbor"), "Active"), "not ready") })
+	lab.Wait(b, "gobgpd", func() error {
+		return lab.Expect(strings.Contains(gobgp("neighbor"), "Active"), "not ready")
+	})
 	feed(h).Send(bgptest.Network(n), bgptest.Withdraw())
 	// Asking gobgpd costs it CPU, so first let it come to rest.
 	var theirs usage
-	for last := (usage{cpu: -time.Second}); theirs.cpu-last.cpu > 20*time.Millisecond; time.Sleep(500 * time.Millisecond) {
-		last, theirs = theirs, usageOf(gobgpd)
+	last := usage{cpu: -time.Second}
+	for theirs.cpu-last.cpu > 20*time.Millisecond {
+		last = theirs
+		theirs = usageOf(gobgpd)
+		time.Sleep(500 * time.Millisecond)
 	}
 	if out := gobgp("neighbor"); !strings.Contains(out, fmt.Sprint(n)) {
 		b.Fatalf("gobgpd did not store them all:\n%s", out)

@@ -78,7 +78,12 @@ func (h *headEnd) start(tb testing.TB) {
 
 	h.waitForAll("the delegations", func(l view.LSP) bool { return l.DelegatedTo != "" })
 	for i, neighbor := range h.firstHop {
-		hop := pcep.Segment{Setup: pcep.SetupSRMPLS, Label: 24001, Local: netip.MustParseAddr("10.1.0.1"), Remote: neighbor}
+		hop := pcep.Segment{
+			Setup:  pcep.SetupSRMPLS,
+			Label:  24001,
+			Local:  netip.MustParseAddr("10.1.0.1"),
+			Remote: neighbor,
+		}
 		update := pcep.State{
 			SRP: &pcep.SRP{ID: uint32(i + 1), Setup: pcep.SetupSRMPLS},
 			LSP: &pcep.LSP{ID: uint32(i + 1), Delegate: true, Admin: true},
@@ -119,7 +124,10 @@ func (h *headEnd) cost(change func()) time.Duration {
 
 // loadTable adds /24s from all over unicast space as BGP would, and returns the writer's CPU time.
 func (h *headEnd) loadTable(tb testing.TB, routes int) time.Duration {
-	const first, last = 11 << 16, 192 << 16
+	const (
+		first = 11 << 16
+		last  = 192 << 16
+	)
 	var batch strings.Builder
 	for i := range routes {
 		n := first + i*(last-first-1<<16)/routes
@@ -182,7 +190,8 @@ func BenchmarkManyLSPs(b *testing.B) {
 			alone := netip.MustParseAddr("10.1.9.9")
 			h.addLSP("198.51.100.0/24", alone)
 			for i := 1; i < lsps; i++ {
-				h.addLSP(fmt.Sprintf("100.%d.%d.0/24", 64+i>>8, i&255), netip.AddrFrom4([4]byte{10, 1, 1, byte(i % 100)}))
+				steered := fmt.Sprintf("100.%d.%d.0/24", 64+i>>8, i&255)
+				h.addLSP(steered, netip.AddrFrom4([4]byte{10, 1, 1, byte(i % 100)}))
 			}
 			h.start(b)
 			time.Sleep(time.Second)

@@ -56,7 +56,10 @@ func BenchmarkMillion(b *testing.B) {
 }
 
 func BenchmarkResync(b *testing.B) {
-	const n, rounds = 100_000, 41
+	const (
+		n      = 100_000
+		rounds = 41
+	)
 	l := newLab(b)
 	h := l.Router("r1", "192.0.2.1/32")
 	listener := listenIn(h, "127.0.0.1:4189")
@@ -87,7 +90,8 @@ func BenchmarkResync(b *testing.B) {
 		raw := first.Next()
 		m, _ := pcep.Parse(raw)
 		last, _ := pcep.DefaultDialect().ParseReport(pcep.LS, m.Objects[len(m.Objects)-1])
-		stream, done = append(stream, raw...), last.IsEndOfSync()
+		stream = append(stream, raw...)
+		done = last.IsEndOfSync()
 	}
 	drain := func(conn net.Conn, start time.Time) time.Duration {
 		for left := len(stream); left > 0; {
@@ -137,11 +141,17 @@ func stampingPCE(l *lab.Lab) <-chan stamp {
 		if err != nil {
 			return
 		}
-		s, err := session.Open(ctx, conn, session.Config{Open: pcep.Open{TLVs: pcep.TLVs{d.CapabilityTLV(pcep.LS, true)}}})
+		open := pcep.Open{TLVs: pcep.TLVs{d.CapabilityTLV(pcep.LS, true)}}
+		s, err := session.Open(ctx, conn, session.Config{Open: open})
 		if err != nil {
 			return
 		}
-		source := ted.New().Open("r1", ted.Negotiated{Dialect: d, Agreed: [2]bool{true}, Remote: [2]bool{true}, MaxObjects: 1 << 24})
+		source := ted.New().Open("r1", ted.Negotiated{
+			Dialect:    d,
+			Agreed:     [2]bool{true},
+			Remote:     [2]bool{true},
+			MaxObjects: 1 << 24,
+		})
 		_ = s.Run(func(m pcep.Message) error {
 			err := source.Receive(pcep.LS, m)
 			stamps <- stamp{source.Stats(), time.Now()}
@@ -165,7 +175,10 @@ func await(l *lab.Lab, stamps <-chan stamp, ok func(stamp) bool) stamp {
 }
 
 func BenchmarkLinkDown(b *testing.B) {
-	const n, rounds = 500, 101
+	const (
+		n      = 500
+		rounds = 101
+	)
 	l := newLab(b)
 	h := l.Router("r1", "192.0.2.1/32")
 	far := l.Host("far")
@@ -188,7 +201,8 @@ func BenchmarkLinkDown(b *testing.B) {
 		event := make(chan time.Time, 1)
 		go func() {
 			for messages, _, err := bare.Receive(); err == nil; messages, _, err = bare.Receive() {
-				if info := nl.DeserializeIfInfomsg(messages[0].Data); int(info.Index) == link.Attrs().Index && info.Flags&unix.IFF_UP == 0 {
+				info := nl.DeserializeIfInfomsg(messages[0].Data)
+				if int(info.Index) == link.Attrs().Index && info.Flags&unix.IFF_UP == 0 {
 					break
 				}
 			}
@@ -220,7 +234,8 @@ func BenchmarkOneChange(b *testing.B) {
 		})
 		return medianMS(501, func(i int) time.Duration {
 			time.Sleep(2 * time.Millisecond)
-			update := bgptest.Announce(bgptest.TLV(1026, fmt.Append(nil, "renamed-", i)), bgptest.Node(uint32(i*7919%(n/10))))
+			newName := bgptest.TLV(1026, fmt.Append(nil, "renamed-", i))
+			update := bgptest.Announce(newName, bgptest.Node(uint32(i*7919%(n/10))))
 			start := time.Now()
 			router.Send(update)
 			last = await(l, stamps, func(s stamp) bool { return s.Reports > last.Reports })
@@ -233,7 +248,10 @@ func BenchmarkOneChange(b *testing.B) {
 
 // BenchmarkBesideFRR times both PCCs until one pce has their whole sync.
 func BenchmarkBesideFRR(b *testing.B) {
-	const rounds, idle = 5, 30 * time.Second
+	const (
+		rounds = 5
+		idle   = 30 * time.Second
+	)
 	measure := func(start func(h *lab.Host) []*lab.Process) (starting, reconnecting float64, rest usage) {
 		l := newLab(b)
 		pce := startPCE(l, "")
@@ -264,7 +282,8 @@ func BenchmarkBesideFRR(b *testing.B) {
 		}
 		time.Sleep(idle)
 		for _, p := range programs {
-			rest.cpu, rest.resident = rest.cpu+usageOf(p).cpu, rest.resident+usageOf(p).resident
+			rest.cpu += usageOf(p).cpu
+			rest.resident += usageOf(p).resident
 			p.Stop(syscall.SIGKILL)
 		}
 		return starting, reconnecting, rest
@@ -299,11 +318,13 @@ func BenchmarkManyPCCs(b *testing.B) {
 			for _, m := range append(network.Reports(), endOfSync) {
 				all.Objects = append(all.Objects, m.Objects...)
 			}
-			open, _ := pcep.Open{Keepalive: 1, DeadTimer: 4, TLVs: pcep.TLVs{d.CapabilityTLV(pcep.LS, true), pcetest.SpeakerID(fmt.Sprint(i))}}.Message().MarshalBinary()
+			tlvs := pcep.TLVs{d.CapabilityTLV(pcep.LS, true), pcetest.SpeakerID(fmt.Sprint(i))}
+			open, _ := pcep.Open{Keepalive: 1, DeadTimer: 4, TLVs: tlvs}.Message().MarshalBinary()
 			reports, err := all.MarshalBinary()
 			l.Must(err)
 			// The PCE answers the unknown message at the end once it has taken all before it.
-			scripts = append(scripts, slices.Concat(open, testenv.Hex(testenv.Keepalive), reports, testenv.Hex("20630004")))
+			script := slices.Concat(open, testenv.Hex(testenv.Keepalive), reports, testenv.Hex("20630004"))
+			scripts = append(scripts, script)
 		}
 		var pccs sync.WaitGroup
 		before := usageOf(pce).cpu
@@ -312,7 +333,9 @@ func BenchmarkManyPCCs(b *testing.B) {
 			conn := dialIn(l.Core, "127.0.0.1:4189")
 			pccs.Go(func() {
 				_, err := conn.Write(script)
-				for got, more := []byte(nil), make([]byte, 512); err == nil && !bytes.HasSuffix(got, testenv.Hex("0d100008 00000200")); {
+				var got []byte
+				more := make([]byte, 512)
+				for err == nil && !bytes.HasSuffix(got, testenv.Hex("0d100008 00000200")) {
 					var read int
 					read, err = conn.Read(more)
 					got = append(got, more[:read]...)
@@ -320,8 +343,10 @@ func BenchmarkManyPCCs(b *testing.B) {
 			})
 		}
 		pccs.Wait()
-		took, cpu = time.Since(start), usageOf(pce).cpu-before
-		if s := pce.Sessions(); len(s) != n || slices.ContainsFunc(s, func(s view.Session) bool { return !synced(s) || s.Links != 2*links }) {
+		took = time.Since(start)
+		cpu = usageOf(pce).cpu - before
+		isIncomplete := func(s view.Session) bool { return !synced(s) || s.Links != 2*links }
+		if s := pce.Sessions(); len(s) != n || slices.ContainsFunc(s, isIncomplete) {
 			b.Fatalf("only %d of %d sessions are up and whole", len(s), n)
 		}
 		return took, cpu
@@ -336,7 +361,10 @@ func BenchmarkManyPCCs(b *testing.B) {
 		})
 	}
 	compare(b, "ms", wall[1], "100", wall[0])
-	compare(b, "cpu-ms", medianMS(5, func(i int) time.Duration { return cpu[1][i] }), "100", medianMS(5, func(i int) time.Duration { return cpu[0][i] }))
+	medianCPU := func(size int) float64 {
+		return medianMS(5, func(i int) time.Duration { return cpu[size][i] })
+	}
+	compare(b, "cpu-ms", medianCPU(1), "100", medianCPU(0))
 }
 
 func BenchmarkFailover(b *testing.B) {
@@ -344,7 +372,8 @@ func BenchmarkFailover(b *testing.B) {
 	primary := startPCE(l, "")
 	backup := l.Core.PCE("", "--listen", ":4190")
 	h := l.Router("r1", "192.0.2.1/32")
-	h.Agent(agentConfig(h, "") + "stateful = true\n[[pce]]\naddress = '" + lab.CoreAddr + ":4190'\nstateful = true\nprecedence = 20\n" + gold)
+	const backupTable = "[[pce]]\naddress = '" + lab.CoreAddr + ":4190'\nstateful = true\nprecedence = 20\n"
+	h.Agent(agentConfig(h, "") + "stateful = true\n" + backupTable + gold)
 	owns := func(p *lab.Process) func() bool {
 		return func() bool {
 			lsps := lab.Ask(p, admin.LSPs, admin.None{})

@@ -71,7 +71,8 @@ func BenchmarkShowTopology(b *testing.B) {
 
 		own := cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 		growth := after.peak - before.resident
-		b.Logf("%d objects: the PCE %v and %.0f MiB, the command %v and %.0f MiB", n, after.cpu-before.cpu, growth, own, peak)
+		b.Logf("%d objects: the PCE %v and %.0f MiB, the command %v and %.0f MiB",
+			n, after.cpu-before.cpu, growth, own, peak)
 		return (after.cpu - before.cpu + own).Seconds(), growth + peak
 	}
 

@@ -27,7 +27,8 @@ transport.config = {passive-mode = %t}
 timers.config = {connect-retry = 1}
 afi-safis = [{config = {afi-safi-name = "ls"}}]
 `, neighbor, key, passive))
-	return h.Command(testenv.Program(t, "gobgpd"), "-f", config, "--api-hosts", "127.0.0.1:50051", "--pprof-disable").Start()
+	program := testenv.Program(t, "gobgpd")
+	return h.Command(program, "-f", config, "--api-hosts", "127.0.0.1:50051", "--pprof-disable").Start()
 }
 
 func waitForBGP(agent *lab.Process, ok func(command.BGPNeighbor) bool) {
@@ -76,11 +77,20 @@ func TestGoBGPPeersInBothDirections(t *testing.T) {
 			rr := l.Host("rr")
 			wire(r1, "eth1", "10.0.0.0/31 2001:db8::/127", rr, "eth1", "10.0.0.1/31 2001:db8::1/127")
 			gobgpd := startGoBGP(t, rr, c.ours, c.key, !c.agentListens)
-			agent := startAgent(r1, fmt.Sprintf("[bgp]\nasn = 65000\nlisten = %q\n[[bgp.neighbor]]\naddress = %q\npassive = %t\nmd5_key_file = %q",
-				map[bool]string{true: ":179"}[c.agentListens], c.theirs, c.agentListens, l.File("key", "secret\n")))
+			var listen string
+			if c.agentListens {
+				listen = ":179"
+			}
+			const tables = "[bgp]\nasn = 65000\nlisten = %q\n" +
+				"[[bgp.neighbor]]\naddress = %q\npassive = %t\nmd5_key_file = %q"
+			agent := startAgent(r1, fmt.Sprintf(tables, listen, c.theirs, c.agentListens, l.File("key", "secret\n")))
 			if !c.accepted {
-				lab.Wait(t, "a refused segment", func() error { return lab.Expect(md5Drops(r1)+md5Drops(rr) > 0, "none") })
-				waitForBGP(agent, func(n command.BGPNeighbor) bool { return n.State == "listening" || n.State == "connecting" })
+				lab.Wait(t, "a refused segment", func() error {
+					return lab.Expect(md5Drops(r1)+md5Drops(rr) > 0, "none")
+				})
+				waitForBGP(agent, func(n command.BGPNeighbor) bool {
+					return n.State == "listening" || n.State == "connecting"
+				})
 				return
 			}
 			waitForBGP(agent, established)
@@ -99,9 +109,13 @@ func TestBGPCollision(t *testing.T) {
 			l := newLab(t)
 			r1 := l.Router("r1", "192.0.2.1/32")
 			listener := listenIn(r1, "127.0.0.1:1790")
-			agent := startAgent(r1, "[bgp]\nasn = 65000\nlisten = '127.0.0.1'\n[[bgp.neighbor]]\naddress = '127.0.0.1'\nport = 1790")
+			agent := startAgent(r1, "[bgp]\nasn = 65000\nlisten = '127.0.0.1'\n"+
+				"[[bgp.neighbor]]\naddress = '127.0.0.1'\nport = 1790")
 			conn, err := listener.Accept()
-			routers := []*bgptest.Router{bgptest.NewRouter(t, conn, err), bgptest.NewRouter(t, dialIn(r1, "127.0.0.1:179"), nil)}
+			routers := []*bgptest.Router{
+				bgptest.NewRouter(t, conn, err),
+				bgptest.NewRouter(t, dialIn(r1, "127.0.0.1:179"), nil),
+			}
 			for _, router := range routers {
 				router.Await(1)
 				router.Send(bgptest.Open{ID: id}.Bytes())

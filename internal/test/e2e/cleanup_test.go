@@ -34,7 +34,8 @@ func TestWhatEachStopAndCleanupLeave(t *testing.T) {
 	addRoute(1, 205)
 	addRoute(2, 77)
 
-	agent := h.Agent("sr.route_protocol = 205\n[[pce]]\naddress = '127.0.0.1'\nstateful = true\naccept_initiated = true")
+	agent := h.Agent("sr.route_protocol = 205\n" +
+		"[[pce]]\naddress = '127.0.0.1'\nstateful = true\naccept_initiated = true")
 	agent.WaitLog("session down")
 	out, status := h.Run(filepath.Join(h.Bin, "pcc-agent"), "cleanup", "--socket", agent.Client.Socket+"2")
 	testenv.Contains(t, out, "an agent is running")

@@ -93,7 +93,8 @@ func TestSRLabInNamespaces(t *testing.T) {
 	}
 	p := deploy(t, newLab(t), "/deploy/containerlab/sr-mpls/sr.clab.yml")
 	for _, name := range []string{"pce1", "pce2"} {
-		waitFor(p[name], links, "r1:eth1=r2 r2:eth1=r1 r2:eth2=r4 r4:eth1=r2 r1:eth2=r3 r3:eth1=r1 r3:eth2=r4 r4:eth2=r3")
+		waitFor(p[name], links, "r1:eth1=r2 r2:eth1=r1 r2:eth2=r4 r4:eth1=r2 "+
+			"r1:eth2=r3 r3:eth1=r1 r3:eth2=r4 r4:eth2=r3")
 	}
 	for name, far := range map[string]string{"to-r4": "r4", "to-r1": "r1"} {
 		waitForLSP(p["pce2"], name, func(l view.LSP) bool { return upBy(far)(l) && l.DelegatedTo == "pce1" })
@@ -103,7 +104,8 @@ func TestSRLabInNamespaces(t *testing.T) {
 	listenIn(r4, "192.0.2.4:80")
 	lab.Wait(t, "a connection over both LSPs", func() error {
 		return r1.Try(func() error {
-			conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP("192.0.2.1")}, Timeout: time.Second}).Dial("tcp", "192.0.2.4:80")
+			dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP("192.0.2.1")}, Timeout: time.Second}
+			conn, err := dialer.Dial("tcp", "192.0.2.4:80")
 			if err == nil {
 				err = conn.Close()
 			}

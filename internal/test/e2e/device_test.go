@@ -32,14 +32,17 @@ func TestSessionsKeepToTheirDevice(t *testing.T) {
 	mustSay(pce, "reload", 0)
 	mustSay(pce, "clear session 192.0.2.1", 0)
 	mustSay(agent, "clear session 10.0.0.2", 0)
-	waitForSession(pce, "the new address", func(s view.Session) bool { return strings.HasPrefix(s.Address, "10.0.0.130:") })
+	waitForSession(pce, "the new address", func(s view.Session) bool {
+		return strings.HasPrefix(s.Address, "10.0.0.130:")
+	})
 }
 
 func TestVXLANHasItsParentsBandwidth(t *testing.T) {
 	l := newLab(t)
 	r1 := l.Router("r1", "192.0.2.1/32")
 	wire(r1, "eth1", "10.0.0.0/31", l.Host("far"), "eth1", "")
-	r1.Add(&netlink.Vxlan{LinkAttrs: lab.Attrs("vx"), VxlanId: 7, VtepDevIndex: r1.Link("eth1").Attrs().Index}, "10.0.1.0/31")
+	vxlan := &netlink.Vxlan{LinkAttrs: lab.Attrs("vx"), VxlanId: 7, VtepDevIndex: r1.Link("eth1").Attrs().Index}
+	r1.Add(vxlan, "10.0.1.0/31")
 
 	agent := r1.Agent("interface = [{name = 'eth1', bandwidth = '10M'}]")
 	agent.WaitLog("read the interfaces")

@@ -108,7 +108,10 @@ func TestOtherSpeakersTakeTheDemoNetwork(t *testing.T) {
 		t.Helper()
 		isRight := func(table bgptest.Table) bool {
 			paired, loaded := wiresIn(table)
-			const nodesAndLoopbacks, perWire = 8, 4
+			const (
+				nodesAndLoopbacks = 8
+				perWire           = 4
+			)
 			return paired == wires && loaded == 1 && len(table) == nodesAndLoopbacks+perWire*wires
 		}
 		tap.Wait("the network", func(got bgptest.Received) bool { return got.EndOfRIB && isRight(got.Table) })
@@ -117,7 +120,8 @@ func TestOtherSpeakersTakeTheDemoNetwork(t *testing.T) {
 		})
 		lab.Wait(t, "gobgpd", func() error {
 			rib, _ := gobgpHost.Run(testenv.Program(t, "gobgp"), "global", "rib", "-a", "ls", "-j")
-			return lab.Expect(strings.Count(rib, "NODE {") == 4 && strings.Count(rib, "LINK {") == 2*wires, "it has\n%s", rib)
+			isComplete := strings.Count(rib, "NODE {") == 4 && strings.Count(rib, "LINK {") == 2*wires
+			return lab.Expect(isComplete, "it has\n%s", rib)
 		})
 	}
 	expect(4)
@@ -140,7 +144,8 @@ func feedLab(t *testing.T, pceNeighbors, agentTables string) (*bgptest.Router, *
 	r1 := l.Router("r1", "192.0.2.1/32")
 	toRouter := listenIn(r1, "127.0.0.1:1790")
 	toReceiver := listenIn(l.Core, "127.0.0.1:1790")
-	startPCE(l, exportsBGP+bgpNeighbor("127.0.0.1", "port = 1790")+strings.ReplaceAll(pceNeighbors, "AGENT", r1.MgmtAddr.String()))
+	neighborTables := strings.ReplaceAll(pceNeighbors, "AGENT", r1.MgmtAddr.String())
+	startPCE(l, exportsBGP+bgpNeighbor("127.0.0.1", "port = 1790")+neighborTables)
 	tables := "[bgp]\nasn = 65000\nlisten = ':179'\n" + bgpNeighbor("127.0.0.1", "port = 1790") + agentTables
 	agent := r1.Agent(agentConfig(r1, tables) + "local = false")
 	return acceptRouter(t, toRouter), acceptRouter(t, toReceiver).Receive(), agent

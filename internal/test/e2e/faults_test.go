@@ -51,7 +51,8 @@ const (
 )
 
 func (c *campaign) agentConfig(i int) string {
-	tables := fmt.Sprintf("%smetrics.listen = '127.0.0.1'\ndamping.enabled = false\ninterface = [{name = 'r*', te_metric = %d}]\n", sendLLDP, c.metrics[i])
+	tables := sendLLDP + "metrics.listen = '127.0.0.1'\ndamping.enabled = false\n" +
+		fmt.Sprintf("interface = [{name = 'r*', te_metric = %d}]\n", c.metrics[i])
 	if i == 0 {
 		tables += passiveNeighbor
 	}
@@ -67,7 +68,13 @@ func (c *campaign) agentConfig(i int) string {
 }
 
 func newCampaign(l *lab.Lab, number int) *campaign {
-	c := &campaign{Lab: l, random: rand.New(rand.NewPCG(*seed, uint64(number))), hosts: routers(l, routerCount), announced: map[uint32]string{}, levels: map[*lab.Process]level{}}
+	c := &campaign{
+		Lab:       l,
+		random:    rand.New(rand.NewPCG(*seed, uint64(number))),
+		hosts:     routers(l, routerCount),
+		announced: map[uint32]string{},
+		levels:    map[*lab.Process]level{},
+	}
 	wire(c.hosts[1], "steady", "10.0.9.0/31", c.hosts[2], "steady", "10.0.9.1/31")
 	for i, h := range c.hosts {
 		next := c.hosts[(i+1)%routerCount]
@@ -124,7 +131,8 @@ func pick[T any](c *campaign, list []T) T { return list[c.random.IntN(len(list))
 // A fault starts, and returns what ends it.
 var kinds = map[string]func(c *campaign) (end func()){
 	"SIGKILL": func(c *campaign) func() {
-		p := pick(c, slices.DeleteFunc(slices.Clone(c.programs), func(p *lab.Process) bool { return slices.Contains(c.spared, p) }))
+		isSpared := func(p *lab.Process) bool { return slices.Contains(c.spared, p) }
+		p := pick(c, slices.DeleteFunc(slices.Clone(c.programs), isSpared))
 		p.Stop(syscall.SIGKILL)
 		if p == c.programs[0] {
 			c.dropBGP()
@@ -233,7 +241,10 @@ func (c *campaign) connectBGP() {
 }
 
 func TestFaultCampaign(t *testing.T) {
-	labs := map[bool]int{false: 1, true: 4}[*faults > 0]
+	labs := 1
+	if *faults > 0 {
+		labs = 4
+	}
 	for number := range labs {
 		t.Run(fmt.Sprint("lab", number), func(t *testing.T) {
 			c := newCampaign(newLab(t), number)
@@ -245,7 +256,8 @@ func TestFaultCampaign(t *testing.T) {
 			var deck []string
 			done := map[string]int{}
 			total := max(len(names), (*faults+labs-1)/labs)
-			for count, round := 0, 1; count < total; round++ {
+			count := 0
+			for round := 1; count < total; round++ {
 				if len(deck) == 0 { // Drawing from a deck gives every kind its turn, and no round one kind twice.
 					deck = slices.Clone(names)
 					c.random.Shuffle(len(deck), func(i, j int) { deck[i], deck[j] = deck[j], deck[i] })

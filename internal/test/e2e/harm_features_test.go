@@ -74,10 +74,11 @@ func (r *ring) turnEverythingOn() (tailEnd *lab.Process) {
 	r.moreTables = map[int]string{}
 	for router := 1; router <= ringAgents; router++ {
 		r.routers[router].Sysctl("net/ipv6/conf/all/forwarding", "1")
-		r.moreTables[router] = fmt.Sprintf("probes = {enabled = true, interval = '%v'}\nsr.locator = 'fc00:0:%d::/48'\n",
-			ringProbeInterval, router)
+		r.moreTables[router] = fmt.Sprintf("probes = {enabled = true, interval = '%v'}\n", ringProbeInterval) +
+			fmt.Sprintf("sr.locator = 'fc00:0:%d::/48'\n", router)
 	}
-	r.moreTables[1] += fmt.Sprintf("protection = {interval = '%v', hold = '1s', probe_initiated = true}\n", ringProbeInterval)
+	const protection = "protection = {interval = '%v', hold = '1s', probe_initiated = true}\n"
+	r.moreTables[1] += fmt.Sprintf(protection, ringProbeInterval)
 	r.moreTables[1] += "binding.interfaces = ['customer']\n"
 	r.moreChecks = append(r.moreChecks, r.checkProbes)
 
@@ -120,7 +121,9 @@ func (r *ring) addMoreLSPs(customer *lab.Host) {
 
 	isApart := func(l view.LSP) bool { return l.Disjoint != nil && l.Disjoint.State == "disjoint" }
 	r.moreLSPs = map[string]func(view.LSP) bool{
-		"primary": func(l view.LSP) bool { return isUp(l) && isApart(l) && hasBindingSID(fmt.Sprint(ringBindingLabel))(l) },
+		"primary": func(l view.LSP) bool {
+			return isUp(l) && isApart(l) && hasBindingSID(fmt.Sprint(ringBindingLabel))(l)
+		},
 		"standby": isApart,
 		"srv6":    isUp,
 	}

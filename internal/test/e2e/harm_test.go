@@ -43,14 +43,22 @@ var steadyFacts = []string{"link r2 r3 10.0.9.0 metric 1", "link r3 r2 10.0.9.1 
 // steadyAnnouncements describes the steady wire as OSPF would (RFC 9552 and RFC 9085).
 func steadyAnnouncements() []byte {
 	const (
-		nodeNLRI, linkNLRI               = 1, 2
-		ospfv2                           = 3
-		localNode, remoteNode, igpRouter = 256, 257, 515
-		interfaceV4, neighborV4          = 259, 260
-		routerIDV4, teMetric             = 1028, 1092
-		maxBandwidth, adjacencySID       = 1089, 1099
-		valueAndLocalFlags               = 0x60
-		bytesPerSecond                   = 100e6 / 8
+		nodeNLRI = 1
+		linkNLRI = 2
+		ospfv2   = 3
+
+		localNode    = 256
+		remoteNode   = 257
+		igpRouter    = 515
+		interfaceV4  = 259
+		neighborV4   = 260
+		routerIDV4   = 1028
+		teMetric     = 1092
+		maxBandwidth = 1089
+		adjacencySID = 1099
+
+		valueAndLocalFlags = 0x60
+		bytesPerSecond     = 100e6 / 8
 	)
 	tlv := bgptest.TLV
 	header := slices.Concat([]byte{ospfv2}, bgptest.U32(0, 0))

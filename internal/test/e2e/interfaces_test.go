@@ -47,7 +47,8 @@ func lifeOfALink(l *lab.Lab, form string) {
 
 	l.Logf("sync")
 	if form == "ls" {
-		waitFor(pce, prefixes, "r1:192.0.2.1/32 r1:2001:db8::1/128 r1:10.0.0.0/31 r1:2001:db8:1::/127 r2:192.0.2.2/32 r2:10.0.0.0/31 r2:2001:db8:1::/127")
+		waitFor(pce, prefixes, "r1:192.0.2.1/32 r1:2001:db8::1/128 r1:10.0.0.0/31 r1:2001:db8:1::/127 "+
+			"r2:192.0.2.2/32 r2:10.0.0.0/31 r2:2001:db8:1::/127")
 	}
 	before := strings.Join(ids(waitFor(pce, links, "r1:eth1=r2 r2:eth1=r1")), " ")
 	mustSay(pce, "show topology", 0, "r1 r2 eth1 10.0.0.0,2001:db8:1:: 10.0.0.1,2001:db8:1::1 yes 10G")
@@ -156,7 +157,8 @@ func TestThousandInterfacesWhileStopped(t *testing.T) {
 		wantPrefixes = append(wantPrefixes, fmt.Sprintf("r1:%s%d/31", subnet, local))
 	}
 	agent.Signal(syscall.SIGCONT)
-	waitFor(pce, func(t view.Topology) []string { return append(links(t), prefixes(t)...) }, strings.Join(slices.Concat(wantLinks, wantPrefixes), " "))
+	linksAndPrefixes := func(t view.Topology) []string { return append(links(t), prefixes(t)...) }
+	waitFor(pce, linksAndPrefixes, strings.Join(slices.Concat(wantLinks, wantPrefixes), " "))
 	agent.WaitLog("netlink events were lost")
 }
 
@@ -172,7 +174,8 @@ func TestNoConfigAndDefaultSockets(t *testing.T) {
 		out, _ := h.Run(l.Bin+"/pce", "show", "topology", "--json", "--kind", "prefix")
 		return lab.Expect(strings.Contains(out, `"prefix": "192.0.2.9/32"`), "%s", out)
 	})
-	if out, status := l.Core.Run(l.Bin+"/pce", "show", "sessions"); status != 1 || !strings.Contains(out, "not running in this network namespace") {
+	out, status := l.Core.Run(l.Bin+"/pce", "show", "sessions")
+	if status != 1 || !strings.Contains(out, "not running in this network namespace") {
 		t.Errorf("from another namespace: %d %s", status, out)
 	}
 	agent.Stop(syscall.SIGTERM)

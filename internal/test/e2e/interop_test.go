@@ -30,8 +30,11 @@ func startZebra(t testing.TB, h *lab.Host, config string) (*lab.Process, frrStar
 	start := func(name, config string, flags ...string) *lab.Process {
 		base := filepath.Join(dir, name)
 		h.Must(os.WriteFile(base+".conf", []byte(config), 0o644))
-		return h.Command(append([]string{testenv.Program(t, name), "-f", base + ".conf", "-i", base + ".pid", "-z", dir + "/zserv",
-			"--vty_socket", dir, "-A", "127.0.0.1", "-P", "0", "--log", "stdout"}, flags...)...).Start()
+		args := []string{
+			testenv.Program(t, name), "-f", base + ".conf", "-i", base + ".pid", "-z", dir + "/zserv",
+			"--vty_socket", dir, "-A", "127.0.0.1", "-P", "0", "--log", "stdout",
+		}
+		return h.Command(append(args, flags...)...).Start()
 	}
 	zebra := start("zebra", config)
 	lab.Wait(t, "zebra", func() error {
@@ -105,14 +108,18 @@ func TestFRRAsAStatefulPCC(t *testing.T) {
 	if lsp := waitForLSP(pce, "two-computed", has("15012")); lsp.DelegatedTo != "self" {
 		t.Errorf("got %+v", lsp)
 	}
-	waitForSession(pce, "FRR", func(s view.Session) bool { return synced(s) && s.Received["PCReq"] > 0 && s.Sent["PCRep"] > 0 })
-	mustSay(pce, "lsp add --name made --endpoint 10.255.0.9 --color 9 --segments 16099 --pcc "+frr.MgmtAddr.String(), 0, "made", "10.255.0.9 9", "16099")
-	mustSay(pce, "lsp update --name made --segments 16098 --pcc "+frr.MgmtAddr.String(), 0, "16098")
+	waitForSession(pce, "FRR", func(s view.Session) bool {
+		return synced(s) && s.Received["PCReq"] > 0 && s.Sent["PCRep"] > 0
+	})
+	onFRR := " --pcc " + frr.MgmtAddr.String()
+	mustSay(pce, "lsp add --name made --endpoint 10.255.0.9 --color 9 --segments 16099"+onFRR, 0,
+		"made", "10.255.0.9 9", "16099")
+	mustSay(pce, "lsp update --name made --segments 16098"+onFRR, 0, "16098")
 	waitForLSP(pce, "made", has("16098"))
 
 	// pathd has binding SIDs only in the form from before RFC 9604.
 	waitForLSP(pce, "one-explicit", hasBindingSID("1111"))
-	mustSay(pce, "lsp add --name bound --endpoint 10.255.0.8 --segments 16099 --binding-sid 2222 --pcc "+frr.MgmtAddr.String(), 0)
+	mustSay(pce, "lsp add --name bound --endpoint 10.255.0.8 --segments 16099 --binding-sid 2222"+onFRR, 0)
 	waitForLSP(pce, "bound", hasBindingSID("2222"))
 
 	// pathd would answer neither of these if it were sent the BU or the XRO.

@@ -22,8 +22,12 @@ func capped(args ...string) []string {
 func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 	l := newLab(t)
 	l.Bin = plainPrograms(t) // The race detector needs more than the cap.
-	for command, want := range map[string]string{"check --config /dev/zero": "larger than", "decode /dev/zero": "larger than"} {
-		if out, status := l.Core.Run(capped(append([]string{l.Bin + "/pcc-agent"}, strings.Fields(command)...)...)...); status == 0 || !strings.Contains(out, want) {
+	for command, want := range map[string]string{
+		"check --config /dev/zero": "larger than",
+		"decode /dev/zero":         "larger than",
+	} {
+		args := append([]string{l.Bin + "/pcc-agent"}, strings.Fields(command)...)
+		if out, status := l.Core.Run(capped(args...)...); status == 0 || !strings.Contains(out, want) {
 			t.Errorf("%s exits %d: %.300s", command, status, out)
 		}
 	}
@@ -35,11 +39,14 @@ func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 	d := pcep.DefaultDialect()
 	floods := map[string]func(i uint32) pcep.Message{
 		"more than max_objects": func(i uint32) pcep.Message {
-			key := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: pcetest.Attr(linkstate.RouterID, i)}.Key()
-			return pcep.Message{Type: d.LSMessage, Objects: []pcep.Object{d.ReportObject(pcep.LS, pcep.Report{ID: uint64(i), Kind: linkstate.Node, Protocol: linkstate.Direct, Key: key})}}
+			local := pcetest.Attr(linkstate.RouterID, i)
+			key := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: local}.Key()
+			report := pcep.Report{ID: uint64(i), Kind: linkstate.Node, Protocol: linkstate.Direct, Key: key}
+			return pcep.Message{Type: d.LSMessage, Objects: []pcep.Object{d.ReportObject(pcep.LS, report)}}
 		},
 		"more LSPs than": func(i uint32) pcep.Message {
-			return pcep.State{LSP: &pcep.LSP{ID: i, Name: fmt.Sprint(i)}, ERO: testenv.Labels(16)}.Message(pcep.MsgReport)
+			state := pcep.State{LSP: &pcep.LSP{ID: i, Name: fmt.Sprint(i)}, ERO: testenv.Labels(16)}
+			return state.Message(pcep.MsgReport)
 		},
 		// Each of these draws a PCErr, which is never read.
 		"is not reading": func(uint32) pcep.Message { return pcep.Message{Type: pcep.MsgReport} },
@@ -48,14 +55,18 @@ func TestEndlessInputIsRefusedUnderAMemoryCap(t *testing.T) {
 	for _, why := range []string{"more than max_objects", "more LSPs than", "is not reading"} {
 		next := floods[why]
 		peer := feedPCE(t, l.Core, "127.0.0.1:4189", why[:6], new(pcetest.Network), testenv.Stateful(0, 4, false)...)
-		for out, i, err := bufio.NewWriter(peer), uint32(1), error(nil); err == nil; i++ {
+		out := bufio.NewWriter(peer)
+		var err error
+		for i := uint32(1); err == nil; i++ {
 			b, _ := next(i).MarshalBinary()
 			_, err = out.Write(b)
 		}
 		pce.WaitLog(why)
 	}
 	agent := start(l.Core.Daemon("pcc-agent", passiveNeighbor+"max_objects = 50000"))
-	for router, i, err := feed(l.Core), uint32(0), error(nil); err == nil; i++ {
+	router := feed(l.Core)
+	var err error
+	for i := uint32(0); err == nil; i++ {
 		_, err = router.Write(bgptest.Announce(nil, bgptest.Node(i)))
 	}
 	agent.WaitLog("max_objects")

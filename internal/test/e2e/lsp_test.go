@@ -41,7 +41,8 @@ func newDiamond(l *lab.Lab, head string) *diamond {
 	wire(r[1], "r4", "10.0.24.0/31", r[3], "r2", "10.0.24.1/31")
 	wire(r[0], "r3", "", r[2], "r1", "")
 	wire(r[2], "r4", "2001:db8:34::/127", r[3], "r3", "2001:db8:34::1/127")
-	d.agents = append(d.agents, r[0].Agent(agentConfig(r[0], diamondTables)+"stateful = true\naccept_initiated = true\n"+head))
+	headConfig := agentConfig(r[0], diamondTables) + "stateful = true\naccept_initiated = true\n" + head
+	d.agents = append(d.agents, r[0].Agent(headConfig))
 	for _, h := range r[1:] {
 		d.agents = append(d.agents, h.Agent(agentConfig(h, diamondTables)+"[[pce]]\naddress = '"+lab.CoreAddr+":4190'"))
 	}
@@ -129,7 +130,8 @@ func ourRoutes(h *lab.Host) (list []netlink.Route) {
 	return list
 }
 
-const gold = "[[lsp]]\nname = 'gold'\nendpoint = '192.0.2.4'\nsteer = ['198.51.100.0/24', '2001:db8:4::/48']\nmax_utilization = 60\n"
+const gold = "[[lsp]]\nname = 'gold'\nendpoint = '192.0.2.4'\n" +
+	"steer = ['198.51.100.0/24', '2001:db8:4::/48']\nmax_utilization = 60\n"
 
 func TestPacketsFollowAComputedPath(t *testing.T) {
 	if !inVM(t) {
@@ -166,9 +168,16 @@ func TestPacketsFollowAComputedPath(t *testing.T) {
 	}
 
 	// Another program's route is neither replaced nor removed.
-	theirs := &netlink.Route{Dst: prefix("198.51.100.0/24"), Priority: 10, Gw: net.ParseIP("10.0.12.1"), Protocol: unix.RTPROT_STATIC}
+	theirs := &netlink.Route{
+		Dst:      prefix("198.51.100.0/24"),
+		Priority: 10,
+		Gw:       net.ParseIP("10.0.12.1"),
+		Protocol: unix.RTPROT_STATIC,
+	}
 	l.Must(d.r[0].Netlink.RouteReplace(theirs))
-	waitForLSP(d.agents[0], "gold", func(l view.LSP) bool { return l.State == "down" && strings.Contains(l.Why, "another program's route") })
+	waitForLSP(d.agents[0], "gold", func(l view.LSP) bool {
+		return l.State == "down" && strings.Contains(l.Why, "another program's route")
+	})
 	waitForLSP(pce, "gold", func(l view.LSP) bool { return l.State == "down" && strings.Contains(l.Why, "preempted") })
 
 	// A stop leaves the two adjacency labels, and cleanup takes them out.
@@ -208,7 +217,12 @@ func TestPacketsFollowAnInitiatedSRv6Path(t *testing.T) {
 	d.r[2].AddAddrs("r1", "2001:db8:13::1/127")
 	route := func(h *lab.Host, to, link, via string, encap netlink.Encap) {
 		h.Sysctl("net/ipv6/conf/all/forwarding", "1")
-		l.Must(h.Netlink.RouteAdd(&netlink.Route{Dst: prefix(to), LinkIndex: h.Link(link).Attrs().Index, Gw: net.ParseIP(via), Encap: encap}))
+		l.Must(h.Netlink.RouteAdd(&netlink.Route{
+			Dst:       prefix(to),
+			LinkIndex: h.Link(link).Attrs().Index,
+			Gw:        net.ParseIP(via),
+			Encap:     encap,
+		}))
 	}
 	endX := &netlink.SEG6LocalEncap{Action: nl.SEG6_LOCAL_ACTION_END_X, In6Addr: net.ParseIP("2001:db8:34::1")}
 	endDT6 := &netlink.SEG6LocalEncap{Action: nl.SEG6_LOCAL_ACTION_END_DT6, Table: unix.RT_TABLE_LOCAL}
@@ -220,7 +234,8 @@ func TestPacketsFollowAnInitiatedSRv6Path(t *testing.T) {
 	route(d.r[3], "fc00:4::6/128", "r3", "", endDT6)
 	waitForSession(pce, "r1", func(s view.Session) bool { return s.Name == "192.0.2.1" && synced(s) })
 
-	mustSay(pce, "lsp add --pcc r1 --name six --endpoint 2001:db8:4::1 --segments fc00:3::4,fc00:4::6", 0, "six 1 2001:db8:4::1 1 down pce self")
+	mustSay(pce, "lsp add --pcc r1 --name six --endpoint 2001:db8:4::1 --segments fc00:3::4,fc00:4::6", 0,
+		"six 1 2001:db8:4::1 1 down pce self")
 	mustSay(d.agents[0], "show lsps", 0, "six: the kernel has no route for fc00:3::4/128")
 	route(d.r[0], "fc00:3::/32", "r3", "2001:db8:13::1", nil)
 	waitForLSP(pce, "six", func(l view.LSP) bool { return l.State == "up" })
@@ -234,7 +249,8 @@ func TestPacketsFollowAnInitiatedSRv6Path(t *testing.T) {
 	mustSay(pce, "lsp update --pcc r1 --name four --bandwidth 1G", 1, "cannot be met: bandwidth 1G")
 	mustSay(pce, "lsp delete --pcc r1 --name four", 0)
 	mustSay(pce, "lsp delete --pcc r1 --name six", 0)
-	if left := slices.DeleteFunc(ourRoutes(d.r[0]), func(r netlink.Route) bool { return r.MPLSDst != nil }); len(left) > 0 {
+	isLabelRoute := func(r netlink.Route) bool { return r.MPLSDst != nil }
+	if left := slices.DeleteFunc(ourRoutes(d.r[0]), isLabelRoute); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
 }
@@ -246,13 +262,17 @@ func TestPrimaryDiesBetweenUpdateAndReport(t *testing.T) {
 	l := newLab(t)
 	primary := startPCE(l, fmt.Sprintf("server.speaker_id = 'primary'\n[[peer]]\naddress = '%s:4190'", lab.CoreAddr))
 	backup := l.Core.PCE("lsps.backup = true", "--listen", ":4190")
-	d := newDiamond(l, fmt.Sprintf("[[pce]]\nname = 'west'\naddress = '%s:4190'\nstateful = true\nprecedence = 20\n%s", lab.CoreAddr, gold))
-	waitForLSP(backup, "gold", func(l view.LSP) bool { return upBy("r2")(l) && l.DelegatedTo == "primary" && len(l.HeardFrom) == 2 })
+	const west = "[[pce]]\nname = 'west'\naddress = '" + lab.CoreAddr + ":4190'\nstateful = true\nprecedence = 20\n"
+	d := newDiamond(l, west+gold)
+	waitForLSP(backup, "gold", func(l view.LSP) bool {
+		return upBy("r2")(l) && l.DelegatedTo == "primary" && len(l.HeardFrom) == 2
+	})
 	waitFor(primary, links, "r1:r2=r2 r2:r1=r1 r2:r4=r4 r4:r2=r2 r1:r3=r3 r3:r1=r1 r3:r4=r4 r4:r3=r3")
 	deleted := watchDeletions(d.r[0])
 
 	d.agents[0].Signal(syscall.SIGSTOP)
-	l.Core.Command(l.Bin+"/pce", "--socket", primary.Client.Socket, "lsp", "update", "--pcc", "r1", "--name", "gold", "--bandwidth", "700k", "--exclude-node", "192.0.2.2").Start()
+	l.Core.Command(l.Bin+"/pce", "--socket", primary.Client.Socket,
+		"lsp", "update", "--pcc", "r1", "--name", "gold", "--bandwidth", "700k", "--exclude-node", "192.0.2.2").Start()
 	holds := func(l view.LSP) bool { return l.Pending != nil && l.Pending.Bandwidth == 700e3 }
 	waitForLSP(backup, "gold", holds)
 	primary.Stop(syscall.SIGKILL)
@@ -260,7 +280,9 @@ func TestPrimaryDiesBetweenUpdateAndReport(t *testing.T) {
 	mustSay(d.agents[2], "path --to 192.0.2.4 --bandwidth 400k --max-hops 1", 1, "bandwidth 400k")
 
 	d.agents[0].Signal(syscall.SIGCONT)
-	waitForLSP(backup, "gold", func(l view.LSP) bool { return l.State == "up" && l.DelegatedTo == "self" && l.Bandwidth == 700e3 })
+	waitForLSP(backup, "gold", func(l view.LSP) bool {
+		return l.State == "up" && l.DelegatedTo == "self" && l.Bandwidth == 700e3
+	})
 	d.expectPackets("198.51.100.1", "r3")
 	if deleted.Load() != 0 {
 		t.Error("the route was absent for a time")
@@ -273,9 +295,11 @@ func TestAnLSPIsUpOnlyWithItsRoute(t *testing.T) {
 	r := routers(l, 2)
 	pce := startPCE(l, "")
 	wire(r[0], "a", "10.0.1.0/31", r[1], "a", "10.0.1.1/31")
-	agent := r[0].Agent(agentConfig(r[0], "") + "stateful = true\n[[lsp]]\nname = 'x'\nendpoint = '192.0.2.2'\nsegments = [16002]\nnext_hop = '10.0.1.1'")
+	const lspTable = "[[lsp]]\nname = 'x'\nendpoint = '192.0.2.2'\nsegments = [16002]\nnext_hop = '10.0.1.1'"
+	agent := r[0].Agent(agentConfig(r[0], "") + "stateful = true\n" + lspTable)
 	lsp := waitForLSP(pce, "x", func(view.LSP) bool { return true })
-	routes, err := r[0].Netlink.RouteListFiltered(unix.AF_INET, &netlink.Route{Protocol: 204}, netlink.RT_FILTER_PROTOCOL)
+	ours := &netlink.Route{Protocol: 204}
+	routes, err := r[0].Netlink.RouteListFiltered(unix.AF_INET, ours, netlink.RT_FILTER_PROTOCOL)
 	l.Must(err)
 	if (lsp.State == "up") != (len(routes) == 1) {
 		t.Fatalf("%+v with the routes %v", lsp, routes)

@@ -52,7 +52,8 @@ func build() (string, error) {
 		return "", err
 	}
 	args := []string{"build", "-o", bin}
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	info, _ := debug.ReadBuildInfo()
+	if slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}
 	if out, err := exec.Command("go", append(args, "../../../cmd/...")...).CombinedOutput(); err != nil {
@@ -88,7 +89,8 @@ func startPCE(l *lab.Lab, config string) *lab.Process { return l.Core.PCE(config
 
 // agentConfig names the router, hides its management link and ends in a [[pce]].
 func agentConfig(h *lab.Host, tables string) string {
-	return fmt.Sprintf("node.name = %q\ninterfaces.exclude = ['mgmt0']\n%s\n[[pce]]\nname = 'east'\naddress = %q\n", h.Name, tables, lab.CoreAddr)
+	const layout = "node.name = %q\ninterfaces.exclude = ['mgmt0']\n%s\n[[pce]]\nname = 'east'\naddress = %q\n"
+	return fmt.Sprintf(layout, h.Name, tables, lab.CoreAddr)
 }
 
 func startAgent(h *lab.Host, tables string) *lab.Process { return h.Agent(agentConfig(h, tables)) }
@@ -100,7 +102,11 @@ func wire(a *lab.Host, aName, aAddrs string, b *lab.Host, bName, bAddrs string) 
 // links outlines a TED's links as "r1:eth1=r2", or "r1:eth1>r2" if one-way.
 func links(t view.Topology) (lines []string) {
 	for _, l := range t.Links {
-		lines = append(lines, fmt.Sprintf("%v:%s%s%v", l.From, l.Name, map[bool]string{true: "=", false: ">"}[*l.TwoWay], l.To))
+		direction := ">"
+		if *l.TwoWay {
+			direction = "="
+		}
+		lines = append(lines, fmt.Sprintf("%v:%s%s%v", l.From, l.Name, direction, l.To))
 	}
 	return lines
 }
@@ -130,7 +136,8 @@ func waitFor(p *lab.Process, outline func(view.Topology) []string, want string) 
 	lab.Wait(p.Host, "the topology", func() error {
 		topology = p.Topology()
 		got := slices.Sorted(slices.Values(outline(topology)))
-		return lab.Expect(slices.Equal(got, wanted), "\n got %.2000s\nwant %.2000s", strings.Join(got, " "), strings.Join(wanted, " "))
+		return lab.Expect(slices.Equal(got, wanted),
+			"\n got %.2000s\nwant %.2000s", strings.Join(got, " "), strings.Join(wanted, " "))
 	})
 	return topology
 }
@@ -152,7 +159,8 @@ func mustSay(p *lab.Process, command string, status int, parts ...string) string
 	p.Host.Helper()
 	out, got := p.CLI(strings.Fields(command)...)
 	squeezed := strings.Join(strings.Fields(out), " ")
-	if got != status || slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(squeezed, part) }) {
+	isMissing := func(part string) bool { return !strings.Contains(squeezed, part) }
+	if got != status || slices.ContainsFunc(parts, isMissing) {
 		p.Host.Fatalf("%s: exit status %d, want %d and %q in\n%s", command, got, status, parts, out)
 	}
 	return out

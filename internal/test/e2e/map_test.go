@@ -27,7 +27,10 @@ import (
 
 var screenshots = flag.String("screenshots", "", "save pictures of the map in this folder")
 
-var endOfSync = pcep.Message{Type: pcep.DefaultDialect().LSMessage, Objects: []pcep.Object{pcep.DefaultDialect().ReportObject(pcep.LS, pcep.Report{Kind: linkstate.Node})}}
+var endOfSync = pcep.Message{
+	Type:    pcep.DefaultDialect().LSMessage,
+	Objects: []pcep.Object{pcep.DefaultDialect().ReportObject(pcep.LS, pcep.Report{Kind: linkstate.Node})},
+}
 
 // feedPCE reports a made-up network.
 func feedPCE(t testing.TB, h *lab.Host, address, name string, n *pcetest.Network, more ...pcep.TLV) *testenv.Peer {
@@ -41,7 +44,9 @@ func feedPCE(t testing.TB, h *lab.Host, address, name string, n *pcetest.Network
 func hostileNetwork() *pcetest.Network {
 	n := new(pcetest.Network)
 	n.Link(1, 2, "", "")
-	n.Add(linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: pcetest.Attr(linkstate.RouterID, 3)}, linkstate.TLVs("").With(linkstate.NodeName, hostile))
+	local := pcetest.Attr(linkstate.RouterID, 3)
+	id := linkstate.Identity{Kind: linkstate.Node, Protocol: linkstate.Direct, Local: local}
+	n.Add(id, linkstate.TLVs("").With(linkstate.NodeName, hostile))
 	return n
 }
 
@@ -79,7 +84,8 @@ func browse(t *testing.T, l *lab.Lab, flags ...string) browser {
 		options = append(options, chromedp.Flag(name, true))
 	}
 
-	allocator, stop := chromedp.NewExecAllocator(context.Background(), append(options, chromedp.WSURLReadTimeout(2*lab.Patience))...)
+	options = append(options, chromedp.WSURLReadTimeout(2*lab.Patience))
+	allocator, stop := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, cancel := chromedp.NewContext(allocator)
 	t.Cleanup(func() { cancel(); stop() })
 	l.Must(chromedp.Do(ctx, chromedp.EmulateViewport(1280, 640), chromedp.Navigate("http://"+relay.Addr().String())))
@@ -90,7 +96,8 @@ func browse(t *testing.T, l *lab.Lab, flags ...string) browser {
 func (b browser) expect(script, want string) {
 	b.Helper()
 	lab.Wait(b, script, func() error {
-		got, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("{const all = s => [...document.querySelectorAll(s)]; String("+script+")}"))
+		block := "{const all = s => [...document.querySelectorAll(s)]; String(" + script + ")}"
+		got, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](block))
 		return lab.Expect(got == want, "got %q (%v), want %q", got, err, want)
 	})
 }
@@ -141,13 +148,17 @@ func TestTheMapShowsACut(t *testing.T) {
 	pce := startPCE(l, "web.listen = '127.0.0.1'")
 	r := routers(l, 8)
 	var lines []string
-	for _, ends := range [][2]int{{1, 2}, {1, 3}, {2, 3}, {2, 4}, {3, 5}, {4, 5}, {4, 6}, {5, 7}, {6, 7}, {6, 8}, {7, 8}} {
+	wires := [][2]int{{1, 2}, {1, 3}, {2, 3}, {2, 4}, {3, 5}, {4, 5}, {4, 6}, {5, 7}, {6, 7}, {6, 8}, {7, 8}}
+	for _, ends := range wires {
 		a := ends[0]
 		b := ends[1]
-		wire(r[a-1], fmt.Sprint("to-r", b), fmt.Sprintf("10.0.%d%d.0/31", a, b), r[b-1], fmt.Sprint("to-r", a), fmt.Sprintf("10.0.%d%d.1/31", a, b))
+		subnet := fmt.Sprintf("10.0.%d%d", a, b)
+		wire(r[a-1], fmt.Sprint("to-r", b), subnet+".0/31", r[b-1], fmt.Sprint("to-r", a), subnet+".1/31")
 		lines = append(lines, fmt.Sprintf("r%d:to-r%d=r%[2]d r%[2]d:to-r%[1]d=r%[1]d", a, b))
 	}
-	const tables = "utilization.interval = '1s'\ninterface = [{name = 'to-*', bandwidth = '2M'}]\nutilization.floor = '1k'"
+	const tables = "utilization.interval = '1s'\n" +
+		"interface = [{name = 'to-*', bandwidth = '2M'}]\n" +
+		"utilization.floor = '1k'"
 	var agents []*lab.Process
 	for _, h := range r {
 		agents = append(agents, startAgent(h, tables))
@@ -169,8 +180,18 @@ func TestTheMapShowsACut(t *testing.T) {
 	page.expect("['.load4', '.load2', '.load1'].map(tone => all('#links ' + tone).length)", "1,1,1")
 
 	// This kernel may have no MPLS, so the LSP is that of a router with RSVP.
-	pcc := feedPCE(t, l.Core, "127.0.0.1:4189", "rsvp-router", new(pcetest.Network), pcep.Uint32TLV(pcep.TLVStateful, 0))
-	lsp := pcep.State{ERO: &pcep.Route{}, LSP: &pcep.LSP{ID: 1, Name: "gold", Operation: pcep.Up, Source: netip.MustParseAddr("192.0.2.1"), Endpoint: netip.MustParseAddr("192.0.2.8")}}
+	stateful := pcep.Uint32TLV(pcep.TLVStateful, 0)
+	pcc := feedPCE(t, l.Core, "127.0.0.1:4189", "rsvp-router", new(pcetest.Network), stateful)
+	lsp := pcep.State{
+		ERO: &pcep.Route{},
+		LSP: &pcep.LSP{
+			ID:        1,
+			Name:      "gold",
+			Operation: pcep.Up,
+			Source:    netip.MustParseAddr("192.0.2.1"),
+			Endpoint:  netip.MustParseAddr("192.0.2.8"),
+		},
+	}
 	for hop := range strings.FieldsSeq("13 35 57 78") {
 		lsp.ERO.Hops = append(lsp.ERO.Hops, pcep.PrefixHop(netip.MustParsePrefix("10.0."+hop+".1/32")))
 	}
@@ -191,12 +212,16 @@ func TestTheMapShowsACut(t *testing.T) {
 	agents[6].Stop(syscall.SIGKILL)
 	l.Must(pcc.Close())
 	page.expect(summary, "8 nodes, 1 stale · 11 links, 3 stale · 1 LSP, 1 stale · 9 sessions, 2 stale")
-	page.expect("['#nodes g', '#links line', '#lsps small', '#sessions small'].map(s => all(s + '.stale').length)", "1,3,1,2")
+	const staleCounts = "['#nodes g', '#links line', '#lsps small', '#sessions small']" +
+		".map(s => all(s + '.stale').length)"
+	page.expect(staleCounts, "1,3,1,2")
 	page.expect("all('#links .stale, #nodes .stale circle').every(e => e.dataset.tip.includes('stale for'))", "true")
 	page.save("map-stale")
 
 	feedPCE(t, l.Core, "127.0.0.1:4189", hostile, hostileNetwork())
-	page.expect("[all('#names text').some(text => text.textContent.includes('<img')), all('img').length, document.title]", "true,0,pce map")
+	const hostileEffects = "[all('#names text').some(text => text.textContent.includes('<img')), " +
+		"all('img').length, document.title]"
+	page.expect(hostileEffects, "true,0,pce map")
 
 	// A node that was found stays in the middle when the network grows so much that it is laid out anew.
 	page.find("r5")
@@ -215,7 +240,8 @@ const (
 	// misplacedLabels lists the labels that touch another or the edge of the map. Their lines' spacing may overlap.
 	misplacedLabels = `all('#map text').filter((text, _, texts) => {
 		const map = all('#map')[0].getBoundingClientRect(), a = text.getBoundingClientRect(), slack = 2;
-		const touches = b => a.left < b.right && b.left < a.right && a.top + slack < b.bottom && b.top + slack < a.bottom;
+		const touches = b => a.left < b.right && b.left < a.right && ` +
+		`a.top + slack < b.bottom && b.top + slack < a.bottom;
 		return a.left < map.left || a.right > map.right || a.top + slack < map.top || a.bottom - slack > map.bottom ||
 			texts.some(other => other !== text && touches(other.getBoundingClientRect()));
 	}).map(text => text.textContent)`
@@ -240,14 +266,21 @@ func withParallelLinks() *pcetest.Network {
 
 // reportLSPs reports LSPs from r0. The first two take link 1, and the others link 2.
 func reportLSPs(t *testing.T, l *lab.Lab, count uint32) {
-	pcc := feedPCE(t, l.Core, "127.0.0.1:4189", "rsvp-router", new(pcetest.Network), pcep.Uint32TLV(pcep.TLVStateful, 0))
+	stateful := pcep.Uint32TLV(pcep.TLVStateful, 0)
+	pcc := feedPCE(t, l.Core, "127.0.0.1:4189", "rsvp-router", new(pcetest.Network), stateful)
 	for id := uint32(1); id <= count; id++ {
 		farEnd := pcetest.Interface(2, 1)
 		if id <= 2 {
 			farEnd = pcetest.Interface(1, 1)
 		}
 		lsp := pcep.State{
-			LSP: &pcep.LSP{ID: id, Name: fmt.Sprint("lsp-", id), Operation: pcep.Up, Source: pcetest.RouterID(0), Endpoint: farEnd},
+			LSP: &pcep.LSP{
+				ID:        id,
+				Name:      fmt.Sprint("lsp-", id),
+				Operation: pcep.Up,
+				Source:    pcetest.RouterID(0),
+				Endpoint:  farEnd,
+			},
 			ERO: &pcep.Route{},
 		}
 		lsp.ERO.Hops = append(lsp.ERO.Hops, pcep.PrefixHop(netip.PrefixFrom(farEnd, 32)))
@@ -303,7 +336,8 @@ func forward(l net.Listener, dial func() (net.Conn, error), pass func(io.Writer,
 		for _, pair := range [][2]net.Conn{{near, far}, {far, near}} {
 			go func() {
 				_, _ = pass(pair[0], pair[1])
-				_, _ = near.Close(), far.Close()
+				_ = near.Close()
+				_ = far.Close()
 			}()
 		}
 	}

@@ -47,13 +47,19 @@ func TestLLDPGivesTheExactGraph(t *testing.T) {
 		h.Sysctl("net/ipv6/conf/default/disable_ipv6", "1")
 	}
 	wire(r[0], "bare", "", r[2], "bare", "")
-	hub(l, lab.End{Host: r[0], Name: "shared", Addrs: "10.1.0.1/24"}, lab.End{Host: r[1], Name: "shared", Addrs: "10.1.0.2/24"}, lab.End{Host: r[2], Name: "shared", Addrs: "10.1.0.3/24"})
+	shared := []lab.End{
+		{Host: r[0], Name: "shared", Addrs: "10.1.0.1/24"},
+		{Host: r[1], Name: "shared", Addrs: "10.1.0.2/24"},
+		{Host: r[2], Name: "shared", Addrs: "10.1.0.3/24"},
+	}
+	hub(l, shared...)
 	var agents []*lab.Process
 	for _, h := range r {
 		agents = append(agents, startAgent(h, sendLLDP))
 	}
 	const r1r2 = "r1:lan=r2 r2:lan=r1 r1:local1=r2 r2:local1=r1 r1:local2=r2 r2:local2=r1 r1:shared=r2 r2:shared=r1 "
-	const all = r1r2 + "r2:lent=r3 r3:lent=r2 r2:six=r3 r3:six=r2 r1:bare=r3 r3:bare=r1 r1:shared=r3 r3:shared=r1 r2:shared=r3 r3:shared=r2"
+	const all = r1r2 + "r2:lent=r3 r3:lent=r2 r2:six=r3 r3:six=r2 r1:bare=r3 r3:bare=r1 " +
+		"r1:shared=r3 r3:shared=r1 r2:shared=r3 r3:shared=r2"
 	for _, link := range waitFor(pce, links, all).Links {
 		far := r[link.To.Name[1]-'1'].Link(link.Name).Attrs().Index
 		if link.RemoteID != uint32(far) || len(link.RemoteAddresses) != len(link.LocalAddresses) {
@@ -91,7 +97,8 @@ func TestLLDPD(t *testing.T) {
 	waitFor(pce, links, "r1:eth1>10.0.0.2")
 	lab.Wait(t, "lldpd to learn us", func() error {
 		out, _ := r[1].Run(testenv.Program(t, "lldpcli"), "-u", socket, "-f", "keyvalue", "show", "neighbors")
-		return lab.Expect(strings.Contains(out, "chassis.name=r1") && strings.Contains(out, "mgmt-ip=192.0.2.1"), "%s", out)
+		hasLearned := strings.Contains(out, "chassis.name=r1") && strings.Contains(out, "mgmt-ip=192.0.2.1")
+		return lab.Expect(hasLearned, "%s", out)
 	})
 	t.Log("an agent beside that lldpd adds no second link")
 	startAgent(r[1], sendLLDP)
@@ -120,7 +127,8 @@ func waitForLink(pce *lab.Process, name, bandwidth string, load linkstate.Bandwi
 	lab.Wait(pce.Host, name, func() error {
 		topology := pce.Topology()
 		for _, link := range topology.Links {
-			if link.From.Name == "r1" && link.Name == name && link.Utilized != nil && fmt.Sprint(link.Bandwidth) == bandwidth &&
+			isTheLink := link.From.Name == "r1" && link.Name == name
+			if isTheLink && link.Utilized != nil && fmt.Sprint(link.Bandwidth) == bandwidth &&
 				math.Abs(float64(*link.Utilized-load)) <= float64(max(load/10, 100e3)) {
 				return nil
 			}
@@ -156,15 +164,18 @@ func TestBondVLANAndVRF(t *testing.T) {
 		vlan.ParentIndex = h.Link("both").Attrs().Index
 		h.Add(vlan, addr(7))
 		for table, vrf := range []string{"blue", "red"} {
-			h.Add(&netlink.Vrf{LinkAttrs: lab.Attrs(vrf), Table: uint32(10 + table)}, fmt.Sprintf("203.0.113.%d/32", i+1))
+			device := &netlink.Vrf{LinkAttrs: lab.Attrs(vrf), Table: uint32(10 + table)}
+			h.Add(device, fmt.Sprintf("203.0.113.%d/32", i+1))
 			h.Enslave(vrf+"1", vrf)
 			h.AddAddrs(vrf+"1", addr(10+table))
 		}
-		config := agentConfig(h, sendLLDP+"utilization.interval = '2s'\ninterface = [{name = '[ms][12]', bandwidth = '10M'}]")
+		const tables = sendLLDP + "utilization.interval = '2s'\ninterface = [{name = '[ms][12]', bandwidth = '10M'}]"
+		config := agentConfig(h, tables)
 		agent := h.Agent(strings.Replace(config, "'mgmt0'", "'mgmt0', 'red'", 1))
 		mustSay(agent, "show interfaces", 0, "part of both", "red1 excluded")
 	}
-	topology := waitFor(pce, links, "r1:both=r2 r2:both=r1 r1:backup=r2 r2:backup=r1 r1:both.7=r2 r2:both.7=r1 r1:blue1=r2 r2:blue1=r1")
+	topology := waitFor(pce, links, "r1:both=r2 r2:both=r1 r1:backup=r2 r2:backup=r1 "+
+		"r1:both.7=r2 r2:both.7=r1 r1:blue1=r2 r2:blue1=r1")
 	if id := topology.Nodes[0].ID; id != "192.0.2.1" {
 		t.Errorf("the router ID is %s", id)
 	}

@@ -24,11 +24,16 @@ func openssl(t *testing.T, h *lab.Host, ours, ca *testenv.Cert, args ...string) 
 	far := os.NewFile(uintptr(pair[1]), "far")
 	defer near.Close()
 	defer far.Close()
-	cmd := exec.Command(testenv.Program(t, "openssl"), append(args, "-quiet", "-cert", ours.CertFile, "-key", ours.KeyFile, "-CAfile", ca.CertFile, "-verify_return_error")...)
+	args = append(args, "-quiet", "-cert", ours.CertFile, "-key", ours.KeyFile)
+	args = append(args, "-CAfile", ca.CertFile, "-verify_return_error")
+	cmd := exec.Command(testenv.Program(t, "openssl"), args...)
 	cmd.Stdin = far
 	cmd.Stdout = far
 	h.Do(cmd.Start)
-	t.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
+	t.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
 	conn, err := net.FileConn(near)
 	h.Must(err)
 	return testenv.NewPeer(t, conn)
@@ -46,7 +51,10 @@ func splice(t *testing.T, ours, theirs net.Conn) {
 
 func TestTLSAgainstOpenSSL(t *testing.T) {
 	// The second is the suite that RFC 8253 makes mandatory.
-	for version, flags := range map[string][]string{"TLS 1.3": {"-tls1_3"}, "TLS 1.2": {"-tls1_2", "-cipher", "ECDHE-ECDSA-AES128-GCM-SHA256"}} {
+	for version, flags := range map[string][]string{
+		"TLS 1.3": {"-tls1_3"},
+		"TLS 1.2": {"-tls1_2", "-cipher", "ECDHE-ECDSA-AES128-GCM-SHA256"},
+	} {
 		t.Run(version, func(t *testing.T) {
 			l := newLab(t)
 			ca := testenv.NewCert(t, nil, "ca", time.Hour)
@@ -63,12 +71,14 @@ func TestTLSAgainstOpenSSL(t *testing.T) {
 
 			pce := startPCE(l, "[server]\n"+server.TLS("ca_file = %q", ca.CertFile))
 			relay := listenIn(l.Core, "127.0.0.1:5000")
-			pcc := openssl(t, l.Core, client, ca, append([]string{"s_client", "-connect", "127.0.0.1:5000", "-verify_ip", "127.0.0.1"}, flags...)...)
+			clientArgs := []string{"s_client", "-connect", "127.0.0.1:5000", "-verify_ip", "127.0.0.1"}
+			pcc := openssl(t, l.Core, client, ca, append(clientArgs, flags...)...)
 			splice(t, dialIn(l.Core, "127.0.0.1:4189"), accept(relay))
 			pcc.Handshake()
 			waitForSession(pce, "OpenSSL as the PCC", secured)
 
-			far := openssl(t, l.Core, server, ca, append([]string{"s_server", "-accept", "127.0.0.1:5001", "-Verify", "1"}, flags...)...)
+			serverArgs := []string{"s_server", "-accept", "127.0.0.1:5001", "-Verify", "1"}
+			far := openssl(t, l.Core, server, ca, append(serverArgs, flags...)...)
 			var conn net.Conn
 			lab.Wait(t, "s_server", func() (err error) {
 				conn, err = l.Core.Dial("127.0.0.1:5001")

@@ -46,10 +46,15 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 	before := east.Sessions()[0].Reports
 	sessions := func(want uint64) {
 		t.Helper()
-		waitForSession(agent, "east", func(s view.Session) bool { return s.Name == "east" && synced(s) && s.Established == want })
+		waitForSession(agent, "east", func(s view.Session) bool {
+			return s.Name == "east" && synced(s) && s.Established == want
+		})
 	}
 
-	const metric, second = "interface = [{name = 'a', te_metric = 7}]\n", "[[pce]]\naddress = '" + lab.CoreAddr + ":4190'\n"
+	const (
+		metric = "interface = [{name = 'a', te_metric = 7}]\n"
+		second = "[[pce]]\naddress = '" + lab.CoreAddr + ":4190'\n"
+	)
 	rewrite(agent, agentConfig(r[0], metric)+second)
 	agent.Signal(syscall.SIGHUP)
 	waitFor(west, links, "r1:a>10.0.1.1")
@@ -79,7 +84,8 @@ func TestReloadDisturbsOnlyWhatChanged(t *testing.T) {
 
 	rewrite(east, "paths.ero = 'router-id'\nweb.listen = '127.0.0.1'\n[[pcc]]\naddress = '198.18.0.0/16'")
 	mustSay(east, "reload", 0)
-	if status, _ := get(l.Core, "http://127.0.0.1:8189/"); status != http.StatusOK || agent.Sessions()[0].Established != 3 {
+	status, _ := get(l.Core, "http://127.0.0.1:8189/")
+	if status != http.StatusOK || agent.Sessions()[0].Established != 3 {
 		t.Errorf("the map answers %d, and the session is %+v", status, agent.Sessions())
 	}
 	rewrite(east, "[[pcc]]\naddress = '192.0.2.0/24'")
@@ -114,11 +120,16 @@ func TestMD5(t *testing.T) {
 	l := newLab(t)
 	const secret = "s3cr3t-k3y"
 	r := routers(l, 2)
-	pce := startPCE(l, fmt.Sprintf("server.md5_key = 'common'\n[[pcc]]\naddress = '198.18.0.0/16'\n[[pcc]]\naddress = '%v'\nmd5_key_file = %q", r[0].MgmtAddr, l.File("key", secret+"\n")))
+	const tables = "server.md5_key = 'common'\n" +
+		"[[pcc]]\naddress = '198.18.0.0/16'\n" +
+		"[[pcc]]\naddress = '%v'\nmd5_key_file = %q"
+	pce := startPCE(l, fmt.Sprintf(tables, r[0].MgmtAddr, l.File("key", secret+"\n")))
 	for _, key := range []string{"", "md5_key = 'wrong'", "md5_key = 'common'"} {
 		drops := md5Drops(l.Core)
 		agent := r[0].Agent(agentConfig(r[0], "") + key)
-		lab.Wait(t, "the kernel to drop the SYN", func() error { return lab.Expect(md5Drops(l.Core) > drops, "it has not") })
+		lab.Wait(t, "the kernel to drop the SYN", func() error {
+			return lab.Expect(md5Drops(l.Core) > drops, "it has not")
+		})
 		agent.Stop(syscall.SIGKILL)
 		if len(pce.Sessions()) > 0 {
 			t.Fatalf("%q was let in", key)
@@ -128,7 +139,9 @@ func TestMD5(t *testing.T) {
 	waitForSession(agent, "the right key", synced)
 	peer := r[1].PCE("[[peer]]\naddress = '" + lab.CoreAddr + "'\nmd5_key = 'common'")
 	waitForSession(peer, "a peer PCE", synced)
-	out := mustSay(agent, "check --config "+agent.Config, 0, `md5_key = "<hidden>"`) + mustSay(pce, "check --config "+pce.Config, 0) + mustSay(agent, "show sessions --json", 0)
+	out := mustSay(agent, "check --config "+agent.Config, 0, `md5_key = "<hidden>"`)
+	out += mustSay(pce, "check --config "+pce.Config, 0)
+	out += mustSay(agent, "show sessions --json", 0)
 	if strings.Contains(out+agent.Log()+pce.Log(), secret) {
 		t.Error("the key shows")
 	}
@@ -139,7 +152,8 @@ func TestMetricsAndHealth(t *testing.T) {
 	h := l.Router("r1", "192.0.2.1/32")
 	agent := startAgent(h, "metrics.listen = '127.0.0.1'\n"+passiveNeighbor)
 	alive, _ := get(h, "http://127.0.0.1:9189/healthz")
-	if ready, _ := get(h, "http://127.0.0.1:9189/readyz"); alive != http.StatusOK || ready != http.StatusServiceUnavailable {
+	ready, _ := get(h, "http://127.0.0.1:9189/readyz")
+	if alive != http.StatusOK || ready != http.StatusServiceUnavailable {
 		t.Errorf("with no PCE: health %d, readiness %d", alive, ready)
 	}
 	pce := startPCE(l, "metrics.listen = '127.0.0.1'")
@@ -147,13 +161,18 @@ func TestMetricsAndHealth(t *testing.T) {
 	mustSay(agent, "path --to 192.0.2.99", 1)
 	scrape := func(h *lab.Host, parts ...string) {
 		t.Helper()
-		_, body := get(h, "http://127.0.0.1:"+map[bool]string{false: "9189", true: "9190"}[h == l.Core]+"/metrics")
+		port := "9189"
+		if h == l.Core {
+			port = "9190"
+		}
+		_, body := get(h, "http://127.0.0.1:"+port+"/metrics")
 		testenv.Contains(t, body, parts...)
 		if problems, err := promlint.New(strings.NewReader(body)).Lint(); err != nil || len(problems) > 0 {
 			t.Errorf("%v %v", err, problems)
 		}
 	}
-	scrape(h, `pcc_agent_session_up{pce="east"} 1`, `pcc_agent_objects{kind="prefix",pce="east"} 1`, `pcc_agent_bgp_up{neighbor="127.0.0.1:179"} 0`,
+	scrape(h, `pcc_agent_session_up{pce="east"} 1`, `pcc_agent_objects{kind="prefix",pce="east"} 1`,
+		`pcc_agent_bgp_up{neighbor="127.0.0.1:179"} 0`,
 		`pcc_agent_requests_total{pce="east",result="no_path"} 1`, `pcc_agent_lsps{state="up"} 0`)
 	if ready, body := get(h, "http://127.0.0.1:9189/readyz"); ready != http.StatusOK {
 		t.Errorf("readiness %d: %s", ready, body)
@@ -162,7 +181,8 @@ func TestMetricsAndHealth(t *testing.T) {
 	agent.Stop(syscall.SIGTERM)
 	waitForSession(pce, "the session's end", stale)
 	scrape(l.Core, "pce_sessions_stale 1", "pce_objects_stale 2")
-	scrape(l.Core, `pce_sessions{role="pcc"} 0`, "pce_reports_total 2", `pce_messages_total{direction="received",type="PCReq"} 1`)
+	scrape(l.Core, `pce_sessions{role="pcc"} 0`, "pce_reports_total 2",
+		`pce_messages_total{direction="received",type="PCReq"} 1`)
 }
 
 // hostile tries to end a line, move the cursor, and break out of DOT and HTML.

@@ -18,7 +18,8 @@ import (
 func shell(t *testing.T, format string, args ...any) string {
 	t.Helper()
 	cmd := exec.Command("/bin/sh", "-ec", fmt.Sprintf(format, args...))
-	cmd.Dir, cmd.Env = testenv.Root(), append(os.Environ(), "MAKEFLAGS=")
+	cmd.Dir = testenv.Root()
+	cmd.Env = append(os.Environ(), "MAKEFLAGS=")
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v: %s\n%s", err, cmd.Args[2], out)
@@ -45,7 +46,8 @@ func mustReport(l *lab.Lab, command ...string) {
 func clone(t *testing.T) string {
 	testenv.Program(t, "make")
 	dir := t.TempDir()
-	shell(t, "tar -c --exclude=./.git --exclude=./.cache --exclude=./bin --exclude=./dist . | tar -x --no-same-owner -C %s", dir)
+	const pack = "tar -c --exclude=./.git --exclude=./.cache --exclude=./bin --exclude=./dist ."
+	shell(t, pack+" | tar -x --no-same-owner -C %s", dir)
 	return dir
 }
 
@@ -54,9 +56,12 @@ func TestMakeInstall(t *testing.T) {
 	source := clone(t)
 	root := t.TempDir()
 	shell(t, "make -C %s install DESTDIR=%s && rm -r %[1]s/*", source, root)
-	testenv.Contains(t, testenv.Read(t, root+"/usr/local/lib/systemd/system/pce.service"), "ExecStart=/usr/local/bin/pce run")
-	mustReport(l, root+"/usr/local/bin/pcc-agent", "--config", root+"/etc/pcc-agent/config.toml", "--socket", l.Dir+"/agent.sock")
-	if left := shell(t, "make -s uninstall DESTDIR=%s; cd %[1]s; find . -type f | sort", root); left != "./etc/pcc-agent/config.toml\n./etc/pce/config.toml" {
+	unit := testenv.Read(t, root+"/usr/local/lib/systemd/system/pce.service")
+	testenv.Contains(t, unit, "ExecStart=/usr/local/bin/pce run")
+	config := root + "/etc/pcc-agent/config.toml"
+	mustReport(l, root+"/usr/local/bin/pcc-agent", "--config", config, "--socket", l.Dir+"/agent.sock")
+	left := shell(t, "make -s uninstall DESTDIR=%s; cd %[1]s; find . -type f | sort", root)
+	if left != "./etc/pcc-agent/config.toml\n./etc/pce/config.toml" {
 		t.Errorf("after uninstall: %s", left)
 	}
 }
@@ -73,14 +78,22 @@ func TestPackages(t *testing.T) {
 	source := clone(t)
 	root := t.TempDir()
 	shell(t, "make -C %s package VERSION=v1.2.3 NFPM=%s", source, nfpm[0])
-	for _, name := range []string{"pcc-agent_1.2.3_amd64.deb", "pce_1.2.3_arm64.deb", "pcc-agent-1.2.3-1.aarch64.rpm", "pce-1.2.3-1.x86_64.rpm"} {
+	for _, name := range []string{
+		"pcc-agent_1.2.3_amd64.deb",
+		"pce_1.2.3_arm64.deb",
+		"pcc-agent-1.2.3-1.aarch64.rpm",
+		"pce-1.2.3-1.x86_64.rpm",
+	} {
 		_, err := os.Stat(source + "/dist/" + name)
 		l.Must(err)
 	}
-	testenv.Contains(t, shell(t, "%s --dbpath %s/rpmdb -qlp --scripts %s/dist/pcc-agent-*.aarch64.rpm", rpm, source, source), "/usr/bin/pcc-agent", "/etc/pcc-agent/config.toml",
-		"/usr/lib/systemd/system/pcc-agent.service", "/usr/share/bash-completion/completions/pcc-agent", "systemd-sysusers pcc-agent.conf")
+	listing := shell(t, "%s --dbpath %s/rpmdb -qlp --scripts %s/dist/pcc-agent-*.aarch64.rpm", rpm, source, source)
+	testenv.Contains(t, listing, "/usr/bin/pcc-agent", "/etc/pcc-agent/config.toml",
+		"/usr/lib/systemd/system/pcc-agent.service", "/usr/share/bash-completion/completions/pcc-agent",
+		"systemd-sysusers pcc-agent.conf")
 
-	// dpkg installs into an empty root, whose shell is the machine's. The agent then runs there with no flags but --pce.
+	// dpkg installs into an empty root, whose shell is the machine's.
+	// The agent then runs there with no flags but --pce.
 	install := fmt.Sprintf(`cd %s; mkdir -p var/lib/dpkg proc run lib lib64 bin; touch var/lib/dpkg/status
 		for dir in lib lib64 bin; do [ ! -d /$dir ] || mount -o bind,ro /$dir/ $dir; done; mount --bind /proc proc
 		%s --root=$PWD --log=$PWD/log -i %s/dist/pcc-agent_*_$(%[2]s --print-architecture).deb
@@ -92,15 +105,21 @@ func TestImage(t *testing.T) {
 	l := newLab(t)
 	needRoot(t)
 	dir := t.TempDir()
-	buildah := fmt.Sprintf("%s --root %s/root --runroot %[2]s/run --storage-driver vfs", testenv.Program(t, "buildah"), dir)
+	program := testenv.Program(t, "buildah")
+	buildah := fmt.Sprintf("%s --root %s/root --runroot %[2]s/run --storage-driver vfs", program, dir)
 	// No registry is needed: the base image is an empty one, with this machine's Go mounted into it.
-	mounts := shell(t, `echo -v $(go env GOROOT):/usr/local/go:ro -v $(go env GOMODCACHE):/modules -v $(go env GOCACHE):/cache`)
-	l.Must(errors.Join(os.Mkdir(dir+"/base", 0o700), os.WriteFile(dir+"/base/Dockerfile",
-		[]byte("FROM scratch\nWORKDIR /tmp\nENV PATH=/usr/local/go/bin GOROOT=/usr/local/go GOMODCACHE=/modules GOCACHE=/cache GOPROXY=off HOME=/tmp\n"), 0o600)))
+	mounts := shell(t, "echo -v $(go env GOROOT):/usr/local/go:ro "+
+		"-v $(go env GOMODCACHE):/modules -v $(go env GOCACHE):/cache")
+	const dockerfile = "FROM scratch\nWORKDIR /tmp\n" +
+		"ENV PATH=/usr/local/go/bin GOROOT=/usr/local/go GOMODCACHE=/modules GOCACHE=/cache GOPROXY=off HOME=/tmp\n"
+	l.Must(errors.Join(os.Mkdir(dir+"/base", 0o700), os.WriteFile(dir+"/base/Dockerfile", []byte(dockerfile), 0o600)))
 	build := buildah + " bud --pull-never --isolation chroot --format docker"
-	shell(t, "%s -t localhost/go %s/base; %[1]s %[3]s --build-arg GO_IMAGE=localhost/go --build-arg VERSION=v9 -t localhost/agent .", build, dir, mounts)
+	const buildBoth = "%s -t localhost/go %s/base; " +
+		"%[1]s %[3]s --build-arg GO_IMAGE=localhost/go --build-arg VERSION=v9 -t localhost/agent ."
+	shell(t, buildBoth, build, dir, mounts)
 	testenv.Contains(t, shell(t, "%s inspect --type image localhost/agent", buildah), `"/bin/pcc-agent",`, `"health"`)
-	run := strings.Fields(fmt.Sprint(buildah, " run --isolation chroot ", shell(t, "%s from --pull-never localhost/agent", buildah), " -- pcc-agent"))
+	container := shell(t, "%s from --pull-never localhost/agent", buildah)
+	run := strings.Fields(fmt.Sprint(buildah, " run --isolation chroot ", container, " -- pcc-agent"))
 	testenv.Contains(t, shell(t, "%s version", strings.Join(run, " ")), "pcc-agent v9")
 	mustReport(l, run...)
 }
@@ -124,7 +143,8 @@ func TestPackageVersionsIncrease(t *testing.T) {
 	rpm := testenv.Program(t, "rpm")
 	for i, later := range versions[1:] {
 		shell(t, "%s --compare-versions %s lt %s", dpkg, versions[i], later)
-		if order := shell(t, `%s --eval '%%{lua:print(rpm.vercmp("%s", "%s"))}'`, rpm, versions[i], later); order != "-1" {
+		order := shell(t, `%s --eval '%%{lua:print(rpm.vercmp("%s", "%s"))}'`, rpm, versions[i], later)
+		if order != "-1" {
 			t.Errorf("rpm compares %s and %s as %s", versions[i], later, order)
 		}
 	}

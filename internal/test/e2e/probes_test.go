@@ -57,7 +57,8 @@ func TestProbesTellAFailedLinkFromAnAbsentAgent(t *testing.T) {
 	r[1].Sysctl("net/ipv4/icmp_echo_ignore_all", "1")
 	r[1].Sysctl("net/ipv6/icmp/echo_ignore_all", "1")
 
-	const tables = fastProbes + "damping.enabled = false\ninterface = [{name = 'eth*', remote_router_id = '192.0.2.%d'}]"
+	const tables = fastProbes + "damping.enabled = false\n" +
+		"interface = [{name = 'eth*', remote_router_id = '192.0.2.%d'}]"
 	near := startAgent(r[0], fmt.Sprintf(tables, 2))
 	waitForProbes(near, 3, func(p command.Probe) bool { return p.State == "unmeasured" && p.Sent > 5 })
 	far := startAgent(r[1], fmt.Sprintf(tables, 1))

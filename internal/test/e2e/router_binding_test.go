@@ -81,7 +81,8 @@ func TestRouterTakesTrafficByAnSRv6BindingSID(t *testing.T) {
 	})
 	entering.expectPackets("2001:db8:4::1", "r3")
 
-	reconfigure(head, strings.Replace(locatorConfig(d.r[0], locatorConfigs[0]), "setup =", "binding_sid = 'none'\nsetup =", 1))
+	withBinding := locatorConfig(d.r[0], locatorConfigs[0])
+	reconfigure(head, strings.Replace(withBinding, "setup =", "binding_sid = 'none'\nsetup =", 1))
 	waitForLSP(pce, "gold", func(l view.LSP) bool { return len(l.BindingSIDs) == 0 })
 	if routes := ip(d.r[0], "-6 route"); strings.Contains(routes, sid) {
 		t.Errorf("%s is still in\n%s", sid, routes)

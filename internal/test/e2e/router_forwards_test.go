@@ -191,7 +191,8 @@ func TestRouterLabelsOnlyLinksThatCarryMPLS(t *testing.T) {
 	waitFor(p.pce, linkNames, "r2 r3 t-wg t-ipip t-gre t-any")
 	waitFor(p.pce, labeledLinks, "r1:r2 r1:r3 r1:t-gre r1:t-any")
 
-	reconfigure(p.head, p.config("[[lsp]]\nname = 'x'\nendpoint = '192.0.2.4'\nsegments = [16004]\nnext_hop = '10.9.0.1'"))
+	const lspTable = "[[lsp]]\nname = 'x'\nendpoint = '192.0.2.4'\nsegments = [16004]\nnext_hop = '10.9.0.1'"
+	reconfigure(p.head, p.config(lspTable))
 	waitForLSP(p.head, "x", downFor("wireguard interface cannot carry MPLS"))
 }
 

@@ -108,7 +108,8 @@ func TestRouterGivesTheRouteThePathsMTU(t *testing.T) {
 	ip(d.r[3], "link set r2 mtu 1500")
 	expect(1500, d.r[0])
 
-	reconfigure(d.agents[0], agentConfig(d.r[0], diamondTables)+"stateful = true\naccept_initiated = true\n"+gold+"mtu = 1350")
+	headConfig := agentConfig(d.r[0], diamondTables) + "stateful = true\naccept_initiated = true\n"
+	reconfigure(d.agents[0], headConfig+gold+"mtu = 1350")
 	expect(1350, d.r[0], customer)
 }
 
@@ -131,7 +132,8 @@ func TestRouterTakesTheSRv6HeadersOffTheMTU(t *testing.T) {
 	ip(r[1], "link set r4 mtu 1400")
 	ip(r[3], "route add fc00:4::6 encap seg6local action End.DT6 table local dev r2")
 
-	agent := startAgent(r[0], "lsp = [{name = 'six', endpoint = '2001:db8:4::1', segments = ['fc00:4::6'], mtu = 1400}]")
+	const six = "lsp = [{name = 'six', endpoint = '2001:db8:4::1', segments = ['fc00:4::6'], mtu = 1400}]"
+	agent := startAgent(r[0], six)
 	waitForLSP(agent, "six", isUp)
 	const headers = 40 + 8 + 16
 	d.expectPathMTU(r[0], "2001:db8:4::1", 1400-headers)

@@ -19,7 +19,9 @@ func waitForFigures(agent *lab.Process, name string, ok func(command.Figures) bo
 	agent.Host.Helper()
 	lab.Wait(agent.Host, "the figures of "+name, func() error {
 		all := lab.Ask(agent, command.ShowProbes, admin.None{})
-		at := slices.IndexFunc(all, func(p command.Probe) bool { return p.Interface == name && p.Figures != nil && ok(*p.Figures) })
+		at := slices.IndexFunc(all, func(p command.Probe) bool {
+			return p.Interface == name && p.Figures != nil && ok(*p.Figures)
+		})
 		if at >= 0 {
 			agent.Host.Logf("%s on %s: %+v", name, agent.Host.Name, *all[at].Figures)
 		}

@@ -148,6 +148,6 @@ func downFor(why string) func(view.LSP) bool {
 // reconfigure gives a running agent another config.
 func reconfigure(agent *lab.Process, config string) {
 	agent.Host.Helper()
-	agent.Host.Must(os.WriteFile(agent.Config, []byte(config), 0o600))
+	rewrite(agent, config)
 	mustSay(agent, "reload", 0)
 }

@@ -102,7 +102,12 @@ func newSRv6Diamond(l *lab.Lab) *diamond {
 	route := func(n int, to string, neighbor int, via string, encap netlink.Encap) {
 		h := d.r[n-1]
 		index := h.Link(fmt.Sprint("r", neighbor)).Attrs().Index
-		l.Must(h.Netlink.RouteAdd(&netlink.Route{Dst: prefix(to), LinkIndex: index, Gw: net.ParseIP(via), Encap: encap}))
+		l.Must(h.Netlink.RouteAdd(&netlink.Route{
+			Dst:       prefix(to),
+			LinkIndex: index,
+			Gw:        net.ParseIP(via),
+			Encap:     encap,
+		}))
 	}
 
 	for _, w := range srv6Wires {
@@ -146,7 +151,12 @@ func localSID(action int) *netlink.SEG6LocalEncap {
 type nextCSID struct{ *netlink.SEG6LocalEncap }
 
 func (e nextCSID) Encode() ([]byte, error) {
-	const attrFlavors, attrOperation, operationNextCSID = 11, 1, 4 // From linux/seg6_local.h.
+	// From linux/seg6_local.h.
+	const (
+		attrFlavors       = 11
+		attrOperation     = 1
+		operationNextCSID = 4
+	)
 	flavors := nl.NewRtAttr(attrFlavors|unix.NLA_F_NESTED, nil)
 	flavors.AddRtAttr(attrOperation, nl.Uint32Attr(1<<operationNextCSID))
 
@@ -169,7 +179,8 @@ func srv6Feed(withEndX, compressible bool) (updates []byte) {
 			b.TLV(1155, b.U32(0)), b.TLV(1162, b.U32(0, 0)))
 
 		sid := func(addr string, behavior byte, structure []byte) {
-			announce(b.NLRI(6, 2, 0, node, b.TLV(518, addressBytes(addr))), b.TLV(1250, []byte{0, behavior, 0, 0}), structure)
+			nlri := b.NLRI(6, 2, 0, node, b.TLV(518, addressBytes(addr)))
+			announce(nlri, b.TLV(1250, []byte{0, behavior, 0, 0}), structure)
 		}
 		sid(deliveringOf(n), behaviorEndDT6, plainStructure)
 		if compressible {

@@ -90,19 +90,22 @@ func TestJournal(t *testing.T) {
 	journald.Attr.Unshareflags = syscall.CLONE_NEWNS
 	journald.Start()
 	inside := func(args ...string) []string {
-		return append([]string{testenv.Program(t, "nsenter"), "--mount", "--target", fmt.Sprint(journald.Pid())}, args...)
+		nsenter := []string{testenv.Program(t, "nsenter"), "--mount", "--target", fmt.Sprint(journald.Pid())}
+		return append(nsenter, args...)
 	}
 	lab.Wait(t, "journald", func() error {
 		mine, _ := os.Readlink("/proc/self/ns/mnt")
 		its, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/mnt", journald.Pid()))
 		name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", journald.Pid()))
 		_, err := os.Stat(fmt.Sprintf("/proc/%d/root/run/systemd/journal/stdout", journald.Pid()))
-		return lab.Expect(err == nil && mine != its && strings.HasPrefix(string(name), "systemd"), "%v: %s", err, journald.Log())
+		isReady := err == nil && mine != its && strings.HasPrefix(string(name), "systemd")
+		return lab.Expect(isReady, "%v: %s", err, journald.Log())
 	})
 	agent := h.Daemon("pcc-agent", agentConfig(h, ""))
 	// As systemd does, this connects standard error to the journal and says so in a variable.
 	const announce = `JOURNAL_STREAM=$(stat -Lc %d:%i /proc/self/fd/2) exec "$@"`
-	agent.Args = inside(append([]string{testenv.Program(t, "systemd-cat"), "--identifier=pcc-agent", "/bin/sh", "-c", announce, "sh"}, agent.Args...)...)
+	toJournal := []string{testenv.Program(t, "systemd-cat"), "--identifier=pcc-agent", "/bin/sh", "-c", announce, "sh"}
+	agent.Args = inside(append(toJournal, agent.Args...)...)
 	waitForSession(agent.Start(), "the sync", synced)
 	pce.Stop(syscall.SIGKILL)
 	for matches, want := range map[string]string{
@@ -111,7 +114,8 @@ func TestJournal(t *testing.T) {
 		"ROUTER_ID=192.0.2.1 -ojson": `"_TRANSPORT":"journal"`,
 	} {
 		lab.Wait(t, matches, func() error {
-			out, _ := h.Run(inside(append([]string{testenv.Program(t, "journalctl"), "--no-pager"}, strings.Fields(matches)...)...)...)
+			query := append([]string{testenv.Program(t, "journalctl"), "--no-pager"}, strings.Fields(matches)...)
+			out, _ := h.Run(inside(query...)...)
 			return lab.Expect(strings.Contains(out, want), "%s", out)
 		})
 	}
@@ -119,7 +123,10 @@ func TestJournal(t *testing.T) {
 
 // The unit's capabilities are passed into the virtual machine, which has MPLS.
 func TestWholeJobWithoutRoot(t *testing.T) {
-	const variable, nobody = "PCC_TEST_CAPABILITIES", 65534
+	const (
+		variable = "PCC_TEST_CAPABILITIES"
+		nobody   = 65534
+	)
 	if !isVM() {
 		names := regexp.MustCompile(`AmbientCapabilities=(.*)`).FindStringSubmatch(unitFile(t, "pcc-agent"))[1]
 		inVM(t, variable+"="+strings.ReplaceAll(names, " ", ","))
@@ -131,11 +138,16 @@ func TestWholeJobWithoutRoot(t *testing.T) {
 	wire(r[0], "a", "10.0.1.1/24", r[1], "a", "10.0.1.2/24")
 	const tables = sendLLDP + "sr.adjacency_labels = true\n"
 	startAgent(r[1], tables)
-	agent := r[0].Daemon("pcc-agent", agentConfig(r[0], tables+passiveNeighbor)+"stateful = true\n[[lsp]]\nname = 'x'\nendpoint = '192.0.2.2'")
+	const lspTable = "[[lsp]]\nname = 'x'\nendpoint = '192.0.2.2'"
+	agent := r[0].Daemon("pcc-agent", agentConfig(r[0], tables+passiveNeighbor)+"stateful = true\n"+lspTable)
 	agent.Attr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
+	capabilities := map[string]uintptr{
+		"CAP_NET_ADMIN":        unix.CAP_NET_ADMIN,
+		"CAP_NET_RAW":          unix.CAP_NET_RAW,
+		"CAP_NET_BIND_SERVICE": unix.CAP_NET_BIND_SERVICE,
+	}
 	for name := range strings.SplitSeq(os.Getenv(variable), ",") {
-		agent.Attr.AmbientCaps = append(agent.Attr.AmbientCaps,
-			map[string]uintptr{"CAP_NET_ADMIN": unix.CAP_NET_ADMIN, "CAP_NET_RAW": unix.CAP_NET_RAW, "CAP_NET_BIND_SERVICE": unix.CAP_NET_BIND_SERVICE}[name])
+		agent.Attr.AmbientCaps = append(agent.Attr.AmbientCaps, capabilities[name])
 	}
 	l.Must(os.Chmod(l.Dir, 0o777))
 	l.Must(os.Chmod(agent.Config, 0o644))

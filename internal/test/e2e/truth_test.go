@@ -54,9 +54,16 @@ func factsOf(t view.Topology) (facts []string) {
 type level struct{ goroutines, descriptors, heap float64 }
 
 func (c *campaign) levelOf(p *lab.Process) (now level, _ error) {
-	port := map[bool]string{false: "9189", true: "9190"}[p == c.programs[len(c.programs)-1]]
+	port := "9189"
+	if p == c.programs[len(c.programs)-1] {
+		port = "9190"
+	}
 	status, body := get(p.Host, "http://127.0.0.1:"+port+"/metrics")
-	for name, into := range map[string]*float64{"go_goroutines": &now.goroutines, "process_open_fds": &now.descriptors, "go_memstats_next_gc_bytes": &now.heap} {
+	for name, into := range map[string]*float64{
+		"go_goroutines":             &now.goroutines,
+		"process_open_fds":          &now.descriptors,
+		"go_memstats_next_gc_bytes": &now.heap,
+	} {
 		_, rest, _ := strings.Cut(body, "\n"+name+" ")
 		_, _ = fmt.Sscan(rest, into)
 	}
@@ -81,15 +88,20 @@ func (c *campaign) verify(after string) {
 			lsps := lab.Ask(pce, admin.LSPs, admin.None{})
 			// The first PCE controls every LSP, and the second hears of each from both sides.
 			wrong := func(l view.LSP) bool { return (l.DelegatedTo == "self") != (i == 0) || len(l.HeardFrom) != i+1 }
+			isUnsynced := func(s view.Session) bool { return !synced(s) }
+			allSynced := len(sessions) == routerCount+1 && !slices.ContainsFunc(sessions, isUnsynced)
+			lacking := only(want, got)
+			surplus := only(got, want)
 			return errors.Join(
-				lab.Expect(slices.Equal(got, want), "it lacks %q and should not have %q", only(want, got), only(got, want)),
-				lab.Expect(len(sessions) == routerCount+1 && !slices.ContainsFunc(sessions, func(s view.Session) bool { return !synced(s) }), "\n%s", sessions.Text()),
+				lab.Expect(slices.Equal(got, want), "it lacks %q and should not have %q", lacking, surplus),
+				lab.Expect(allSynced, "\n%s", sessions.Text()),
 				c.harm.checkBookings(lsps),
 				lab.Expect(len(lsps) == routerCount+steadyLSPCount && !slices.ContainsFunc(lsps, wrong), "%+v", lsps))
 		})
 	}
 	for _, p := range c.programs {
-		lab.Wait(c, fmt.Sprintf("%s in %s to come to rest after %s", p.Client.Program, p.Host.Name, after), func() error {
+		what := fmt.Sprintf("%s in %s to come to rest after %s", p.Client.Program, p.Host.Name, after)
+		lab.Wait(c, what, func() error {
 			now, err := c.levelOf(p)
 			before, known := c.levels[p]
 			if !known && err == nil {
@@ -97,7 +109,10 @@ func (c *campaign) verify(after string) {
 				before = now
 			}
 			// The scrape itself accounts for a few goroutines and descriptors.
-			return errors.Join(err, lab.Expect(now.goroutines <= before.goroutines+4 && now.descriptors <= before.descriptors+1 && now.heap <= before.heap+8, "%+v, from %+v", now, before))
+			isLevel := now.goroutines <= before.goroutines+4 &&
+				now.descriptors <= before.descriptors+1 &&
+				now.heap <= before.heap+8
+			return errors.Join(err, lab.Expect(isLevel, "%+v, from %+v", now, before))
 		})
 	}
 }
