@@ -458,6 +458,13 @@ func (r *ring) upgradeFromRelease(name string) {
 		linkBinary(agent, releasedAgent)
 		r.start(agent)
 	}
+
+	// Those agents start with no links, so the LSPs take whichever way comes up first. A cut decides it.
+	lab.Wait(r, "the topology", r.checkTopology)
+	r.way = upperWay
+	r.igp.setCut(lowerWay[withinIGP])
+	lab.Wait(r, "the LSPs to take the upper way", r.checkLSPs)
+	r.igp.setCut(span{})
 	r.converge()
 	r.startAfresh()
 
