@@ -48,7 +48,8 @@ func TestRouterMeasuresItsLinks(t *testing.T) {
 	setDelay(r[1], 5*time.Millisecond)
 	setDelay(r[2], 20*time.Millisecond)
 
-	const tables = sendLLDP + "probes = {enabled = true, interval = '100ms'}\nsr.adjacency_labels = true\n"
+	const tables = sendLLDP + "probes = {enabled = true, interval = '100ms'}\nsr.adjacency_labels = true\n" +
+		"utilization.enabled = false\n" // The test's own packets would cause reports.
 	const lsps = `stateful = true
 [[lsp]]
 name = 'fast'
