@@ -173,9 +173,10 @@ func TestANewPCEFinishesARepairThatFoundNoPathAtFirst(t *testing.T) {
 			igp := pcetest.Mesh(linkstate.ISISLevel2)
 			feed := r.feed("feed", square(igp))
 			p := r.connect("r1", agent, a)
+			feed.Remove(igp.Link(3, 4, 20)...)
 			p.quiet(time.Second)
 
-			feed.Remove(slices.Concat(igp.Link(2, 4, 10), igp.Link(3, 4, 20))...)
+			feed.Remove(igp.Link(2, 4, 10)...)
 			p.obey(a, "update a []")
 			feed.Report(igp.Link(3, 4, 20)...)
 			p.expect("update a [113 134]")
