@@ -69,7 +69,10 @@ func StartOn(t testing.TB, l net.Listener, toml string) *PCE {
 
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	running.Go(func() { server.Serve(ctx, l) })
+	accepting := make(chan struct{})
+	watched := watchedListener{Listener: l, onAccept: sync.OnceFunc(func() { close(accepting) })}
+	running.Go(func() { server.Serve(ctx, watched) })
+	<-accepting // By then its peers, upstream PCEs and BGP neighbours are set up.
 
 	stop := func() {
 		cancel()
@@ -77,6 +80,17 @@ func StartOn(t testing.TB, l net.Listener, toml string) *PCE {
 	}
 	t.Cleanup(stop)
 	return &PCE{Server: server, Address: l.Addr().String(), Stop: stop, t: t}
+}
+
+// watchedListener tells of each call of Accept.
+type watchedListener struct {
+	net.Listener
+	onAccept func()
+}
+
+func (l watchedListener) Accept() (net.Conn, error) {
+	l.onAccept()
+	return l.Listener.Accept()
 }
 
 // Dial connects from a loopback address, with no handshake.
