@@ -9,8 +9,13 @@ import (
 
 // This file holds the reasons to return a delegation (RFC 8231, section 5.7.3).
 
-// insistence is how soon a PCC must offer a delegation again for us to keep it.
-const insistence = time.Minute
+const (
+	// insistence is how soon a PCC must offer a delegation again for us to keep it.
+	insistence = time.Minute
+	// minReconnectTime outlasts the longest backoff of pcc-agent. An LSP that is returned before its PCC has found
+	// the primary has no PCE, and then comes back to stay.
+	minReconnectTime = 12 * time.Second
+)
 
 // declines returns a delegation if this PCE is a backup and the primary is up (realtime-sync draft, sections 5.1
 // and 10.1). A PCC that insists cannot reach the primary.
@@ -28,7 +33,7 @@ func (db *DB) declines(l *lsp) bool {
 	return true
 }
 
-// isDueForPrimary says whether a peer has come back since an LSP was last returned, and has had lsps.hold for its
+// isDueForPrimary says whether a peer has come back since an LSP was last returned, and has had time for its
 // PCCs to come back too. An LSP is thus returned once for each session with the peer.
 func (db *DB) isDueForPrimary(l *lsp) bool {
 	// Other PCCs delete an initiated LSP that no PCE asks for, and the primary may not know of a declared one.
@@ -39,8 +44,9 @@ func (db *DB) isDueForPrimary(l *lsp) bool {
 		return false
 	}
 
+	wait := max(db.settings().Hold, minReconnectTime)
 	for p := range db.peers {
-		if p.synced && p.opened.After(l.declinedAt) && db.hasPassed(l, p.syncedAt.Add(db.settings().Hold)) {
+		if p.synced && p.opened.After(l.declinedAt) && db.hasPassed(l, p.syncedAt.Add(wait)) {
 			return true
 		}
 	}

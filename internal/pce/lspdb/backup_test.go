@@ -62,3 +62,19 @@ func TestADelegationThatPolicyForbidsIsRefusedAndReturnedWhenItNeedsAPath(t *tes
 		p.expectReturn()
 	})
 }
+
+func TestAShortHoldStillLetsThePCCsFindThePrimary(t *testing.T) {
+	run(t, func(backup *rig) {
+		backup.settings.Load().Backup = true
+		backup.settings.Load().Hold = time.Second
+		backup.feed("feed", square(agents))
+		p := backup.connect("r1", agent, lsp("b", 0, 112, 124))
+		p.quiet(long)
+
+		const longestBackoff = 10 * time.Second
+		newRig(backup.T).peerWith(backup).flow(backup)
+		p.quiet(longestBackoff)
+		time.Sleep(2 * time.Second)
+		p.expectReturn()
+	})
+}
