@@ -33,7 +33,7 @@ demo lab: build
 PACKAGES ?= ./...
 test:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./internal/test/summary
-	$(if $(RACE),,CGO_ENABLED=0) bin/summary $(GO) test -json $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) $(PACKAGES)
+	CGO_ENABLED=$(if $(RACE),1,0) bin/summary $(GO) test -json $(if $(RACE),-race) -count=1 -timeout 18m $(TESTFLAGS) $(PACKAGES)
 
 # The tests that take minutes. Most only wait for their virtual machine, so all may start at once.
 test-long:
