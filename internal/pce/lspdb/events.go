@@ -90,7 +90,10 @@ func (db *DB) recordReport(l *lsp, inSync bool) {
 	wentDown := l.wasUp && !report.isUp() || hasFailed && !l.hadFailed
 	switch {
 	case report.isUp() && !l.wasUp:
-		l.lastFault = ""
+		// The report may have crossed the update that takes the LSP off this path.
+		if isBeingEmptied := l.pending != nil && !l.pending.hasPath(); !isBeingEmptied {
+			l.lastFault = ""
+		}
 		db.addEvent(l, events.Up, nil, present, "")
 	case wentDown && present != nil:
 		db.addEvent(l, events.Down, nil, present, cmp.Or(l.downReason(), "its head end gives no reason"))

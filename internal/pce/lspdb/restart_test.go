@@ -183,3 +183,23 @@ func TestANewPCEFinishesARepairThatFoundNoPathAtFirst(t *testing.T) {
 		})
 	}
 }
+
+func TestAReportThatCrossesARepairDoesNotEndIt(t *testing.T) {
+	run(t, func(r *rig) {
+		igp := pcetest.Mesh(linkstate.ISISLevel2)
+		feed := r.feed("feed", square(igp))
+		a := lsp("a", 60e6, 112, 124)
+		p := r.connect("r1", agent, a)
+		feed.Remove(igp.Link(3, 4, 20)...)
+		p.quiet(time.Second)
+
+		feed.Remove(igp.Link(2, 4, 10)...)
+		emptying := p.expect("update a []")[0]
+		p.report(with(a, func(s *pcep.State) { s.LSP.Operation = pcep.Down }))
+		p.report(a)
+		p.answer(a, emptying, pcep.Up)
+
+		feed.Report(igp.Link(3, 4, 20)...)
+		p.expect("update a [113 134]")
+	})
+}
