@@ -451,20 +451,27 @@ func buildReleasedAgent(t *testing.T) map[string]string {
 	return map[string]string{releasedAgent: program}
 }
 
+func (r *ring) replaceAtPCEs(old, replacement string) {
+	for _, pce := range r.pces() {
+		editConfig(pce, strings.NewReplacer(old, replacement).Replace)
+	}
+}
+
 // upgradeFromRelease has this build take over from the released agent, which keeps no state on disk and
 // leaves its routes only when it is killed.
 func (r *ring) upgradeFromRelease(name string) {
+	// Those agents start with no links, so the LSPs take whichever way comes up first, or none. With a
+	// short hold they end up on the cheaper way.
+	r.replaceAtPCEs("lsps.hold = '1h'", "lsps.hold = '1s'")
 	for _, agent := range r.agents() {
 		linkBinary(agent, releasedAgent)
 		r.start(agent)
 	}
-
-	// Those agents start with no links, so the LSPs take whichever way comes up first. A cut decides it.
 	lab.Wait(r, "the topology", r.checkTopology)
 	r.way = upperWay
-	r.igp.setCut(lowerWay[withinIGP])
-	lab.Wait(r, "the LSPs to take the upper way", r.checkLSPs)
-	r.igp.setCut(span{})
+	r.converge()
+
+	r.replaceAtPCEs("lsps.hold = '1s'", "lsps.hold = '1h'")
 	r.converge()
 	r.startAfresh()
 
